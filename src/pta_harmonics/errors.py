@@ -1,0 +1,73 @@
+"""What can go wrong, and how the user hears of it."""
+
+import difflib
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class InputError(ValueError):
+    """A config, file or argument is wrong. The message names it and the remedy."""
+
+
+class RunError(RuntimeError):
+    """Good input could not be carried through: too many failed draws, a full disk, dead workers."""
+
+
+class HarmonicsWarning(UserWarning):
+    """Something the user should know before quoting the result."""
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+def warn(message: str) -> None:
+    """Tell the user now, and keep the message for the results file."""
+    collected = _collected.get()
+    if collected is not None:
+        if message in collected:
+            return
+        collected.append(message)
+    warnings.warn(message, HarmonicsWarning, stacklevel=2)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Yield the list of everything passed to `warn` inside the block."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Items for a message, with a count in place of a long tail."""
+    words = [str(item) for item in items]
+    tail = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + tail
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """' Did you mean …?' when one of the choices is close to the word, else nothing."""
+    close = difflib.get_close_matches(str(word), list(choices), n=1)
+    return f" Did you mean '{close[0]}'?" if close else ""
+
+
+def repeated(items: Iterable[str]) -> list[str]:
+    """The items that occur more than once."""
+    return [item for item, count in Counter(items).items() if count > 1]
+
+
+def missing_extra(what: str, extra: str) -> InputError:
+    """The error for a route whose optional dependency is not installed."""
+    advice = f'install it with `pip install ".[{extra}]"` in the pta-harmonics checkout'
+    if extra == "enterprise":
+        advice += (
+            ", after `apt-get install libsuitesparse-dev` or `brew install suite-sparse`;"
+            " or use `conda install -c conda-forge enterprise-pulsar`"
+        )
+    return InputError(f"{what} needs the '{extra}' extra: {advice}.")

@@ -1,0 +1,1 @@
+"""The mathematics: arrays in, arrays out. docs/method.md derives it."""

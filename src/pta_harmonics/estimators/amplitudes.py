@@ -1,0 +1,102 @@
+"""The pulsars' Fourier amplitudes, in the basis where the common process has unit covariance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+
+@dataclass(frozen=True, eq=False)
+class Amplitudes:
+    """All that the estimators need from one draw.
+
+    With Φ = L Lᵀ the common process's covariance, F its basis and C_a the whole covariance of
+    pulsar a's residuals r_a:
+
+        x[a] = Lᵀ X_a = Lᵀ Fᵀ C_a⁻¹ r_a        (N, n)
+        z[a] = Lᵀ Z_a L = Lᵀ Fᵀ C_a⁻¹ F L      (N, n, n), eigenvalues in [0, 1]
+
+    Both are dimensionless, and stay finite where a pulsar's noise P_a is infinite.
+    """
+
+    x: np.ndarray
+    z: np.ndarray
+
+    def take(self, pulsars: np.ndarray) -> "Amplitudes":
+        """The amplitudes of some of the pulsars."""
+        return Amplitudes(self.x[pulsars], self.z[pulsars])
+
+
+def square_root(covariance: np.ndarray) -> np.ndarray:
+    """An L with L Lᵀ = covariance, which may be singular and badly scaled."""
+    scale = np.sqrt(np.maximum(np.diag(covariance), 0))
+    safe = np.where(scale > 0, scale, 1)
+    values, vectors = np.linalg.eigh(covariance / np.outer(safe, safe))
+    return scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+
+
+def from_covariances(amplitudes: np.ndarray, phi: np.ndarray, noise: np.ndarray) -> Amplitudes:
+    """Whiten real amplitudes z_a (N, n), given Φ (n, n) and P_a (N, n, n)."""
+    root = square_root(phi)
+    total = np.linalg.cholesky(phi + noise)
+    response = np.linalg.solve(total, np.broadcast_to(root, total.shape))
+    x = response.mT @ np.linalg.solve(total, amplitudes[..., None])
+    return Amplitudes(x[..., 0], response.mT @ response)
+
+
+class Latents:
+    """A batch of pulsars whose Gaussian processes are written as unit-variance latent variables.
+
+    With G the basis scaled by the square root of the prior and D the rest of the noise, `gram` is
+    Gᵀ D⁻¹ G (B, m, m) and `overlap` is Gᵀ D⁻¹ r (B, m). One Cholesky factorisation of I + gram
+    gives both the likelihood and the amplitudes.
+    """
+
+    def __init__(self, gram: np.ndarray, overlap: np.ndarray) -> None:
+        batch, size = overlap.shape
+        # Bordering the matrix with `overlap` leaves L⁻¹ overlap in the factor's last row.
+        bordered = np.empty((batch, size + 1, size + 1))
+        bordered[:, :size, :size] = gram
+        bordered[:, size, :size] = bordered[:, :size, size] = overlap
+        bordered[:, size, size] = 1e300
+        np.einsum("bii->bi", bordered)[:, :size] += 1
+        try:
+            factor = np.linalg.cholesky(bordered)
+        except np.linalg.LinAlgError:
+            factor = np.array([_repaired_cholesky(matrix) for matrix in bordered])
+        self._factor, self._solved = factor[:, :size, :size], factor[:, size, :size]
+        self._power = np.einsum("bii->bi", gram)
+
+    @property
+    def ln_likelihood(self) -> float:
+        """ln L of the batch with these processes, less ln L without them."""
+        return float(np.sum(self._solved**2) / 2 - np.log(np.einsum("bii->bi", self._factor)).sum())
+
+    def amplitudes(self, count: int) -> Amplitudes:
+        """x and z of the last `count` latents: z is their block of I − (I + gram)⁻¹."""
+        rows = self._factor[:, -count:]
+        inverse = np.array([lapack.dtrtri(block.T)[0].T for block in rows[:, :, -count:]])
+        x = (self._solved[:, None, -count:] @ inverse)[:, 0]
+        pivots = np.einsum("bii->bi", inverse) ** 2
+        z = -(inverse.mT @ inverse)
+        # Only z's diagonal can cancel, and only for a faint latent. There 1 − 1/L_jj² is taken
+        # from the gram matrix, in which the 1 was never added.
+        before, below = np.tril(rows, rows.shape[2] - count - 1), np.tril(inverse, -1)
+        power = self._power[:, -count:]
+        gained = np.where(power < 1, (power - np.vecdot(before, before)) * pivots, 1 - pivots)
+        np.einsum("bii->bi", z)[:] = gained - np.einsum("bij,bij->bj", below, below)
+        return Amplitudes(x, z)
+
+
+def _repaired_cholesky(bordered: np.ndarray) -> np.ndarray:
+    """Real products are positive only to rounding, which a very loud process magnifies past the
+    identity. Eigenvalues that fell below it are put back."""
+    try:
+        return np.linalg.cholesky(bordered)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(bordered[:-1, :-1])
+        if values[0] < -1e-8 * values[-1]:
+            raise np.linalg.LinAlgError("a pulsar's noise products are not positive semi-definite") from None
+        floor = 1 + len(values) * np.finfo(float).eps * values[-1]
+        bordered[:-1, :-1] += (vectors * np.maximum(floor - values, 0)) @ vectors.T
+        return np.linalg.cholesky(bordered)

@@ -1,0 +1,90 @@
+"""From d and F to the paper's two estimators of c_l."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from .linalg import pseudo_inverse
+from .projection import Projection
+from .sky import hd_coefficients, hd_curve, legendre
+
+Held = Literal["zero", "hd"] | Mapping[int, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """One draw's estimates, for the L fitted multipoles. Equation numbers are the paper's.
+
+    d, u (L,) and F (L, L): the dirty map, its mean under HD, and its covariance (Eqs. 7, 8, 12).
+    d_held (L,): the share of d that the multipoles outside the fit account for.
+    clean (L,), clean_cov (L, L), rank: Approach 2, F⁺ (d − d_held), with F⁺ and the rank of F.
+    matched, matched_var (L,): Approach 1, ⟨c_l⟩ d_l / u_l. Both are zero for l < 2.
+    hd_amplitude, hd_amplitude_var: the best-fit multiple of the HD curve; 1 if the model is right.
+    ln_hd_over_curn: ln L(HD) − ln L(CURN), under the HD fiducial.
+    """
+
+    d: np.ndarray
+    u: np.ndarray
+    F: np.ndarray
+    d_held: np.ndarray
+    clean: np.ndarray
+    clean_cov: np.ndarray
+    rank: int
+    matched: np.ndarray
+    matched_var: np.ndarray
+    hd_amplitude: float
+    hd_amplitude_var: float
+    ln_hd_over_curn: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The multipoles to fit, and what the others are held at: zero, their HD values, or given ones."""
+
+    fitted: Sequence[int]
+    held: Held = "zero"
+
+    @cached_property
+    def multipoles(self) -> np.ndarray:
+        """The multipoles to project on: the fitted ones, then those held at given values."""
+        return np.array([*self.fitted, *([] if isinstance(self.held, str) else self.held)], dtype=int)
+
+    @cached_property
+    def offset(self) -> np.ndarray:
+        """The held part of the correlation, as multiples of each of `multipoles` and of the HD curve."""
+        if self.held == "hd":
+            return np.append(-hd_coefficients(self.fitted), 1)
+        given = [] if isinstance(self.held, str) else list(self.held.values())
+        return np.array([0.0] * len(self.fitted) + given + [0.0])
+
+    def held_curve(self, cosine: np.ndarray) -> np.ndarray:
+        """The held part of μ(γ)."""
+        return self.offset[:-1] @ legendre(self.multipoles, cosine) + self.offset[-1] * hd_curve(cosine)
+
+    def solve(self, projection: Projection) -> Coefficients:
+        """Both estimators, from a projection on `multipoles` and the HD curve."""
+        count, dirty, fisher = len(self.fitted), projection.dirty, projection.fisher
+        if not fisher[-1, -1] > 0:
+            raise np.linalg.LinAlgError("no pair of pulsars carries information on the common process")
+        d, u, F = dirty[:count], fisher[:count, -1], fisher[:count, :count]
+        held = fisher[:count] @ self.offset
+        covariance, rank = pseudo_inverse(F)
+        expected = hd_coefficients(self.fitted)
+        gain = np.divide(expected, u, out=np.zeros(count), where=expected > 0)
+        return Coefficients(
+            d=d,
+            u=u,
+            F=F,
+            d_held=held,
+            clean=covariance @ (d - held),
+            clean_cov=covariance,
+            rank=rank,
+            matched=gain * d,
+            matched_var=gain**2 * np.diag(F),
+            hd_amplitude=float(dirty[-1] / fisher[-1, -1]),
+            hd_amplitude_var=float(1 / fisher[-1, -1]),
+            ln_hd_over_curn=projection.ln_hd_over_curn,
+        )

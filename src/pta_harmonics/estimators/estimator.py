@@ -1,0 +1,59 @@
+"""One draw's amplitudes in, its coefficients out, by whichever solver the settings ask for."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from .amplitudes import Amplitudes
+from .coefficients import Coefficients, Fit
+from .exact import ModeCovariance, project_exact
+from .fast import project_fast
+from .linalg import Workspace
+from .modes import all_modes
+from .projection import Projection, project_uncorrelated
+from .sky import Sky
+from .symmetric import project_symmetric
+
+Fiducial = Literal["hd", "curn"]
+Weights = Literal["optimal", "symmetric"]
+Precision = Literal["fast", "exact"]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """The estimator for pulsars at `positions` (N, 3). It reuses buffers, so keep one to a thread."""
+
+    positions: np.ndarray
+    fit: Fit
+    fiducial: Fiducial = "hd"
+    weights: Weights = "optimal"
+    precision: Precision = "fast"
+    space: Workspace = field(default_factory=Workspace)
+
+    @cached_property
+    def sky(self) -> Sky:
+        return Sky(self.positions, self.fit.multipoles)
+
+    def __call__(self, amplitudes: Amplitudes) -> Coefficients:
+        return self.fit.solve(self.project(amplitudes))
+
+    def project(self, amplitudes: Amplitudes) -> Projection:
+        """d and F for `fit.multipoles` and the HD curve."""
+        if self.weights == "symmetric":
+            return self._symmetric(amplitudes)
+        if self.fiducial == "curn":
+            return project_uncorrelated(amplitudes, self.sky.patterns)
+        if self.precision == "exact":
+            return project_exact(amplitudes, self.sky.patterns)
+        return project_fast(amplitudes, self.sky, self.fit, self.space)
+
+    def _symmetric(self, amplitudes: Amplitudes) -> Projection:
+        tolerance = 1e-11 if self.precision == "exact" else 1e-6
+        if self.fiducial == "curn":
+            return project_symmetric(amplitudes, self.sky.patterns, np.zeros_like(self.sky.hd), tolerance)
+        modes = all_modes(amplitudes)
+        ln_ratio = ModeCovariance(modes, self.sky.hd).ln_ratio(modes.y)
+        projection = project_symmetric(amplitudes, self.sky.patterns, self.sky.hd, tolerance)
+        return replace(projection, ln_hd_over_curn=ln_ratio)

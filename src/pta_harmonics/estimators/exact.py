@@ -1,0 +1,70 @@
+"""d and F under the HD fiducial, in plain float64: the reference for every faster path."""
+
+import numpy as np
+from scipy.linalg import cho_solve, cholesky
+
+from .amplitudes import Amplitudes
+from .autos import solve_autos
+from .modes import Modes, all_modes
+from .projection import Projection
+
+
+class ModeCovariance:
+    """S = I + T(Γ), the covariance of the modes when pulsars are correlated as Γ (zero diagonal)."""
+
+    def __init__(self, modes: Modes, correlation: np.ndarray) -> None:
+        self._coupling = modes.template(correlation)
+        self._root = cholesky(np.eye(len(modes)) + self._coupling, lower=True)
+
+    def solve(self, y: np.ndarray) -> np.ndarray:
+        """K y, with K = S⁻¹."""
+        return cho_solve((self._root, True), y)
+
+    def ln_ratio(self, y: np.ndarray) -> float:
+        """ln L(Γ) − ln L(CURN) = −½ (yᵀ K y − yᵀ y + ln det S)."""
+        return float(self.solve(y) @ (self._coupling @ y) / 2 - np.log(np.diag(self._root)).sum())
+
+    def simulate(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """The modes (M, count) of that many universes."""
+        return self._root @ rng.normal(size=(len(self._root), count))
+
+
+class Filter:
+    """The optimal weights W = K (T − Λ) K of zero-diagonal pair patterns (P, N, N), for one draw.
+
+    The last pattern is the fiducial correlation. Λ is solved for until each d is within `tolerance`
+    of its standard deviation.
+    """
+
+    def __init__(self, modes: Modes, patterns: np.ndarray, tolerance: float = 1e-12) -> None:
+        self.modes, self.covariance = modes, ModeCovariance(modes, patterns[-1])
+        self._inverse = inverse = np.ascontiguousarray(self.covariance.solve(np.eye(len(modes))))
+
+        self._whitened = np.empty((len(patterns), len(modes), len(modes)))  # K T
+        for pattern, out in zip(patterns, self._whitened, strict=True):
+            np.matmul(inverse, modes.template(pattern), out=out)
+        flat = self._whitened.reshape(len(patterns), -1)
+        leading = np.array([flat @ matrix.T.ravel() for matrix in self._whitened]) / 2
+        autos = np.array([modes.diagonal_blocks(matrix, inverse) for matrix in self._whitened])
+
+        for state in solve_autos(modes, inverse, autos, np.empty_like(inverse)):
+            self.fisher = (leading + leading.T - state.form(autos)) / 2
+            if np.all(np.diag(state.last_term) <= 2 * tolerance**2 * np.abs(np.diag(self.fisher))):
+                break
+        self._multipliers = state.solution
+
+    def dirty(self, y: np.ndarray) -> np.ndarray:
+        """d = ½ yᵀ W y for the modes y (M,), or for each column of (M, k)."""
+        w = self._inverse @ y
+        cross = np.array([np.sum(y * (matrix @ w), axis=0) for matrix in self._whitened])
+        return (cross - self._multipliers @ self.modes.outer(w)) / 2
+
+    def project(self) -> Projection:
+        """The projection of the modes' own data."""
+        y = self.modes.y
+        return Projection(self.dirty(y), self.fisher, self.covariance.ln_ratio(y))
+
+
+def project_exact(amplitudes: Amplitudes, patterns: np.ndarray) -> Projection:
+    """Project on `patterns`, the last of which is the HD curve and so the fiducial."""
+    return Filter(all_modes(amplitudes), patterns).project()

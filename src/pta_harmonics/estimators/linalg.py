@@ -1,0 +1,71 @@
+"""Linear algebra that NumPy lacks: reused buffers, a quick inverse, a pseudo-inverse with its rank."""
+
+import math
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy.linalg import get_lapack_funcs
+
+RANK_TOLERANCE = 1e-10
+
+
+class Workspace:
+    """Named buffers kept between draws. Fresh large arrays cost more in page faults than in arithmetic."""
+
+    def __init__(self) -> None:
+        self._buffers: dict[str, np.ndarray] = {}
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return Workspace, ()  # A copy sent to a worker starts empty.
+
+    def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+        """An uninitialised array, valid until the name is asked for again."""
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        if name not in self._buffers or len(self._buffers[name]) < size:
+            self._buffers.pop(name, None)
+            self._buffers[name] = np.empty(size + size // 4, np.uint8)
+        return self._buffers[name][:size].view(dtype).reshape(shape)
+
+
+def invert_in_place(matrix: np.ndarray, scratch: np.ndarray) -> float:
+    """Overwrite a well-conditioned positive definite matrix with its inverse; return its ln det.
+
+    Recursion on Schur complements does a third more arithmetic than LAPACK's potrf and potri, but
+    all of it in matrix products, and fills both triangles. `scratch` is flat and as large as the matrix.
+    """
+    size = len(matrix)
+    if size <= 64:
+        potrf, trtri = get_lapack_funcs(("potrf", "trtri"), (matrix,))
+        factor, failed = potrf(matrix, lower=True)
+        if failed:
+            raise np.linalg.LinAlgError("the covariance of the modes is not positive definite")
+        inverse = trtri(factor, lower=True)[0]
+        np.matmul(inverse.T, inverse, out=matrix)
+        return 2 * float(np.log(np.diag(factor), dtype=float).sum())
+
+    half = size // 32 * 16
+    first, side, second = matrix[:half, :half], matrix[half:, :half], matrix[half:, half:]
+    solved, scratch = scratch[: side.size].reshape(side.shape), scratch[side.size :]
+    ln_det = invert_in_place(first, scratch)
+    np.matmul(side, first, out=solved)
+    second -= np.matmul(solved, side.T, out=scratch[: second.size].reshape(second.shape))
+    ln_det += invert_in_place(second, scratch)
+    np.matmul(second, np.negative(solved, out=solved), out=side)
+    first += np.matmul(solved.T, side, out=scratch[: first.size].reshape(first.shape))
+    matrix[:half, half:] = side.T
+    return ln_det
+
+
+def pseudo_inverse(matrix: np.ndarray) -> tuple[np.ndarray, int]:
+    """The Moore-Penrose inverse of a positive semi-definite matrix, and its rank.
+
+    The rank is judged with the diagonal scaled to one, so a row is not lost for being small.
+    """
+    scale = np.sqrt(np.where(np.diag(matrix) > 0, np.diag(matrix), 1))
+    values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    rank = int(np.count_nonzero(values > RANK_TOLERANCE * max(values[-1], 0)))
+    if rank == len(matrix):
+        vectors = vectors / scale[:, None]
+    else:
+        values, vectors = (part[..., len(matrix) - rank :] for part in np.linalg.eigh(matrix))
+    return (vectors / values) @ vectors.T, rank

@@ -1,0 +1,41 @@
+"""The data projected on a set of templates, and the same without correlations in the covariance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .amplitudes import Amplitudes
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """The paper's d (P,) and F (P, P) for P templates, of which the last is the HD curve.
+
+    The last column of `fisher` is therefore u. `ln_hd_over_curn` is ln L(HD) − ln L(CURN) where
+    the solver has it.
+    """
+
+    dirty: np.ndarray
+    fisher: np.ndarray
+    ln_hd_over_curn: float | None = None
+
+    def __add__(self, other: "Projection") -> "Projection":
+        return Projection(self.dirty + other.dirty, self.fisher + other.fisher)
+
+
+def pair_information(z: np.ndarray) -> np.ndarray:
+    """tr(z_a z_b), the information that a pair carries when nothing is correlated: (N, N)."""
+    flat = z.reshape(len(z), -1)
+    return flat @ flat.T
+
+
+def pair_sum(patterns: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Σ_{a<b} t_ab t'_ab weights_ab for every two zero-diagonal patterns: (P, P)."""
+    flat = patterns.reshape(len(patterns), -1)
+    return (flat * weights.ravel()) @ flat.T / 2
+
+
+def project_uncorrelated(amplitudes: Amplitudes, patterns: np.ndarray) -> Projection:
+    """d and F under the `curn` fiducial, where pairs are independent: the optimal statistic."""
+    dirty = np.tensordot(patterns, amplitudes.x @ amplitudes.x.T) / 2
+    return Projection(dirty, pair_sum(patterns, pair_information(amplitudes.z)))
