@@ -1,0 +1,158 @@
+"""Opening, fingerprinting and safely replacing files."""
+
+import bz2
+import codecs
+import gzip
+import hashlib
+import io
+import lzma
+import os
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ..errors import InputError, RunError, suggestion
+
+_COMPRESSED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def existing(path: Path, what: str) -> Path:
+    """The path, or an error that names `what` it was meant to be."""
+    if not path.exists():
+        siblings = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+        raise InputError(
+            f"{what}: {path} does not exist.{suggestion(path.name, siblings)}"
+            " Check the path; in a config it is relative to the config's folder."
+        )
+    return path
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Turn a library's complaint about a damaged or unreadable file into an InputError."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, EOFError, ValueError, KeyError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{path} cannot be read as {kind}: {error}. Check that it is one, and whole."
+        ) from error
+
+
+def first_bytes(path: Path) -> bytes:
+    """Enough of a file to tell its format."""
+    with reading(path, "a file"), path.open("rb") as stream:
+        return stream.read(8)
+
+
+@contextmanager
+def open_text(path: Path) -> Iterator[IO[str]]:
+    """A text file, compressed or not, in any usual encoding and with any line ending."""
+    start = first_bytes(path)
+    opener = next((opener for magic, opener in _COMPRESSED.items() if start.startswith(magic)), open)
+    with reading(path, "text"):
+        with opener(path, "rb") as stream:
+            encoding = _encoding(stream.read(1 << 16), path)
+        with io.TextIOWrapper(opener(path, "rb"), encoding, errors="replace") as text:
+            yield text
+
+
+def _encoding(head: bytes, path: Path) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if b"\0" in head[:1024]:
+        even, odd = head[::2].count(0), head[1::2].count(0)
+        if max(even, odd) < 0.4 * len(head) or min(even, odd) > 0.05 * len(head):
+            raise InputError(
+                f"{path} is not a text file. Save it as plain text, CSV, JSON or YAML, as it should be."
+            )
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def read_text(path: Path) -> str:
+    """The whole of `open_text`."""
+    with open_text(path) as stream:
+        return stream.read()
+
+
+def read_npz(path: Path) -> dict[str, np.ndarray]:
+    """The arrays of an .npz file. Pickled ones are refused."""
+    if not first_bytes(path).startswith(b"PK"):
+        raise InputError(f"{path} is not an .npz archive. Write it with numpy.savez.")
+    with reading(path, "an .npz archive of plain arrays"), np.load(path, allow_pickle=False) as archive:
+        return dict(archive)
+
+
+def strings(values: Any) -> list[str]:
+    """Text from an array of bytes or strings."""
+    return [item.decode() if isinstance(item, bytes) else str(item) for item in np.ravel(values).tolist()]
+
+
+def checksum(path: Path) -> str:
+    """A file's SHA-256."""
+    with reading(path, "a file"), path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def make_folder(folder: Path) -> None:
+    """Create an output folder, or say why not."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"The folder {folder} cannot be made: {error.strerror}. Choose another.") from error
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failed write into a RunError."""
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"Could not write {path}: {error.strerror or error}. Make room or fix the permissions, then run"
+            " the same command: what was finished is kept."
+        ) from error
+
+
+def replace_file(path: Path, content: bytes | str) -> None:
+    """Write a file so that it is never seen, or left, half written."""
+    draft = path.with_name(f".{path.name}.draft")
+    with writing(path):
+        try:
+            with draft.open("wb") as stream:
+                stream.write(content.encode() if isinstance(content, str) else content)
+                stream.flush()
+                os.fsync(stream.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def refuse_to_replace(paths: list[Path], overwrite: bool) -> None:
+    """Guard files that a command is about to write."""
+    for path in paths:
+        if path.exists() and not overwrite:
+            raise InputError(f"{path} exists. Choose another output, or pass --overwrite to replace it.")

@@ -1,0 +1,1 @@
+"""A draw of the hyperparameters in, each pulsar's amplitudes out. `model.Model` is the protocol."""

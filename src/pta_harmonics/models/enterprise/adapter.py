@@ -1,0 +1,142 @@
+"""Any Enterprise PTA as a `Model`. A draw recomputes only what it changes."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...estimators.amplitudes import square_root
+from ..model import Batch, Evaluation, Values
+from . import internals
+from .elimination import FixedNoise, Reduced
+from .structure import Parts, Structure
+
+
+class _Term(NamedTuple):
+    """A process's phi and its columns among the pulsar's."""
+
+    phi: Callable[[Values], np.ndarray]
+    columns: np.ndarray
+
+
+class _Prepared(NamedTuple):
+    """What depends on the white noise alone: D, the steady columns T, and Tᵀ D⁻¹ T."""
+
+    noise: FixedNoise
+    steady: Reduced
+    products: np.ndarray
+
+
+class _Residuals:
+    """A pulsar's products at the level of its TOAs. Columns are the moving ones, the steady ones, then r."""
+
+    def __init__(self, parts: Parts, steady: np.ndarray, values: Values) -> None:
+        self._parts, self._steady, self._fixed = parts, steady, parts.fixed_basis(values)
+        self._prepared: _Prepared | None = None
+        signals = parts.collection.signals
+        self._uncached = [
+            parts.collection,
+            *(signal for signal in signals if signal.get_basis(values) is None),
+        ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        internals.forget(self._uncached)  # Sparse solvers cannot be pickled.
+        return {**vars(self), "_prepared": None}
+
+    def __call__(self, values: Values) -> tuple[np.ndarray, float]:
+        """The products of all columns (m + 1, m + 1), and ln L without the basis."""
+        parts, collection = self._parts, self._parts.collection
+        internals.forget(self._uncached)
+        if self._prepared is None or parts.white_varies:
+            noise = FixedNoise(collection.get_ndiag(values), self._fixed)
+            steady = noise.reduce(self._steady)
+            self._prepared = _Prepared(noise, steady, noise.inner(steady, steady))
+        noise, steady, products = self._prepared
+        moving = [signal.get_basis(values) for signal in parts.moving]
+        changed = noise.reduce(np.column_stack([collection.get_detres(values), *moving]))
+        cross, own = noise.inner(steady, changed), noise.inner(changed, changed)
+        whole = np.roll(np.block([[own, cross.T], [cross, products]]), -1, axis=(0, 1))
+        return (whole + whole.T) / 2, collection.get_logsignalprior(values) - (own[0, 0] + noise.ln_det) / 2
+
+
+class _Pulsar:
+    """One pulsar's basis columns, each once, with the common process's last."""
+
+    def __init__(self, parts: Parts, probes: list[Values]) -> None:
+        values = probes[0]
+        widths = [signal.get_basis(values).shape[1] for signal in parts.moving]
+        starts = np.cumsum([0, *widths])
+        steady, columns = _merge(parts.steady, values)
+        self.terms = [
+            _Term(internals.FreshPhi(signal), np.arange(start, start + width))
+            for signal, start, width in zip(parts.moving, starts, widths, strict=False)
+        ] + [
+            _Term(internals.phi_function(signal, probes), starts[-1] + own)
+            for signal, own in zip(parts.steady[:-1], columns, strict=False)
+        ]
+        self.size, self._common = starts[-1] + steady.shape[1], starts[-1] + columns[-1]
+
+        residuals = _Residuals(parts, steady, values)
+        priors = {parts.collection.get_logsignalprior(probe) for probe in probes}
+        varies = parts.moving or parts.white_varies or parts.delay_varies or len(priors) > 1
+        # Where nothing at the level of the TOAs varies, they are not kept.
+        self._products = residuals if varies else (residuals(values)[0], 0.0)
+
+    def evaluate(self, values: Values, common: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        """The products of the columns and r, the columns' variances, and ln L without them."""
+        products, ln_white = self._products(values) if callable(self._products) else self._products
+        variances = np.zeros(self.size)
+        for phi, columns in [
+            *((term.phi(values), term.columns) for term in self.terms),
+            (common, self._common),
+        ]:
+            if phi.ndim == 1:
+                variances += np.bincount(columns, phi, self.size)
+            else:  # A dense phi's columns become unit-variance ones.
+                root, products = square_root(phi), products.copy()
+                products[:, columns] = products[:, columns] @ root
+                products[columns] = root.T @ products[columns]
+                variances[columns] = 1
+        return products, variances, ln_white
+
+
+def _merge(signals: list[Any], values: Values) -> tuple[np.ndarray, list[np.ndarray]]:
+    """One basis for the signals, and each one's columns in it. Diagonal phis share identical columns."""
+    merged: list[np.ndarray] = []
+    known: dict[bytes, int] = {}
+    places = []
+    for signal in reversed(signals):  # Built backwards, so that the common process keeps its own order.
+        shares = internals.FreshPhi(signal)(values).ndim == 1
+        own = []
+        for column in signal.get_basis(values).T[::-1]:
+            place = known.setdefault(column.tobytes(), len(merged)) if shares else len(merged)
+            if place == len(merged) or signal is signals[-1]:
+                place = len(merged)
+                merged.append(column)
+            own.append(place)
+        places.append(np.array(own[::-1]))
+    return np.column_stack(merged[::-1]), [len(merged) - 1 - own for own in places[::-1]]
+
+
+class EnterpriseModel:
+    """Implements `Model` for a PTA that `inspect_pta` has taken apart."""
+
+    def __init__(self, structure: Structure) -> None:
+        self.array, self.parameters, self.common = structure.array, structure.parameters, structure.common
+        self._phi = internals.phi_function(structure.parts[0].steady[-1], structure.probes)
+        self._pulsars = [_Pulsar(parts, structure.probes) for parts in structure.parts]
+        self._groups = defaultdict(list)
+        for index, pulsar in enumerate(self._pulsars):
+            self._groups[pulsar.size].append(index)
+
+    def evaluate(self, values: Values) -> Evaluation:
+        with np.errstate(over="ignore", invalid="ignore"):
+            common = self._phi(values)
+            found = [pulsar.evaluate(values, common) for pulsar in self._pulsars]
+        batches = []
+        for members in self._groups.values():
+            products, variances = (np.array([found[index][part] for index in members]) for part in (0, 1))
+            batches.append(Batch(members, products[:, :-1, :-1], products[:, -1, :-1], variances))
+        share = common if common.ndim == 1 else np.ones(len(common))
+        return Evaluation(batches, share, sum(ln_white for _, _, ln_white in found))

@@ -1,0 +1,106 @@
+"""Build the CURN PTA that a `model` block describes, from Enterprise's own signals."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+from enterprise.signals import (
+    gp_bases,
+    gp_priors,
+    gp_signals,
+    parameter,
+    selections,
+    signal_base,
+    white_signals,
+)
+
+from ...errors import InputError, warn
+from ..model import Parameters, Values
+from ..processes import Process, resolve_processes
+from ..pulsars import Pulsar
+from ..settings import ModelSettings
+from .white_noise import WhiteTerm, white_terms
+
+#: Where the parameters are probed. The chain's own priors play no part.
+_RANGES = {
+    "log10_A": (-15, -13),
+    "gamma": (2, 5),
+    "delta": (0, 1),
+    "log10_fb": (-9, -7),
+    "kappa": (0.05, 0.5),
+    "log10_rho": (-8, -6),
+    "idx": (2, 5),
+}
+_WHITE = {
+    "measurement": white_signals.MeasurementNoise,
+    "tnequad": white_signals.TNEquadNoise,
+    "ecorr": white_signals.EcorrKernelNoise,
+}
+
+
+def build_pta(
+    pulsars: Sequence[Pulsar], settings: ModelSettings, noise: Values
+) -> tuple[Any, str, Parameters]:
+    """The PTA, its common process's name, and its parameters with the values of those that are fixed."""
+    processes = resolve_processes(settings, [pulsar.name for pulsar in pulsars], noise)
+    white = white_terms(pulsars, settings, noise)
+    constants = {key: value for terms in white for term in terms for key, value in term.values.items()}
+    parameters = replace(processes.parameters, fixed={**processes.parameters.fixed, **constants})
+
+    span = max(pulsar.toas.max() for pulsar in pulsars) - min(pulsar.toas.min() for pulsar in pulsars)
+    if settings.tspan and not 0.01 < settings.tspan / span < 100:
+        raise InputError(
+            f"model.tspan is {settings.tspan}, but the TOAs span {span:.0f} s. Give it in seconds."
+        )
+    if settings.tspan and settings.tspan < 0.99 * span:
+        warn(f"model.tspan is {settings.tspan:.0f} s, less than the {span:.0f} s that the TOAs span.")
+    span = settings.tspan or span
+
+    collections = []
+    for pulsar, own, terms in zip(pulsars, processes.own, white, strict=True):
+        # Chromatic noise comes last: Enterprise misplaces shared columns that follow a varying basis.
+        fourier = [_fourier(process, pulsar, span) for process in [processes.common, *own]]
+        signals = [gp_signals.TimingModel(use_svd=True), *map(_white, terms), *fourier]
+        collections.append(reduce(add, signals)(pulsar))
+    return signal_base.PTA(collections), processes.common.name, parameters.fixing(settings.fixed)
+
+
+def _white(term: WhiteTerm) -> Any:
+    def backends(backend_flags: np.ndarray) -> dict[str, np.ndarray]:
+        return {backend: backend_flags == backend for backend in term.backends or []}
+
+    selection = selections.Selection(backends if term.backends else selections.no_selection)
+    return _WHITE[term.signal](
+        selection=selection, **{quantity: parameter.Constant() for quantity in term.quantities}
+    )
+
+
+def _fourier(process: Process, pulsar: Pulsar, array_span: float) -> Any:
+    block = process.settings
+    arguments = {
+        role: parameter.Uniform(*_RANGES[role], size=process.components if role == "log10_rho" else None)(
+            name
+        )
+        for role, name in process.names.items()
+    }
+    span = getattr(block, "tspan", "array")
+    shape = {
+        "nmodes": process.components,
+        "Tspan": {"array": array_span, "pulsar": np.ptp(pulsar.toas)}.get(span, span),
+    }
+    if process.kind in ("common", "red_noise"):
+        basis = gp_bases.createfourierdesignmatrix_red(**shape)
+    elif pulsar.freqs is None or not np.all(pulsar.freqs > 0):
+        raise InputError(
+            f"model.{process.kind} needs positive radio frequencies (`freqs`), which {pulsar.name} lacks."
+        )
+    elif process.kind == "chromatic_noise":
+        basis = gp_bases.createfourierdesignmatrix_chromatic(idx=arguments.pop("idx", block.index), **shape)
+    elif block.convention == "temponest":
+        basis = gp_bases.createfourierdesignmatrix_dm_tn(**shape)
+    else:
+        basis = gp_bases.createfourierdesignmatrix_dm(**shape)
+    return gp_signals.BasisGP(getattr(gp_priors, block.spectrum)(**arguments), basis, name=process.name)

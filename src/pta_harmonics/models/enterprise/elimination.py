@@ -1,0 +1,43 @@
+"""Fold the processes that no draw changes, the timing model among them, into the white noise."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+
+class Reduced(NamedTuple):
+    """Columns (TOAs, k) less their fit by the fixed processes, and that fit's latent coefficients."""
+
+    remainder: np.ndarray
+    coefficients: np.ndarray
+
+
+class FixedNoise:
+    """D = N + G Gᵀ, for Enterprise's solver `white` of N, and G the fixed bases times their √phi.
+
+    Aᵀ D⁻¹ B is formed as a sum over what the fit leaves. The usual difference of two large
+    terms cancels for a short pulsar's low frequencies, and can come out negative.
+    """
+
+    def __init__(self, white: Any, basis: np.ndarray) -> None:
+        self._white, self._basis = white, basis
+        self._factor = cho_factor(self._weigh(basis, basis) + np.eye(basis.shape[1]))
+        probe = np.zeros(len(basis))
+        ln_det_white = white.solve(probe, left_array=probe, logdet=True)[1]
+        self.ln_det = float(ln_det_white + 2 * np.log(np.diag(self._factor[0])).sum())
+
+    def reduce(self, columns: np.ndarray) -> Reduced:
+        coefficients = cho_solve(self._factor, self._weigh(self._basis, columns))
+        return Reduced(columns - self._basis @ coefficients, coefficients)
+
+    def inner(self, left: Reduced, right: Reduced) -> np.ndarray:
+        """Aᵀ D⁻¹ B."""
+        return self._weigh(left.remainder, right.remainder) + left.coefficients.T @ right.coefficients
+
+    def _weigh(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """Aᵀ N⁻¹ B. Enterprise's solvers are much quicker for a vector than for one column."""
+        if not left.shape[1]:
+            return np.zeros((0, right.shape[1]))
+        solved = self._white.solve(right[:, 0] if right.shape[1] == 1 else right, left_array=left)
+        return np.asarray(solved).reshape(left.shape[1], right.shape[1])

@@ -1,0 +1,153 @@
+"""What is in a PTA: its parameters, its common process, and which parts of each pulsar a draw changes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, listing, repeated
+from ...estimators.amplitudes import square_root
+from ..model import Common, Parameters, Values
+from ..positions import PulsarArray, chosen
+from ..pulsars import array_of
+from . import internals
+from .common import describe_common, find_common
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """One pulsar's signals, sorted by what a draw does to them.
+
+    `fixed` never change. `steady` change their phi only; the common process is the last of them.
+    `moving` change their basis too.
+    """
+
+    collection: Any
+    fixed: list[Any]
+    steady: list[Any]
+    moving: list[Any]
+    white_varies: bool
+    delay_varies: bool
+
+    def fixed_basis(self, values: Values) -> np.ndarray:
+        """The bases of the fixed signals, each times the square root of its phi."""
+        columns = [np.zeros((len(self.steady[-1].get_basis(values)), 0))]
+        for signal in self.fixed:
+            basis, phi = signal.get_basis(values), internals.FreshPhi(signal)(values)
+            columns.append(basis * np.sqrt(phi) if phi.ndim == 1 else basis @ square_root(phi))
+        return np.hstack(columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """A PTA, taken apart. `probes` are two sets of parameter values from the priors."""
+
+    array: PulsarArray
+    pulsars: list[Any]
+    parameters: Parameters
+    common: Common
+    parts: list[Parts]
+    probes: list[Values]
+
+
+def inspect_pta(
+    pulsars: Any,
+    pta: Any,
+    common: str | None = None,
+    fixed: Values | None = None,
+    positions: str = "stored",
+    include: Sequence[str] | None = None,
+    exclude: Sequence[str] = (),
+) -> Structure:
+    """Take a PTA apart, or refuse it with the cause. Pulsars are matched to it by name."""
+    if not hasattr(pta, "get_phiinv") or not hasattr(pta, "pulsars"):
+        raise InputError(
+            f"Expected (pulsars, pta) with an Enterprise PTA second, not a {type(pta).__name__}."
+        )
+    kept = chosen(pta.pulsars, include, exclude)
+    collections = [pta[index] for index in kept]
+    pulsars = _matched(pulsars, [pta.pulsars[index] for index in kept])
+    array = array_of(pulsars, positions, "The PTA")
+    signals = [signal for collection in collections for signal in collection.signals]
+    internals.forget([*collections, *signals])
+    parameters, probes = _parameters(signals, fixed or {})
+
+    shared = find_common(collections, common, probes[0])
+    described = describe_common(shared, signals, pulsars, parameters, probes)
+    parts = [_parts(*pair, parameters, probes[0]) for pair in zip(collections, shared, strict=True)]
+    return Structure(array, pulsars, parameters, described, parts, probes)
+
+
+def _matched(pulsars: Any, names: list[str]) -> list[Any]:
+    if not isinstance(pulsars, Sequence | np.ndarray) or not all(
+        hasattr(pulsar, "name") for pulsar in pulsars
+    ):
+        raise InputError("`pulsars` should be the list of pulsar objects that the PTA was built from.")
+    if twice := repeated(pulsar.name for pulsar in pulsars):
+        raise InputError(f"There are duplicate pulsars: {listing(twice)}. Keep one of each.")
+    by_name = {pulsar.name: pulsar for pulsar in pulsars}
+    if missing := [name for name in names if name not in by_name]:
+        raise InputError(
+            f"The PTA has {listing(missing)}, but the pulsars given do not. Pass all of its pulsars."
+        )
+    return [by_name[name] for name in names]
+
+
+def _parameters(signals: list[Any], fixed: Values) -> tuple[Parameters, list[Values]]:
+    everything = [parameter for signal in signals for parameter in internals.all_parameters(signal)]
+    sampled = {parameter.name: parameter for parameter in everything if hasattr(parameter, "sample")}
+    constants = [
+        (parameter.name, parameter.value) for parameter in everything if parameter.name not in sampled
+    ]
+    if unset := sorted({name for name, value in constants if value is None and name not in fixed}):
+        raise InputError(
+            f"These Constants of the PTA have no value: {listing(unset, 200)}. Add them to the noise dictionary"
+            " given to pta.set_default_params, or to model.fixed."
+        )
+    # Two signals may give one name to Constants of different values; those are left to Enterprise.
+    last = dict(constants)
+    clashing = {name for name, value in constants if not np.array_equal(value, last[name])}
+    sizes = {name: sampled[name].size or 0 for name in sorted(sampled)}
+    parameters = Parameters(sizes, {name: value for name, value in constants if name not in clashing}).fixing(
+        fixed
+    )
+
+    state = np.random.get_state()  # Enterprise samples from NumPy's global generator.
+    try:
+        np.random.seed(0)
+        return parameters, [
+            {**{name: _sample(sampled[name]) for name in parameters.free}, **parameters.fixed}
+            for _ in range(2)
+        ]
+    finally:
+        np.random.set_state(state)
+
+
+def _sample(parameter: Any) -> Any:
+    try:
+        return parameter.sample()
+    except (AttributeError, TypeError):  # It has no sampler, or its prior has parameters of its own.
+        return np.random.uniform(0.5, 1, parameter.size)
+
+
+def _parts(collection: Any, common: Any, parameters: Parameters, values: Values) -> Parts:
+    fixed, steady, moving = [], [], []
+    white_varies = delay_varies = False
+    for signal in collection.signals:
+        varies = any(parameter.name in parameters.free for parameter in signal.params)
+        white_varies |= varies and signal.get_ndiag(values) is not None
+        delay_varies |= varies and np.ndim(signal.get_delay(values)) > 0
+        if signal is common or signal.get_basis(values) is None:
+            continue
+        if any(name in parameters.free for name in signal.basis_params):
+            moving.append(signal)
+        else:
+            (steady if varies else fixed).append(signal)
+    if any(getattr(signal, "basis_params", None) for signal in collection.signals):
+        internals.check_columns(collection, values)
+    if not hasattr(collection.get_ndiag(values), "solve"):
+        raise InputError(
+            f"The model of {collection.psrname} has no white noise. Add a MeasurementNoise signal."
+        )
+    return Parts(collection, fixed, [*steady, common], moving, white_varies, delay_varies)

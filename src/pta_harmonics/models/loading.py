@@ -1,0 +1,107 @@
+"""From the `data` and `model` blocks to a model, by whichever route they choose."""
+
+import importlib.util
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, listing, missing_extra
+from ..inputs.documents import read_dictionary
+from .enterprise.adapter import EnterpriseModel
+from .enterprise.factory import call_factory
+from .enterprise.structure import Structure, inspect_pta
+from .model import Model
+from .positions import check_known, checked_array, chosen
+from .products import read_products
+from .products_model import ProductsModel
+from .pulsars import Pulsar, matching_files, read_pulsars, tim_file
+from .settings import DataSettings, ModelSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """A model, the files it came from, and the pulsars in them that it leaves out."""
+
+    model: Model
+    files: Sequence[Path] = ()
+    left_out: Sequence[str] = ()
+    simulated: bool = False
+
+
+def load_model(data: DataSettings, settings: ModelSettings) -> Loaded:
+    if data.products:
+        products = read_products(data.products)
+        names = products.array.names
+        check_known(list(settings.pulsars), names, "model.pulsars")
+        kept = products.take(
+            chosen(names, data.include, data.exclude), f"{data.products}, after include and exclude,"
+        )
+        left_out = [name for name in names if name not in kept.array.names]
+        return Loaded(ProductsModel(kept, settings), [data.products], left_out, products.simulated)
+
+    structure, files, names = load_structure(data, settings)
+    left_out = [name for name in names if name not in structure.array.names]
+    return Loaded(EnterpriseModel(structure), files, left_out)
+
+
+def load_structure(data: DataSettings, settings: ModelSettings) -> tuple[Structure, list[Path], list[str]]:
+    """The Enterprise model of the `pulsars` or `factory` route, its files, and every pulsar in them."""
+    if importlib.util.find_spec("enterprise") is None:
+        raise missing_extra("data.factory" if data.factory else "data.pulsars", "enterprise")
+    if data.factory:
+        _refuse_a_second_model(settings)
+        pulsars, pta, path = call_factory(data.factory)
+        structure = inspect_pta(
+            pulsars, pta, settings.common.name, settings.fixed, data.positions, data.include, data.exclude
+        )
+        return structure, [path], list(pta.pulsars)
+
+    from .enterprise.builder import build_pta
+
+    files = matching_files(data.pulsars or [], "data.pulsars")
+    everyone = read_pulsars(files, data.allow_pickle, data.ephemeris)
+    names = [pulsar.name for pulsar in everyone]
+    check_known(list(settings.pulsars), names, "model.pulsars")
+    pulsars = [everyone[index] for index in chosen(names, data.include, data.exclude)]
+    checked_array([pulsar.name for pulsar in pulsars], [pulsar.pos for pulsar in pulsars], "data.pulsars")
+    noise, noise_files = _noise_dictionary(data, pulsars)
+    pta, common, parameters = build_pta(pulsars, settings, noise)
+    structure = inspect_pta(pulsars, pta, common, parameters.fixed, data.positions)
+    structure = replace(structure, parameters=replace(structure.parameters, defaults=parameters.defaults))
+    return (
+        structure,
+        [*files, *(tim_file(path) for path in files if path.suffix == ".par"), *noise_files],
+        names,
+    )
+
+
+def _noise_dictionary(data: DataSettings, pulsars: list[Pulsar]) -> tuple[dict[str, Any], list[Path]]:
+    if data.noise == "embedded":
+        if bare := [pulsar.name for pulsar in pulsars if not pulsar.noisedict]:
+            raise InputError(
+                f"data.noise is 'embedded', but {listing(bare)} embed no noise dictionary. Name a file."
+            )
+        return {key: value for pulsar in pulsars for key, value in pulsar.noisedict.items()}, []
+    files = matching_files(data.noise or [], "data.noise")
+    noise: dict[str, Any] = {}
+    for path in files:
+        content = read_dictionary(path)
+        if clashes := [
+            key for key, value in content.items() if noise.get(key, value) != value and key in noise
+        ]:
+            raise InputError(
+                f"{path} and an earlier noise file give different {listing(clashes)}. Keep one value."
+            )
+        noise |= content
+    return noise, files
+
+
+def _refuse_a_second_model(settings: ModelSettings) -> None:
+    keys = sorted(settings.model_fields_set - {"common", "fixed"})
+    keys += [f"common.{key}" for key in sorted(settings.common.model_fields_set - {"name"})]
+    if keys:
+        raise InputError(
+            f"With data.factory the function builds the model, so model.{keys[0]} would have no effect."
+            " Remove it: only model.common.name and model.fixed apply."
+        )

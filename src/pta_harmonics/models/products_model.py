@@ -1,0 +1,78 @@
+"""A model of Fourier products: red noise and the common process on their leading columns."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from ..errors import InputError
+from .model import Batch, Common, Evaluation, Values
+from .processes import Process, resolve_processes
+from .products import Products
+from .settings import ModelSettings
+from .spectra import SPECTRA
+
+
+class ProductsModel:
+    """Implements `Model` with NumPy alone."""
+
+    def __init__(self, products: Products, settings: ModelSettings) -> None:
+        _refuse_what_is_built_in(products, settings)
+        processes = resolve_processes(settings, products.array.names, {})
+        self.array, self.parameters = products.array, processes.parameters.fixing(settings.fixed)
+        self._common, self._frequencies = processes.common, products.frequencies
+
+        # Pulsars whose red noise has one form are evaluated in one call.
+        groups: dict[tuple, dict[int, Process]] = defaultdict(dict)
+        for pulsar, own in enumerate(processes.own):
+            for process in own:
+                groups[process.settings.spectrum, process.components][pulsar] = process
+        self._groups = [(list(group), list(group.values())) for group in groups.values()]
+
+        count = self._common.components
+        self._width = max([count, *(components for _, components in groups)])
+        if self._width > len(products.frequencies):
+            raise InputError(
+                f"The model asks for {self._width} components, but the products have {len(products.frequencies)}"
+                " frequencies. Lower `components`, or make products with more."
+            )
+        self._order = order = np.roll(np.arange(2 * self._width), -2 * count)  # The common columns go last.
+        self._products = np.ascontiguousarray(products.FNF[:, order][:, :, order])
+        self._overlaps = np.ascontiguousarray(products.FNr[:, order])
+        amplitude = self._common.names.get("log10_A")
+        self.common = Common(self._common.name, 2 * count, products.frequencies[:count], amplitude, "curn")
+
+    def evaluate(self, values: Values) -> Evaluation:
+        common = self._spectra([self._common], values)[0]
+        variances = np.zeros((len(self.array), self._width))
+        variances[:, : len(common)] = common
+        for pulsars, processes in self._groups:
+            variances[pulsars, : processes[0].components] += self._spectra(processes, values)
+        batch = Batch(slice(None), self._products, self._overlaps, variances[:, self._order // 2])
+        return Evaluation([batch], np.repeat(common, 2))
+
+    def _spectra(self, processes: list[Process], values: Values) -> np.ndarray:
+        function, roles = SPECTRA[processes[0].settings.spectrum]
+        arguments = [np.array([values[process.names[role]] for process in processes]) for role in roles]
+        frequencies = self._frequencies[: processes[0].components]
+        with np.errstate(over="ignore", invalid="ignore"):
+            return function(frequencies, *(argument.reshape(len(processes), -1) for argument in arguments))
+
+
+def _refuse_what_is_built_in(products: Products, settings: ModelSettings) -> None:
+    for block in [settings, *settings.pulsars.values()]:
+        for key in ("white_noise", "dm_noise", "chromatic_noise", "equad"):
+            if getattr(block, key, None) is not None:
+                raise InputError(
+                    f"model.{key} cannot be used with data.products, whose white noise is built in and which"
+                    " has no radio frequencies. Remove it, or use data.pulsars."
+                )
+        if block.red_noise and (block.red_noise.tspan != "array" or block.red_noise.values != "chain"):
+            raise InputError(
+                "With data.products, model.red_noise takes neither `tspan` nor `values`. Remove them."
+            )
+    span = 1 / products.frequencies[0]
+    if settings.tspan and abs(settings.tspan / span - 1) > 1e-6:
+        raise InputError(
+            f"model.tspan is {settings.tspan} s, but the products were made with {span} s."
+            " Remove it, or make the products again."
+        )

@@ -1,0 +1,231 @@
+"""Pulsar files. Only the fields that a model uses are asked for, and never a particular class."""
+
+import glob
+import json
+import pickle
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, listing, missing_extra, warn
+from ..inputs.files import existing, first_bytes, reading, strings
+from .positions import SAME_DIRECTION, PulsarArray, checked_array, warn_of_twins
+
+_PER_TOA = ("toas", "toaerrs", "residuals", "Mmat")
+_HDF5 = {
+    "name": "Name",
+    "toas": "TOAs in seconds",
+    "toaerrs": "TOA uncertainties",
+    "residuals": "Residuals",
+    "freqs": "Radio frequencies",
+    "Mmat": "Design matrix",
+    "pos": "Pulsar sky position",
+    "pos_t": "Pulsar sky position as a function of time",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Pulsar:
+    """What Enterprise's signals read from a pulsar, under its names and in time order."""
+
+    name: str
+    pos: np.ndarray
+    pos_t: np.ndarray | None
+    toas: np.ndarray
+    toaerrs: np.ndarray
+    residuals: np.ndarray
+    Mmat: np.ndarray
+    freqs: np.ndarray | None
+    backend_flags: np.ndarray
+    noisedict: Mapping[str, Any]
+
+
+def matching_files(patterns: Iterable[Path], key: str) -> list[Path]:
+    """The files that paths or glob patterns name."""
+    files = []
+    for pattern in patterns:
+        # The config's own folder may have brackets in its name, so only what does not exist is a pattern.
+        root = next(folder for folder in (pattern, *pattern.parents) if folder.exists())
+        found = sorted(root / name for name in glob.glob(str(pattern.relative_to(root)), root_dir=root))
+        if pattern.is_dir():
+            raise InputError(f"{key}: {pattern} is a folder. Name its files, as in {pattern.name}/*.feather.")
+        if not found and any(sign in pattern.name for sign in "*?["):
+            raise InputError(f"{key}: no file matches {pattern}. Paths are relative to the config's folder.")
+        files += found or [existing(pattern, key)]
+    return files
+
+
+def read_pulsars(
+    files: Sequence[Path], allow_pickle: bool = False, ephemeris: str | None = None
+) -> list[Pulsar]:
+    """The pulsars in feather, HDF5, par (with a tim beside it) or, if allowed, pickle files."""
+    pulsars = []
+    for path in files:
+        start = first_bytes(path)
+        if start.startswith(b"ARROW1"):
+            found = [_feather(path)]
+        elif start.startswith(b"\x89HDF"):
+            found = [_hdf5(path)]
+        elif path.suffix == ".par":
+            found = [_attributes(_par_and_tim(path, ephemeris))]
+        elif start.startswith(b"\x80") or path.suffix in (".pkl", ".pickle"):
+            found = [_attributes(pulsar) for pulsar in _unpickled(path, allow_pickle)]
+        else:
+            raise InputError(
+                f"{path} is not a feather, HDF5, .par or pickle file of pulsars. Check data.pulsars."
+            )
+        pulsars += [_pulsar(fields, path) for fields in found]
+    return pulsars
+
+
+def _feather(path: Path) -> dict[str, Any]:
+    from pyarrow import feather
+
+    with reading(path, "a pulsar's feather file"):
+        table = feather.read_table(path)
+        fields = json.loads((table.schema.metadata or {}).get(b"json", "{}"))
+        for key in ("toas", "toaerrs", "residuals", "freqs", "backend_flags"):
+            if key in table.column_names:
+                fields[key] = table[key].to_numpy()
+        for key in ("Mmat", "pos_t"):
+            if columns := [
+                table[name].to_numpy() for name in table.column_names if name.startswith(f"{key}_")
+            ]:
+                fields[key] = np.column_stack(columns)
+    return fields
+
+
+def _hdf5(path: Path) -> dict[str, Any]:
+    import h5py
+
+    with reading(path, "a pulsar's HDF5 file"), h5py.File(path, "r") as file:
+        fields = {key: file[name][()] for key, name in _HDF5.items() if name in file}
+        flags = {key: strings(value[()]) for key, value in file.get("Flags", {}).items()}
+    # Enterprise's order of preference, for each TOA.
+    ranked = [flags[key] for key in ("group", "g", "sys", "i", "f") if key in flags]
+    if "fe" in flags and "be" in flags:
+        ranked.append(
+            [f"{fe}_{be}" if fe and be else "" for fe, be in zip(flags["fe"], flags["be"], strict=True)]
+        )
+    if ranked:
+        fields["backend_flags"] = [next(filter(None, choices), "") for choices in zip(*ranked, strict=True)]
+    return fields
+
+
+def tim_file(par: Path) -> Path:
+    """The one .tim file beside a .par file that has its name, or starts with its pulsar's."""
+    if par.with_suffix(".tim").exists():
+        return par.with_suffix(".tim")
+    pulsar = par.name.split(".")[0].split("_")[0]
+    folders = [par.parent, par.parent.parent / "tim"]
+    found = [path for folder in folders for path in folder.glob(f"{glob.escape(pulsar)}[._]*tim")]
+    if len(found) != 1:
+        raise InputError(f"{par} needs one .tim file, and has {len(found)}. Put {par.stem}.tim beside it.")
+    return found[0]
+
+
+def _par_and_tim(path: Path, ephemeris: str | None) -> Any:
+    tim = tim_file(path)
+    try:
+        from enterprise import pulsar
+    except ImportError:
+        raise missing_extra(f"Reading {path}", "enterprise") from None
+    if pulsar.pint is None and pulsar.t2 is None:
+        raise InputError(
+            f"Reading {path} needs a timing package: `pip install pint-pulsar`, or install libstempo."
+        )
+    try:
+        return pulsar.Pulsar(str(path), str(tim), ephem=ephemeris)
+    except Exception as error:
+        raise InputError(f"The timing package could not read {path} with {tim}: {error!r}") from error
+
+
+def _unpickled(path: Path, allowed: bool) -> list[Any]:
+    if not allowed:
+        raise InputError(
+            f"{path} is a pickle, and opening one runs whatever code it holds. If you trust it, set"
+            " `allow_pickle: true` under `data`; otherwise use feather files."
+        )
+    try:
+        with path.open("rb") as stream:
+            content = pickle.load(stream)
+    except Exception as error:
+        raise InputError(
+            f"{path} could not be unpickled: {error!r}. Save the pulsars as feather files."
+        ) from error
+    return list(content) if isinstance(content, list | tuple) else [content]
+
+
+def _attributes(pulsar: Any) -> dict[str, Any]:
+    return {key: _attribute(pulsar, key) for key in Pulsar.__dataclass_fields__}
+
+
+def _attribute(pulsar: Any, key: str) -> Any:
+    try:
+        return getattr(pulsar, key, None)
+    except (ValueError, TypeError):  # Enterprise's properties fail on a pulsar with no flags, or no pos_t.
+        return None
+
+
+def _pulsar(fields: dict[str, Any], path: Path) -> Pulsar:
+    if missing := [key for key in ("name", "pos", *_PER_TOA) if fields.get(key) is None]:
+        named = [
+            f"{key} ('{_HDF5[key]}')" if first_bytes(path).startswith(b"\x89HDF") else key for key in missing
+        ]
+        raise InputError(f"{path} lacks the pulsar field {listing(named)}. Save the pulsar again with it.")
+    with reading(path, "a pulsar"):
+        arrays = {
+            key: np.asarray(fields[key], float) for key in (*_PER_TOA, "freqs") if fields.get(key) is not None
+        }
+    count = len(arrays["toas"])
+    for key, values in arrays.items():
+        if not count or len(values) != count or not (key == "freqs" or np.isfinite(values).all()):
+            raise InputError(
+                f"{path}: {key} should hold a finite value for each of the {count} TOAs. Correct it."
+            )
+    if not np.all(arrays["toaerrs"] > 0):
+        raise InputError(f"{path}: some toaerrs are not positive. Remove those TOAs.")
+    order = np.argsort(arrays["toas"], kind="stable")
+    flags = fields.get("backend_flags")
+    return Pulsar(
+        name=strings(fields["name"])[0],
+        pos=np.asarray(fields["pos"], float),
+        pos_t=fields.get("pos_t"),
+        freqs=arrays["freqs"][order] if "freqs" in arrays else None,
+        backend_flags=np.array([""] * count if flags is None else strings(flags))[order],
+        noisedict=fields.get("noisedict") or {},
+        **{key: arrays[key][order] for key in _PER_TOA},
+    )
+
+
+def array_of(pulsars: Sequence[Any], use: str, source: str) -> PulsarArray:
+    """The directions of pulsar objects: their `pos` if `use` is "stored", else the mean of their `pos_t`."""
+    for pulsar in pulsars:
+        if _attribute(pulsar, "pos") is None:
+            raise InputError(f"{source}: the pulsar {pulsar.name} has no `pos`. Give it its unit vector.")
+    stored = checked_array(
+        [str(pulsar.name) for pulsar in pulsars], [pulsar.pos for pulsar in pulsars], source
+    )
+    tracked, moved = stored.positions.copy(), []
+    for index, pulsar in enumerate(pulsars):
+        track = _attribute(pulsar, "pos_t")
+        mean = np.mean(track, axis=0) if np.ndim(track) == 2 else np.zeros(3)
+        if abs(np.linalg.norm(mean) - 1) < 1e-3:
+            tracked[index] = mean / np.linalg.norm(mean)
+        elif use != "stored":
+            raise InputError(f"{source}: {pulsar.name} has no usable pos_t. Use `positions: stored`.")
+        angle = np.arccos(min(tracked[index] @ stored.positions[index], 1))
+        if angle > SAME_DIRECTION:
+            moved.append(f"{pulsar.name} ({np.degrees(angle):.2f}°)")
+    if moved:
+        warn_of_twins(stored.names, tracked)
+    if moved and use == "stored":
+        warn(
+            f"The stored position `pos` disagrees with `pos_t` for {listing(moved)}; Enterprise gives B-named"
+            " pulsars B1950 coordinates. The stored ones are used, as in published analyses."
+            " Set `positions: pos_t` to use the others."
+        )
+    return stored if use == "stored" else PulsarArray(stored.names, tracked)

@@ -1,0 +1,123 @@
+"""The `data` and `model` blocks of a config."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
+
+from ..inputs import limits
+from ..inputs.sections import Located, Section
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _limited(most: int) -> AfterValidator:
+    def check(count: int) -> int:
+        if count > most:
+            memory = limits.in_words(limits.draw_memory(67, count, 6))
+            raise ValueError(
+                f"is past the limit of {most} frequencies: 67 pulsars would need about {memory} of memory"
+            )
+        return count
+
+    return AfterValidator(check)
+
+
+Paths = Annotated[list[Located], BeforeValidator(_listed), Field(min_length=1)]
+Names = Annotated[list[str], BeforeValidator(_listed)]
+CommonComponents = Annotated[PositiveInt, _limited(limits.MOST_FREQUENCIES)]
+NoiseComponents = Annotated[PositiveInt, _limited(limits.MOST_NOISE_FREQUENCIES)]
+SpectrumName = Annotated[
+    Literal["powerlaw", "broken_powerlaw", "free_spectrum"],
+    BeforeValidator(lambda name: "free_spectrum" if name in ("spectrum", "free") else name),
+]
+
+
+class DataSettings(Section):
+    products: Located | None = None
+    pulsars: Paths | None = None
+    factory: Located | None = None
+    noise: Literal["embedded"] | Paths | None = Field(None, union_mode="left_to_right")
+    include: Names | None = None
+    exclude: Names = Field(default_factory=list)
+    positions: Literal["stored", "pos_t"] = "stored"
+    ephemeris: str | None = None
+    allow_pickle: bool = False
+
+    @model_validator(mode="after")
+    def _one_route(self) -> Self:
+        routes = [key for key in ("products", "pulsars", "factory") if getattr(self, key)]
+        if len(routes) != 1:
+            raise ValueError(f"give exactly one of products, pulsars and factory (it has {len(routes)})")
+        for key in ("noise", "ephemeris", "allow_pickle"):
+            if getattr(self, key) and not self.pulsars:
+                raise ValueError(f"'{key}' goes with 'pulsars', not with '{routes[0]}'; remove it")
+        if self.products and self.positions != "stored":
+            raise ValueError("a products file has no pos_t; remove 'positions'")
+        return self
+
+
+class SpectrumSettings(Section):
+    """A spectrum. A number fixes a parameter; the others come from the chain."""
+
+    name: str | None = None
+    spectrum: SpectrumName = "powerlaw"
+    log10_A: float | None = None
+    gamma: float | None = None
+    delta: float | None = None
+    log10_fb: float | None = None
+    kappa: PositiveFloat | None = None
+    log10_rho: list[float] | None = None
+
+
+class CommonSettings(SpectrumSettings):
+    components: CommonComponents | None = None
+
+
+class NoiseSettings(SpectrumSettings):
+    components: NoiseComponents | Literal["embedded"] | None = None
+    tspan: PositiveFloat | Literal["array", "pulsar"] = "array"
+    values: Literal["chain", "noise"] = "chain"
+
+
+class DmSettings(NoiseSettings):
+    convention: Literal["enterprise", "temponest"] = "enterprise"
+
+
+class ChromaticSettings(NoiseSettings):
+    index: float | Literal["sampled"] = 4.0
+
+
+class WhiteSettings(Section):
+    efac: PositiveFloat | None = None
+    log10_t2equad: float | None = None
+    log10_tnequad: float | None = None
+    log10_ecorr: float | None = None
+
+
+class PulsarSettings(Section):
+    """The noise of every pulsar or, under `pulsars`, how one differs. There, null removes a process."""
+
+    white_noise: WhiteSettings | None = None
+    red_noise: NoiseSettings | None = None
+    dm_noise: DmSettings | None = None
+    chromatic_noise: ChromaticSettings | None = None
+
+
+class ModelSettings(PulsarSettings):
+    tspan: PositiveFloat | None = None
+    equad: Literal["t2equad", "tnequad"] | None = None
+    common: CommonSettings = CommonSettings()
+    pulsars: dict[str, PulsarSettings] = Field(default_factory=dict)
+    fixed: dict[str, float | list[float]] = Field(default_factory=dict)
+
+    def block(self, pulsar: str, key: str) -> Any:
+        """One of `PulsarSettings`' blocks for a pulsar, with its overrides applied."""
+        shared, own = getattr(self, key), self.pulsars.get(pulsar)
+        if own is None or key not in own.model_fields_set:
+            return shared
+        changes = getattr(own, key)
+        if shared is None or changes is None:
+            return changes
+        return shared.model_copy(update=changes.model_dump(exclude_unset=True))

@@ -1,0 +1,156 @@
+"""Planned arrays, and their simulated data."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat
+
+from ..errors import InputError
+from ..estimators.amplitudes import square_root
+from ..estimators.sky import ORF_SCALE, Sky, hd_coefficients
+from ..inputs import limits
+from ..inputs.sections import Section
+from .positions import PulsarArray, check_known
+from .products import Products
+from .settings import CommonComponents, ModelSettings
+from .spectra import YEAR, powerlaw
+
+Multipole = Annotated[NonNegativeInt, AfterValidator(limits.limited_multipole)]
+Years = Annotated[float, Field(gt=0, le=200)]
+Days = Annotated[float, Field(ge=0.1)]
+
+
+class PowerLaw(Section):
+    log10_A: float = Field(lt=-5)
+    gamma: float = Field(ge=-10, le=15)
+
+
+class Background(PowerLaw):
+    """The common process. `coefficients` replaces some c_l of the `correlation`, in the paper's scale."""
+
+    components: CommonComponents
+    correlation: Literal["hd", "curn"] = "hd"
+    coefficients: dict[Multipole, float] = Field(default_factory=dict)
+
+
+class PlannedPulsar(Section):
+    """How one pulsar differs. With a shorter span it joins late."""
+
+    span_years: Years | None = None
+    cadence_days: Days | None = None
+    precision_ns: PositiveFloat | None = None
+    red_noise: PowerLaw | None = None
+
+
+class Campaign(Section):
+    """How the pulsars are observed."""
+
+    span_years: Years
+    cadence_days: Days
+    precision_ns: PositiveFloat
+    red_noise: PowerLaw | None = None
+    pulsars: dict[str, PlannedPulsar] = Field(default_factory=dict)
+
+    def of(self, pulsar: str, key: str) -> Any:
+        """A pulsar's own setting, or else everyone's."""
+        own = self.pulsars.get(pulsar, PlannedPulsar())
+        given = key in own.model_fields_set and (key == "red_noise" or getattr(own, key) is not None)
+        return getattr(own if given else self, key)
+
+
+class Simulator:
+    """An array after `years` of a campaign (by default, all of it). Red processes are sums over k / T."""
+
+    def __init__(
+        self, array: PulsarArray, campaign: Campaign, background: Background, years: float | None = None
+    ) -> None:
+        check_known(list(campaign.pulsars), array.names, "array.pulsars")
+        self.array, self.background = array, background
+        span = (years or campaign.span_years) * YEAR
+        self.frequencies = np.arange(1, background.components + 1) / span
+        self._red = {name: red for name in array.names if (red := campaign.of(name, "red_noise"))}
+
+        schedules = [
+            tuple(campaign.of(name, key) for key in ("span_years", "cadence_days")) for name in array.names
+        ]
+        if max(own for own, _ in schedules) > campaign.span_years:
+            raise InputError("A pulsar's span_years is longer than array.span_years. Raise the array's.")
+        responses = {
+            (own, cadence): _response(
+                (campaign.span_years - own) * YEAR, span, cadence * 86400, self.frequencies
+            )
+            for own, cadence in set(schedules)
+        }
+        errors = np.array([campaign.of(name, "precision_ns") * 1e-9 for name in array.names])
+        self._response = np.array([responses[schedule] for schedule in schedules]) / errors[:, None, None]
+
+    @property
+    def truth(self) -> dict[str, float]:
+        """The injected parameters, under the names of `model`."""
+        laws: Mapping[str, PowerLaw] = {
+            **{f"{name}_red_noise": red for name, red in self._red.items()},
+            "gw": self.background,
+        }
+        return {
+            f"{name}_{role}": getattr(law, role)
+            for name, law in laws.items()
+            for role in PowerLaw.model_fields
+        }
+
+    @property
+    def model(self) -> ModelSettings:
+        """The model that the data follow, with its parameters left free."""
+        process = {"spectrum": "powerlaw", "components": self.background.components}
+        noise: dict[str, Any] = (
+            {"pulsars": {name: {"red_noise": process} for name in self._red}} if self._red else {}
+        )
+        if len(self._red) == len(self.array):
+            noise = {"red_noise": process}
+        return ModelSettings.model_validate({"common": {"name": "gw", **process}, **noise})
+
+    def correlation(self) -> np.ndarray:
+        """Γ_ab of the background, with a unit diagonal."""
+        given, hd = self.background.coefficients, self.background.correlation == "hd"
+        sky = Sky(self.array.positions, np.array(list(given), dtype=int))
+        weights = np.append(np.array(list(given.values())) - hd * hd_coefficients(sky.multipoles), hd)
+        correlation = np.tensordot(weights, sky.patterns, 1) + np.eye(len(self.array))
+        lowest = np.linalg.eigvalsh(correlation)[0]
+        if lowest < -1e-10:
+            raise InputError(
+                f"background.coefficients is not a valid correlation for these pulsars: its matrix has the eigenvalue"
+                f" {lowest:.3g}. Coefficients that are all positive and sum to at most 2/3 are always valid."
+                f" HD's sum to {1 / ORF_SCALE / 2:.3g}."
+            )
+        return correlation
+
+    def products(self, rng: np.random.Generator | None) -> Products:
+        """One universe's products; with no generator, those of zero residuals."""
+        response, shape = self._response, self._response.shape[:2]
+        whitened = np.zeros(shape)
+        if rng is not None:
+            coefficients = (
+                square_root(self.correlation()) @ rng.normal(size=shape) * self._sigmas(self.background)
+            )
+            for index, name in enumerate(self.array.names):
+                if name in self._red:
+                    coefficients[index] += rng.normal(size=shape[1]) * self._sigmas(self._red[name])
+            whitened = np.matvec(response, coefficients) + rng.normal(size=shape)
+        return Products(
+            self.array, self.frequencies, response.mT @ response, np.vecmat(whitened, response), True
+        )
+
+    def _sigmas(self, law: PowerLaw) -> np.ndarray:
+        return np.repeat(np.sqrt(powerlaw(self.frequencies, law.log10_A, law.gamma)), 2)
+
+
+def _response(start: float, end: float, cadence: float, frequencies: np.ndarray) -> np.ndarray:
+    """R (2m, 2m) with Rᵀ R = Fᵀ F, after a fit for spin, spin-down, position and proper motion."""
+    times = np.arange(start, end, cadence)
+    scaled, phase = (times - (start + end) / 2) / end, 2 * np.pi * times / YEAR
+    timing = [scaled**power for power in range(3)]
+    timing += [wave(phase) * scaled**power for wave in (np.sin, np.cos) for power in range(2)]
+    waves = [wave(2 * np.pi * frequency * times) for frequency in frequencies for wave in (np.sin, np.cos)]
+    columns = np.column_stack(timing + waves)
+    triangle = np.linalg.qr(np.vstack([columns, np.zeros((columns.shape[1],) * 2)]), mode="r")
+    return triangle[len(timing) :, len(timing) :] * (len(times) > len(timing))

@@ -1,0 +1,46 @@
+"""Variances (s²) of Fourier coefficients at frequencies f (Hz), with Enterprise's names and conventions.
+
+Parameters broadcast against f, so that one call serves many pulsars.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+YEAR = 365.25 * 86400
+
+
+def powerlaw(f: np.ndarray, log10_A: np.ndarray | float, gamma: np.ndarray | float) -> np.ndarray:
+    """A² / 12π² × (f / f_yr)^−γ × f_yr^−3 × Δf."""
+    return 10.0 ** (2 * log10_A) * (f * YEAR) ** -gamma * (YEAR**3 / 12 / np.pi**2 * np.diff(f, prepend=0))
+
+
+def broken_powerlaw(
+    f: np.ndarray,
+    log10_A: np.ndarray,
+    gamma: np.ndarray,
+    delta: np.ndarray,
+    log10_fb: np.ndarray,
+    kappa: np.ndarray,
+) -> np.ndarray:
+    """A power law whose index turns from γ to δ at f_b, over a width set by κ."""
+    bend = np.logaddexp(0, np.log(f / 10.0**log10_fb) / kappa)
+    return powerlaw(f, log10_A, gamma) * np.exp(kappa * (gamma - delta) * bend)
+
+
+def free_spectrum(f: np.ndarray, log10_rho: np.ndarray) -> np.ndarray:
+    """ρ² at each frequency."""
+    return 10.0 ** (2 * log10_rho) * np.ones_like(f)
+
+
+class Spectrum(NamedTuple):
+    function: Callable[..., np.ndarray]
+    parameters: tuple[str, ...]
+
+
+SPECTRA = {
+    "powerlaw": Spectrum(powerlaw, ("log10_A", "gamma")),
+    "broken_powerlaw": Spectrum(broken_powerlaw, ("log10_A", "gamma", "delta", "log10_fb", "kappa")),
+    "free_spectrum": Spectrum(free_spectrum, ("log10_rho",)),
+}
