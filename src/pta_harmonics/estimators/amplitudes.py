@@ -47,25 +47,26 @@ def from_covariances(amplitudes: np.ndarray, phi: np.ndarray, noise: np.ndarray)
 class Latents:
     """A batch of pulsars whose Gaussian processes are written as unit-variance latent variables.
 
-    With G the basis scaled by the square root of the prior and D the rest of the noise, `gram` is
-    Gᵀ D⁻¹ G (B, m, m) and `overlap` is Gᵀ D⁻¹ r (B, m). One Cholesky factorisation of I + gram
-    gives both the likelihood and the amplitudes.
+    With T the basis and D the rest of the noise, `products` is Tᵀ D⁻¹ T (B, m, m), `overlaps` is
+    Tᵀ D⁻¹ r (B, m), and `sigmas` (B, m) are the square roots of the prior. They scale the products
+    to the latents' gram matrix. One Cholesky factorisation of I + gram gives both the likelihood
+    and the amplitudes.
     """
 
-    def __init__(self, gram: np.ndarray, overlap: np.ndarray) -> None:
-        batch, size = overlap.shape
-        # Bordering the matrix with `overlap` leaves L⁻¹ overlap in the factor's last row.
+    def __init__(self, products: np.ndarray, overlaps: np.ndarray, sigmas: np.ndarray) -> None:
+        batch, size = overlaps.shape
+        # Bordering the matrix with the overlaps leaves L⁻¹ times them in the factor's last row.
         bordered = np.empty((batch, size + 1, size + 1))
-        bordered[:, :size, :size] = gram
-        bordered[:, size, :size] = bordered[:, :size, size] = overlap
+        np.multiply(products, sigmas[:, :, None] * sigmas[:, None], out=bordered[:, :size, :size])
+        bordered[:, size, :size] = bordered[:, :size, size] = overlaps * sigmas
         bordered[:, size, size] = 1e300
-        np.einsum("bii->bi", bordered)[:, :size] += 1
-        try:
-            factor = np.linalg.cholesky(bordered)
-        except np.linalg.LinAlgError:
-            factor = np.array([_repaired_cholesky(matrix) for matrix in bordered])
-        self._factor, self._solved = factor[:, :size, :size], factor[:, size, :size]
-        self._power = np.einsum("bii->bi", gram)
+        diagonal = np.einsum("bii->bi", bordered)[:, :size]
+        self._power = diagonal.copy()
+        diagonal += 1
+        factors = [lapack.dpotrf(matrix.T, lower=True) for matrix in bordered]
+        for matrix, (factor, failed) in zip(bordered, factors, strict=True):
+            matrix[...] = _repaired_cholesky(matrix) if failed else factor
+        self._factor, self._solved = bordered[:, :size, :size], bordered[:, size, :size]
 
     @property
     def ln_likelihood(self) -> float:
@@ -91,12 +92,9 @@ class Latents:
 def _repaired_cholesky(bordered: np.ndarray) -> np.ndarray:
     """Real products are positive only to rounding, which a very loud process magnifies past the
     identity. Eigenvalues that fell below it are put back."""
-    try:
-        return np.linalg.cholesky(bordered)
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(bordered[:-1, :-1])
-        if values[0] < -1e-8 * values[-1]:
-            raise np.linalg.LinAlgError("a pulsar's noise products are not positive semi-definite") from None
-        floor = 1 + len(values) * np.finfo(float).eps * values[-1]
-        bordered[:-1, :-1] += (vectors * np.maximum(floor - values, 0)) @ vectors.T
-        return np.linalg.cholesky(bordered)
+    values, vectors = np.linalg.eigh(bordered[:-1, :-1])
+    if not values[0] >= -1e-8 * values[-1]:
+        raise np.linalg.LinAlgError("a pulsar's noise products are not positive semi-definite")
+    floor = 1 + len(values) * np.finfo(float).eps * values[-1]
+    bordered[:-1, :-1] += (vectors * np.maximum(floor - values, 0)) @ vectors.T
+    return np.linalg.cholesky(bordered)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import cho_solve, cholesky
 
 from .amplitudes import Amplitudes
-from .autos import solve_autos
+from .autos import Autos
 from .modes import Modes, all_modes
 from .projection import Projection
 
@@ -47,7 +47,7 @@ class Filter:
         leading = np.array([flat @ matrix.T.ravel() for matrix in self._whitened]) / 2
         autos = np.array([modes.diagonal_blocks(matrix, inverse) for matrix in self._whitened])
 
-        for state in solve_autos(modes, inverse, autos, np.empty_like(inverse)):
+        for state in Autos(modes, inverse, np.empty_like(inverse)).solve(autos):
             self.fisher = (leading + leading.T - state.form(autos)) / 2
             if np.all(np.diag(state.last_term) <= 2 * tolerance**2 * np.abs(np.diag(self.fisher))):
                 break

@@ -19,13 +19,16 @@ from .lowrank import HarmonicFilter
 from .modes import Modes
 from .projection import Projection, pair_information, pair_sum
 from .ranking import Ranked, rank_modes
-from .sky import ORF_SCALE, Sky
+from .sky import Sky
+from .weak import WeakModes
 
 #: The promise is 0.01 σ. Each source of error gets a share of it.
 MODE_BUDGET, ITERATION_BUDGET, ROUNDING_BUDGET = 0.007, 0.002, 0.001
 #: The share of the information left to weak modes at the first attempt. It sets speed, not accuracy.
-FIRST_LOSS = 5e-4
+FIRST_LOSS = 1.8e-3
 ATTEMPTS = 5
+#: At most this part of conjugate gradients' last term is still wrong; it is about 0.07 in practice.
+COUPLING = 0.2
 #: Beyond this condition number of F the addition theorem's cancellations outrun float64.
 WORST_CONDITION = 1e9
 
@@ -74,48 +77,33 @@ def _attempt(
     single: bool,
     space: Workspace,
 ) -> Attempt:
-    counts = ranked.counts(loss)
-    modes = Modes(ranked.loadings, ranked.values, counts)
+    modes = Modes(ranked.loadings, ranked.values, ranked.counts(loss))
     dtype = np.float32 if single else np.float64
     weights = HarmonicFilter(modes, sky, 1, dtype, space)
-
-    # Solve S w = y in all modes by block Gauss-Seidel. The weak modes' own block of S is nearly I.
-    weak = ranked.loadings * (np.arange(ranked.values.shape[1]) >= counts[:, None])[..., None]
-    x_weak, z_weak = np.vecmat(ranked.values, weak), weak.mT @ weak
-    rest = x_weak
-    for _ in range(3):
-        w = weights.inverse @ (modes.y - np.vecdot(modes.u, (sky.hd @ rest)[modes.owner])).astype(dtype)
-        kept = weights.amplitudes(w)
-        rest = x_weak - np.matvec(z_weak, sky.hd @ (kept + rest))
-
-    # What the weak modes add to F, and to the auto-correlations' share of d, to leading order.
-    z_strong = amplitudes.z - z_weak
-    damping = np.linalg.inv(np.eye(z_weak.shape[1]) + ORF_SCALE / 16 * amplitudes.z.sum(axis=0))
-    leaked = _leakage(kept + rest, amplitudes.z, damping) - _leakage(kept, z_strong, damping)
-    by_pulsar = np.vecdot(sky.patterns, sky.hd * leaked)
-    missing = Projection(
-        by_pulsar.sum(axis=1), pair_sum(sky.patterns, information - pair_information(z_strong))
-    )
+    weak = WeakModes(amplitudes, modes, weights, sky)
+    w, rest = weak.solve()
+    shifts = weak.auto_shift(w, rest)
+    lost = pair_sum(sky.patterns, information - weak.strong_information)
+    uncorrelated = np.diag(pair_sum(sky.patterns, weak.strong_information))
 
     for strong, last_term in weights.projections(w.astype(float), rest):
+        # Correlations screen the weak modes' share of F, though less than they do the strong modes'.
+        screening = abs(np.diag(strong.fisher) / uncorrelated) ** 0.25
+        missing = Projection(shifts.sum(axis=1), lost * np.outer(screening, screening))
         total = strong + missing
         gauge = Gauge(total, fit)
-        rounding = gauge.bounded(np.sqrt(ROUNDING * np.finfo(dtype).eps * np.diag(weights.leading)))
-        if gauge.moved(last_term) <= ITERATION_BUDGET or rounding > ROUNDING_BUDGET:
+        rounding = gauge.bounded(np.sqrt(4 * np.finfo(dtype).eps * np.diag(weights.leading)))
+        if gauge.moved(last_term) * COUPLING <= ITERATION_BUDGET or rounding > ROUNDING_BUDGET:
             break
 
-    ln_ratio = (np.sum(amplitudes.x * (sky.hd @ (kept + rest))) - weights.ln_det + missing.fisher[-1, -1]) / 2
-    # The corrections are right to leading order, so what is left is a part of their size.
-    error = max(gauge.moved(missing) / 2, 1.5 * gauge.scattered(by_pulsar))
+    whole = modes.spread(w[:, None])[:, 0] + rest
+    ln_ratio = (np.sum(amplitudes.x * (sky.hd @ whole)) - weights.ln_det + lost[-1, -1]) / 2
+    # Each correction is right to leading order, so what is left is a part of its size. The third
+    # and fourth terms stand in where the first two are small by chance.
+    error = max(
+        gauge.moved(Projection(0 * missing.dirty, missing.fisher)),
+        gauge.moved(Projection(missing.dirty, 0 * missing.fisher)) / 10,
+        gauge.bounded(np.sqrt(abs(np.diag(missing.fisher)))) / 10,
+        gauge.scattered(shifts) / 4,
+    )
     return Attempt(Projection(total.dirty, total.fisher, float(ln_ratio)), error, rounding)
-
-
-ROUNDING = 4
-
-
-def _leakage(w: np.ndarray, z: np.ndarray, damping: np.ndarray) -> np.ndarray:
-    """(D w_a)ᵀ z_b w_a, (N, N): how pulsar a's own power reaches its pair with b through Γ_ab.
-
-    D stands for the screening by the other pulsars, as the HD curve's quadrupole gives it.
-    """
-    return (w[:, :, None] * (w @ damping)[:, None]).reshape(len(w), -1) @ z.reshape(len(w), -1).T

@@ -34,7 +34,7 @@ def invert_in_place(matrix: np.ndarray, scratch: np.ndarray) -> float:
     all of it in matrix products, and fills both triangles. `scratch` is flat and as large as the matrix.
     """
     size = len(matrix)
-    if size <= 64:
+    if size <= 96:
         potrf, trtri = get_lapack_funcs(("potrf", "trtri"), (matrix,))
         factor, failed = potrf(matrix, lower=True)
         if failed:

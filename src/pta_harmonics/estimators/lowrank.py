@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .autos import solve_autos
+from .autos import Autos
 from .linalg import Workspace, invert_in_place
 from .modes import Modes
 from .projection import Projection
@@ -36,8 +36,8 @@ class HarmonicFilter:
         own = modes.diagonal_blocks(inverse, excess)
         np.negative(inverse, out=excess)[modes.entries] = own
 
-        self.leading, self._autos = self._traces(excess, space)
-        self._scratch = excess
+        self.leading, self._targets = self._traces(excess, space)
+        self.autos = Autos(modes, inverse, scratch=excess)
 
     def _traces(self, excess: np.ndarray, space: Workspace) -> tuple[np.ndarray, np.ndarray]:
         """½ tr(K T K T') for every two templates, and each template's packed B = (K T K)_aa."""
@@ -84,33 +84,40 @@ class HarmonicFilter:
         autos[-1] = modes.diagonal_blocks(excess, self.inverse)
         return (np.tril(leading) + np.tril(leading, -1).T) / 2, autos
 
-    def amplitudes(self, w: np.ndarray) -> np.ndarray:
-        """U w, (N, n), for a vector of modes."""
-        modes = self._modes
-        result = np.zeros((len(self._sky.positions), modes.u.shape[1]))
-        result[modes.order] = np.add.reduceat(modes.u * w[:, None], modes.starts)
-        return result
-
     def projections(
         self, w: np.ndarray, rest: np.ndarray | float = 0.0
     ) -> Iterator[tuple[Projection, Projection]]:
         """Ever better d and F from w = K y, each with the last term that was added to it.
 
-        `rest` (N, n) is what modes outside the filter add to U w. The data's own blocks w_a w_aᵀ
-        are solved for beside the templates', which makes the error of d of second order, like F's.
+        `rest` (N, n) is what modes outside the filter add to U w.
         """
-        kept = self.amplitudes(w)
-        split = (kept + rest).reshape(len(kept), self._bands, -1).swapaxes(0, 1)
+        modes, bands, targets = self._modes, self._bands, self._targets
+        amplitudes = modes.spread(w[:, None])[:, 0] + rest
+        split = amplitudes.reshape(len(amplitudes), bands, -1).swapaxes(0, 1)
         cross = np.tensordot(self._sky.patterns, split @ split.mT, axes=([1, 2], [1, 2]))
-        own = ORF_SCALE * np.sum(kept.reshape(len(kept), self._bands, -1) ** 2, axis=(0, 2))
-        dirty = np.append(cross[:-1] + own, cross[-1].sum()) / 2
+        dirty = np.append(cross[:-1], cross[-1].sum()) / 2
 
-        norm = float(w @ w) or 1.0
-        data = self._modes.outer((w / np.sqrt(norm)).astype(self._autos.dtype))
-        targets = np.vstack([self._autos, data])
-        for state in solve_autos(self._modes, self.inverse, targets, self._scratch):
-            form, last = state.form(targets) / 2, state.last_term / 2
+        # Most of Λ is V Vᵀ's own diagonal blocks, which all multipoles share. Take them out at once.
+        u = (np.sqrt(ORF_SCALE) * modes.u).astype(targets.dtype)
+        shared = np.array([modes.diagonal_blocks(band, band) for band in np.split(u, bands, axis=1)])
+        own, image = (
+            np.vstack([*[part] * len(self._sky.multipoles), 0 * part[:1]])
+            for part in (shared, self.autos.apply(shared))
+        )
+        remaining = targets - image
+        overlap = own.astype(float) @ (targets + remaining).T
+        leading = self.leading - (overlap + overlap.T) / 4
+
+        # d is taken about its mean u, so an unfinished Λ adds no bias. The data's blocks are solved
+        # for beside the templates', which makes d's error of second order, like F's.
+        dirty -= leading[:, -1] + remaining[:, np.equal(*modes.entries)].sum(axis=1, dtype=float) / 2
+        data = modes.outer(w) - self.inverse[modes.entries]
+        scale = abs(data).max() or 1.0
+        remaining = np.vstack([remaining, (data / scale).astype(remaining.dtype)])
+        for state in self.autos.solve(remaining):
+            form, last = state.form(remaining) / 2, state.last_term / 2
+            fisher = leading - form[:-1, :-1]
             yield (
-                Projection(dirty - norm * form[:-1, -1], self.leading - form[:-1, :-1]),
-                Projection(norm * last[:-1, -1], last[:-1, :-1]),
+                Projection(fisher[:, -1] + dirty - scale * form[:-1, -1], fisher),
+                Projection(scale * last[:-1, -1], last[:-1, :-1]),
             )

@@ -36,6 +36,7 @@ class Modes:
     """
 
     def __init__(self, loadings: np.ndarray, values: np.ndarray, counts: np.ndarray) -> None:
+        self._loadings, self._counts = loadings, counts
         self.order = np.argsort(counts, kind="stable")[np.count_nonzero(counts == 0) :]
         self.counts = counts[self.order]
         self.starts = np.cumsum(self.counts) - self.counts
@@ -59,6 +60,26 @@ class Modes:
     def __len__(self) -> int:
         return len(self.y)
 
+    def amplitudes(self) -> Amplitudes:
+        """The x and z that these modes account for."""
+        kept = self._loadings * (np.arange(self._loadings.shape[1]) < self._counts[:, None])[..., None]
+        return Amplitudes(self.spread(self.y[:, None])[:, 0], kept.mT @ kept)
+
+    def spread(self, columns: np.ndarray) -> np.ndarray:
+        """U_a w_a for each column w of (M, k): (N, k, n)."""
+        u = self.u.astype(columns.dtype)
+        result = np.zeros((len(self._counts), columns.shape[1], u.shape[1]), columns.dtype)
+        for group in self.groups:
+            result[self.order[group.pulsars]] = group.split(columns).mT @ group.split(u)
+        return result
+
+    def gather(self, amplitudes: np.ndarray) -> np.ndarray:
+        """The transpose of `spread`: (N, k, n) to (M, k)."""
+        u, ordered = self.u.astype(amplitudes.dtype), amplitudes[self.order].mT
+        return np.concatenate(
+            [(g.split(u) @ ordered[g.pulsars]).reshape(-1, ordered.shape[2]) for g in self.groups]
+        )
+
     def template(self, pattern: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """T_ab = pattern_ab U_aᵀ U_b, (M, M)."""
         u = self.u if out is None else self.u.astype(out.dtype)
@@ -77,11 +98,16 @@ class Modes:
         return vector[self.entries[0]] * vector[self.entries[1]]
 
 
-def all_modes(amplitudes: Amplitudes) -> Modes:
-    """The eigenmodes z_a = V λ Vᵀ, U_a = V √λ, without those lost in the rounding of the largest."""
+def eigenmodes(amplitudes: Amplitudes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The arguments of `Modes` for z_a = V λ Vᵀ, U_a = V √λ. Modes lost in the largest's rounding are zero."""
     values, vectors = np.linalg.eigh(amplitudes.z)
     values, vectors = values[:, ::-1], vectors[:, :, ::-1].mT
     kept = values > np.maximum(values[:, :1] * 16 * np.finfo(float).eps, 0)
     root = np.sqrt(np.where(kept, values, 1))
-    y = (vectors @ amplitudes.x[..., None])[..., 0] / root
-    return Modes(vectors * root[..., None], y, kept.sum(axis=1))
+    y = np.matvec(vectors, amplitudes.x) / root
+    return vectors * (root * kept)[..., None], y * kept, kept.sum(axis=1)
+
+
+def all_modes(amplitudes: Amplitudes) -> Modes:
+    """Every mode that rounding leaves."""
+    return Modes(*eigenmodes(amplitudes))

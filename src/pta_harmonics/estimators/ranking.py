@@ -1,6 +1,5 @@
 """Which modes matter: each pulsar's modes in order of their share of F."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy.linalg import lapack
 
 from .amplitudes import Amplitudes
 from .linalg import pseudo_inverse
-from .modes import Modes
+from .modes import Modes, eigenmodes
 from .projection import pair_information, pair_sum
 
 
@@ -41,15 +40,13 @@ def rank_modes(amplitudes: Amplitudes, patterns: np.ndarray, covariance: np.ndar
     leverage = np.sum(np.tensordot(covariance, patterns, 1) * patterns, axis=0) / len(patterns)
     partners = (leverage @ z.reshape(len(z), -1)).reshape(z.shape)
     weights = np.sqrt(np.maximum(np.einsum("aii->ai", partners), np.finfo(float).tiny ** 0.25))
-    loadings, values = np.zeros_like(z), np.zeros_like(x)
-    scaled = zip(z * weights[:, :, None] * weights[:, None], x * weights, loadings, values, strict=True)
-    for matrix, vector, rows, y in scaled:
-        factor, pivots, rank, _ = lapack.dpstrf(matrix)
-        if rank:
-            factor[_below(len(matrix))] = 0
-            rows[:rank, pivots - 1] = factor[:rank]
-            y[:rank] = lapack.dtrtrs(factor[:rank, :rank], vector[pivots[:rank] - 1], trans=1)[0]
+    loadings, values = _pivoted_cholesky(z * weights[:, :, None] * weights[:, None], x * weights)
     loadings /= weights[:, None]
+
+    # Where z_a is positive only to rounding, a pivot can fall on noise. Its eigenmodes are safe.
+    wrong = np.linalg.norm(x - np.vecmat(values, loadings), axis=1) > 1e-4 * np.linalg.norm(x, axis=1)
+    if wrong.any():
+        loadings[wrong], values[wrong], _ = eigenmodes(amplitudes.take(wrong))
     return Ranked(loadings, values, np.vecdot(loadings @ partners, loadings))
 
 
@@ -60,6 +57,15 @@ def strong_modes(amplitudes: Amplitudes, patterns: np.ndarray, loss: float) -> M
     return Modes(ranked.loadings, ranked.values, ranked.counts(loss))
 
 
-@cache
-def _below(size: int) -> np.ndarray:
-    return np.tri(size, k=-1, dtype=bool)
+def _pivoted_cholesky(matrices: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """R (N, n, n) and y (N, n) with Rᵀ R = matrix and Rᵀ y = vector. Rows past the rank are zero."""
+    count, size = vectors.shape
+    # A border with a negative diagonal is never a pivot, and ends as y.
+    bordered = np.full((count, size + 1, size + 1), -1.0)
+    bordered[:, :-1, :-1], bordered[:, -1, :-1] = matrices, vectors
+    _, pivots, ranks, _ = zip(
+        *(lapack.dpstrf(matrix.T, overwrite_a=True) for matrix in bordered), strict=True
+    )
+    bordered *= np.tri(size + 1) * (np.arange(size + 1) < np.array(ranks)[:, None, None])
+    factor = bordered[np.arange(count)[:, None], np.argsort(pivots, axis=1), :-1]
+    return factor[:, :-1].mT.copy(), factor[:, -1]

@@ -92,10 +92,7 @@ class Evaluation:
         for batch in batches:
             if not np.all(np.isfinite(batch.variances) & (batch.variances >= 0)):
                 raise FloatingPointError("a spectrum is negative or overflows")
-            root = np.sqrt(batch.variances)
-            self._latents.append(
-                Latents(batch.products * root[:, :, None] * root[:, None], batch.overlaps * root)
-            )
+            self._latents.append(Latents(batch.products, batch.overlaps, np.sqrt(batch.variances)))
 
     @property
     def ln_likelihood(self) -> float:
