@@ -46,6 +46,4 @@ class Autos:
         return image
 
     def _precondition(self, packed: np.ndarray) -> np.ndarray:
-        return np.hstack(
-            [(own @ g.blocks(packed) @ own).reshape(len(packed), -1) for g, own in self._own_inverses]
-        )
+        return np.hstack([(own @ g.blocks(packed) @ own).reshape(len(packed), -1) for g, own in self._own_inverses])

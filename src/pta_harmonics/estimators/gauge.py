@@ -31,9 +31,7 @@ class Gauge:
         scaled = np.zeros((count + 1, len(dirty)))
         np.divide(np.maximum(abs(dirty[single]), sigma), fisher[single, -1], out=scaled[:, -1], where=divides)
 
-        self._g = np.vstack(
-            [clean / np.sqrt(np.diag(clean))[:, None], np.eye(len(dirty))[single] / sigma[:, None]]
-        )
+        self._g = np.vstack([clean / np.sqrt(np.diag(clean))[:, None], np.eye(len(dirty))[single] / sigma[:, None]])
         self._v = np.vstack([np.tile(whole, (count, 1)), scaled])
 
     def moved(self, error: Projection) -> float:

@@ -84,9 +84,7 @@ class HarmonicFilter:
         autos[-1] = modes.diagonal_blocks(excess, self.inverse)
         return (np.tril(leading) + np.tril(leading, -1).T) / 2, autos
 
-    def projections(
-        self, w: np.ndarray, rest: np.ndarray | float = 0.0
-    ) -> Iterator[tuple[Projection, Projection]]:
+    def projections(self, w: np.ndarray, rest: np.ndarray | float = 0.0) -> Iterator[tuple[Projection, Projection]]:
         """Ever better d and F from w = K y, each with the last term that was added to it.
 
         `rest` (N, n) is what modes outside the filter add to U w.

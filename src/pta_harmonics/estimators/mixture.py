@@ -34,6 +34,13 @@ def _quantile(means: np.ndarray, sigmas: np.ndarray, weights: np.ndarray, level:
     return brentq(excess, low, high, xtol=1e-12 * min(np.median(widths), high - low), maxiter=500)
 
 
+def mixture_covariance(means: np.ndarray, covariances: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The draws' mean covariance (K, K), plus the scatter of their means (D, K)."""
+    weights = weights / weights.sum()
+    scatter = means - weights @ means
+    return np.tensordot(weights, covariances, 1) + (scatter.T * weights) @ scatter
+
+
 def effective_size(weights: np.ndarray) -> float:
     """Kish's effective number of draws, (Σw)² / Σw²."""
     return float(weights.sum() ** 2 / np.sum(weights**2))
@@ -65,13 +72,3 @@ def mean_ratio(weights: np.ndarray, ln_ratios: np.ndarray) -> MeanRatio:
     batches = np.array([part.sum() for part in np.array_split(deviations, max(int(len(after) ** 0.5), 2))])
     error = max(np.sqrt(np.sum(terms**2) * len(terms) / (len(terms) - 1)) for terms in (deviations, batches))
     return MeanRatio(float(logsumexp(ln_ratios, b=weights)), float(error), effective_size(after))
-
-
-def systematic_sample(weights: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """At most `count` distinct draws, evenly spaced in cumulative weight, and the weight each stands for."""
-    if np.count_nonzero(weights) <= count:
-        chosen = np.flatnonzero(weights)
-        return chosen, weights[chosen] / weights.sum()
-    marks = (np.arange(count) + 0.5) / count * weights.sum()
-    chosen, repeats = np.unique(np.searchsorted(np.cumsum(weights), marks), return_counts=True)
-    return chosen, repeats / count

@@ -76,9 +76,7 @@ class Modes:
     def gather(self, amplitudes: np.ndarray) -> np.ndarray:
         """The transpose of `spread`: (N, k, n) to (M, k)."""
         u, ordered = self.u.astype(amplitudes.dtype), amplitudes[self.order].mT
-        return np.concatenate(
-            [(g.split(u) @ ordered[g.pulsars]).reshape(-1, ordered.shape[2]) for g in self.groups]
-        )
+        return np.concatenate([(g.split(u) @ ordered[g.pulsars]).reshape(-1, ordered.shape[2]) for g in self.groups])
 
     def template(self, pattern: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """T_ab = pattern_ab U_aᵀ U_b, (M, M)."""

@@ -31,11 +31,7 @@ def null_trials(amplitudes: Amplitudes, sky: Sky, trials: int, seed: int) -> dic
     One seed gives the same shifts and skies for every draw, so trials can be averaged over draws.
     """
     rng, (pulsars, size) = np.random.default_rng(seed), amplitudes.x.shape
-    patterns, products, information = (
-        sky.patterns[:-1],
-        amplitudes.x @ amplitudes.x.T,
-        pair_information(amplitudes.z),
-    )
+    patterns, products, information = (sky.patterns[:-1], amplitudes.x @ amplitudes.x.T, pair_information(amplitudes.z))
     shifts, scrambles = [], []
     for _ in range(trials):
         shifted = phase_shifted(amplitudes, rng.uniform(0, 2 * np.pi, (pulsars, size // 2)))

@@ -46,11 +46,7 @@ def _uncorrelated_bands(amplitudes: Amplitudes, sky: Sky, bands: int) -> Project
     """As `HarmonicFilter`'s projection, under the `curn` fiducial."""
     pulsars, patterns = len(amplitudes.x), len(sky.patterns)
     x = amplitudes.x.reshape(pulsars, bands, 2).swapaxes(0, 1)
-    z = (
-        amplitudes.z.reshape(pulsars, bands, 2, bands, 2)
-        .transpose(1, 3, 0, 2, 4)
-        .reshape(bands, bands, pulsars, 4)
-    )
+    z = amplitudes.z.reshape(pulsars, bands, 2, bands, 2).transpose(1, 3, 0, 2, 4).reshape(bands, bands, pulsars, 4)
     dirty = np.tensordot(sky.patterns, x @ x.mT, axes=([1, 2], [1, 2])).ravel() / 2
     fisher = np.array([[pair_sum(sky.patterns, block @ block.T) for block in row] for row in z])
     merge = np.eye(len(dirty))[: (patterns - 1) * bands + 1]
@@ -62,27 +58,28 @@ def angular_bins(sky: Sky, count: int) -> np.ndarray:
     """Masks (count, N, N) that share the pairs out evenly, in order of their angle."""
     a, b = np.triu_indices(len(sky.positions), 1)
     masks = np.zeros((count, *sky.cosines.shape))
-    for mask, pairs in zip(
-        masks, np.array_split(np.argsort(-sky.cosines[a, b], kind="stable"), count), strict=True
-    ):
+    for mask, pairs in zip(masks, np.array_split(np.argsort(-sky.cosines[a, b], kind="stable"), count), strict=True):
         mask[a[pairs], b[pairs]] = mask[b[pairs], a[pairs]] = 1
     return masks
 
 
 def binned(amplitudes: Amplitudes, estimator: Estimator, masks: np.ndarray) -> dict[str, np.ndarray]:
-    """μ in each angular bin, fitted together; its covariance; and its mean if the correlation is HD."""
+    """μ in each angular bin, fitted together; its covariance; and its mean if the correlation is HD.
+
+    Within a bin the correlation is taken to vary as the fiducial's does. Under `hd` the optimal
+    weights have both signs, and would otherwise turn the curve's slope across the bin into a bias.
+    """
     patterns = np.concatenate([ORF_SCALE * masks, [estimator.sky.hd]])
     if estimator.fiducial == "curn":
         projection = project_uncorrelated(amplitudes, patterns)
     else:
         projection = _filter(amplitudes, patterns, estimator).project()
     covariance, rank = pseudo_inverse(projection.fisher[:-1, :-1])
-    return {
-        "mu": covariance @ projection.dirty[:-1],
-        "cov": covariance,
-        "expected": covariance @ projection.fisher[:-1, -1],
-        "rank": np.array(rank),
-    }
+    response = expected = covariance @ projection.fisher[:-1, -1]
+    if estimator.fiducial == "hd":
+        expected = np.tensordot(masks, estimator.sky.hd) / masks.sum(axis=(1, 2)) / ORF_SCALE
+    mu = covariance @ projection.dirty[:-1] - response + expected
+    return {"mu": mu, "cov": covariance, "expected": expected, "rank": np.array(rank)}
 
 
 def hd_consistency(

@@ -25,7 +25,7 @@ class Ranked(NamedTuple):
         """
         envelope = np.maximum.accumulate(self.shares[:, ::-1], axis=1)[:, ::-1]
         order = np.argsort(envelope, axis=None)
-        dropped = np.searchsorted(np.cumsum(self.shares.flat[order]), loss)
+        dropped = int(np.searchsorted(np.cumsum(self.shares.flat[order]), loss))
         counts = np.count_nonzero(envelope >= envelope.flat[order[min(dropped, len(order) - 1)]], axis=1)
         return np.minimum(counts + counts % 2, self.shares.shape[1])
 
@@ -63,9 +63,7 @@ def _pivoted_cholesky(matrices: np.ndarray, vectors: np.ndarray) -> tuple[np.nda
     # A border with a negative diagonal is never a pivot, and ends as y.
     bordered = np.full((count, size + 1, size + 1), -1.0)
     bordered[:, :-1, :-1], bordered[:, -1, :-1] = matrices, vectors
-    _, pivots, ranks, _ = zip(
-        *(lapack.dpstrf(matrix.T, overwrite_a=True) for matrix in bordered), strict=True
-    )
+    _, pivots, ranks, _ = zip(*(lapack.dpstrf(matrix.T, overwrite_a=True) for matrix in bordered), strict=True)
     bordered *= np.tri(size + 1) * (np.arange(size + 1) < np.array(ranks)[:, None, None])
     factor = bordered[np.arange(count)[:, None], np.argsort(pivots, axis=1), :-1]
     return factor[:, :-1].mT.copy(), factor[:, -1]

@@ -72,6 +72,6 @@ class Sky:
             ylm = sph_harm_y(l, np.arange(l + 1), polar, azimuth)
             real = np.hstack([ylm[:, :1].real, np.sqrt(2) * ylm[:, 1:].real, np.sqrt(2) * ylm[:, 1:].imag])
             if real.shape[1] > len(real):
-                real = np.linalg.qr(real.T, mode="r").T
+                real = np.linalg.qr(real.T).R.T
             factors.append(np.sqrt(ORF_SCALE * 4 * np.pi / (2 * l + 1)) * real)
         return factors

@@ -45,9 +45,7 @@ class _PairSystem:
     def apply(self, vector: np.ndarray) -> np.ndarray:
         """Add to the identity the terms of Σ W Σ that hold Γ."""
         (a, b), full, count = self.pairs, self._full, len(self._full)
-        full[a, b] = full[b, a] = (
-            self._basis @ (vector.reshape(self._scale.shape) * self._scale) @ self._basis_t
-        )
+        full[a, b] = full[b, a] = self._basis @ (vector.reshape(self._scale.shape) * self._scale) @ self._basis_t
         once = (self._correlation @ full.reshape(count, count, -1)).reshape(full.shape)  # W Γ
         twice = (self._correlation @ once.reshape(count, -1)).reshape(full.shape)
         noisy = (once.reshape(count, -1, full.shape[-1]) @ self._noise).reshape(full.shape)

@@ -62,8 +62,7 @@ class WeakModes:
         change = weak_part(strong + change - response) - response
 
         lots = zip(
-            *(np.array_split(part, min(LOTS, count), axis=1) for part in (change, strong + change / 2)),
-            strict=True,
+            *(np.array_split(part, min(LOTS, count), axis=1) for part in (change, strong + change / 2)), strict=True
         )
         products = np.array([left.reshape(count, -1) @ right.reshape(count, -1).T for left, right in lots])
         return -self._sky.patterns.reshape(-1, count**2) @ products.reshape(-1, count**2).T

@@ -14,10 +14,7 @@ class Dialect(NamedTuple):
         line = line.strip("\n").replace("\0", "?")
         if self.delimiter is None:
             return [cell.strip('"') for cell in line.split()]
-        return [
-            cell.strip()
-            for cell in next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True), [])
-        ]
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True), [])]
 
     def number(self, cell: str) -> float | None:
         """A cell's value, or None if it is not a number."""

@@ -21,9 +21,7 @@ class _Loader(yaml.SafeLoader):
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
                 if key.value in seen:
-                    raise yaml.MarkedYAMLError(
-                        None, None, f"duplicate key '{key.value}'; keep one", key.start_mark
-                    )
+                    raise yaml.MarkedYAMLError(None, None, f"duplicate key '{key.value}'; keep one", key.start_mark)
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
 

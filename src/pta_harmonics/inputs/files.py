@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import glob
 import gzip
 import hashlib
 import io
@@ -9,7 +10,7 @@ import lzma
 import os
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -18,11 +19,7 @@ import numpy as np
 
 from ..errors import InputError, RunError, suggestion
 
-_COMPRESSED: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
+_COMPRESSED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -43,6 +40,25 @@ def existing(path: Path, what: str) -> Path:
     return path
 
 
+def matching_files(patterns: Iterable[Path], key: str, folders: bool = False) -> list[Path]:
+    """The files that paths or glob patterns name."""
+    files = []
+    for pattern in patterns:
+        # The config's own folder may have brackets in its name, so only what does not exist is a pattern.
+        root = next(folder for folder in (pattern, *pattern.parents) if folder.exists())
+        found = (
+            [pattern]
+            if root == pattern
+            else sorted(root / name for name in glob.glob(str(pattern.relative_to(root)), root_dir=root))
+        )
+        if pattern.is_dir() and not folders:
+            raise InputError(f"{key}: {pattern} is a folder. Name its files, as in {pattern.name}/*.feather.")
+        if not found and any(sign in pattern.name for sign in "*?["):
+            raise InputError(f"{key}: no file matches {pattern}. Paths are relative to the config's folder.")
+        files += found or [existing(pattern, key)]
+    return files
+
+
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[None]:
     """Turn a library's complaint about a damaged or unreadable file into an InputError."""
@@ -51,9 +67,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     except InputError:
         raise
     except (OSError, EOFError, ValueError, KeyError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{path} cannot be read as {kind}: {error}. Check that it is one, and whole."
-        ) from error
+        raise InputError(f"{path} cannot be read as {kind}: {error}. Check that it is one, and whole.") from error
 
 
 def first_bytes(path: Path) -> bytes:
@@ -81,9 +95,7 @@ def _encoding(head: bytes, path: Path) -> str:
     if b"\0" in head[:1024]:
         even, odd = head[::2].count(0), head[1::2].count(0)
         if max(even, odd) < 0.4 * len(head) or min(even, odd) > 0.05 * len(head):
-            raise InputError(
-                f"{path} is not a text file. Save it as plain text, CSV, JSON or YAML, as it should be."
-            )
+            raise InputError(f"{path} is not a text file. Save it as plain text, CSV, JSON or YAML, as it should be.")
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)

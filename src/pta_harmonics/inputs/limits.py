@@ -1,16 +1,13 @@
 """The largest problems that are accepted, and the memory that one takes."""
 
+from typing import Annotated
+
 import psutil
+from pydantic import AfterValidator, NonNegativeInt
 
 from ..errors import InputError
 
-MOST_PULSARS, MOST_GEOMETRY_PULSARS, MOST_FREQUENCIES, MOST_NOISE_FREQUENCIES, MOST_L = (
-    2000,
-    10_000,
-    200,
-    1000,
-    64,
-)
+MOST_PULSARS, MOST_GEOMETRY_PULSARS, MOST_FREQUENCIES, MOST_NOISE_FREQUENCIES, MOST_L = (2000, 10_000, 200, 1000, 64)
 
 
 def draw_memory(pulsars: int, frequencies: int, multipoles: int, solver: str = "fast") -> float:
@@ -47,14 +44,15 @@ def check_memory(what: str, memory: float, remedy: str) -> None:
     """Refuse work that cannot fit in this machine."""
     total = psutil.virtual_memory().total
     if memory > total:
-        raise InputError(
-            f"{what} would need about {in_words(memory)} of memory, of {in_words(total)} here. {remedy}"
-        )
+        raise InputError(f"{what} would need about {in_words(memory)} of memory, of {in_words(total)} here. {remedy}")
 
 
-def limited_multipole(l: int) -> int:
-    """A validator for any setting that holds an l."""
+def _limited_multipole(l: int) -> int:
     if l > MOST_L:
         memory = in_words(draw_memory(67, 14, l + 1))
         raise ValueError(f"is past the limit of {MOST_L}: 67 pulsars would need about {memory} of memory")
     return l
+
+
+#: Any setting that holds an l.
+Multipole = Annotated[NonNegativeInt, AfterValidator(_limited_multipole)]

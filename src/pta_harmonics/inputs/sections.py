@@ -1,11 +1,21 @@
 """The base of every block of settings, and its errors in plain words."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
 from ..errors import InputError, listing, suggestion
 from .documents import read_yaml
@@ -16,8 +26,15 @@ def _resolve(path: Path, info: ValidationInfo) -> Path:
     return (info.context or Path.cwd()) / path.expanduser()
 
 
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
 #: A path, relative to the file that names it.
 Located = Annotated[Path, AfterValidator(_resolve)]
+#: One path, or one name, or a list of them.
+Paths = Annotated[list[Located], BeforeValidator(_listed), Field(min_length=1)]
+Names = Annotated[list[str], BeforeValidator(_listed)]
 
 
 class Section(BaseModel):
@@ -37,9 +54,7 @@ class Section(BaseModel):
                 raise ValueError(f"unknown key '{key}'.{hint} The keys here are {listing(fields, 30)}")
             annotation = fields[key].annotation
             if isinstance(value, bool) and annotation is not bool and bool not in get_args(annotation):
-                raise ValueError(
-                    f"'{key}' cannot be {str(value).lower()}; give a value, or leave the key out"
-                )
+                raise ValueError(f"'{key}' cannot be {str(value).lower()}; give a value, or leave the key out")
             if value is not None or not _is_section(annotation):  # A block with nothing under it.
                 cleaned[key] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         return cleaned
@@ -77,9 +92,7 @@ def validated(section: type[S], given: Any, source: str, folder: Path | None = N
                 words = problem["msg"].removeprefix("Input ").split(", unable")[0]
             shown = f" (it is {value!r:.60})" if isinstance(value, str | int | float) else ""
             found.setdefault(key + shown, []).append(words)
-        lines = [
-            f"{key or 'top level'}: {', or '.join(dict.fromkeys(words))}." for key, words in found.items()
-        ]
+        lines = [f"{key or 'top level'}: {', or '.join(dict.fromkeys(words))}." for key, words in found.items()]
         raise InputError(f"{source}: " + "\n  ".join(lines)) from None
 
 
@@ -93,11 +106,9 @@ def _walk(given: Any, location: tuple, missing: bool) -> tuple[str, Any]:
     return (".".join([*keys, str(location[-1])]), None) if missing else (".".join(keys), given)
 
 
-def load(section: type[S], source: str | Path | Mapping[str, Any] | S, what: str) -> S:
+def load(section: type[S], source: str | os.PathLike | Mapping[str, Any], what: str) -> S:
     """Settings from a YAML file or from a mapping with the same content."""
-    if isinstance(source, section):
-        return source
-    if not isinstance(source, str | Path):
+    if not isinstance(source, str | os.PathLike):
         return validated(section, source, what)
     path = existing(Path(source), what)
     return validated(section, read_yaml(path), str(path), path.absolute().parent)

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import InputError, listing, missing_extra
 from ..inputs.documents import read_dictionary
+from ..inputs.files import matching_files
 from .enterprise.adapter import EnterpriseModel
 from .enterprise.factory import call_factory
 from .enterprise.structure import Structure, inspect_pta
@@ -15,7 +16,7 @@ from .model import Model
 from .positions import check_known, checked_array, chosen
 from .products import read_products
 from .products_model import ProductsModel
-from .pulsars import Pulsar, matching_files, read_pulsars, tim_file
+from .pulsars import Pulsar, read_pulsars, tim_file
 from .settings import DataSettings, ModelSettings
 
 
@@ -32,11 +33,9 @@ class Loaded:
 def load_model(data: DataSettings, settings: ModelSettings) -> Loaded:
     if data.products:
         products = read_products(data.products)
-        names = products.array.names
+        names = list(products.array.names)
         check_known(list(settings.pulsars), names, "model.pulsars")
-        kept = products.take(
-            chosen(names, data.include, data.exclude), f"{data.products}, after include and exclude,"
-        )
+        kept = products.take(chosen(names, data.include, data.exclude), f"{data.products}, after include and exclude,")
         left_out = [name for name in names if name not in kept.array.names]
         return Loaded(ProductsModel(kept, settings), [data.products], left_out, products.simulated)
 
@@ -69,30 +68,20 @@ def load_structure(data: DataSettings, settings: ModelSettings) -> tuple[Structu
     pta, common, parameters = build_pta(pulsars, settings, noise)
     structure = inspect_pta(pulsars, pta, common, parameters.fixed, data.positions)
     structure = replace(structure, parameters=replace(structure.parameters, defaults=parameters.defaults))
-    return (
-        structure,
-        [*files, *(tim_file(path) for path in files if path.suffix == ".par"), *noise_files],
-        names,
-    )
+    return (structure, [*files, *(tim_file(path) for path in files if path.suffix == ".par"), *noise_files], names)
 
 
 def _noise_dictionary(data: DataSettings, pulsars: list[Pulsar]) -> tuple[dict[str, Any], list[Path]]:
     if data.noise == "embedded":
         if bare := [pulsar.name for pulsar in pulsars if not pulsar.noisedict]:
-            raise InputError(
-                f"data.noise is 'embedded', but {listing(bare)} embed no noise dictionary. Name a file."
-            )
+            raise InputError(f"data.noise is 'embedded', but {listing(bare)} embed no noise dictionary. Name a file.")
         return {key: value for pulsar in pulsars for key, value in pulsar.noisedict.items()}, []
     files = matching_files(data.noise or [], "data.noise")
     noise: dict[str, Any] = {}
     for path in files:
         content = read_dictionary(path)
-        if clashes := [
-            key for key, value in content.items() if noise.get(key, value) != value and key in noise
-        ]:
-            raise InputError(
-                f"{path} and an earlier noise file give different {listing(clashes)}. Keep one value."
-            )
+        if clashes := [key for key, value in content.items() if noise.get(key, value) != value and key in noise]:
+            raise InputError(f"{path} and an earlier noise file give different {listing(clashes)}. Keep one value.")
         noise |= content
     return noise, files
 

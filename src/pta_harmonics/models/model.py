@@ -53,9 +53,7 @@ class Parameters:
                 wanted = f"a list of {sizes[name]} numbers" if sizes[name] else "one number"
                 raise InputError(f"The fixed value of '{name}' should be {wanted}.")
         free = {name: size for name, size in self.free.items() if name not in fixed}
-        given = {
-            name: np.array(value, float) if sizes[name] else float(value) for name, value in fixed.items()
-        }
+        given = {name: np.array(value, float) if sizes[name] else float(value) for name, value in fixed.items()}
         return Parameters(free, {**self.fixed, **given}, self.defaults)
 
 
@@ -83,8 +81,21 @@ class Batch(NamedTuple):
     variances: np.ndarray
 
 
-class Evaluation:
-    """A model at one draw. `common` (n,) is the common process's share of the last variances."""
+class Evaluation(Protocol):
+    """A model at one draw."""
+
+    @property
+    def ln_likelihood(self) -> float:
+        """The CURN log-likelihood, up to a constant."""
+        ...
+
+    def amplitudes(self) -> Amplitudes:
+        """Each pulsar's x and z."""
+        ...
+
+
+class Factored:
+    """Implements `Evaluation` for batches. `common` (n,) is the common process's share of the last variances."""
 
     def __init__(self, batches: list[Batch], common: np.ndarray, ln_white: float = 0.0) -> None:
         self._batches, self._common, self._ln_white = batches, common, ln_white
@@ -96,11 +107,9 @@ class Evaluation:
 
     @property
     def ln_likelihood(self) -> float:
-        """The CURN log-likelihood, up to a constant."""
         return self._ln_white + sum(latents.ln_likelihood for latents in self._latents)
 
     def amplitudes(self) -> Amplitudes:
-        """Each pulsar's x and z."""
         count, size = sum(len(batch.overlaps) for batch in self._batches), len(self._common)
         x, z = np.empty((count, size)), np.empty((count, size, size))
         for batch, latents in zip(self._batches, self._latents, strict=True):

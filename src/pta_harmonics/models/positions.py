@@ -63,12 +63,8 @@ def checked_array(names: Sequence[str] | None, positions: Any, source: str) -> P
 def check_pulsar_count(count: int, source: str) -> None:
     """Refuse fewer than two pulsars, or more than even the geometry is computed for."""
     if count < 2:
-        raise InputError(
-            f"{source} gives {count} pulsar(s); a correlation needs at least two pulsars. Add more."
-        )
-    limits.check_limit(
-        f"{source}: the number of pulsars", count, limits.MOST_GEOMETRY_PULSARS, 48.0 * count**2
-    )
+        raise InputError(f"{source} gives {count} pulsar(s); a correlation needs at least two pulsars. Add more.")
+    limits.check_limit(f"{source}: the number of pulsars", count, limits.MOST_GEOMETRY_PULSARS, 48.0 * count**2)
 
 
 def warn_of_twins(names: Sequence[str], vectors: np.ndarray) -> None:
@@ -128,16 +124,12 @@ def _header(lines: list[str], path: Path) -> tuple[int, Dialect, list[str]]:
     for index, line in enumerate(lines[:100]):
         for dialect in DIALECTS:
             cells = dialect.split(line.lstrip("# "))
-            roles = [
-                _ROLES.get(re.sub(r"[^a-z]", "", cell.lower().replace("°", "deg")), "") for cell in cells
-            ]
+            roles = [_ROLES.get(re.sub(r"[^a-z]", "", cell.lower().replace("°", "deg")), "") for cell in cells]
             for axis in ("ra", "dec"):  # Where a table has both forms, the degrees are read.
                 roles = ["" if role == axis and f"{axis}_deg" in roles else role for role in roles]
             if {"ra", "dec"} <= {role.removesuffix("_deg") for role in roles}:
                 if twice := repeated(filter(None, roles)):
-                    raise InputError(
-                        f"{path}, line {index + 1}, has two columns for {listing(twice)}. Keep one."
-                    )
+                    raise InputError(f"{path}, line {index + 1}, has two columns for {listing(twice)}. Keep one.")
                 return index, dialect, roles
     raise InputError(
         f"{path} has no header that names the coordinates. Start it with `name,ra_deg,dec_deg`,"

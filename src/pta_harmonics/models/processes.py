@@ -10,11 +10,7 @@ from .settings import ModelSettings
 from .spectra import SPECTRA
 
 #: Each kind of noise: its usual name in parameters, and in a noise dictionary's component counts.
-KINDS = {
-    "red_noise": ("red_noise", "red"),
-    "dm_noise": ("dm_gp", "dm_gp"),
-    "chromatic_noise": ("chrom_gp", "chrom"),
-}
+KINDS = {"red_noise": ("red_noise", "red"), "dm_noise": ("dm_gp", "dm_gp"), "chromatic_noise": ("chrom_gp", "chrom")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +40,7 @@ def resolve_processes(settings: ModelSettings, pulsars: Sequence[str], noise: Va
     own = []
     for pulsar in pulsars:
         blocks = {kind: block for kind in KINDS if (block := settings.block(pulsar, kind))}
-        found = [
-            _process(kind, pulsar, block.name or KINDS[kind][0], block, noise)
-            for kind, block in blocks.items()
-        ]
+        found = [_process(kind, pulsar, block.name or KINDS[kind][0], block, noise) for kind, block in blocks.items()]
         own.append([process for process in found if process])
 
     free: dict[str, int] = {}
@@ -58,11 +51,7 @@ def resolve_processes(settings: ModelSettings, pulsars: Sequence[str], noise: Va
                 raise InputError(f"Two processes have the parameter '{name}'. Give each its own `name`.")
             free[name] = process.components if role == "log10_rho" else 0
             value = getattr(process.settings, role, None)
-            if (
-                value is None
-                and getattr(process.settings, "values", "") == "noise"
-                and name not in settings.fixed
-            ):
+            if value is None and getattr(process.settings, "values", "") == "noise" and name not in settings.fixed:
                 value = _from_noise(name, noise, f"model.{process.kind}.values")
             if value is not None:
                 fixed[name] = value
@@ -74,27 +63,16 @@ def resolve_processes(settings: ModelSettings, pulsars: Sequence[str], noise: Va
 def _process(kind: str, pulsar: str | None, name: str, block: Any, noise: Values) -> Process | None:
     components = block.components
     if components is None:
-        raise InputError(
-            f"model.{kind}.components is required: the number of frequencies that the chain's model had."
-        )
+        raise InputError(f"model.{kind}.components is required: the number of frequencies that the chain's model had.")
     if components == "embedded":
         key = f"{pulsar}_{KINDS[kind][1]}_components"
-        components = (
-            _from_noise(key, noise, f"model.{kind}.components") if noise.get(key, 0) is not None else None
-        )
+        components = _from_noise(key, noise, f"model.{kind}.components") if noise.get(key, 0) is not None else None
         if not components:
             return None
         if components != int(components) or not 0 < components <= 1000:
-            raise InputError(
-                f"The noise dictionary's {key} should be a whole number up to 1000, not {components}."
-            )
+            raise InputError(f"The noise dictionary's {key} should be a whole number up to 1000, not {components}.")
     roles = SPECTRA[block.spectrum].parameters
-    given = {
-        role
-        for spectrum in SPECTRA.values()
-        for role in spectrum.parameters
-        if getattr(block, role) is not None
-    }
+    given = {role for spectrum in SPECTRA.values() for role in spectrum.parameters if getattr(block, role) is not None}
     if stray := sorted(given - set(roles)):
         raise InputError(
             f"model.{kind} fixes {listing(stray)}, which a {block.spectrum} does not have. It has {listing(roles)}."

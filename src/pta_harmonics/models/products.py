@@ -52,9 +52,7 @@ def read_products(path: Path) -> Products:
     if missing := [key for key in ("names", "positions", "frequencies", "FNF", "FNr") if key not in arrays]:
         raise InputError(f"{path} is not a products file: it lacks {listing(missing)}. See docs/models.md.")
     if strings(arrays.get("format_version", 1)) != [str(FORMAT_VERSION)]:
-        raise InputError(
-            f"{path} has format version {arrays['format_version']}. Upgrade pta-harmonics to read it."
-        )
+        raise InputError(f"{path} has format version {arrays['format_version']}. Upgrade pta-harmonics to read it.")
     array = checked_array(strings(arrays["names"]), arrays["positions"], str(path))
     count, size = len(array), 2 * arrays["frequencies"].size
     for key, shape in (("frequencies", (size // 2,)), ("FNF", (count, size, size)), ("FNr", (count, size))):
@@ -68,12 +66,8 @@ def read_products(path: Path) -> Products:
         raise InputError(f"{path}: the frequencies should be positive and increasing, in Hz.")
     for name, matrix, vector in zip(array.names, FNF, FNr, strict=True):
         if not (np.isfinite(matrix).all() and np.isfinite(vector).all()):
-            raise InputError(
-                f"{path}: FNF or FNr of {name} is not finite. Rebuild the file, or leave it out."
-            )
+            raise InputError(f"{path}: FNF or FNr of {name} is not finite. Rebuild the file, or leave it out.")
         rounding = 1e-6 * abs(matrix).max()
         if abs(matrix - matrix.T).max() > rounding or np.linalg.eigvalsh(matrix)[0] < -rounding:
-            raise InputError(
-                f"{path}: FNF of {name} is not symmetric and positive semi-definite. Rebuild the file."
-            )
+            raise InputError(f"{path}: FNF of {name} is not symmetric and positive semi-definite. Rebuild the file.")
     return Products(array, frequencies, (FNF + FNF.mT) / 2, FNr, bool(np.any(arrays.get("simulated", False))))

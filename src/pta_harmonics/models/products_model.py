@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from ..errors import InputError
-from .model import Batch, Common, Evaluation, Values
+from .model import Batch, Common, Evaluation, Factored, Values
 from .processes import Process, resolve_processes
 from .products import Products
 from .settings import ModelSettings
@@ -48,7 +48,7 @@ class ProductsModel:
         for pulsars, processes in self._groups:
             variances[pulsars, : processes[0].components] += self._spectra(processes, values)
         batch = Batch(slice(None), self._products, self._overlaps, variances[:, self._order // 2])
-        return Evaluation([batch], np.repeat(common, 2))
+        return Factored([batch], np.repeat(common, 2))
 
     def _spectra(self, processes: list[Process], values: Values) -> np.ndarray:
         function, roles = SPECTRA[processes[0].settings.spectrum]
@@ -67,9 +67,7 @@ def _refuse_what_is_built_in(products: Products, settings: ModelSettings) -> Non
                     " has no radio frequencies. Remove it, or use data.pulsars."
                 )
         if block.red_noise and (block.red_noise.tspan != "array" or block.red_noise.values != "chain"):
-            raise InputError(
-                "With data.products, model.red_noise takes neither `tspan` nor `values`. Remove them."
-            )
+            raise InputError("With data.products, model.red_noise takes neither `tspan` nor `values`. Remove them.")
     span = 1 / products.frequencies[0]
     if settings.tspan and abs(settings.tspan / span - 1) > 1e-6:
         raise InputError(

@@ -3,7 +3,7 @@
 import glob
 import json
 import pickle
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, listing, missing_extra, warn
-from ..inputs.files import existing, first_bytes, reading, strings
+from ..inputs.files import first_bytes, reading, strings
 from .positions import SAME_DIRECTION, PulsarArray, checked_array, warn_of_twins
 
 _PER_TOA = ("toas", "toaerrs", "residuals", "Mmat")
@@ -43,24 +43,7 @@ class Pulsar:
     noisedict: Mapping[str, Any]
 
 
-def matching_files(patterns: Iterable[Path], key: str) -> list[Path]:
-    """The files that paths or glob patterns name."""
-    files = []
-    for pattern in patterns:
-        # The config's own folder may have brackets in its name, so only what does not exist is a pattern.
-        root = next(folder for folder in (pattern, *pattern.parents) if folder.exists())
-        found = sorted(root / name for name in glob.glob(str(pattern.relative_to(root)), root_dir=root))
-        if pattern.is_dir():
-            raise InputError(f"{key}: {pattern} is a folder. Name its files, as in {pattern.name}/*.feather.")
-        if not found and any(sign in pattern.name for sign in "*?["):
-            raise InputError(f"{key}: no file matches {pattern}. Paths are relative to the config's folder.")
-        files += found or [existing(pattern, key)]
-    return files
-
-
-def read_pulsars(
-    files: Sequence[Path], allow_pickle: bool = False, ephemeris: str | None = None
-) -> list[Pulsar]:
+def read_pulsars(files: Sequence[Path], allow_pickle: bool = False, ephemeris: str | None = None) -> list[Pulsar]:
     """The pulsars in feather, HDF5, par (with a tim beside it) or, if allowed, pickle files."""
     pulsars = []
     for path in files:
@@ -74,9 +57,7 @@ def read_pulsars(
         elif start.startswith(b"\x80") or path.suffix in (".pkl", ".pickle"):
             found = [_attributes(pulsar) for pulsar in _unpickled(path, allow_pickle)]
         else:
-            raise InputError(
-                f"{path} is not a feather, HDF5, .par or pickle file of pulsars. Check data.pulsars."
-            )
+            raise InputError(f"{path} is not a feather, HDF5, .par or pickle file of pulsars. Check data.pulsars.")
         pulsars += [_pulsar(fields, path) for fields in found]
     return pulsars
 
@@ -91,9 +72,7 @@ def _feather(path: Path) -> dict[str, Any]:
             if key in table.column_names:
                 fields[key] = table[key].to_numpy()
         for key in ("Mmat", "pos_t"):
-            if columns := [
-                table[name].to_numpy() for name in table.column_names if name.startswith(f"{key}_")
-            ]:
+            if columns := [table[name].to_numpy() for name in table.column_names if name.startswith(f"{key}_")]:
                 fields[key] = np.column_stack(columns)
     return fields
 
@@ -107,9 +86,7 @@ def _hdf5(path: Path) -> dict[str, Any]:
     # Enterprise's order of preference, for each TOA.
     ranked = [flags[key] for key in ("group", "g", "sys", "i", "f") if key in flags]
     if "fe" in flags and "be" in flags:
-        ranked.append(
-            [f"{fe}_{be}" if fe and be else "" for fe, be in zip(flags["fe"], flags["be"], strict=True)]
-        )
+        ranked.append([f"{fe}_{be}" if fe and be else "" for fe, be in zip(flags["fe"], flags["be"], strict=True)])
     if ranked:
         fields["backend_flags"] = [next(filter(None, choices), "") for choices in zip(*ranked, strict=True)]
     return fields
@@ -134,9 +111,7 @@ def _par_and_tim(path: Path, ephemeris: str | None) -> Any:
     except ImportError:
         raise missing_extra(f"Reading {path}", "enterprise") from None
     if pulsar.pint is None and pulsar.t2 is None:
-        raise InputError(
-            f"Reading {path} needs a timing package: `pip install pint-pulsar`, or install libstempo."
-        )
+        raise InputError(f"Reading {path} needs a timing package: `pip install pint-pulsar`, or install libstempo.")
     try:
         return pulsar.Pulsar(str(path), str(tim), ephem=ephemeris)
     except Exception as error:
@@ -153,9 +128,7 @@ def _unpickled(path: Path, allowed: bool) -> list[Any]:
         with path.open("rb") as stream:
             content = pickle.load(stream)
     except Exception as error:
-        raise InputError(
-            f"{path} could not be unpickled: {error!r}. Save the pulsars as feather files."
-        ) from error
+        raise InputError(f"{path} could not be unpickled: {error!r}. Save the pulsars as feather files.") from error
     return list(content) if isinstance(content, list | tuple) else [content]
 
 
@@ -172,20 +145,14 @@ def _attribute(pulsar: Any, key: str) -> Any:
 
 def _pulsar(fields: dict[str, Any], path: Path) -> Pulsar:
     if missing := [key for key in ("name", "pos", *_PER_TOA) if fields.get(key) is None]:
-        named = [
-            f"{key} ('{_HDF5[key]}')" if first_bytes(path).startswith(b"\x89HDF") else key for key in missing
-        ]
+        named = [f"{key} ('{_HDF5[key]}')" if first_bytes(path).startswith(b"\x89HDF") else key for key in missing]
         raise InputError(f"{path} lacks the pulsar field {listing(named)}. Save the pulsar again with it.")
     with reading(path, "a pulsar"):
-        arrays = {
-            key: np.asarray(fields[key], float) for key in (*_PER_TOA, "freqs") if fields.get(key) is not None
-        }
+        arrays = {key: np.asarray(fields[key], float) for key in (*_PER_TOA, "freqs") if fields.get(key) is not None}
     count = len(arrays["toas"])
     for key, values in arrays.items():
         if not count or len(values) != count or not (key == "freqs" or np.isfinite(values).all()):
-            raise InputError(
-                f"{path}: {key} should hold a finite value for each of the {count} TOAs. Correct it."
-            )
+            raise InputError(f"{path}: {key} should hold a finite value for each of the {count} TOAs. Correct it.")
     if not np.all(arrays["toaerrs"] > 0):
         raise InputError(f"{path}: some toaerrs are not positive. Remove those TOAs.")
     order = np.argsort(arrays["toas"], kind="stable")
@@ -206,9 +173,7 @@ def array_of(pulsars: Sequence[Any], use: str, source: str) -> PulsarArray:
     for pulsar in pulsars:
         if _attribute(pulsar, "pos") is None:
             raise InputError(f"{source}: the pulsar {pulsar.name} has no `pos`. Give it its unit vector.")
-    stored = checked_array(
-        [str(pulsar.name) for pulsar in pulsars], [pulsar.pos for pulsar in pulsars], source
-    )
+    stored = checked_array([str(pulsar.name) for pulsar in pulsars], [pulsar.pos for pulsar in pulsars], source)
     tracked, moved = stored.positions.copy(), []
     for index, pulsar in enumerate(pulsars):
         track = _attribute(pulsar, "pos_t")

@@ -5,27 +5,19 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
 
 from ..inputs import limits
-from ..inputs.sections import Located, Section
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
+from ..inputs.sections import Located, Names, Paths, Section
 
 
 def _limited(most: int) -> AfterValidator:
     def check(count: int) -> int:
         if count > most:
             memory = limits.in_words(limits.draw_memory(67, count, 6))
-            raise ValueError(
-                f"is past the limit of {most} frequencies: 67 pulsars would need about {memory} of memory"
-            )
+            raise ValueError(f"is past the limit of {most} frequencies: 67 pulsars would need about {memory} of memory")
         return count
 
     return AfterValidator(check)
 
 
-Paths = Annotated[list[Located], BeforeValidator(_listed), Field(min_length=1)]
-Names = Annotated[list[str], BeforeValidator(_listed)]
 CommonComponents = Annotated[PositiveInt, _limited(limits.MOST_FREQUENCIES)]
 NoiseComponents = Annotated[PositiveInt, _limited(limits.MOST_NOISE_FREQUENCIES)]
 SpectrumName = Annotated[
@@ -121,3 +113,11 @@ class ModelSettings(PulsarSettings):
         if shared is None or changes is None:
             return changes
         return shared.model_copy(update=changes.model_dump(exclude_unset=True))
+
+
+class PtaSettings(Section):
+    """What can be said of a PTA that is passed in from Python."""
+
+    common: str | None
+    fixed: dict[str, float | list[float]]
+    positions: Literal["stored", "pos_t"]

@@ -4,19 +4,18 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat
+from pydantic import Field, PositiveFloat
 
 from ..errors import InputError
 from ..estimators.amplitudes import square_root
 from ..estimators.sky import ORF_SCALE, Sky, hd_coefficients
-from ..inputs import limits
+from ..inputs.limits import Multipole
 from ..inputs.sections import Section
 from .positions import PulsarArray, check_known
 from .products import Products
 from .settings import CommonComponents, ModelSettings
 from .spectra import YEAR, powerlaw
 
-Multipole = Annotated[NonNegativeInt, AfterValidator(limits.limited_multipole)]
 Years = Annotated[float, Field(gt=0, le=200)]
 Days = Annotated[float, Field(ge=0.1)]
 
@@ -71,15 +70,11 @@ class Simulator:
         self.frequencies = np.arange(1, background.components + 1) / span
         self._red = {name: red for name in array.names if (red := campaign.of(name, "red_noise"))}
 
-        schedules = [
-            tuple(campaign.of(name, key) for key in ("span_years", "cadence_days")) for name in array.names
-        ]
+        schedules = [tuple(campaign.of(name, key) for key in ("span_years", "cadence_days")) for name in array.names]
         if max(own for own, _ in schedules) > campaign.span_years:
             raise InputError("A pulsar's span_years is longer than array.span_years. Raise the array's.")
         responses = {
-            (own, cadence): _response(
-                (campaign.span_years - own) * YEAR, span, cadence * 86400, self.frequencies
-            )
+            (own, cadence): _response((campaign.span_years - own) * YEAR, span, cadence * 86400, self.frequencies)
             for own, cadence in set(schedules)
         }
         errors = np.array([campaign.of(name, "precision_ns") * 1e-9 for name in array.names])
@@ -92,19 +87,13 @@ class Simulator:
             **{f"{name}_red_noise": red for name, red in self._red.items()},
             "gw": self.background,
         }
-        return {
-            f"{name}_{role}": getattr(law, role)
-            for name, law in laws.items()
-            for role in PowerLaw.model_fields
-        }
+        return {f"{name}_{role}": getattr(law, role) for name, law in laws.items() for role in PowerLaw.model_fields}
 
     @property
     def model(self) -> ModelSettings:
         """The model that the data follow, with its parameters left free."""
         process = {"spectrum": "powerlaw", "components": self.background.components}
-        noise: dict[str, Any] = (
-            {"pulsars": {name: {"red_noise": process} for name in self._red}} if self._red else {}
-        )
+        noise: dict[str, Any] = {"pulsars": {name: {"red_noise": process} for name in self._red}} if self._red else {}
         if len(self._red) == len(self.array):
             noise = {"red_noise": process}
         return ModelSettings.model_validate({"common": {"name": "gw", **process}, **noise})
@@ -129,16 +118,12 @@ class Simulator:
         response, shape = self._response, self._response.shape[:2]
         whitened = np.zeros(shape)
         if rng is not None:
-            coefficients = (
-                square_root(self.correlation()) @ rng.normal(size=shape) * self._sigmas(self.background)
-            )
+            coefficients = square_root(self.correlation()) @ rng.normal(size=shape) * self._sigmas(self.background)
             for index, name in enumerate(self.array.names):
                 if name in self._red:
                     coefficients[index] += rng.normal(size=shape[1]) * self._sigmas(self._red[name])
             whitened = np.matvec(response, coefficients) + rng.normal(size=shape)
-        return Products(
-            self.array, self.frequencies, response.mT @ response, np.vecmat(whitened, response), True
-        )
+        return Products(self.array, self.frequencies, response.mT @ response, np.vecmat(whitened, response), True)
 
     def _sigmas(self, law: PowerLaw) -> np.ndarray:
         return np.repeat(np.sqrt(powerlaw(self.frequencies, law.log10_A, law.gamma)), 2)
@@ -152,5 +137,5 @@ def _response(start: float, end: float, cadence: float, frequencies: np.ndarray)
     timing += [wave(phase) * scaled**power for wave in (np.sin, np.cos) for power in range(2)]
     waves = [wave(2 * np.pi * frequency * times) for frequency in frequencies for wave in (np.sin, np.cos)]
     columns = np.column_stack(timing + waves)
-    triangle = np.linalg.qr(np.vstack([columns, np.zeros((columns.shape[1],) * 2)]), mode="r")
+    triangle = np.linalg.qr(np.vstack([columns, np.zeros((columns.shape[1],) * 2)])).R
     return triangle[len(timing) :, len(timing) :] * (len(times) > len(timing))

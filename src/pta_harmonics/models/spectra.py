@@ -17,12 +17,7 @@ def powerlaw(f: np.ndarray, log10_A: np.ndarray | float, gamma: np.ndarray | flo
 
 
 def broken_powerlaw(
-    f: np.ndarray,
-    log10_A: np.ndarray,
-    gamma: np.ndarray,
-    delta: np.ndarray,
-    log10_fb: np.ndarray,
-    kappa: np.ndarray,
+    f: np.ndarray, log10_A: np.ndarray, gamma: np.ndarray, delta: np.ndarray, log10_fb: np.ndarray, kappa: np.ndarray
 ) -> np.ndarray:
     """A power law whose index turns from γ to δ at f_b, over a width set by κ."""
     bend = np.logaddexp(0, np.log(f / 10.0**log10_fb) / kappa)

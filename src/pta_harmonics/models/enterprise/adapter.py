@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...estimators.amplitudes import square_root
-from ..model import Batch, Evaluation, Values
+from ..model import Batch, Evaluation, Factored, Values
 from . import internals
 from .elimination import FixedNoise, Reduced
 from .structure import Parts, Structure
@@ -35,10 +35,7 @@ class _Residuals:
         self._parts, self._steady, self._fixed = parts, steady, parts.fixed_basis(values)
         self._prepared: _Prepared | None = None
         signals = parts.collection.signals
-        self._uncached = [
-            parts.collection,
-            *(signal for signal in signals if signal.get_basis(values) is None),
-        ]
+        self._uncached = [parts.collection, *(signal for signal in signals if signal.get_basis(values) is None)]
 
     def __getstate__(self) -> dict[str, Any]:
         internals.forget(self._uncached)  # Sparse solvers cannot be pickled.
@@ -87,10 +84,7 @@ class _Pulsar:
         """The products of the columns and r, the columns' variances, and ln L without them."""
         products, ln_white = self._products(values) if callable(self._products) else self._products
         variances = np.zeros(self.size)
-        for phi, columns in [
-            *((term.phi(values), term.columns) for term in self.terms),
-            (common, self._common),
-        ]:
+        for phi, columns in [*((term.phi(values), term.columns) for term in self.terms), (common, self._common)]:
             if phi.ndim == 1:
                 variances += np.bincount(columns, phi, self.size)
             else:  # A dense phi's columns become unit-variance ones.
@@ -139,4 +133,4 @@ class EnterpriseModel:
             products, variances = (np.array([found[index][part] for index in members]) for part in (0, 1))
             batches.append(Batch(members, products[:, :-1, :-1], products[:, -1, :-1], variances))
         share = common if common.ndim == 1 else np.ones(len(common))
-        return Evaluation(batches, share, sum(ln_white for _, _, ln_white in found))
+        return Factored(batches, share, sum(ln_white for _, _, ln_white in found))

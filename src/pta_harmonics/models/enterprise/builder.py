@@ -7,15 +7,7 @@ from operator import add
 from typing import Any
 
 import numpy as np
-from enterprise.signals import (
-    gp_bases,
-    gp_priors,
-    gp_signals,
-    parameter,
-    selections,
-    signal_base,
-    white_signals,
-)
+from enterprise.signals import gp_bases, gp_priors, gp_signals, parameter, selections, signal_base, white_signals
 
 from ...errors import InputError, warn
 from ..model import Parameters, Values
@@ -41,9 +33,7 @@ _WHITE = {
 }
 
 
-def build_pta(
-    pulsars: Sequence[Pulsar], settings: ModelSettings, noise: Values
-) -> tuple[Any, str, Parameters]:
+def build_pta(pulsars: Sequence[Pulsar], settings: ModelSettings, noise: Values) -> tuple[Any, str, Parameters]:
     """The PTA, its common process's name, and its parameters with the values of those that are fixed."""
     processes = resolve_processes(settings, [pulsar.name for pulsar in pulsars], noise)
     white = white_terms(pulsars, settings, noise)
@@ -52,9 +42,7 @@ def build_pta(
 
     span = max(pulsar.toas.max() for pulsar in pulsars) - min(pulsar.toas.min() for pulsar in pulsars)
     if settings.tspan and not 0.01 < settings.tspan / span < 100:
-        raise InputError(
-            f"model.tspan is {settings.tspan}, but the TOAs span {span:.0f} s. Give it in seconds."
-        )
+        raise InputError(f"model.tspan is {settings.tspan}, but the TOAs span {span:.0f} s. Give it in seconds.")
     if settings.tspan and settings.tspan < 0.99 * span:
         warn(f"model.tspan is {settings.tspan:.0f} s, less than the {span:.0f} s that the TOAs span.")
     span = settings.tspan or span
@@ -73,17 +61,13 @@ def _white(term: WhiteTerm) -> Any:
         return {backend: backend_flags == backend for backend in term.backends or []}
 
     selection = selections.Selection(backends if term.backends else selections.no_selection)
-    return _WHITE[term.signal](
-        selection=selection, **{quantity: parameter.Constant() for quantity in term.quantities}
-    )
+    return _WHITE[term.signal](selection=selection, **{quantity: parameter.Constant() for quantity in term.quantities})
 
 
 def _fourier(process: Process, pulsar: Pulsar, array_span: float) -> Any:
     block = process.settings
     arguments = {
-        role: parameter.Uniform(*_RANGES[role], size=process.components if role == "log10_rho" else None)(
-            name
-        )
+        role: parameter.Uniform(*_RANGES[role], size=process.components if role == "log10_rho" else None)(name)
         for role, name in process.names.items()
     }
     span = getattr(block, "tspan", "array")
@@ -94,9 +78,7 @@ def _fourier(process: Process, pulsar: Pulsar, array_span: float) -> Any:
     if process.kind in ("common", "red_noise"):
         basis = gp_bases.createfourierdesignmatrix_red(**shape)
     elif pulsar.freqs is None or not np.all(pulsar.freqs > 0):
-        raise InputError(
-            f"model.{process.kind} needs positive radio frequencies (`freqs`), which {pulsar.name} lacks."
-        )
+        raise InputError(f"model.{process.kind} needs positive radio frequencies (`freqs`), which {pulsar.name} lacks.")
     elif process.kind == "chromatic_noise":
         basis = gp_bases.createfourierdesignmatrix_chromatic(idx=arguments.pop("idx", block.index), **shape)
     elif block.convention == "temponest":

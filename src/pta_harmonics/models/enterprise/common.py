@@ -21,11 +21,7 @@ def find_common(collections: Sequence[Any], name: str | None, values: Values) ->
                 names = tuple(sorted(parameter.name for parameter in internals.all_parameters(signal)))
                 groups[signal.signal_id, names].append(signal)
     everywhere = {key: signals for key, signals in groups.items() if len(signals) == len(collections)}
-    found = [
-        signals
-        for (signal_id, names), signals in everywhere.items()
-        if (signal_id == name if name else names)
-    ]
+    found = [signals for (signal_id, names), signals in everywhere.items() if (signal_id == name if name else names)]
     if len(found) == 1:
         return found[0]
 
@@ -42,9 +38,7 @@ def find_common(collections: Sequence[Any], name: str | None, values: Values) ->
         problem = f"The signal '{name}' is not common: not every pulsar has it with the same parameters."
     else:
         problem = "The PTA has no common process: no signal has the same parameters in every pulsar."
-    options = (
-        f"The candidates are {candidates}." if candidates else f"Its signals are {listing(present, 20)}."
-    )
+    options = f"The candidates are {candidates}." if candidates else f"Its signals are {listing(present, 20)}."
     raise InputError(f"{problem} {options}")
 
 
@@ -83,28 +77,20 @@ def _shared_basis(shared: list[Any], pulsars: list[Any], values: Values) -> np.n
     """The frequencies of a Fourier basis, or None for another kind."""
     name, reference = shared[0].signal_id, internals.labels(shared[0])
     if len(reference) != 1:
-        raise InputError(
-            f"The common process '{name}' is split by a selection. It must span all of a pulsar's TOAs."
-        )
+        raise InputError(f"The common process '{name}' is split by a selection. It must span all of a pulsar's TOAs.")
     labels = reference[0]
     fourier = labels.ndim == 1 and len(labels) % 2 == 0 and np.array_equal(labels[::2], labels[1::2])
     phases = None
     for signal, pulsar in zip(shared, pulsars, strict=True):
         own, basis = internals.labels(signal), signal.get_basis(values)
         problem = None
-        if (
-            len(own) != 1
-            or own[0].shape != labels.shape
-            or not np.allclose(own[0], labels, rtol=1e-9, atol=0)
-        ):
+        if len(own) != 1 or own[0].shape != labels.shape or not np.allclose(own[0], labels, rtol=1e-9, atol=0):
             problem = "frequencies or nodes. Build it with one Tspan (and start time) for the whole array"
         elif fourier:
             own_phases = _phases(basis, labels[::2], pulsar)
             phases = own_phases if phases is None else phases
             if not np.allclose(own_phases, phases, atol=1e-5):
-                problem = (
-                    "phases, or is not achromatic. Build it from plain sines and cosines, without pshift"
-                )
+                problem = "phases, or is not achromatic. Build it from plain sines and cosines, without pshift"
         if problem:
             raise InputError(
                 f"The basis of the common process '{name}' differs between pulsars: in {pulsar.name} it has other"

@@ -44,28 +44,22 @@ def convert(structure: Structure) -> Converted:
 
     def block(signal: Any, prefix: str) -> dict[str, Any]:
         roles = internals.roles(signal)
-        spectrum = next(
-            (key for key, form in SPECTRA.items() if roles and set(roles) <= set(form.parameters)), None
-        )
+        spectrum = next((key for key, form in SPECTRA.items() if roles and set(roles) <= set(form.parameters)), None)
         if spectrum is None:
             raise _cannot(f"the spectrum of '{signal.signal_id}' is not one of {', '.join(SPECTRA)}")
         for role in SPECTRA[spectrum].parameters:
-            ours, theirs = f"{prefix}_{role}", roles.get(role)
+            ours, theirs = f"{prefix}_{role}", roles.get(role, "")
             if theirs in rename:
                 raise _cannot(f"several processes share the parameter {theirs}")
             if theirs in structure.parameters.free:
                 rename[theirs] = ours
             else:
-                fixed[ours] = np.asarray(
-                    values[theirs] if theirs else internals.argument(signal, role)
-                ).tolist()
+                fixed[ours] = np.asarray(values[theirs] if theirs else internals.argument(signal, role)).tolist()
         return {"spectrum": spectrum, "components": len(internals.labels(signal)[0]) // 2}
 
     model: dict[str, Any] = {"common": {"name": "gw", **block(structure.parts[0].steady[-1], "gw")}}
     pairs = zip(names, structure.parts, strict=True)
-    red = {
-        name: block(parts.steady[0], f"{name}_red_noise") for name, parts in pairs if len(parts.steady) > 1
-    }
+    red = {name: block(parts.steady[0], f"{name}_red_noise") for name, parts in pairs if len(parts.steady) > 1}
     if len(red) == len(names) and all(own == red[names[0]] for own in red.values()):
         model["red_noise"] = red[names[0]]
     elif red:

@@ -29,9 +29,7 @@ def call_factory(target: Path) -> tuple[Any, Any, Path]:
         function = getattr(module, name, None)
         built = function() if callable(function) else None
     except (Exception, SystemExit) as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-        ]
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         where = f", line {lines[-1]}" if lines else ""
         raise InputError(f"data.factory failed in {path}{where}: {type(error).__name__}: {error}") from error
     finally:

@@ -40,9 +40,7 @@ def priors(signal: Any) -> dict[str, Any]:
 
 def roles(signal: Any) -> dict[str, str]:
     """The name of the parameter behind each argument of a signal's spectrum."""
-    return {
-        role: parameter.name for prior in priors(signal).values() for role, parameter in prior._params.items()
-    }
+    return {role: parameter.name for prior in priors(signal).values() for role, parameter in prior._params.items()}
 
 
 def argument(signal: Any, role: str) -> Any:

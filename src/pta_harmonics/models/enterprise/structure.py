@@ -62,9 +62,7 @@ def inspect_pta(
 ) -> Structure:
     """Take a PTA apart, or refuse it with the cause. Pulsars are matched to it by name."""
     if not hasattr(pta, "get_phiinv") or not hasattr(pta, "pulsars"):
-        raise InputError(
-            f"Expected (pulsars, pta) with an Enterprise PTA second, not a {type(pta).__name__}."
-        )
+        raise InputError(f"Expected (pulsars, pta) with an Enterprise PTA second, not a {type(pta).__name__}.")
     kept = chosen(pta.pulsars, include, exclude)
     collections = [pta[index] for index in kept]
     pulsars = _matched(pulsars, [pta.pulsars[index] for index in kept])
@@ -80,26 +78,20 @@ def inspect_pta(
 
 
 def _matched(pulsars: Any, names: list[str]) -> list[Any]:
-    if not isinstance(pulsars, Sequence | np.ndarray) or not all(
-        hasattr(pulsar, "name") for pulsar in pulsars
-    ):
+    if not isinstance(pulsars, Sequence | np.ndarray) or not all(hasattr(pulsar, "name") for pulsar in pulsars):
         raise InputError("`pulsars` should be the list of pulsar objects that the PTA was built from.")
     if twice := repeated(pulsar.name for pulsar in pulsars):
         raise InputError(f"There are duplicate pulsars: {listing(twice)}. Keep one of each.")
     by_name = {pulsar.name: pulsar for pulsar in pulsars}
     if missing := [name for name in names if name not in by_name]:
-        raise InputError(
-            f"The PTA has {listing(missing)}, but the pulsars given do not. Pass all of its pulsars."
-        )
+        raise InputError(f"The PTA has {listing(missing)}, but the pulsars given do not. Pass all of its pulsars.")
     return [by_name[name] for name in names]
 
 
 def _parameters(signals: list[Any], fixed: Values) -> tuple[Parameters, list[Values]]:
     everything = [parameter for signal in signals for parameter in internals.all_parameters(signal)]
     sampled = {parameter.name: parameter for parameter in everything if hasattr(parameter, "sample")}
-    constants = [
-        (parameter.name, parameter.value) for parameter in everything if parameter.name not in sampled
-    ]
+    constants = [(parameter.name, parameter.value) for parameter in everything if parameter.name not in sampled]
     if unset := sorted({name for name, value in constants if value is None and name not in fixed}):
         raise InputError(
             f"These Constants of the PTA have no value: {listing(unset, 200)}. Add them to the noise dictionary"
@@ -109,16 +101,13 @@ def _parameters(signals: list[Any], fixed: Values) -> tuple[Parameters, list[Val
     last = dict(constants)
     clashing = {name for name, value in constants if not np.array_equal(value, last[name])}
     sizes = {name: sampled[name].size or 0 for name in sorted(sampled)}
-    parameters = Parameters(sizes, {name: value for name, value in constants if name not in clashing}).fixing(
-        fixed
-    )
+    parameters = Parameters(sizes, {name: value for name, value in constants if name not in clashing}).fixing(fixed)
 
     state = np.random.get_state()  # Enterprise samples from NumPy's global generator.
     try:
         np.random.seed(0)
         return parameters, [
-            {**{name: _sample(sampled[name]) for name in parameters.free}, **parameters.fixed}
-            for _ in range(2)
+            {**{name: _sample(sampled[name]) for name in parameters.free}, **parameters.fixed} for _ in range(2)
         ]
     finally:
         np.random.set_state(state)
@@ -132,7 +121,8 @@ def _sample(parameter: Any) -> Any:
 
 
 def _parts(collection: Any, common: Any, parameters: Parameters, values: Values) -> Parts:
-    fixed, steady, moving = [], [], []
+    fixed: list[Any] = []
+    steady, moving = [], []
     white_varies = delay_varies = False
     for signal in collection.signals:
         varies = any(parameter.name in parameters.free for parameter in signal.params)
@@ -142,12 +132,12 @@ def _parts(collection: Any, common: Any, parameters: Parameters, values: Values)
             continue
         if any(name in parameters.free for name in signal.basis_params):
             moving.append(signal)
+        elif varies:
+            steady.append(signal)
         else:
-            (steady if varies else fixed).append(signal)
+            fixed.append(signal)
     if any(getattr(signal, "basis_params", None) for signal in collection.signals):
         internals.check_columns(collection, values)
     if not hasattr(collection.get_ndiag(values), "solve"):
-        raise InputError(
-            f"The model of {collection.psrname} has no white noise. Add a MeasurementNoise signal."
-        )
+        raise InputError(f"The model of {collection.psrname} has no white noise. Add a MeasurementNoise signal.")
     return Parts(collection, fixed, [*steady, common], moving, white_varies, delay_varies)

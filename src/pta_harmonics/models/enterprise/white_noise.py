@@ -30,9 +30,7 @@ def white_terms(pulsars: Sequence[Pulsar], settings: ModelSettings, noise: Value
     """Each pulsar's terms. A value comes from its backend's key, its pulsar's key, or model.white_noise."""
     noise = {_modern(key, settings, pulsars): value for key, value in noise.items() if value is not None}
     noise |= settings.fixed
-    terms = [
-        [term for signal in SIGNALS if (term := _term(signal, pulsar, settings, noise))] for pulsar in pulsars
-    ]
+    terms = [[term for signal in SIGNALS if (term := _term(signal, pulsar, settings, noise))] for pulsar in pulsars]
     values = {key: value for own in terms for term in own for key, value in term.values.items()}
     if missing := [key for key, value in values.items() if value is None]:
         raise InputError(
@@ -53,9 +51,7 @@ def white_terms(pulsars: Sequence[Pulsar], settings: ModelSettings, noise: Value
             if not found and (quantity == "equad" or any(map(_channelised, set(pulsar.backend_flags))))
         ]
         if bare and any(has):
-            warn(
-                f"No {quantity.upper()} is given for {listing(bare)}, though other pulsars have one. None is applied."
-            )
+            warn(f"No {quantity.upper()} is given for {listing(bare)}, though other pulsars have one. None is applied.")
     return terms
 
 
@@ -95,9 +91,7 @@ def _term(signal: str, pulsar: Pulsar, settings: ModelSettings, noise: Values) -
     if signal == "ecorr":
         backends = [key for key in backends if _channelised(key) or f"{name}_{key}_log10_ecorr" in noise]
     keys = {
-        "_".join(filter(None, (name, backend, quantity))): quantity
-        for backend in backends
-        for quantity in quantities
+        "_".join(filter(None, (name, backend, quantity))): quantity for backend in backends for quantity in quantities
     }
     values = {key: noise.get(key, shared(quantity)) for key, quantity in keys.items()}
     return WhiteTerm(signal, quantities, backends, values) if backends else None

@@ -1,0 +1,48 @@
+"""The `posterior` block of a config."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_validator
+
+from ..inputs.sections import Located, Paths, Section
+
+
+def _fraction_or_rows(value: Any) -> Any:
+    if isinstance(value, float) and value > 1 and value.is_integer():
+        return int(value)
+    if not isinstance(value, int | float) or value < 0 or (isinstance(value, float) and not value < 1):
+        raise ValueError("should be a fraction below 1, such as 0.25, or a whole number of rows")
+    return value
+
+
+class RowSettings(Section):
+    """Which rows of a chain to use, and how to read its columns."""
+
+    burn: Annotated[int | float, BeforeValidator(_fraction_or_rows)] | None = None
+    thin: PositiveInt = 1
+    draws: PositiveInt | Literal["all"] = 1000
+    seed: NonNegativeInt | None = None
+    model: NonNegativeInt | None = None
+    names: list[str] | Located | None = None
+    rename: dict[str, str] = Field(default_factory=dict)
+    weight_column: str | None = None
+    log_weight_column: str | None = None
+    correlation: Literal["curn", "hd"] | None = None
+    reweight: bool = False
+
+    @model_validator(mode="after")
+    def _one_kind_of_weight(self) -> Self:
+        if self.weight_column and self.log_weight_column:
+            raise ValueError("give weight_column or log_weight_column, not both")
+        return self
+
+
+class PosteriorSettings(RowSettings):
+    chain: Paths | None = None
+    point: Located | dict[str, float | list[float]] | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.chain is None) == (self.point is None):
+            raise ValueError("give exactly one of chain and point")
+        return self

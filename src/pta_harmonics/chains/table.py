@@ -1,0 +1,85 @@
+"""A chain as rows of numbers under names, read a block at a time so that its size does not matter."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, listing, repeated
+
+#: The columns that PTMCMCSampler appends, under la_forge's names.
+TRAILING = ["lnpost", "lnlike", "chain_accept", "pt_chain_accept"]
+BLOCK_VALUES = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`blocks()` yields consecutive rows (k, columns), afresh on each call.
+
+    `pick(rows)` returns some rows, where a reader can do that without converting the others.
+    `burn` is the file's own burn-in in rows; rows interleave `walkers`; `constants` are the
+    fixed values that the sampler recorded.
+    """
+
+    label: str
+    names: list[str]
+    blocks: Callable[[], Iterator[np.ndarray]]
+    pick: Callable[[np.ndarray], np.ndarray] | None = None
+    files: list[Path] = field(default_factory=list)
+    burn: int | None = None
+    walkers: int = 1
+    constants: dict[str, float] = field(default_factory=dict)
+    is_point: bool = False
+
+    def __post_init__(self) -> None:
+        if twice := repeated(filter(None, self.names)):
+            raise InputError(f"{self.label} has duplicate column names: {listing(twice)}. Make them distinct.")
+
+    def take(self, rows: np.ndarray) -> np.ndarray:
+        """The rows with these increasing numbers."""
+        if self.pick:
+            return self.pick(rows)
+        found, start = [], 0
+        for block in self.blocks():
+            found.append(block[rows[(rows >= start) & (rows < start + len(block))] - start])
+            start += len(block)
+        return np.concatenate(found)
+
+
+def array_blocks(array: Any, rows: int | None = None) -> Iterator[np.ndarray]:
+    """The first `rows` of anything that slices like an array, in blocks."""
+    rows = len(array) if rows is None else rows
+    step = max(BLOCK_VALUES // max(int(np.prod(array.shape[1:])), 1), 1)
+    for start in range(0, rows, step):
+        yield np.asarray(array[start : min(start + step, rows)], dtype=float)
+
+
+def fitted_names(names: list[str] | None, width: int, label: str, trailing: int | None = None) -> list[str]:
+    """A name for each of `width` unlabelled columns. `trailing` is how many the sampler appends, if known."""
+    if names is None:
+        raise InputError(
+            f"{label} does not name its {width} columns. Put a pars.txt beside it with one name a line,"
+            " or give posterior.names (names= in Python)."
+        )
+    extra = width - len(names)
+    labelled = bool({"lnpost", "lnlike", "logl"} & set(names))
+    if extra == 0 and (not trailing or labelled):
+        return names
+    if extra == len(TRAILING) and trailing != 0 and not labelled:
+        return names + TRAILING
+    also = "" if trailing == 0 else f" (PTMCMCSampler's files have {len(TRAILING)} more columns than parameters)"
+    raise InputError(
+        f"{label} has {width} columns, but there are {len(names)} names for them{also}."
+        " Use the names file of this very chain."
+    )
+
+
+def recorded_constants(runtime_info: str) -> dict[str, float]:
+    """The fixed values in enterprise_extensions' runtime_info.txt, unless models disagree on them."""
+    found: dict[str, set[float]] = {}
+    for name, value in re.findall(r"(\S+):Constant=([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)", runtime_info):
+        found.setdefault(name, set()).add(float(value))
+    return {name: values.pop() for name, values in found.items() if len(values) == 1}
