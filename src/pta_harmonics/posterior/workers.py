@@ -1,0 +1,127 @@
+"""Processes on this machine, with one BLAS thread each."""
+
+import logging
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, Protocol
+
+import cloudpickle
+import loky
+from threadpoolctl import threadpool_limits
+
+from ..errors import InputError, RunError
+from .work import Batch, Finished, Work
+
+#: The run stops when workers have died this often with no batch finished in between.
+MOST_DEATHS = 3
+
+
+class Executor(Protocol):
+    """Somewhere that batches run."""
+
+    def capacity(self) -> int:
+        """How many batches can run at once, now."""
+        ...
+
+    def submit(self, batch: Batch, when_done: Callable[[Any], None]) -> Any:
+        """Start a batch and return its future, which is passed to `when_done` in any thread."""
+        ...
+
+    def result(self, future: Any) -> Finished | None:
+        """A finished future's result, or None if its worker died and the batch should be sent again."""
+        ...
+
+    def close(self) -> None: ...
+
+
+def packed(work: Work) -> bytes:
+    """The work as bytes. Enterprise's classes are made at run time, so plain pickle cannot do this."""
+    try:
+        return cloudpickle.dumps(work)
+    except Exception as error:
+        raise InputError(f"The model cannot be sent to workers ({error}). Set compute.workers: 1.") from error
+
+
+def unpacked(blob: bytes) -> Work:
+    """The work that `packed` made, in a process that is then limited to one BLAS thread."""
+    logging.getLogger("enterprise").setLevel(logging.ERROR)  # The user has seen its notices once.
+    work = pickle.loads(blob)
+    threadpool_limits(1)
+    return work
+
+
+class LocalWorkers:
+    """Implements `Executor`. When a worker dies, the pool is replaced."""
+
+    def __init__(self, work: Work, count: int) -> None:
+        self._blob, self._count, self._deaths = packed(work), count, 0
+        self._open()
+
+    def _open(self) -> None:
+        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        self._pool = loky.ProcessPoolExecutor(
+            self._count, initializer=_start, initargs=(self._blob, os.getpid()), env=threads
+        )
+        self._current: set[Future] = set()
+
+    def capacity(self) -> int:
+        return self._count
+
+    def submit(self, batch: Batch, when_done: Callable[[Any], None]) -> Future:
+        try:
+            future = self._pool.submit(_run, batch)
+        except loky.BrokenProcessPool as error:
+            future = Future()
+            future.set_exception(error)
+        self._current.add(future)
+        future.add_done_callback(when_done)
+        return future
+
+    def result(self, future: Future) -> Finished | None:
+        current = future in self._current
+        self._current.discard(future)
+        if isinstance(future.exception(), loky.BrokenProcessPool) or (future.exception() and not current):
+            if current:
+                self._replace()
+            return None
+        self._deaths = 0
+        return future.result()
+
+    def _replace(self) -> None:
+        self._deaths += 1
+        if self._deaths >= MOST_DEATHS:
+            raise RunError(
+                f"Workers died {MOST_DEATHS} times in a row, most likely for want of memory. Lower compute.workers"
+                " or ask for more memory, then run the same command: finished draws are kept."
+            )
+        self.close()
+        self._open()
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=True, kill_workers=True)
+
+
+_work: Work
+
+
+def _start(blob: bytes, parent: int) -> None:
+    global _work
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    _work = unpacked(blob)
+
+
+def _exit_with(parent: int) -> None:
+    """A parent killed outright cannot stop its workers."""
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+def _run(batch: Batch) -> Finished:
+    return _work(batch)
