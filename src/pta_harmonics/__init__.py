@@ -1,3 +1,62 @@
-"""Legendre coefficients of a pulsar timing array's angular correlation (arXiv:2412.14852)."""
+"""Legendre coefficients of a pulsar timing array's angular correlation (Allen & Romano, arXiv:2412.14852).
+
+The names below are the whole public interface. Every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import HarmonicsWarning, InputError, RunError
+
+if TYPE_CHECKING:
+    from .report.files import write_report
+    from .results.results import Results
+    from .workflows.checking import check
+    from .workflows.exporting import export
+    from .workflows.planning import forecast, simulate
+    from .workflows.running import analyze, estimate, run
+    from .workflows.sampling import sample
+    from .workflows.sky import geometry
 
 __version__ = "0.1.0"
+__all__ = [
+    "HarmonicsWarning",
+    "InputError",
+    "Results",
+    "RunError",
+    "analyze",
+    "check",
+    "estimate",
+    "export",
+    "forecast",
+    "geometry",
+    "run",
+    "sample",
+    "simulate",
+    "write_report",
+]
+
+# Each is imported on first use, so that the command's --help is instant.
+_HOMES = {
+    "Results": "results.results",
+    "analyze": "workflows.running",
+    "check": "workflows.checking",
+    "estimate": "workflows.running",
+    "export": "workflows.exporting",
+    "forecast": "workflows.planning",
+    "geometry": "workflows.sky",
+    "run": "workflows.running",
+    "sample": "workflows.sampling",
+    "simulate": "workflows.planning",
+    "write_report": "report.files",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pta_harmonics' has no attribute '{name}'")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,179 @@
+"""The command line. Each command calls one function and prints what it returns; slow imports wait until then."""
+
+import logging
+import signal
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import pta_harmonics as api
+
+app = typer.Typer(
+    help="Legendre coefficients of a pulsar timing array's angular correlation, with credible bands.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.", show_default=False)]
+PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A YAML plan of an array.", show_default=False)]
+Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")]
+PlotFolder = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="DIR", help="Also write JSON and a plot there.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is in the way.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"pta-harmonics {api.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    logging.getLogger("enterprise").setLevel(logging.ERROR)  # What matters of its notices, we report ourselves.
+
+
+@app.command()
+def demo(output: Folder = Path("demo"), overwrite: Overwrite = False) -> None:
+    """Simulate an array, sample it and analyse it, in about a minute."""
+    from .report import console
+    from .workflows.demo import demo
+
+    print("The demo's data are SIMULATED, at the sky positions of NANOGrav's pulsars.", flush=True)
+    console.show_results(demo(output, overwrite, progress=True), output)
+    print(f"{output / 'config.yaml'} is a template for your own runs.")
+
+
+@app.command()
+def run(
+    config: ConfigFile,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="DIR", help="In place of the config's output, or ./results."),
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Turn a model and its chain into c_l with bands. A stopped run resumes."""
+    from .config import Config
+    from .inputs.sections import load
+    from .report import console
+
+    folder = output or load(Config, config, "The config").output or Path("results")
+    console.show_results(api.run(config, folder, overwrite=overwrite, progress=True), folder)
+
+
+@app.command()
+def check(config: ConfigFile) -> None:
+    """Say what a run would use and how long it would take, with its warnings."""
+    from .report import console
+
+    console.show_check(api.check(config))
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]) -> None:
+    """Rebuild report.html, the tables and the plots from results.h5."""
+    from .report import console
+
+    results, folder = api.Results.load(folder), folder if folder.is_dir() else folder.parent
+    api.write_report(results, folder)
+    console.show_results(results, folder)
+
+
+@app.command()
+def sample(config: ConfigFile, overwrite: Overwrite = False) -> None:
+    """Make the config's chain with emcee, on the CURN likelihood. A stopped chain resumes."""
+    from .report import console
+
+    console.show_convergence(api.sample(config, overwrite=overwrite, progress=True))
+
+
+@app.command()
+def export(
+    config: ConfigFile,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")] = Path(
+        "products.npz"
+    ),
+    overwrite: Overwrite = False,
+) -> None:
+    """Write the config's Enterprise model as a products file, which runs without Enterprise."""
+    print(f"Wrote {output}. To use it: pta-harmonics run {api.export(config, output, overwrite=overwrite)}")
+
+
+@app.command()
+def geometry(
+    positions: Annotated[
+        list[str],
+        typer.Argument(
+            help="A table, a products file, pulsar files, a number of random pulsars, or one of ng15, ng67_paper,"
+            " epta25, ppta30 and cpta57."
+        ),
+    ],
+    lmax: Annotated[int, typer.Option(help="Fit l = 0 … lmax together.")] = 16,
+    seed: Annotated[int, typer.Option(min=0, help="For random pulsars.")] = 0,
+    json: Json = False,
+    output: PlotFolder = None,
+) -> None:
+    """The angular degrees of freedom, 2 L_eff + 1, that an array's positions allow."""
+    from .report import arrays
+
+    arrays.show_geometry(api.geometry(positions, lmax, seed=seed), json, output)
+
+
+@app.command()
+def forecast(plan: PlanFile, json: Json = False, output: Folder = Path("forecast")) -> None:
+    """The errors of the c_l that a planned array will reach, year by year."""
+    from .report import arrays
+
+    arrays.show_forecast(api.forecast(plan), json, output)
+
+
+@app.command()
+def simulate(plan: PlanFile, output: Folder = Path("simulation"), overwrite: Overwrite = False) -> None:
+    """Simulate a planned array's data, with any valid c_l injected."""
+    print(f"Wrote SIMULATED data. To analyse it: pta-harmonics run {api.simulate(plan, output, overwrite=overwrite)}")
+
+
+def main() -> None:
+    """Exit with 2 for bad input, 1 for a run that could not finish, and 128 + the signal when stopped."""
+    received = signal.SIGINT
+
+    def stop(number: int, _: Any) -> None:
+        nonlocal received
+        received = signal.Signals(number)
+        raise _Stopped
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    for stream in (sys.stdout, sys.stderr):  # A cluster's log may be ASCII.
+        getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
+    usual = warnings.formatwarning
+    warnings.formatwarning = lambda message, category, *rest, **more: (
+        f"Warning: {message}\n" if category is api.HarmonicsWarning else usual(message, category, *rest, **more)
+    )
+    try:
+        app(prog_name="pta-harmonics")
+    except (api.InputError, api.RunError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, api.InputError) else 1)
+    except MemoryError:
+        sys.exit("Error: out of memory. Use fewer workers or a larger machine; finished draws are kept.")
+    except _Stopped:
+        print("Stopped. The same command resumes from what was saved.", file=sys.stderr)
+        sys.exit(128 + received)
+
+
+class _Stopped(BaseException):
+    """Ctrl-C or SIGTERM. Unlike KeyboardInterrupt, Typer lets it pass."""

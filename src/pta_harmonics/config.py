@@ -1,0 +1,58 @@
+"""The two kinds of YAML file: a config for an analysis, and a plan for a forecast or a simulation."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import Field, NonNegativeInt, StrictInt
+
+from .chains.settings import PosteriorSettings, RowSettings
+from .errors import InputError, listing, suggestion
+from .inputs.sections import Located, Section, validated
+from .models.settings import DataSettings, ModelSettings
+from .models.simulation import Background, Campaign, Years
+from .posterior.settings import AnalysisSettings, ComputeSettings, EstimatorSettings, SamplerSettings
+
+
+class Options(Section):
+    """The blocks that say what to do with a model and a chain, wherever those came from."""
+
+    posterior: RowSettings = RowSettings()
+    estimator: EstimatorSettings = EstimatorSettings()
+    analyses: AnalysisSettings = AnalysisSettings()
+    compute: ComputeSettings = ComputeSettings()
+
+
+class Config(Section):
+    data: DataSettings
+    model: ModelSettings = ModelSettings()
+    posterior: PosteriorSettings | None = None
+    estimator: EstimatorSettings = EstimatorSettings()
+    analyses: AnalysisSettings = AnalysisSettings()
+    compute: ComputeSettings = ComputeSettings()
+    sampler: SamplerSettings | None = None
+    output: Located | None = None
+
+
+class PlannedArray(Campaign):
+    positions: StrictInt | Located
+
+
+class Plan(Section):
+    array: PlannedArray
+    background: Background
+    years: Annotated[list[Years], Field(min_length=1, max_length=100)] | None = None
+    estimator: EstimatorSettings = EstimatorSettings()
+    seed: NonNegativeInt = 0
+
+
+def options_from(
+    keywords: Mapping[str, Any], caller: str, blocks: tuple[str, ...] = tuple(Options.model_fields)
+) -> Options:
+    """Keyword arguments, each put in the block that has a key of its name."""
+    homes = {key: block for block in blocks for key in type(getattr(Options(), block)).model_fields}
+    nested: dict[str, dict[str, Any]] = {block: {} for block in blocks}
+    for key, value in keywords.items():
+        if key not in homes:
+            raise InputError(f"{caller} has no option '{key}'.{suggestion(key, homes)} It has {listing(homes, 40)}.")
+        nested[homes[key]][key] = value
+    return validated(Options, nested, caller)

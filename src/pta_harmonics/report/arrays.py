@@ -1,0 +1,86 @@
+"""Tables, JSON and plots of what needs no data: an array's geometry, and a forecast."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..estimators.freedom import Geometry
+from ..inputs.files import make_folder, replace_file
+from ..results.forecast import Forecast
+from .console import show_table
+from .tables import Table, as_json
+
+FORMAT_VERSION = 1
+#: A multipole counts as measurable when its HD value is this many standard deviations.
+MEASURABLE = 3
+
+
+def show_geometry(geometry: Geometry, json: bool, folder: Path | None) -> None:
+    content = {key: getattr(geometry, key) for key in ("l", "matched", "clean", "v", "G", "rank")}
+    columns = zip(geometry.l, geometry.matched, geometry.clean, geometry.v, np.diag(geometry.G), strict=True)
+    rows = [[str(l), str(2 * l + 1), f"{a:.3f}", f"{b:.3f}", f"{v:.4g}", f"{G:.5g}"] for l, a, b, v, G in columns]
+    table = Table("Angular degrees of freedom, 2 L_eff + 1", ["l", "2l+1", "matched", "clean", "v_l", "G_ll"], rows)
+    _show("geometry", content, [table], partial(_plot_geometry, geometry), json, folder)
+
+
+def show_forecast(forecast: Forecast, json: bool, folder: Path | None) -> None:
+    header = ["years", *(f"l = {l}" for l in forecast.l)]
+    rows = [
+        [f"{span:.3g}", *(f"{value:.3g}" for value in sigma)]
+        for span, sigma in zip(forecast.years, forecast.sigma["clean"], strict=True)
+    ]
+    rows.append(["HD", *(f"{value:.3g}" for value in forecast.expected)])
+    last = [
+        [f"{name}, {key}", *(f"{value:.3g}" for value in np.atleast_2d(values[key])[-1])]
+        for key in ("clean", "matched")
+        for name, values in (
+            ("σ", forecast.sigma),
+            ("2L_eff+1", forecast.two_l_eff_plus_one),
+            ("N_freq", forecast.n_freq),
+        )
+    ]
+    tables = [
+        Table(f"σ of the clean c_l (fiducial {forecast.fiducial})", header, rows),
+        Table(f"After {forecast.years[-1]:.3g} years", ["", *header[1:]], last),
+    ]
+    _show("forecast", vars(forecast), tables, partial(_plot_forecast, forecast), json, folder)
+
+
+def _show(
+    name: str, content: dict[str, Any], tables: list[Table], draw: Callable, json: bool, folder: Path | None
+) -> None:
+    text = as_json({**content, "format_version": FORMAT_VERSION})
+    if folder:
+        from .style import render
+
+        make_folder(folder)
+        for file, data in {f"{name}.json": text.encode(), **render(draw, name)}.items():
+            replace_file(folder / file, data)
+    if json:
+        print(text, end="")
+        return
+    for table in tables:
+        show_table(table)
+    if folder:
+        print(f"\nWrote {name}.json, {name}.png and {name}.pdf to {folder}.")
+
+
+def _plot_geometry(geometry: Geometry, figure: Any) -> None:
+    from .plots import angular_freedom
+
+    angular_freedom(figure.subplots(), geometry)
+
+
+def _plot_forecast(forecast: Forecast, figure: Any) -> None:
+    axes = figure.subplots()
+    for l, expected, sigma in zip(forecast.l, forecast.expected, forecast.sigma["clean"].T, strict=True):
+        if expected:
+            axes.plot(forecast.years, expected / sigma, "o-", ms=4, label=f"$l = {l}$")
+    axes.axhline(MEASURABLE, color="grey", ls="--", lw=1, label=rf"${MEASURABLE}\sigma$")
+    axes.set(xlabel="years of observation", ylabel=r"$\langle c_l \rangle\, /\, \sigma(\hat c_l)$", yscale="log")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.set_title(f"clean estimator, fiducial: {forecast.fiducial.upper()}")
+    figure.legend(loc="outside right center")

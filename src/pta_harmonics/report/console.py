@@ -1,0 +1,87 @@
+"""What the commands print."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+
+from ..errors import listing
+from ..inputs.limits import in_words
+from ..results.results import Results
+from . import words
+from .tables import Table, result_tables
+
+
+def _console() -> Console:
+    """Users' text is never markup, and a log's lines are never folded to a terminal's width."""
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 200
+    return console
+
+
+def show_table(table: Table) -> None:
+    drawn = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for heading in table.header:
+        drawn.add_column(heading, justify="right", overflow="fold")
+    for row in table.rows:
+        drawn.add_row(*row)
+    console = _console()
+    console.print(f"\n{table.title}", style="bold")
+    console.print(drawn)
+    if table.note:
+        console.print(table.note, style="dim")
+
+
+def show_results(results: Results, folder: Path) -> None:
+    summary = results.summary()
+    for table in result_tables(summary):
+        show_table(table)
+    print("", *words.plain_words(summary), sep="\n")
+    if summary["warnings"]:
+        print(
+            f"There are {len(summary['warnings'])} warning(s), kept in the report. Read them before quoting the result."
+        )
+    print(f"\nThe report is {folder / 'report.html'}, beside the tables and plots.")
+
+
+def show_check(found: Mapping[str, Any]) -> None:
+    frequencies, seconds, estimator = found["frequencies"], found["seconds_per_draw"], found["estimator"]
+    basis = f"{found['amplitudes']} basis functions"
+    if frequencies:
+        basis = f"{len(frequencies)} frequencies from {frequencies[0] * 1e9:.4g} to {frequencies[-1] * 1e9:.4g} nHz"
+    time = "unknown: the draws that were tried failed"
+    if seconds is not None:
+        whole = words.duration(seconds * found["draws"] / (found["workers"] or 1))
+        where = f"on {found['workers']} worker(s)" if found["workers"] else "divided among the cluster's threads"
+        time = f"about {words.duration(seconds)} a draw, so {whole} {where}, before any analyses"
+    lines = [
+        ("Pulsars", _counted(found["pulsars"])),
+        ("Left out", _counted(found["left_out"])),
+        ("Common process", f"'{found['common']}', {basis}"),
+        ("Columns used", _counted(found["columns_used"])),
+        ("Columns unused", _counted(found["columns_unused"])),
+        ("Fixed values", _counted(found["fixed"])),
+        *(("Rows", words.chain_account(account)) for account in found["chains"]),
+        ("Sampled under", found["correlation"]),
+        ("Log-likelihood", words.likelihood_check(found["likelihood_check"])),
+        ("Estimator", ", ".join(f"{key} {value}" for key, value in estimator.items() if value is not None)),
+        ("Time", time),
+        ("Memory", f"at most {in_words(found['memory_per_worker'])} a worker, beside the model"),
+        ("Warnings", str(len(found["warnings"]) or "none")),
+    ]
+    print("\n".join(f"{label:<16}{text}" for label, text in lines))
+
+
+def _counted(items: list[str]) -> str:
+    return f"{len(items)}: {listing(items, 6)}" if items else "none"
+
+
+def show_convergence(found: Any) -> None:
+    rows = [[name, f"{time:.0f}"] for name, time in zip(found.names, found.autocorrelation, strict=True)]
+    note = f"{found.walkers} walkers, {found.steps} steps, acceptance {found.acceptance:.2f}: "
+    note += "converged." if found.converged else "NOT converged."
+    show_table(Table("Autocorrelation time", ["parameter", "steps"], rows, note))

@@ -1,0 +1,45 @@
+"""The look of every plot. Figures are made without pyplot, so a user's own session is left alone."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+from cycler import cycler
+from matplotlib import style
+from matplotlib.figure import Figure
+
+#: Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, INK, GREY = "#0072B2", "#D55E00", "#009E73", "#222222", "#999999"
+_STYLE: dict[Any, Any] = {
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "font.size": 12,
+    "legend.fontsize": 10.5,
+    "legend.frameon": False,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "right",
+    "axes.titlecolor": "#555555",
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9", INK]),
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "figure.figsize": (6.4, 4.0),
+    "figure.constrained_layout.use": True,
+    "savefig.dpi": 180,
+    "pdf.fonttype": 42,
+}
+
+
+def render(draw: Callable[[Figure], None], name: str) -> dict[str, bytes]:
+    """The files name.png and name.pdf of a drawing."""
+    files = {}
+    with style.context(["default", _STYLE]):
+        figure = Figure()
+        draw(figure)
+        for kind in ("png", "pdf"):
+            buffer = io.BytesIO()
+            figure.savefig(buffer, format=kind, metadata={"CreationDate": None} if kind == "pdf" else None)
+            files[f"{name}.{kind}"] = buffer.getvalue()
+            figure.set_layout_engine("none")  # One layout serves both.
+    return files

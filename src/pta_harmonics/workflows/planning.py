@@ -1,0 +1,80 @@
+"""A planned array: what it will measure, and a simulation of its data."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from ..config import Options, Plan
+from ..errors import InputError, warn
+from ..estimators.freedom import sky_geometry
+from ..estimators.sky import hd_coefficients
+from ..inputs.files import make_folder, refuse_to_replace, replace_file
+from ..inputs.sections import load
+from ..models.products_model import ProductsModel
+from ..models.simulation import Simulator
+from ..results.forecast import Forecast
+from .job import check_size
+from .running import ConfigSource, Location, session
+from .sky import find_array
+from .writing import write_config
+
+
+def forecast(plan: ConfigSource) -> Forecast:
+    """σ(ĉ_l), 2 L_eff + 1 and N_freq of a plan's array as the years pass. F depends on no data, so none is made."""
+    settings = load(Plan, plan, "The plan")
+    if settings.background.coefficients or settings.background.correlation != "hd":
+        warn("A forecast assumes estimator.fiducial; background.coefficients and correlation play no part.")
+    years = np.unique(settings.years or np.linspace(0.3, 1, 8) * settings.array.span_years)
+    with session():
+        array = find_array(settings.array.positions, settings.seed)
+        check_size(len(array), settings.background.components, Options(estimator=settings.estimator))
+        estimator, found = settings.estimator.build(array.positions), []
+        for span in years:
+            simulator = Simulator(array, settings.array, settings.background, span)
+            model = ProductsModel(simulator.products(None), simulator.model)
+            try:
+                found.append(estimator(model.evaluate(simulator.truth).amplitudes()))
+            except np.linalg.LinAlgError as error:
+                raise InputError(f"After {span:g} years, {error}. Start `years` later.") from error
+    l = np.array(estimator.fit.fitted)
+    if singular := [f"{span:g}" for span, own in zip(years, found, strict=True) if own.rank < len(l)]:
+        warn(f"F is singular after {', '.join(singular)} years, so the clean σ there is too small. Lower lmax.")
+    u, F, covariance, matched = (
+        np.array([getattr(own, key) for own in found]) for key in ("u", "F", "clean_cov", "matched_var")
+    )
+    geometry = sky_geometry(array.positions, l)
+    return Forecast(
+        years=years,
+        l=l,
+        expected=hd_coefficients(l),
+        sigma={"clean": np.sqrt(np.einsum("yll->yl", covariance)), "matched": np.sqrt(matched)},
+        n_freq={"clean": geometry.n_freq_clean(covariance), "matched": geometry.n_freq_matched(u, F)},
+        two_l_eff_plus_one={"clean": geometry.clean, "matched": geometry.matched},
+        fiducial=settings.estimator.fiducial,
+    )
+
+
+def simulate(plan: ConfigSource, output: Location, *, overwrite: bool = False) -> Path:
+    """Write one universe of a plan to a folder: products.npz, the injected truth.json, and a config.
+
+    Returns the config's path. It runs the estimator at the injected parameters.
+    """
+    settings, folder = load(Plan, plan, "The plan"), Path(output)
+    products, truth, config = (folder / name for name in ("products.npz", "truth.json", "config.yaml"))
+    refuse_to_replace([products, truth, config], overwrite)
+    with session():
+        simulator = Simulator(find_array(settings.array.positions, settings.seed), settings.array, settings.background)
+        universe = simulator.products(np.random.default_rng([settings.seed, 1]))
+    make_folder(folder)
+    universe.save(products)
+    replace_file(truth, json.dumps(simulator.truth, indent=1) + "\n")
+    content = {
+        "data": {"products": products},
+        "model": simulator.model.model_dump(exclude_unset=True),
+        "posterior": {"point": truth},
+        "estimator": settings.estimator.model_dump(exclude_unset=True),
+        "output": folder / "results",
+    }
+    write_config(config, "SIMULATED data, analysed at the injected parameters.", content)
+    return config

@@ -1,0 +1,137 @@
+"""The whole job in one call: from a config, from a PTA and a chain, or from the paper's own inputs."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import scipy.linalg  # noqa: F401  Its BLAS must be loaded before threads can be limited.
+from threadpoolctl import threadpool_limits
+
+from ..chains.opening import open_chains
+from ..chains.points import point_table
+from ..config import Config, options_from
+from ..errors import collecting_warnings
+from ..inputs.files import checksum
+from ..inputs.sections import load, validated
+from ..models.enterprise.adapter import EnterpriseModel
+from ..models.enterprise.structure import inspect_pta
+from ..models.given import GivenAmplitudes
+from ..models.loading import Loaded
+from ..models.settings import PtaSettings
+from ..posterior.loop import TooManyFailures
+from ..results.results import Results
+from . import folder
+from .computing import compute
+from .job import Job, job_from_config, prepare
+from .progress import showing_progress
+from .sky import find_array
+
+Location = str | os.PathLike
+ConfigSource = Location | Mapping[str, Any]
+
+
+@contextmanager
+def session() -> Iterator[list[str]]:
+    """Collect the warnings, and use one BLAS thread, so that no result depends on how many there are."""
+    with collecting_warnings() as warnings, threadpool_limits(1):
+        yield warnings
+
+
+def run(
+    config: ConfigSource,
+    output: Location | None = None,
+    *,
+    overwrite: bool = False,
+    client: Any = None,
+    progress: bool = False,
+) -> Results:
+    """Run a config: a YAML file, or a mapping with the same content.
+
+    With an `output` folder, here or in the config, the run saves its draws as they finish, resumes
+    if it was stopped, and writes results.h5, the summaries, the plots and report.html. `overwrite`
+    lets it replace another run's. `client` is a Dask client to run on.
+    """
+    settings = load(Config, config, "The config")
+    with session() as warnings:
+        job = job_from_config(settings)
+        return execute(job, warnings, settings.output if output is None else output, overwrite, client, progress)
+
+
+def analyze(
+    pulsars: Sequence[Any],
+    pta: Any,
+    chain: Any,
+    *,
+    common: str | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    positions: str = "stored",
+    output: Location | None = None,
+    overwrite: bool = False,
+    client: Any = None,
+    progress: bool = False,
+    **options: Any,
+) -> Results:
+    """The c_l of an Enterprise PTA and its chain.
+
+    `chain` is a path, a la_forge Core, an emcee sampler, a data frame, a mapping of columns, an array
+    (with `names=`), a list of these, or one point as a mapping of values. `common` names the common
+    signal if there are several, and `fixed` gives parameters that the chain lacks. `options` are the
+    keys of a config's posterior, estimator, analyses and compute blocks, such as `draws=500` or
+    `lmax=7`. The other arguments are as for `run`.
+    """
+    chosen = options_from(options, "analyze()")
+    own = validated(PtaSettings, {"common": common, "fixed": dict(fixed or {}), "positions": positions}, "analyze()")
+    with session() as warnings:
+        tables = open_chains(chain, chosen.posterior.names)
+        model = EnterpriseModel(inspect_pta(pulsars, pta, own.common, own.fixed, own.positions))
+        job = prepare(Loaded(model), tables, chosen, {"model": own.model_dump(), **chosen.model_dump(mode="json")})
+        return execute(job, warnings, output, overwrite, client, progress)
+
+
+def estimate(amplitudes: Any, H: Any, P: Any, positions: Any, **options: Any) -> Results:
+    """The paper's estimators from its own inputs, ⟨Z_a^j Z_b^k*⟩ = μ_ab H_jk + δ_ab P_a^jk with μ_aa = 2/3.
+
+    `amplitudes` (N, n) are real (sine and cosine) or complex: bins j > 0, or all of ±j. `H` is (n, n)
+    and `P` is (N, n, n), or their diagonals. `positions` is as for `geometry`, and `options` are the
+    keys of a config's estimator block; `precision` is exact by default. The results have one draw.
+    """
+    chosen = options_from({"precision": "exact", **options}, "estimate()", ("estimator",))
+    with session() as warnings:
+        model = GivenAmplitudes(amplitudes, H, P, find_array(positions))
+        return execute(prepare(Loaded(model), [point_table({})], chosen, chosen.model_dump(mode="json")), warnings)
+
+
+def execute(
+    job: Job,
+    warnings: list[str],
+    output: Location | None = None,
+    overwrite: bool = False,
+    client: Any = None,
+    progress: bool = False,
+) -> Results:
+    checksums = {str(path): checksum(path) for path in job.files}
+    identity = folder.fingerprint(job, checksums)
+    record = {"warnings": warnings, "fingerprint": identity}
+    if output is None:
+        with showing_progress(progress) as advance:
+            return compute(job, client, None, advance, checksums, record)
+
+    from ..report.files import write_report
+
+    output = Path(output)
+    with folder.locked(output):
+        results = None if overwrite else folder.finished_before(output, identity)
+        if results is None:
+            journal = folder.open_journal(output, identity, overwrite)
+            try:
+                with showing_progress(progress) as advance:
+                    results = compute(job, client, journal, advance, checksums, record)
+            except TooManyFailures:
+                journal.path.unlink()
+                raise
+            results.save(output / folder.RESULTS)
+        write_report(results, output)
+        folder.close_journal(output, identity)
+    return results

@@ -1,0 +1,63 @@
+"""What an array's sky positions alone allow."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..config import options_from
+from ..errors import InputError, listing, suggestion, warn
+from ..estimators.freedom import Geometry, sky_geometry
+from ..inputs.files import first_bytes, matching_files
+from ..models.positions import BUNDLED, PulsarArray, checked_array, random_array, read_positions
+from ..models.products import read_products
+from ..models.pulsars import array_of, read_pulsars
+
+
+def geometry(positions: Any, lmax: int = 16, *, seed: int = 0) -> Geometry:
+    """The paper's 𝒢 and v_l, and 2 L_eff + 1 for both approaches, for l = 0 … lmax.
+
+    `positions` is a table, a products file, pulsar files or objects, unit vectors (N, 3), the name of
+    a bundled array, or a number of pulsars to place at random with `seed`.
+    """
+    multipoles = options_from({"lmax": lmax}, "geometry()").estimator.fit.multipoles
+    found = sky_geometry(find_array(positions, seed).positions, multipoles)
+    if found.rank < len(multipoles):
+        warn(
+            f"𝒢 is singular: its rank is {found.rank} for {len(multipoles)} multipoles, so the clean values come from"
+            " its pseudo-inverse and overstate what the array can measure. Lower lmax."
+        )
+    return found
+
+
+def find_array(source: Any, seed: int = 0) -> PulsarArray:
+    """The array that any of `geometry`'s kinds of argument stands for."""
+    if isinstance(source, str | os.PathLike):
+        source = [source]
+    if isinstance(source, int | np.integer):
+        return random_array(int(source), seed)
+    if not isinstance(source, list | tuple) or not source:
+        return checked_array(None, source, "positions")
+    if hasattr(source[0], "name") and not isinstance(source[0], os.PathLike):
+        return array_of(source, "stored", "positions")
+    if not isinstance(source[0], str | os.PathLike):
+        return checked_array(None, source, "positions")
+
+    first = Path(source[0])
+    if len(source) == 1 and not first.is_file():
+        word = first.name.lower()
+        if word in BUNDLED:
+            return read_positions(BUNDLED[word])
+        if word.removeprefix("random:").isdecimal():
+            return random_array(int(word.removeprefix("random:")), seed)
+        if not first.suffix and not first.exists():
+            raise InputError(
+                f"'{first.name}' is not a file, a number of random pulsars, or one of the bundled arrays"
+                f" {listing(BUNDLED)}.{suggestion(word, BUNDLED)}"
+            )
+    files = matching_files([Path(item) for item in source], "positions")
+    start = first_bytes(files[0])
+    if len(files) > 1 or files[0].suffix == ".par" or start.startswith((b"ARROW1", b"\x89HDF", b"\x80")):
+        return array_of(read_pulsars(files), "stored", listing(source, 3))
+    return read_products(files[0]).array if start.startswith(b"PK") else read_positions(files[0])

@@ -1,0 +1,27 @@
+# The demo's analysis of SIMULATED data, and a template for your own. Paths are relative to this file.
+data:
+  products: products.npz
+model:
+  common: {name: gw, spectrum: powerlaw, components: 8}
+  pulsars:
+    B1937+21:
+      red_noise: {spectrum: powerlaw, components: 8}
+sampler:                   # for `pta-harmonics sample`; leave it out if you have a chain
+  priors:
+    "*_log10_A": [-18, -12]
+    "*_gamma": [1, 7]
+  steps: 2000
+posterior:
+  chain: chain.h5
+  draws: 200
+estimator:
+  lmax: 5
+analyses:                  # each is optional
+  consistency: true
+  significance: true
+  by_frequency: true
+  binned: true
+  leave_one_out: true
+  subsample: 8
+  trials: 500
+output: results
