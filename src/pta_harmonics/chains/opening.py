@@ -1,7 +1,6 @@
 """Tell what kind of chain something is, and hand it to its reader."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -37,8 +36,6 @@ def open_chains(source: Any, names: Names = None) -> list[Table]:
         return [core_object(source)]
     if hasattr(source, "get_chain"):
         return [_from_array(source.get_chain(), "The emcee sampler", _given(names))]
-    if isinstance(source, Mapping) and any(np.ndim(value) == 0 for value in source.values()):
-        return [point_table(source)]
     if hasattr(source, "items"):
         return [named_columns(source.items(), "The chain")]
     if isinstance(source, np.ndarray | list | tuple):

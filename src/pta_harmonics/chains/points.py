@@ -5,10 +5,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..inputs.documents import read_dictionary
 from ..inputs.files import existing
 from .frames import named_columns
 from .table import Table
+
+
+def is_point(source: Any, sizes: Mapping[str, int]) -> bool:
+    """Whether this is one value for each parameter, not a column of them. `sizes` are the vectors' lengths."""
+    return isinstance(source, Mapping) and any(
+        np.ndim(value) == bool(sizes.get(name)) for name, value in source.items()
+    )
 
 
 def point_table(point: Path | Mapping[str, Any]) -> Table:

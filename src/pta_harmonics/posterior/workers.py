@@ -1,5 +1,6 @@
 """Processes on this machine, with one BLAS thread each."""
 
+import io
 import logging
 import os
 import pickle
@@ -8,10 +9,13 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import cache
 from typing import Any, Protocol
 
 import cloudpickle
 import loky
+import numpy as np
+from scipy import special
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, RunError
@@ -39,18 +43,35 @@ class Executor(Protocol):
     def close(self) -> None: ...
 
 
+class _Pickler(cloudpickle.Pickler):
+    """Enterprise's classes are made at run time, so plain pickle will not do."""
+
+    def reducer_override(self, obj: Any) -> Any:
+        # SciPy's ufuncs do not know their module, and would be looked for in the user's script.
+        if isinstance(obj, np.ufunc) and getattr(special, obj.__name__, None) is obj:
+            return getattr, (special, obj.__name__)
+        return super().reducer_override(obj)
+
+
 def packed(work: Work) -> bytes:
-    """The work as bytes. Enterprise's classes are made at run time, so plain pickle cannot do this."""
+    buffer = io.BytesIO()
     try:
-        return cloudpickle.dumps(work)
+        _Pickler(buffer).dump(work)
     except Exception as error:
         raise InputError(f"The model cannot be sent to workers ({error}). Set compute.workers: 1.") from error
+    return buffer.getvalue()
 
 
 def unpacked(blob: bytes) -> Work:
     """The work that `packed` made, in a process that is then limited to one BLAS thread."""
     logging.getLogger("enterprise").setLevel(logging.ERROR)  # The user has seen its notices once.
-    work = pickle.loads(blob)
+    try:
+        work = pickle.loads(blob)
+    except Exception as error:
+        raise InputError(
+            f"A worker cannot rebuild the model ({error!r}). Give the workers the same packages as this process,"
+            " or set compute.workers: 1."
+        ) from None
     threadpool_limits(1)
     return work
 
@@ -106,14 +127,19 @@ class LocalWorkers:
         self._pool.shutdown(wait=True, kill_workers=True)
 
 
-_work: Work
+_blob = b""
 
 
 def _start(blob: bytes, parent: int) -> None:
-    global _work
+    global _blob
+    _blob = blob
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
-    _work = unpacked(blob)
+
+
+@cache
+def _work() -> Work:
+    return unpacked(_blob)
 
 
 def _exit_with(parent: int) -> None:
@@ -124,4 +150,4 @@ def _exit_with(parent: int) -> None:
 
 
 def _run(batch: Batch) -> Finished:
-    return _work(batch)
+    return _work()(batch)

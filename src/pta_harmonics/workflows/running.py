@@ -10,7 +10,7 @@ import scipy.linalg  # noqa: F401  Its BLAS must be loaded before threads can be
 from threadpoolctl import threadpool_limits
 
 from ..chains.opening import open_chains
-from ..chains.points import point_table
+from ..chains.points import is_point, point_table
 from ..config import Config, options_from
 from ..errors import collecting_warnings
 from ..inputs.files import checksum
@@ -84,8 +84,12 @@ def analyze(
     chosen = options_from(options, "analyze()")
     own = validated(PtaSettings, {"common": common, "fixed": dict(fixed or {}), "positions": positions}, "analyze()")
     with session() as warnings:
-        tables = open_chains(chain, chosen.posterior.names)
         model = EnterpriseModel(inspect_pta(pulsars, pta, own.common, own.fixed, own.positions))
+        tables = (
+            [point_table(chain)]
+            if is_point(chain, model.parameters.free)
+            else open_chains(chain, chosen.posterior.names)
+        )
         job = prepare(Loaded(model), tables, chosen, {"model": own.model_dump(), **chosen.model_dump(mode="json")})
         return execute(job, warnings, output, overwrite, client, progress)
 

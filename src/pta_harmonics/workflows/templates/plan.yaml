@@ -11,4 +11,4 @@ background:
   gamma: 4.333
   components: 8
   correlation: hd
-seed: 1
+seed: 3

@@ -1,0 +1,92 @@
+"""How far `precision: fast` is from `exact`, over backgrounds and arrays chosen to be hard."""
+
+import argparse
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pta_harmonics.config import Config
+from pta_harmonics.estimators.amplitudes import Amplitudes
+from pta_harmonics.estimators.coefficients import Coefficients, Fit
+from pta_harmonics.estimators.estimator import Estimator
+from pta_harmonics.estimators.exact import ModeCovariance
+from pta_harmonics.estimators.modes import all_modes
+from pta_harmonics.estimators.sky import Sky
+from pta_harmonics.inputs.sections import load
+from pta_harmonics.models.products import read_products
+from pta_harmonics.models.products_model import ProductsModel
+from pta_harmonics.workflows.job import job_from_config
+
+#: The ranges of the common process's log10_A and γ. None keeps the chain's.
+KINDS = {
+    "chain": None,
+    "faint": [(-18, -15.5), (2, 5)],
+    "loud": [(-13.5, -11.5), (2, 5)],
+    "flat": [(-15, -13), (0, 1)],
+    "steep": [(-16.5, -13.5), (6, 7)],
+    "dominated": None,
+}
+
+
+def cases(path: Path, sizes: list[int], count: int, seed: int) -> Iterator[tuple[str, np.ndarray, Amplitudes]]:
+    """Random parts of a products config's array. Every second case has data drawn from its own model."""
+    config, rng = load(Config, path, "The config"), np.random.default_rng(seed)
+    job, everyone = job_from_config(config), read_products(config.data.products)
+    for number in range(count):
+        kind = list(KINDS)[number // 2 % len(KINDS)]
+        values = job.model.parameters.named(rng.choice(job.draws.values))
+        products = everyone.take(sorted(rng.choice(len(everyone.array), rng.choice(sizes), replace=False)), str(path))
+        if KINDS[kind]:
+            values["gw_log10_A"], values["gw_gamma"] = rng.uniform(*np.transpose(KINDS[kind]))
+        if kind == "dominated":
+            gain = np.append(100, np.full(len(products.array) - 1, 10 ** rng.uniform(-4, -1)))
+            products = replace(
+                products, FNF=products.FNF * gain[:, None, None], FNr=products.FNr * gain[:, None] ** 0.5
+            )
+            values[f"{products.array.names[0]}_red_noise_log10_A"] = -20
+        positions, amplitudes = (
+            products.array.positions,
+            ProductsModel(products, config.model).evaluate(values).amplitudes(),
+        )
+        if number % 2:
+            modes = all_modes(amplitudes)
+            y = ModeCovariance(modes, Sky(positions, np.arange(0)).hd).simulate(1, rng)
+            amplitudes = Amplitudes(modes.spread(y)[:, 0], amplitudes.z)
+        yield kind, positions, amplitudes
+
+
+def distance(fast: Coefficients, exact: Coefficients) -> float:
+    """The largest error of any estimate in units of its σ, or of any σ relative to itself."""
+
+    def parts(found: Coefficients) -> tuple[np.ndarray, np.ndarray]:
+        values = np.hstack([found.clean, found.d, found.matched, found.hd_amplitude])
+        variances = np.hstack([np.diag(found.clean_cov), np.diag(found.F), found.matched_var, found.hd_amplitude_var])
+        return values[variances > 0], np.sqrt(variances[variances > 0])
+
+    (values, sigma), (true_values, true_sigma) = parts(fast), parts(exact)
+    return float(max(abs((values - true_values) / true_sigma).max(), abs(sigma / true_sigma - 1).max()))
+
+
+def errors(path: Path, sizes: list[int], count: int, seed: int = 0) -> dict[str, np.ndarray]:
+    """For each kind, each case's `distance` and its error in ln L(HD)/L(CURN)."""
+    found = defaultdict(list)
+    for kind, positions, amplitudes in cases(path, sizes, count, seed):
+        fast, exact = (Estimator(positions, Fit(range(6)), precision=key)(amplitudes) for key in ("fast", "exact"))
+        found[kind].append((distance(fast, exact), abs(fast.ln_hd_over_curn - exact.ln_hd_over_curn)))
+    return {kind: np.array(own) for kind, own in found.items()}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("config", type=Path, help="a config with products, a power law named gw, and a chain")
+    parser.add_argument("--cases", type=int, default=600)
+    parser.add_argument("--pulsars", type=int, nargs="+", default=[6, 8, 12, 20, 30, 45, 67])
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    with threadpool_limits(1):
+        for kind, found in errors(arguments.config, arguments.pulsars, arguments.cases, arguments.seed).items():
+            print(f"{kind:<10} {len(found)} cases: worst {found[:, 0].max():.4f} σ, ln ratio {found[:, 1].max():.4f}")

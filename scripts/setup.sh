@@ -1,0 +1,16 @@
+# Sourced by demo.sh and test.sh: install_into_venv SPEC puts the package in .venv, making it if need be.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+
+install_into_venv() {
+    if [ ! -x "$root/.venv/bin/pip" ]; then
+        local python
+        for python in ${PYTHON:-} python3 python3.13 python3.12 python3.11 python ""; do
+            [ -n "$python" ] || { echo "Python 3.11 or later is needed. Set PYTHON to its path." >&2; exit 1; }
+            "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
+        done
+        "$python" -m venv "$root/.venv" || { echo "On Debian or Ubuntu: sudo apt-get install python3-venv" >&2; exit 1; }
+    fi
+    echo "Installing pta-harmonics$1 into .venv" >&2
+    "$root/.venv/bin/pip" install --quiet --disable-pip-version-check --editable "$root$1"
+}

@@ -1,0 +1,47 @@
+#!/usr/bin/env bash
+# Install everything into .venv, then lint, check types and test. Arguments go to pytest.
+set -euo pipefail
+source "$(dirname "$0")/setup.sh"
+
+has_suitesparse() {
+    local prefix
+    for prefix in /usr /usr/local /opt/homebrew ${CONDA_PREFIX:-}; do
+        [ -e "$prefix/include/suitesparse/cholmod.h" ] || [ -e "$prefix/include/cholmod.h" ] && return
+    done
+    [ -e "${SUITESPARSE_INCLUDE_DIR:-/nowhere}/cholmod.h" ]
+}
+
+install_suitesparse() {
+    local sudo=""
+    [ "$(id -u)" = 0 ] || sudo="sudo -n"
+    if command -v apt-get >/dev/null; then
+        $sudo apt-get update -qq && $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq libsuitesparse-dev build-essential
+    elif command -v dnf >/dev/null; then
+        $sudo dnf install -y suitesparse-devel gcc-c++
+    else
+        brew install suite-sparse
+    fi
+}
+
+if ! has_suitesparse && ! install_suitesparse >/dev/null; then
+    cat >&2 <<'END'
+Enterprise needs SuiteSparse's headers, and they could not be installed. Run one of these, then this script again:
+    sudo apt-get install libsuitesparse-dev      # Debian, Ubuntu
+    sudo dnf install suitesparse-devel           # Fedora, RHEL
+    brew install suite-sparse                    # macOS
+    conda install -c conda-forge suitesparse     # without root
+END
+    exit 1
+fi
+for prefix in ${CONDA_PREFIX:-} /opt/homebrew; do  # Where scikit-sparse's build does not look by itself.
+    if [ -z "${SUITESPARSE_INCLUDE_DIR:-}" ] && [ -e "$prefix/include/suitesparse/cholmod.h" ]; then
+        export SUITESPARSE_INCLUDE_DIR="$prefix/include/suitesparse" SUITESPARSE_LIBRARY_DIR="$prefix/lib"
+    fi
+done
+
+install_into_venv "[test]"
+cd "$root"
+.venv/bin/ruff check .
+.venv/bin/ruff format --check .
+.venv/bin/mypy
+.venv/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal "$@"

@@ -1,0 +1,37 @@
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Before NumPy loads: the tests run one to a core.
+
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from support import projects, pulsars
+
+settings.register_profile("seeded", derandomize=True, max_examples=20, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data and reference values."""
+    if not os.environ.get("PTA_HARMONICS_SHARED"):
+        pytest.skip("needs the real data: set PTA_HARMONICS_SHARED to the folder that holds data/ and acceptance/")
+    return Path(os.environ["PTA_HARMONICS_SHARED"]).absolute()
+
+
+@pytest.fixture
+def project(tmp_path):
+    """A folder with simulated products, a chain and a config."""
+    return projects.Project(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def feathers(tmp_path_factory):
+    """A folder of five simulated pulsars' feather files."""
+    return pulsars.write_array(tmp_path_factory.mktemp("feathers"))
+
+
+@pytest.fixture
+def psrs(feathers):
+    return pulsars.load(feathers)

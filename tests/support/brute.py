@@ -1,0 +1,73 @@
+"""The paper's formulas with every matrix written out. Nothing here uses the package."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import eval_legendre
+
+
+class Problem(NamedTuple):
+    """Real amplitudes z (N, n), with covariance Γ_ab Φ + δ_ab P_a."""
+
+    positions: np.ndarray
+    z: np.ndarray
+    phi: np.ndarray
+    noise: np.ndarray
+
+    @property
+    def arguments(self):
+        """Those of `estimate`."""
+        return self.z, 1.5 * self.phi, self.noise, self.positions
+
+
+def hd(positions):
+    x = np.clip((1 - positions @ positions.T) / 2, 1e-300, 1)
+    return np.where(np.eye(len(x)), 1, 1.5 * x * np.log(x) - x / 4 + 0.5)
+
+
+def sky(rng, count):
+    vectors = rng.normal(size=(count, 3))
+    return vectors / np.linalg.norm(vectors, axis=1)[:, None]
+
+
+def covariance(correlation, phi, noise):
+    return np.kron(correlation, phi) + block_diag(*noise)
+
+
+def random_problem(seed, pulsars=5, size=3, diagonal=False):
+    rng = np.random.default_rng(seed)
+
+    def matrix(scale):
+        root = np.diag(rng.uniform(0.3, 2, size)) if diagonal else rng.normal(size=(size, size + 1))
+        return scale * root @ root.T
+
+    positions, phi = sky(rng, pulsars), matrix(1)
+    noise = np.array([matrix(10 ** rng.uniform(-1, 1)) for _ in range(pulsars)])
+    z = np.linalg.cholesky(covariance(hd(positions), phi, noise)) @ rng.normal(size=pulsars * size)
+    return Problem(positions, z.reshape(pulsars, size), phi, noise)
+
+
+def multipole_patterns(positions, multipoles):
+    return [1.5 * eval_legendre(l, positions @ positions.T) for l in multipoles] + [hd(positions)]
+
+
+def project(problem, patterns, fiducial="hd", symmetric=False, spectra=None):
+    """d and F from the explicit covariance of the products z_a^j z_b^k. `spectra` replaces Φ in each template."""
+    count, size = problem.z.shape
+    sigma = covariance(hd(problem.positions) if fiducial == "hd" else np.eye(count), problem.phi, problem.noise)
+    a, b, j, k = np.transpose(
+        [(*pair, *bins) for pair in combinations(range(count), 2) for bins in np.ndindex(size, size)]
+    )
+    p, q = a * size + j, b * size + k
+    C = sigma[np.ix_(p, p)] * sigma[np.ix_(q, q)] + sigma[np.ix_(p, q)] * sigma[np.ix_(q, p)]
+    products = problem.z.ravel()[p] * problem.z.ravel()[q]
+    spectra = spectra or [problem.phi] * len(patterns)
+    templates = np.array([pattern[a, b] * phi[j, k] for pattern, phi in zip(patterns, spectra, strict=True)])
+    if symmetric:
+        index = np.arange(len(p))
+        average = (np.eye(len(p)) + np.eye(len(p))[index + (k - j) * size + (j - k)])[j <= k] / 2
+        C, products, templates = average @ C @ average.T, average @ products, templates @ average.T
+    weights = np.linalg.solve(C, templates.T).T
+    return weights @ products, weights @ templates.T

@@ -1,0 +1,80 @@
+"""A small, complete project on disk, and the command line."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+import pta_harmonics
+
+ROOT = Path(__file__).parents[2]
+COMMAND = [sys.executable, "-m", "pta_harmonics"]
+NAMES = ["gw_gamma", "gw_log10_A"]
+
+
+def command(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
+
+
+def plan(pulsars=10, seed=0, **background):
+    return {
+        "array": {"positions": pulsars, "span_years": 15, "cadence_days": 20, "precision_ns": 400},
+        "background": {"log10_A": -14.5, "gamma": 13 / 3, "components": 4, **background},
+        "seed": seed,
+    }
+
+
+def write_ptmcmc(folder, rows, names, name="chain_1.txt", lnlike=np.nan):
+    folder.mkdir(exist_ok=True)
+    trailing = np.zeros((len(rows), 4))
+    trailing[:, 1] = lnlike
+    np.savetxt(folder / name, np.hstack([rows, trailing]), delimiter="\t")
+    (folder / "pars.txt").write_text("\n".join(names) + "\n")
+    return folder
+
+
+class Project:
+    def __init__(self, folder, pulsars=10, rows=40, **background):
+        self.folder, self.output, self.path = folder, folder / "out", folder / "config.yaml"
+        pta_harmonics.simulate(plan(pulsars, **background), folder)
+        self.rows = np.random.default_rng(1).normal([13 / 3, -14.5], [0.2, 0.05], (rows, 2))
+        self.chain = write_ptmcmc(folder / "chain", self.rows, NAMES)
+        self.products = folder / "products.npz"
+        self.config = yaml.safe_load(self.path.read_text()) | {
+            "posterior": {"chain": "chain", "draws": "all"},
+            "estimator": {"lmax": 3},
+            "compute": {"workers": 1},
+        }
+        del self.config["output"]
+        self.write()
+
+    def write(self, **changes):
+        """Merge changes into the config's blocks, and write it. None removes a key."""
+        for block, keys in changes.items():
+            merged = self.config.get(block, {}) | keys
+            self.config[block] = {key: value for key, value in merged.items() if value is not None}
+        self.path.write_text(yaml.safe_dump(json.loads(json.dumps(self.config, default=str)), sort_keys=False))
+        return self.path
+
+    def run(self, output=None, overwrite=False, client=None, **changes):
+        return pta_harmonics.run(self.write(**changes), output, overwrite=overwrite, client=client)
+
+    def edit_products(self, **changes):
+        arrays = dict(np.load(self.products))
+        np.savez(self.products, **arrays | {key: change(arrays.get(key)) for key, change in changes.items()})
+
+
+def assert_same_draws(first, second):
+    assert first.draws.keys() == second.draws.keys()
+    for key, values in first.draws.items():
+        np.testing.assert_array_equal(values, second.draws[key], err_msg=key)
+
+
+def assert_close(first, second, tolerance):
+    """The clean estimates agree to a part of their σ, and so do the σ."""
+    sigma, other = (np.sqrt(np.einsum("dll->dl", results.draws["clean_cov"])) for results in (first, second))
+    assert abs((first.draws["clean"] - second.draws["clean"]) / sigma).max() < tolerance
+    assert abs(other / sigma - 1).max() < tolerance

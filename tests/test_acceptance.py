@@ -1,0 +1,70 @@
+"""Real data, against values from independent programs."""
+
+import json
+
+import numpy as np
+import pytest
+import yaml
+from support.projects import assert_close
+
+import pta_harmonics
+
+
+def run(shared, name):
+    expected = json.loads((shared / "acceptance/expected.json").read_text())[name]
+    return pta_harmonics.run(shared / f"acceptance/{name}.yaml"), expected
+
+
+@pytest.mark.parametrize("name", ["ng15_point", "ng15_point_curn", "ng15_twelve", "mdc1_point"])
+def test_points(shared, name):
+    results, expected = run(shared, name)
+    draw = {key: values[0] for key, values in results.draws.items()}
+    variances = {
+        "clean": np.diag(draw["clean_cov"]),
+        "matched": draw["matched_var"],
+        "hd_amplitude": draw["hd_amplitude_var"],
+    }
+    for key, variance in variances.items():
+        sigma = np.array(expected[f"{key}_sigma"])
+        assert np.all(abs(draw[key] - expected[key]) <= 1e-3 * sigma)
+        np.testing.assert_allclose(np.sqrt(variance), sigma, rtol=1e-3)
+    assert draw.get("ln_hd_over_curn") == pytest.approx(expected.get("ln_hd_over_curn"), abs=1e-3)
+    if name == "ng15_point_curn":  # The optimal statistic, as kasper0406/pta-gwb-jax has it from the TOAs.
+        assert draw["hd_amplitude"] * 10 ** (2 * draw["log10_A"]) / 6.7278e-30 == pytest.approx(1, abs=1e-4)
+        assert draw["hd_amplitude"] / np.sqrt(draw["hd_amplitude_var"]) == pytest.approx(5.459, abs=1e-3)
+
+
+def test_symmetric_point(shared):
+    results, expected = run(shared, "ng15_point_symmetric")
+    assert np.all(abs(results.draws["clean"][0] - expected["clean"]) <= 0.1 * np.array(expected["clean_sigma"]))
+    np.testing.assert_allclose(np.sqrt(np.diag(results.draws["clean_cov"][0])), expected["clean_sigma"], rtol=0.01)
+
+
+@pytest.mark.parametrize("name", ["ng15_chain", "mdc1_chain"])
+def test_chains(shared, name):
+    results, expected = run(shared, name)
+    summary, half_width = results.summary(), np.subtract(expected["q84"], expected["q16"]) / 2
+    for key, values in expected.items():
+        assert np.all(abs(np.subtract(summary["clean"][key], values)) <= 0.15 * half_width)
+    assert results.record["likelihood_check"]["status"] == "agrees"
+    assert summary["warnings"] == []
+    if name == "ng15_chain":  # NANOGrav published about 200.
+        assert abs(summary["bayes_factor"]["value"] - 200) < 3 * summary["bayes_factor"]["error"] < 200
+
+
+def test_enterprise_and_products_agree_on_twelve_pulsars(shared, monkeypatch):
+    through_enterprise, _ = run(shared, "ng15_twelve")
+    monkeypatch.chdir(shared / "acceptance")
+    config = yaml.safe_load((shared / "acceptance/ng15_point.yaml").read_text())
+    config["data"]["include"] = list(through_enterprise.names)
+    assert_close(through_enterprise, pta_harmonics.run(config), 1e-5)
+
+
+def test_thirty_frequencies_do_not_fit_the_mock_chain(shared, monkeypatch):
+    monkeypatch.chdir(shared / "acceptance")
+    config = yaml.safe_load((shared / "acceptance/mdc1_chain.yaml").read_text())
+    config["model"]["common"]["components"] = 30
+    with pytest.warns(pta_harmonics.HarmonicsWarning, match="LOG-LIKELIHOOD DISAGREES"):
+        found = pta_harmonics.check(config)
+    assert found["likelihood_check"]["status"] == "disagrees"
+    assert found["chains"][0]["burn"] == 24975

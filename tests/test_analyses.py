@@ -1,0 +1,118 @@
+"""The questions that follow the bands."""
+
+import analyses
+import numpy as np
+import pytest
+from scipy.stats import kstest
+from support import brute
+from support.projects import Project
+
+from pta_harmonics.estimators import nulls, questions
+from pta_harmonics.estimators.amplitudes import Amplitudes, from_covariances
+from pta_harmonics.estimators.coefficients import Fit
+from pta_harmonics.estimators.estimator import Estimator
+
+POINT = {"chain": None, "point": "truth.json"}
+
+
+def whitened(problem):
+    return from_covariances(problem.z, problem.phi, problem.noise)
+
+
+def test_consistency_p_values_are_uniform_under_hd():
+    assert kstest(analyses.consistency(250, 199)["p_value"], "uniform").pvalue > 0.01
+
+
+def test_null_p_values_are_uniform_without_correlations():
+    found = analyses.significance(200, 49)
+    assert len(found) == 7
+    assert min(kstest(p - 0.01, "uniform").pvalue for p in found.values()) > 0.01 / len(found)
+
+
+def test_bins_are_unbiased_with_the_stated_covariance():
+    errors, covariance = analyses.binned(400, 5)
+    white = np.linalg.solve(np.linalg.cholesky(covariance), errors.T)
+    assert abs(white.mean(axis=1)).max() < 3.5 / np.sqrt(400)
+    assert abs(np.cov(white) - np.eye(5)).max() < 0.25
+
+
+def test_a_monopole_is_significant_and_inconsistent_with_hd(tmp_path):
+    asked = {"consistency": True, "significance": True, "trials": 300}
+    summary = Project(tmp_path, pulsars=25, coefficients={0: 0.25}).run(posterior=POINT, analyses=asked).summary()
+    assert summary["consistency"]["p_value"] < 0.01
+    assert summary["significance"]["p_phase_shifts"][0] < 0.01
+    assert summary["significance"]["p_sky_scrambles"][0] is None
+    assert (summary["consistency"]["fiducial"], summary["significance"]["fiducial"]) == ("hd", "curn")
+
+
+def test_observed_statistics_are_those_of_the_plain_runs(project):
+    summary = project.run(posterior=POINT, analyses={"consistency": True, "significance": True, "trials": 5}).summary()
+    hd, curn = (project.run(estimator={"fiducial": key, "precision": "exact"}).draws for key in ("hd", "curn"))
+    excess = hd["d"][0] - hd["u"][0]
+    assert summary["consistency"]["chi2"]["q50"] == pytest.approx(excess @ hd["clean_cov"][0] @ excess, rel=0.01)
+    np.testing.assert_allclose(
+        summary["significance"]["snr"], curn["clean"][0] / np.sqrt(np.diag(curn["clean_cov"][0]))
+    )
+
+
+def test_a_phase_shift_is_a_rotation_of_each_sine_and_cosine():
+    amplitudes, phases = whitened(brute.random_problem(0, 3, 4)), np.random.default_rng(0).uniform(0, 6, (3, 2))
+    turns = np.array(
+        [brute.block_diag(*([[np.cos(a), -np.sin(a)], [np.sin(a), np.cos(a)]] for a in own)) for own in phases]
+    )
+    shifted = nulls.phase_shifted(amplitudes, phases)
+    np.testing.assert_allclose(shifted.x, np.matvec(turns, amplitudes.x))
+    np.testing.assert_allclose(shifted.z, turns @ amplitudes.z @ turns.mT, atol=1e-14)
+
+
+@pytest.mark.parametrize("fiducial", ["hd", "curn"])
+@pytest.mark.parametrize(("precision", "tolerance"), [("exact", 1e-8), ("fast", 0.01)])
+def test_frequencies_and_bins_equal_brute_force(fiducial, precision, tolerance):
+    problem = brute.random_problem(1, 7, 4)._replace(phi=np.diag([2.0, 2, 0.3, 0.3]))
+    total = np.linalg.inv(problem.phi + problem.noise)
+    root = np.sqrt(np.diag(problem.phi))
+    amplitudes = Amplitudes(root * np.matvec(total, problem.z), total * np.outer(root, root))
+    estimator = Estimator(problem.positions, Fit([0, 2], "hd"), fiducial, precision=precision)
+
+    *patterns, hd = brute.multipole_patterns(problem.positions, [0, 2])
+    spectra = [problem.phi * (np.arange(4) // 2 == band) for _ in patterns for band in range(2)]
+    d, F = brute.project(problem, [*np.repeat(patterns, 2, axis=0), hd], fiducial, spectra=[*spectra, problem.phi])
+    covariance, found = np.linalg.inv(F[:4, :4]), questions.by_frequency(amplitudes, estimator)
+    expected = covariance @ (d - F @ [0, 0, -5 / 24, -5 / 24, 1])[:4]
+    assert abs((found["clean"].ravel() - expected) / np.sqrt(np.diag(covariance))).max() < tolerance
+    np.testing.assert_allclose(found["clean_var"].ravel(), np.diag(covariance), rtol=tolerance)
+
+    masks = questions.angular_bins(estimator.sky, 3)
+    np.testing.assert_array_equal(masks.sum(axis=0), 1 - np.eye(7))
+    d, F = brute.project(problem, [*1.5 * masks, hd], fiducial)
+    covariance, found = np.linalg.inv(F[:3, :3]), questions.binned(amplitudes, estimator, masks)
+    assert (
+        abs((found["mu"] - found["expected"] - covariance @ (d - F[:, 3])[:3]) / np.sqrt(np.diag(covariance))).max()
+        < tolerance
+    )
+    np.testing.assert_allclose(found["cov"], covariance, atol=tolerance * covariance.max())
+
+
+def test_a_monopole_in_one_frequency_bin_is_found_there(tmp_path):
+    project = Project(tmp_path, pulsars=30, log10_A=-14.2)
+    products = np.load(project.products)
+    frequency, span = products["frequencies"][1], 1 / products["frequencies"][0]
+    variance = 10**-28.4 / 12 / np.pi**2 * (365.25 * 86400) ** (-4 / 3) * frequency ** (-13 / 3) / span
+    clock = np.zeros(8)
+    clock[2:4] = np.sqrt(1.5 * 0.3 * variance)  # c_0 = 0.3 at the second frequency.
+    project.edit_products(FNr=lambda values: values + products["FNF"] @ clock)
+    found = project.run(posterior=POINT, analyses={"by_frequency": True}).summary()["by_frequency"]
+    pulls = np.array(found["q50"][0]) / np.subtract(found["q84"][0], found["q50"][0])
+    assert pulls[1] > 5 and abs(pulls[[0, 2, 3]]).max() < 3
+    assert found["q50"][0][1] == pytest.approx(0.3, abs=0.15)
+    assert found["frequencies"][1] == frequency
+
+
+def test_leaving_a_pulsar_out_equals_excluding_it(project):
+    whole = project.run(analyses={"leave_one_out": True}, estimator={"precision": "exact"})
+    found = whole.summary()["leave_one_out"]
+    draw = whole.draws["row"].tolist().index(found["row"])
+    without = project.run(analyses={"leave_one_out": False}, data={"exclude": ["pulsar4"]})
+    shift = (without.draws["clean"] - whole.draws["clean"])[draw] / np.sqrt(np.diag(whole.draws["clean_cov"][draw]))
+    np.testing.assert_allclose(found["shift"][found["pulsars"].index("pulsar4")], shift, atol=1e-9)
+    assert without.analyses == {}

@@ -1,0 +1,63 @@
+"""`precision: fast` keeps its promise of 0.01 σ."""
+
+import accuracy
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import brute, projects
+
+import pta_harmonics
+from pta_harmonics.estimators.amplitudes import Amplitudes, from_covariances
+from pta_harmonics.estimators.coefficients import Fit
+from pta_harmonics.estimators.estimator import Estimator
+from pta_harmonics.estimators.linalg import invert_in_place
+
+
+def distance(positions, amplitudes, fit):
+    return accuracy.distance(*(Estimator(positions, fit, precision=key)(amplitudes) for key in ("fast", "exact")))
+
+
+def test_on_an_uneven_simulated_array(tmp_path):
+    plan, rng = projects.plan(24, components=8), np.random.default_rng(0)
+    plan["array"]["red_noise"] = {"log10_A": -14.8, "gamma": 3}
+    plan["array"]["pulsars"] = {
+        f"pulsar{number}": {"span_years": rng.uniform(2, 15), "precision_ns": 10 ** rng.uniform(1.7, 3.5)}
+        for number in range(1, 25)
+    }
+    found = accuracy.errors(pta_harmonics.simulate(plan, tmp_path), [6, 12, 24], 72)
+    assert found.keys() == accuracy.KINDS.keys()
+    assert max(own[:, 0].max() for own in found.values()) < 0.01
+
+
+def test_on_parts_of_nanograv(shared):
+    found = accuracy.errors(shared / "acceptance/ng15_chain.yaml", [8, 14, 24], 60)
+    assert max(own[:, 0].max() for own in found.values()) < 0.01
+    assert found["chain"][:, 1].max() < 0.02
+
+
+@given(seed=st.integers(0, 10**6), loudness=st.floats(-12, 4), slope=st.floats(0, 7), mismatch=st.floats(0, 1))
+def test_on_any_spectrum_and_on_data_louder_than_the_model(seed, loudness, slope, mismatch):
+    problem = brute.random_problem(seed, 12, 8)
+    phi = np.diag(10**loudness * np.repeat(np.arange(1.0, 5), 2) ** -slope)
+    amplitudes = from_covariances(problem.z * 10**mismatch, phi, problem.noise)
+    assert distance(problem.positions, amplitudes, Fit([1, 2, 3, 5], "hd" if seed % 2 else {0: 0.1})) < 0.01
+
+
+def test_high_multipoles_and_a_pulsar_with_no_data():
+    problem = brute.random_problem(1, 30, 6)
+    full = from_covariances(problem.z, problem.phi / 30, problem.noise)
+    keep = (np.arange(30) != 4).astype(float)
+    assert (
+        distance(problem.positions, Amplitudes(full.x * keep[:, None], full.z * keep[:, None, None]), Fit(range(17)))
+        < 0.01
+    )
+
+
+@pytest.mark.parametrize("size", [1, 96, 97, 333])
+def test_the_recursive_inverse(size):
+    root = np.random.default_rng(size).normal(size=(size, size))
+    matrix = np.eye(size) + root @ root.T / size
+    inverse = matrix.copy()
+    assert invert_in_place(inverse, np.empty(size**2)) == pytest.approx(np.linalg.slogdet(matrix)[1])
+    np.testing.assert_allclose(inverse @ matrix, np.eye(size), atol=1e-12)

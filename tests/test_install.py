@@ -1,0 +1,50 @@
+"""Outside the checkout, with no extras and nothing compiled, the demo and the products route run."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import venv
+
+import yaml
+from support.projects import ROOT
+
+
+def test_from_a_wheel_and_from_a_git_url(tmp_path, project, feathers):
+    environment = {key: value for key, value in os.environ.items() if not key.startswith(("PYTHON", "GIT_"))}
+
+    def call(*arguments, status=0):
+        done = subprocess.run(list(map(str, arguments)), cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert done.returncode == status, done.stdout + done.stderr
+        return done.stdout + done.stderr
+
+    source, pip, tool = tmp_path / "source", tmp_path / "venv/bin/pip", tmp_path / "venv/bin/pta-harmonics"
+    shutil.copytree(ROOT / "src", source / "src", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    call(sys.executable, "-m", "build", "--wheel", "--outdir", "dist", source)
+    venv.create(tmp_path / "venv", with_pip=True)
+    call(pip, "install", "--no-compile", "--only-binary=:all:", *tmp_path.glob("dist/*.whl"))
+
+    assert "SIMULATED" in call(tool, "demo", "--output", "demo")
+    summary = json.loads((tmp_path / "demo/summary.json").read_text())
+    assert summary["clean"]["q05"][2] < 5 / 24 < summary["clean"]["q95"][2]
+    assert summary["significance"]["snr"][2] > 5 and summary["warnings"] == []
+    call(tool, "run", project.path, "--output", "from-wheel")
+    (tmp_path / "toas.yaml").write_text(yaml.safe_dump(project.config | {"data": {"pulsars": str(feathers / "*")}}))
+    assert "needs the 'enterprise' extra" in call(tool, "run", "toas.yaml", status=2)
+    (tmp_path / "dask.yaml").write_text(yaml.safe_dump(project.config | {"compute": {"scheduler": "unused"}}))
+    assert "needs the 'dask' extra" in call(tool, "run", "dask.yaml", status=2)
+
+    for arguments in (
+        ["init"],
+        ["add", "."],
+        ["-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-m", "Test"],
+    ):
+        call("git", "-C", source, *arguments)
+    call(pip, "uninstall", "--yes", "pta-harmonics")
+    call(pip, "install", f"git+{source.as_uri()}")
+    assert "SIMULATED" in call(tool, "demo", "--output", "demo")
+    call(tool, "run", project.path, "--output", "from-git")
+    assert (tmp_path / "from-git/summary.json").read_text() == (tmp_path / "from-wheel/summary.json").read_text()
