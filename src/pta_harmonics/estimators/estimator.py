@@ -50,7 +50,7 @@ class Estimator:
         return project_fast(amplitudes, self.sky, self.fit, self.space)
 
     def _symmetric(self, amplitudes: Amplitudes) -> Projection:
-        tolerance = 1e-11 if self.precision == "exact" else 1e-6
+        tolerance = 1e-9 if self.precision == "exact" else 1e-5
         if self.fiducial == "curn":
             return project_symmetric(amplitudes, self.sky.patterns, np.zeros_like(self.sky.hd), tolerance)
         modes = all_modes(amplitudes)

@@ -27,7 +27,7 @@ MODE_BUDGET, ITERATION_BUDGET, ROUNDING_BUDGET = 0.007, 0.002, 0.001
 #: The share of the information left to weak modes at the first attempt. It sets speed, not accuracy.
 FIRST_LOSS = 1.8e-3
 ATTEMPTS = 5
-#: At most this part of conjugate gradients' last term is still wrong; it is about 0.07 in practice.
+#: The part of conjugate gradients' last term that is taken to be still wrong. It is typically 0.07.
 COUPLING = 0.2
 #: Beyond this condition number of F the addition theorem's cancellations outrun float64.
 WORST_CONDITION = 1e9

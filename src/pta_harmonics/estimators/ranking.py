@@ -47,7 +47,11 @@ def rank_modes(amplitudes: Amplitudes, patterns: np.ndarray, covariance: np.ndar
     wrong = np.linalg.norm(x - np.vecmat(values, loadings), axis=1) > 1e-4 * np.linalg.norm(x, axis=1)
     if wrong.any():
         loadings[wrong], values[wrong], _ = eigenmodes(amplitudes.take(wrong))
-    return Ranked(loadings, values, np.vecdot(loadings @ partners, loadings))
+
+    # One QR step takes the modes most of the way to the eigenmodes of their shares, which need fewest.
+    shares = loadings @ partners @ loadings.mT
+    turn = np.linalg.qr(shares).Q
+    return Ranked(turn.mT @ loadings, np.vecmat(values, turn), np.sum(turn * (shares @ turn), axis=1))
 
 
 def strong_modes(amplitudes: Amplitudes, patterns: np.ndarray, loss: float) -> Modes:

@@ -5,6 +5,7 @@ weights solve sym(Σ W Σ)_ab = t_ab I for a < b.
 """
 
 import numpy as np
+from scipy.linalg import blas
 
 from .amplitudes import Amplitudes
 from .gradients import Iterate, conjugate_gradients
@@ -25,7 +26,7 @@ class _PairSystem:
         self._noise, self._correlation = roots.mT @ roots, correlation
         self.data = np.matvec(roots.mT, np.matvec(roots, amplitudes.x))
         self.pairs = a, b = np.triu_indices(len(values), 1)
-        self._full = np.zeros((len(values), *amplitudes.z.shape))
+        self._full, self._once, self._half = np.zeros((3, len(values), *amplitudes.z.shape))
 
         # A basis E that diagonalises D_a and D_b together, found from their square roots.
         stacked, triangle = np.linalg.qr(np.concatenate([roots[a], roots[b]], axis=1))
@@ -44,12 +45,14 @@ class _PairSystem:
 
     def apply(self, vector: np.ndarray) -> np.ndarray:
         """Add to the identity the terms of Σ W Σ that hold Γ."""
-        (a, b), full, count = self.pairs, self._full, len(self._full)
+        (a, b), full, (count, size) = self.pairs, self._full, self.data.shape
         full[a, b] = full[b, a] = self._basis @ (vector.reshape(self._scale.shape) * self._scale) @ self._basis_t
-        once = (self._correlation @ full.reshape(count, count, -1)).reshape(full.shape)  # W Γ
-        twice = (self._correlation @ once.reshape(count, -1)).reshape(full.shape)
-        noisy = (once.reshape(count, -1, full.shape[-1]) @ self._noise).reshape(full.shape)
-        return vector + self.reduce(twice[a, b] + noisy[a, b] + noisy[b, a])
+        once, half = self._once, self._half
+        np.matmul(self._correlation, full.reshape(count, count, -1), out=once.reshape(count, count, -1))  # W Γ
+        np.matmul(once.reshape(count, -1, size), self._noise, out=half.reshape(count, -1, size))
+        # half += ½ Γ W Γ, in place: BLAS sees the transposes.
+        blas.dgemm(0.5, once.reshape(count, -1).T, self._correlation, 1, half.reshape(count, -1).T, overwrite_c=True)
+        return vector + self.reduce(half[a, b] + half[b, a])
 
     def solve(self, target: np.ndarray, tolerance: float) -> Iterate:
         """Iterate until the residual is `tolerance` times the right-hand side."""
@@ -70,6 +73,8 @@ def project_symmetric(
 
     solutions, residuals = np.empty_like(targets), np.empty_like(targets)
     for row, target in enumerate(targets):
-        solutions[row], residuals[row], _ = system.solve(target[None], np.sqrt(tolerance))
+        # Each error is a product of two residuals. The data's, which is in every d, is made the smaller.
+        margin = 30 if row == len(patterns) else 1
+        solutions[row], residuals[row], _ = system.solve(target[None], np.sqrt(tolerance) / margin)
     form = Iterate(solutions, residuals, residuals).form(targets)
     return Projection(form[:-1, -1], form[:-1, :-1])
