@@ -1,0 +1,207 @@
+"""Measure the speed and memory that docs/performance.md reports. Needs the test extra and the real data.
+
+Every timing is on one core, with the model's evaluation included.
+"""
+
+import argparse
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import loky
+import numpy as np
+import yaml
+from scipy.linalg import lapack
+from threadpoolctl import threadpool_limits
+
+import pta_harmonics
+from pta_harmonics.config import Config
+from pta_harmonics.estimators.coefficients import Fit
+from pta_harmonics.estimators.estimator import Estimator
+from pta_harmonics.inputs.sections import load
+from pta_harmonics.models.loading import load_model
+from pta_harmonics.models.positions import random_array
+from pta_harmonics.models.products import Products, read_products
+from pta_harmonics.models.products_model import ProductsModel
+from pta_harmonics.workflows.job import job_from_config
+
+
+def config_of(shared: Path, name: str) -> Config:
+    return load(Config, shared / f"acceptance/{name}.yaml", "The config")
+
+
+def points_of(config: Config, count: int) -> list[dict]:
+    job = job_from_config(config)
+    chosen = np.linspace(0, len(job.draws) - 1, count).astype(int)
+    return [job.model.parameters.named(draw) for draw in job.draws.values[chosen]]
+
+
+def seconds(function: Callable, arguments: list) -> float:
+    """The mean time of one call."""
+    start = time.perf_counter()
+    for argument in arguments:
+        function(argument)
+    return (time.perf_counter() - start) / len(arguments)
+
+
+def peak_memory() -> int:
+    """This process's own peak, in bytes. getrusage would include its parent's."""
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+
+
+def whole_draw(model, lmax: int = 5, **settings) -> Callable:
+    estimator = Estimator(model.array.positions, Fit(range(lmax + 1)), **settings)
+    return lambda values: estimator(model.evaluate({**model.parameters.fixed, **values}).amplitudes())
+
+
+def draw(shared: Path) -> None:
+    """Every draw of the chain config, in turns with the reference, so that both feel the same machine."""
+    config = config_of(shared, "ng15_chain")
+    model, points = load_model(config.data, config.model).model, points_of(config, 500)
+    root = np.random.default_rng(0).normal(size=(1876, 1876))
+    matrix = np.asfortranarray(root @ root.T + 1876 * np.eye(1876))
+
+    def reference(copy: np.ndarray) -> None:
+        lapack.dpotri(lapack.dpotrf(copy, lower=True, clean=False, overwrite_a=True)[0], lower=True, overwrite_c=True)
+
+    ours = whole_draw(model)
+    ours(points[0])
+    turns = [(seconds(ours, points[turn::25]), seconds(reference, [matrix.copy("F")])) for turn in range(25)]
+    own, theirs = np.mean(turns, axis=0)
+    print(f"a NANOGrav draw: {own * 1e3:.1f} ms; dpotrf + dpotri: {theirs * 1e3:.0f} ms; ratio {own / theirs:.3f}")
+    print(f"  the model alone: {seconds(lambda values: model.evaluate(values).amplitudes(), points[:50]) * 1e3:.1f} ms")
+    for settings in ({"fiducial": "curn"}, {"precision": "exact"}, {"weights": "symmetric"}):
+        print(
+            f"  {settings}: {seconds(whole_draw(model, **settings), points[: 50 if 'fiducial' in settings else 2]):.3g} s"
+        )
+    print(
+        f"  symmetric and exact: {seconds(whole_draw(model, weights='symmetric', precision='exact'), points[:1]):.3g} s"
+    )
+
+
+def routes(shared: Path) -> None:
+    """Enterprise against the products exported from it."""
+    for name in ("ng15_twelve", "mdc1_point"):
+        config = config_of(shared, name)
+        with tempfile.TemporaryDirectory() as folder:
+            exported = load(Config, pta_harmonics.export(shared / f"acceptance/{name}.yaml", Path(folder, "a.npz")), "")
+            draws = [whole_draw(load_model(own.data, own.model).model) for own in (config, exported)]
+        points = points_of(config, 10)
+        enterprise, products = np.median([[seconds(own, points) for own in draws] for _ in range(20)], axis=0)
+        print(
+            f"{name}: Enterprise {enterprise * 1e3:.1f} ms, products {products * 1e3:.1f} ms, ratio {enterprise / products:.2f}"
+        )
+
+
+def one_size(shared: Path, pulsars: int, frequencies: int, lmax: int) -> tuple[float, float]:
+    """NANOGrav's pulsars, repeated at random positions: a draw's seconds, and the process's peak bytes."""
+    config = config_of(shared, "ng15_chain")
+    real, array = read_products(config.data.products), random_array(pulsars, 0)
+    source = np.arange(pulsars) % len(real.array)
+    products = Products(array, real.frequencies, real.FNF[source], real.FNr[source])
+    common = config.model.common.model_copy(update={"components": frequencies})
+    ours = whole_draw(ProductsModel(products, config.model.model_copy(update={"common": common})), lmax)
+    names = list(zip(array.names, np.array(real.array.names)[source], strict=True))
+    points = [
+        point
+        | {
+            f"{new}_red_noise_{key}": point[f"{old}_red_noise_{key}"]
+            for new, old in names
+            for key in ("gamma", "log10_A")
+        }
+        for point in points_of(config, 4 if pulsars > 300 else 12)
+    ]
+    with threadpool_limits(1):
+        return seconds(ours, points), peak_memory()
+
+
+def scaling(shared: Path) -> None:
+    for size in [(67, 14, 5), (67, 30, 16), (134, 14, 5), (200, 14, 5), (335, 14, 5), (670, 14, 5)]:
+        with loky.ProcessPoolExecutor(1) as fresh:
+            taken, memory = fresh.submit(one_size, shared, *size).result()
+        print(
+            "{} pulsars, {} frequencies, lmax {}:".format(*size),
+            f"{taken:.3g} s a draw, {memory / 1e6:.0f} MB",
+            flush=True,
+        )
+
+
+def workers(shared: Path) -> None:
+    """The whole command, start-up and report included, on every row after the burn-in."""
+    config, taken = config_of(shared, "ng15_chain").model_dump(mode="json", exclude_unset=True), []
+    config["posterior"]["draws"] = "all"
+    for count in (1, 2):
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "a.yaml").write_text(yaml.safe_dump(config | {"compute": {"workers": count}}))
+            command = partial(subprocess.run, cwd=folder, capture_output=True, check=True)
+            taken.append(seconds(command, [[sys.executable, "-m", "pta_harmonics", "run", "a.yaml"]]))
+    print(f"one worker {taken[0]:.1f} s, two {taken[1]:.1f} s, speed-up {taken[0] / taken[1]:.2f}")
+
+
+def peers(shared: Path) -> None:
+    from peers import compare
+
+    config = config_of(shared, "ng15_point")
+    compare(read_products(config.data.products), points_of(config, 1)[0])
+
+
+def geometry(_: Path) -> None:
+    for count in (300, 2000):
+        print(f"geometry of {count} pulsars: {seconds(pta_harmonics.geometry, [count]):.2g} s")
+
+
+def long_chain(shared: Path) -> None:
+    """`check` on the NANOGrav chain, repeated to 2 GB."""
+    config = config_of(shared, "ng15_chain").model_dump(mode="json", exclude_unset=True)
+    chain = Path(config["posterior"]["chain"][0])
+    rows = (chain / "chain_1.txt").read_bytes()
+    with tempfile.TemporaryDirectory() as folder:
+        with Path(folder, "chain_1.txt").open("wb") as stream:
+            stream.writelines([rows] * (2 * 10**9 // len(rows) + 1))
+        config["posterior"] |= {"chain": folder, "names": str(chain / "pars.txt")}
+        with loky.ProcessPoolExecutor(1) as fresh:
+            taken = seconds(lambda own: fresh.submit(pta_harmonics.check, own).result(), [config])
+            memory = fresh.submit(peak_memory).result()
+    print(f"a 2 GB text chain: {taken:.0f} s, {memory / 1e6:.0f} MB")
+
+
+def sampler(_: Path) -> None:
+    """Twenty simulated pulsars, some of them with sampled red noise."""
+    for noisy in (0, 2, 5, 10):
+        red = {f"pulsar{number + 1}": {"red_noise": {"log10_A": -13.7, "gamma": 3.5}} for number in range(noisy)}
+        array = {"positions": 20, "span_years": 15, "cadence_days": 14, "precision_ns": 400, "pulsars": red}
+        with tempfile.TemporaryDirectory() as folder:
+            path = pta_harmonics.simulate(
+                {"array": array, "background": {"log10_A": -14.5, "gamma": 13 / 3, "components": 10}}, folder
+            )
+            config = load(Config, path, "").model_dump(mode="json", exclude_unset=True)
+            config["posterior"] = {"chain": f"{folder}/chain.h5"}
+            config["sampler"] = {"priors": {"*_log10_A": [-18, -12], "*_gamma": [1, 7]}, "steps": 5000}
+            start, found = time.perf_counter(), pta_harmonics.sample(config)
+        slowest, step = found.autocorrelation.max(), (time.perf_counter() - start) / found.steps
+        print(
+            f"{len(found.names)} parameters: autocorrelation {slowest:.0f} steps; 67 of them take {67 * slowest * step:.0f} s"
+        )
+
+
+PARTS = {part.__name__: part for part in (draw, routes, scaling, workers, peers, geometry, long_chain, sampler)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
+    parser.add_argument("--shared", type=Path, default=os.environ.get("PTA_HARMONICS_SHARED"), help="the real data")
+    arguments = parser.parse_args()
+    if arguments.shared is None or set(arguments.parts) - set(PARTS):
+        parser.error("give --shared or set PTA_HARMONICS_SHARED, and name only known parts")
+    warnings.simplefilter("ignore", pta_harmonics.HarmonicsWarning)
+    logging.getLogger("enterprise").setLevel(logging.ERROR)
+    with threadpool_limits(1):
+        for name in arguments.parts:
+            PARTS[name](arguments.shared.absolute())
