@@ -77,13 +77,9 @@ def draw(shared: Path) -> None:
     own, theirs = np.mean(turns, axis=0)
     print(f"a NANOGrav draw: {own * 1e3:.1f} ms; dpotrf + dpotri: {theirs * 1e3:.0f} ms; ratio {own / theirs:.3f}")
     print(f"  the model alone: {seconds(lambda values: model.evaluate(values).amplitudes(), points[:50]) * 1e3:.1f} ms")
-    for settings in ({"fiducial": "curn"}, {"precision": "exact"}, {"weights": "symmetric"}):
-        print(
-            f"  {settings}: {seconds(whole_draw(model, **settings), points[: 50 if 'fiducial' in settings else 2]):.3g} s"
-        )
-    print(
-        f"  symmetric and exact: {seconds(whole_draw(model, weights='symmetric', precision='exact'), points[:1]):.3g} s"
-    )
+    slow = [{"precision": "exact"}, {"weights": "symmetric"}, {"weights": "symmetric", "precision": "exact"}]
+    for settings, count in [({"fiducial": "curn"}, 50), *((own, 2) for own in slow)]:
+        print(f"  {settings}: {seconds(whole_draw(model, **settings), points[:count]):.3g} s")
 
 
 def routes(shared: Path) -> None:
@@ -95,9 +91,7 @@ def routes(shared: Path) -> None:
             draws = [whole_draw(load_model(own.data, own.model).model) for own in (config, exported)]
         points = points_of(config, 10)
         enterprise, products = np.median([[seconds(own, points) for own in draws] for _ in range(20)], axis=0)
-        print(
-            f"{name}: Enterprise {enterprise * 1e3:.1f} ms, products {products * 1e3:.1f} ms, ratio {enterprise / products:.2f}"
-        )
+        print(f"{name}: Enterprise {enterprise:.4f} s, products {products:.4f} s, ratio {enterprise / products:.2f}")
 
 
 def one_size(shared: Path, pulsars: int, frequencies: int, lmax: int) -> tuple[float, float]:
@@ -186,9 +180,7 @@ def sampler(_: Path) -> None:
             config["sampler"] = {"priors": {"*_log10_A": [-18, -12], "*_gamma": [1, 7]}, "steps": 5000}
             start, found = time.perf_counter(), pta_harmonics.sample(config)
         slowest, step = found.autocorrelation.max(), (time.perf_counter() - start) / found.steps
-        print(
-            f"{len(found.names)} parameters: autocorrelation {slowest:.0f} steps; 67 of them take {67 * slowest * step:.0f} s"
-        )
+        print(f"{len(found.names)} parameters: τ = {slowest:.0f} steps; 67 τ take {67 * slowest * step:.0f} s")
 
 
 PARTS = {part.__name__: part for part in (draw, routes, scaling, workers, peers, geometry, long_chain, sampler)}

@@ -185,6 +185,24 @@ def test_par_files_need_a_tim_file_and_a_timing_package_that_can_read_them(confi
         run(config)
 
 
+def test_par_and_tim_files_through_pint(tmp_path):
+    pytest.importorskip("pint.toa", reason="needs PINT")
+    from enterprise.pulsar import Pulsar
+
+    for index, name in enumerate(NAMES[:3]):  # Barycentred TOAs need no clock file or downloaded ephemeris.
+        par = f"PSR {name}|RAJ {name[1:3]}:00:00|DECJ {name[5:8]}:00:00|F0 100 1|F1 0 1|PEPOCH 55000|CLK TT(TAI)|"
+        (tmp_path / f"{name}.par").write_text(par.replace("|", "\n"))
+        jitter = np.random.default_rng(index).integers(3000, size=60)
+        toas = (f"toa 1400 {53000 + 60 * day}.{own:014d} 1.0 @ -f A\n" for day, own in enumerate(jitter))
+        (tmp_path / f"{name}.tim").write_text("FORMAT 1\n" + "".join(toas))
+    point = {"gw_log10_A": -14.0, "gw_gamma": 4.0}
+    data = {"pulsars": str(tmp_path / "*.par"), "ephemeris": "builtin"}
+    model = {"white_noise": {"efac": 1.1}, "common": {"components": 4}, "tspan": SPAN}
+    results = run({"data": data, "model": model, "posterior": {"point": point}, "estimator": EXACT})
+    psrs = [Pulsar(f"{tmp_path / name}.par", f"{tmp_path / name}.tim", ephem="builtin") for name in NAMES[:3]]
+    assert_close(results, analyze(psrs, zoo.build(psrs, zoo.common(False)), point, **EXACT), 1e-7)
+
+
 FACTORY = """
 from pathlib import Path
 from scipy.special import exp10

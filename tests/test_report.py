@@ -39,7 +39,16 @@ def test_the_report_holds_the_result_and_needs_nothing_else(finished):
     page, summary = (finished / "report.html").read_text(), json.loads((finished / "summary.json").read_text())
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)"', page))
     assert base64.b64encode((finished / "spectrum.png").read_bytes()).decode() in page
-    for text in ("SIMULATED", "Bayes factor", "(fiducial hd)", "(fiducial curn)", "χ²", "nHz", "Provenance"):
+    for text in (
+        "SIMULATED",
+        "Bayes factor",
+        "(fiducial hd)",
+        "(fiducial curn)",
+        "χ²",
+        "nHz",
+        "c<sub>2</sub>",
+        "Provenance",
+    ):
         assert text in page
     for text in (page, (finished / "table.tex").read_text()):
         assert f"{summary['clean']['q50'][2]:.3f}" in text

@@ -102,6 +102,12 @@ def test_uneven_weights_are_warned_of(tmp_path):
         assert not project.run(posterior={"reweight": True}).summary()["bayes_factor"]["reliable"]
 
 
+def test_an_undetected_common_process_is_warned_of(project):
+    write_ptmcmc(project.chain, np.column_stack([np.full(40, 13 / 3), np.linspace(-18, -15, 40)]), NAMES)
+    with pytest.warns(HarmonicsWarning, match="has not detected the common process"):
+        project.run()
+
+
 def test_a_pulsar_with_no_information_is_named_and_has_no_weight(project):
     without = project.run(data={"exclude": ["pulsar3"]})
     keep = np.arange(10) != 2

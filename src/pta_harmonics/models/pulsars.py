@@ -15,6 +15,8 @@ from ..inputs.files import first_bytes, reading, strings
 from .positions import SAME_DIRECTION, PulsarArray, checked_array, warn_of_twins
 
 _PER_TOA = ("toas", "toaerrs", "residuals", "Mmat")
+#: The flags that name a TOA's backend, in Enterprise's order of preference. Last comes fe_be.
+_BACKEND = ("group", "g", "sys", "i", "f")
 _HDF5 = {
     "name": "Name",
     "toas": "TOAs in seconds",
@@ -82,9 +84,8 @@ def _hdf5(path: Path) -> dict[str, Any]:
 
     with reading(path, "a pulsar's HDF5 file"), h5py.File(path, "r") as file:
         fields = {key: file[name][()] for key, name in _HDF5.items() if name in file}
-        flags = {key: strings(value[()]) for key, value in file.get("Flags", {}).items()}
-    # Enterprise's order of preference, for each TOA.
-    ranked = [flags[key] for key in ("group", "g", "sys", "i", "f") if key in flags]
+        flags = {key: strings(file[f"Flags/{key}"][()]) for key in (*_BACKEND, "fe", "be") if f"Flags/{key}" in file}
+    ranked = [flags[key] for key in _BACKEND if key in flags]
     if "fe" in flags and "be" in flags:
         ranked.append([f"{fe}_{be}" if fe and be else "" for fe, be in zip(flags["fe"], flags["be"], strict=True)])
     if ranked:
@@ -139,7 +140,7 @@ def _attributes(pulsar: Any) -> dict[str, Any]:
 def _attribute(pulsar: Any, key: str) -> Any:
     try:
         return getattr(pulsar, key, None)
-    except (ValueError, TypeError):  # Enterprise's properties fail on a pulsar with no flags, or no pos_t.
+    except (ValueError, TypeError, IndexError):  # Enterprise's properties fail with no flags, or no proper motion.
         return None
 
 

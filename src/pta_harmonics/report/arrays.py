@@ -75,12 +75,16 @@ def _plot_geometry(geometry: Geometry, figure: Any) -> None:
 
 
 def _plot_forecast(forecast: Forecast, figure: Any) -> None:
+    from matplotlib.ticker import LogLocator
+
     axes = figure.subplots()
     for l, expected, sigma in zip(forecast.l, forecast.expected, forecast.sigma["clean"].T, strict=True):
         if expected:
             axes.plot(forecast.years, expected / sigma, "o-", ms=4, label=f"$l = {l}$")
     axes.axhline(MEASURABLE, color="grey", ls="--", lw=1, label=rf"${MEASURABLE}\sigma$")
     axes.set(xlabel="years of observation", ylabel=r"$\langle c_l \rangle\, /\, \sigma(\hat c_l)$", yscale="log")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_minor_formatter("")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.set_title(f"clean estimator, fiducial: {forecast.fiducial.upper()}")
     figure.legend(loc="outside right center")

@@ -64,5 +64,5 @@ def write_report(results: Results, folder: str | os.PathLike) -> Path:
 
 def _typeset(text: str) -> Markup:
     """Escaped text, with the subscripts of c_l, L_eff and N_freq lowered and powers of ten raised."""
-    lowered = re.sub(r"\b(c|2L|N)_(l|\d+|eff|freq)\b", r"\1<sub>\2</sub>", escape(text))
+    lowered = re.sub(r"\b(c|2L|N)_(l|\d+|eff|freq)\b", r"\1<sub>\2</sub>", str(escape(text)))
     return Markup(re.sub(r"\b(10|e)\^(-?\d+(?:\.\d)?)", r"\1<sup>\2</sup>", lowered))

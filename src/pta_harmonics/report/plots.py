@@ -149,7 +149,7 @@ def by_frequency(figure: Figure, results: Results, summary: Summary) -> None:
         _intervals(axes, nanohertz, found, index, BLUE, None)
         # The bands of the noise-dominated frequencies run off the panel.
         widths = np.subtract(found["q95"][index], found["q05"][index])
-        narrow = widths <= 5 * widths.min()
+        narrow = widths <= 3 * widths.min()
         low = min(0, np.array(found["q05"][index])[narrow].min())
         high = max(results.expected[index], np.array(found["q95"][index])[narrow].max())
         axes.set(ylabel=f"$c_{{{l}}}(f)$", ylim=(low - 0.15 * (high - low) - 1e-12, high + 0.15 * (high - low) + 1e-12))

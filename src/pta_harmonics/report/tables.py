@@ -30,12 +30,12 @@ def coefficient_table(summary: Summary, estimator: str) -> Table:
     for i, l in enumerate(summary["l"]):
         q05, q16, q50, q84, q95 = (f"{band[key][i]:.{places}f}" for key in ("q05", "q16", "q50", "q84", "q95"))
         cells = [q50, f"[{q16}, {q84}]", f"[{q05}, {q95}]"]
-        if estimator == "matched" and l < 2:
-            cells = ["–", f"d/√F = {summary['dirty_snr']['q50'][i]:.2f}", "–"]
         freedom = [
             f"{summary['two_l_eff_plus_one'][estimator][i]:.2f}",
             f"{summary['n_freq'][estimator]['q50'][i]:.2f}",
         ]
+        if estimator == "matched" and l < 2:
+            cells, freedom[1] = ["–", f"d/√F = {summary['dirty_snr']['q50'][i]:.2f}", "–"], "–"
         rows.append([str(l), f"{summary['expected'][i]:.4f}", *cells, *freedom])
     what = "all l fitted together" if estimator == "clean" else "each l alone, assuming the HD shape"
     title = f"{estimator.capitalize()} c_l: {what} (fiducial {summary['fiducial']})"

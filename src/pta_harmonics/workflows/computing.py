@@ -15,7 +15,7 @@ from ..estimators.sky import Sky
 from ..posterior.journal import Journal
 from ..posterior.loop import Ledger, Loop, Progress
 from ..posterior.work import MAIN, Work, stages_for
-from ..results.answers import FEW_EFFECTIVE_DRAWS
+from ..results.answers import FEW_EFFECTIVE_DRAWS, spread
 from ..results.results import Results
 from .job import Job, bin_count, draw_memory
 
@@ -144,6 +144,13 @@ def _warn_of_trouble(draws: Arrays, analyses: dict[str, Arrays], failures: list[
     if failures:
         which = listing(f"row {failure['row']} ({failure['reason']})" for failure in failures)
         warn(f"{len(failures)} draw(s) failed numerically and are left out: {which}.")
+    errors = spread(np.sqrt(draws["hd_amplitude_var"]), draws["weight"])
+    if (factor := errors["q84"] / errors["q16"]) > 10:
+        warn(
+            f"The errors of the c_l differ by a factor of {factor:.0f} between draws, so the chain has not"
+            " detected the common process. The c_l are fractions of its power, and grow without bound as it fades."
+            " Quote A² c_l, from Results.band(scale='power'), or nothing."
+        )
     for stage, found in {"": draws, **analyses}.items():
         estimates = found.get("clean", found.get("mu"))
         if estimates is not None and found["rank"].min() < estimates[0].size:
