@@ -48,8 +48,9 @@ class _Pickler(cloudpickle.Pickler):
 
     def reducer_override(self, obj: Any) -> Any:
         # SciPy's ufuncs do not know their module, and would be looked for in the user's script.
-        if isinstance(obj, np.ufunc) and getattr(special, obj.__name__, None) is obj:
-            return getattr, (special, obj.__name__)
+        name = obj.__name__ if isinstance(obj, np.ufunc) else ""
+        if name and getattr(special, name, None) is obj:
+            return getattr, (special, name)
         return super().reducer_override(obj)
 
 

@@ -1,0 +1,20 @@
+# EPTA DR2 pulsars from github.com/nanograv/discovery. Each file embeds a noise dictionary.
+data:
+  pulsars: epta_dr2/*.feather
+  noise: embedded
+model:
+  common: {name: gw, spectrum: powerlaw, components: 9}
+  red_noise:
+    name: rn                     # its parameters are <pulsar>_rn_log10_A and <pulsar>_rn_gamma
+    components: embedded         # <pulsar>_red_components; a pulsar whose count is null has none
+    tspan: pulsar                # each pulsar's own span
+  # `values: noise` fixes a process at the dictionary's values; without it they come from the chain.
+  # The dictionaries' DM amplitudes are in TempoNest's convention.
+  dm_noise: {name: dm_gp, components: embedded, tspan: pulsar, values: noise, convention: temponest}
+  chromatic_noise: {name: cn_4.0_gp, components: embedded, tspan: pulsar, values: noise, index: 4}
+posterior:
+  chain: chain/
+  draws: 500
+estimator:
+  lmax: 5
+output: results

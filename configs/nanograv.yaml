@@ -1,0 +1,19 @@
+# NANOGrav's 15-year array, from the files of github.com/nanograv/15yr_stochastic_analysis.
+# Paths are relative to this file. docs/tutorial.md goes through it.
+data:
+  pulsars: 15yr_stochastic_analysis/tutorials/data/hdf5/*.hdf5
+  noise: 15yr_stochastic_analysis/tutorials/data/15yr_wn_dict.json
+model:                           # must be the model that the chain sampled
+  common: {name: gw, spectrum: powerlaw, components: 14}
+  red_noise: {spectrum: powerlaw, components: 30}
+  tspan: 505861299.1401644       # the whole array's, so that it holds if pulsars are left out
+posterior:
+  chain: 15yr_stochastic_analysis/tutorials/presampled_cores/curn_14f_pl_vg.core
+  draws: 1000
+analyses:
+  consistency: true
+  significance: true
+  by_frequency: true
+  binned: true
+  leave_one_out: true
+output: results

@@ -1,0 +1,17 @@
+# Fourier products and a PTMCMCSampler folder. This route needs no Enterprise.
+data:
+  products: products.npz
+model:
+  common: {name: gw, spectrum: powerlaw, components: 14}   # a number fixes a parameter: gamma: 4.33
+  red_noise: {spectrum: powerlaw, components: 30}
+posterior:
+  chain: chain/
+  burn: 0.25                     # a fraction, or a number of rows
+  draws: 1000                    # evenly spaced; or all
+  reweight: false                # true turns a CURN chain into an HD one
+estimator:
+  lmax: 5
+  fiducial: hd                   # curn asks whether a coefficient is zero
+  weights: optimal               # symmetric is the paper to the letter
+  precision: fast                # within 0.01 σ of exact
+output: results

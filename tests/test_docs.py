@@ -1,0 +1,129 @@
+"""The manual's examples run, its links resolve, and it names every setting."""
+
+import json
+import re
+import shlex
+import shutil
+
+import numpy as np
+import pytest
+import yaml
+from support import pulsars, zoo
+from support.projects import ROOT, Project, command, write_ptmcmc
+
+import pta_harmonics
+from pta_harmonics.config import Config, Plan
+from pta_harmonics.inputs.sections import Section, load
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def run_commands(page, folder):
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("pta-harmonics")]
+    assert lines
+    for line in lines:
+        done = command(*shlex.split(line)[1:], cwd=folder)
+        assert done.returncode == 0, done.stderr
+
+
+def chain_of(pta, folder):
+    rows = [[point[name] for name in pta.param_names] for point in zoo.points(pta, 8)]
+    return write_ptmcmc(folder, np.array(rows), pta.param_names)
+
+
+@pytest.mark.parametrize(("page", "last"), [("README.md", "upper"), ("docs/python.md", "covariance")])
+def test_python_examples(psrs, tmp_path, monkeypatch, page, last):
+    monkeypatch.chdir(tmp_path)
+    names = {"pulsars": psrs, "pta": zoo.plain(psrs)}
+    chain_of(names["pta"], tmp_path / "chain")
+    exec("\n".join(blocks(page, "python")), names)
+    assert np.isfinite(names[last]).all() and len(names[last]) == len(names["results"].l)
+
+
+def test_the_dask_example(project, monkeypatch):
+    monkeypatch.chdir(project.folder)
+    local, slurm = blocks("docs/cluster.md", "python")
+    exec(local, names := {})
+    assert len(names["results"].draws["row"]) == 30
+    compile(slurm, "cluster.md", "exec")
+
+
+def test_planning_commands(tmp_path):
+    shutil.copy(ROOT / "configs/plan.yaml", tmp_path)
+    run_commands("docs/planning.md", tmp_path)
+    assert (tmp_path / "simulation/results/report.html").exists()
+
+
+def test_the_tutorial_on_four_of_its_pulsars(shared, tmp_path, monkeypatch):
+    from la_forge.core import Core
+
+    files, data = tmp_path / "15yr_stochastic_analysis/tutorials", shared / "data/ng15"
+    shutil.copytree(data / "hdf5", files / "data/hdf5")
+    shutil.copy(data / "white_noise.json", files / "data/15yr_wn_dict.json")
+    (files / "presampled_cores").mkdir()
+    names = (data / "chain/pars.txt").read_text().split()
+    rows = np.loadtxt(data / "chain/chain_1.txt")[-8:, : len(names)]
+    Core(chain=rows, params=names).save(str(files / "presampled_cores/curn_14f_pl_vg.core"))
+    shutil.copy(ROOT / "configs/nanograv.yaml", tmp_path)
+    run_commands("docs/tutorial.md", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("docs/tutorial.md", "python")[0], found := {})
+    exported = pta_harmonics.Results.load("from-products").band(0.95, scale="power")
+    np.testing.assert_allclose(exported, found["power"], rtol=1e-3)
+
+
+def test_the_factory_example(feathers, psrs, tmp_path):
+    from enterprise_extensions.models import model_2a
+
+    shutil.copytree(ROOT / "configs", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(feathers, tmp_path / "feather")
+    (tmp_path / "white_noise.json").write_text(json.dumps(pulsars.noise()))
+    chain_of(model_2a(psrs, noisedict=pulsars.noise()), tmp_path / "chain")
+    assert len(pta_harmonics.check(tmp_path / "factory.yaml")["frequencies"]) == 14
+
+
+def test_the_products_example(tmp_path):
+    project = Project(tmp_path, components=30)
+    names = [
+        "gw_gamma",
+        "gw_log10_A",
+        *(f"pulsar{n + 1}_red_noise_{key}" for n in range(10) for key in ("gamma", "log10_A")),
+    ]
+    write_ptmcmc(project.chain, np.tile(project.rows, 11), names)
+    for text in ((ROOT / "configs/products.yaml").read_text(), *blocks("docs/configuration.md", "yaml")):
+        project.path.write_text(text)
+        assert pta_harmonics.check(project.path)["draws"] == 30
+
+
+def test_every_other_config_is_valid():
+    assert load(Config, ROOT / "configs/epta.yaml", "").model.dm_noise.convention == "temponest"
+    fragments = [yaml.safe_load(block) for page in PAGES for block in blocks(page, "yaml")]
+    assert len([load(Config, {"data": {"products": "a.npz"}} | fragment, "") for fragment in fragments]) >= 4
+
+
+def test_every_setting_and_summary_key_is_documented(project):
+    def sections(base):
+        return {base, *(found for child in base.__subclasses__() for found in sections(child))}
+
+    assert {Config, Plan} < sections(Section)
+    words = set(
+        re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`|### \w+", " ".join(page.read_text() for page in PAGES))))
+    )
+    results = project.run()
+    keys = {key for section in sections(Section) for key in section.model_fields}
+    assert (keys | results.summary().keys() | results.draws.keys()) - words == set()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_resolve(page):
+    for target in re.findall(r'(?:\]\(|src=")(?!http)([^)"]+)', page.read_text()):
+        file, _, anchor = target.partition("#")
+        path = page.parent / (file or page.name)
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in headings], target
