@@ -4,6 +4,7 @@ import gzip
 import lzma
 import pickle
 import tracemalloc
+import zipfile
 from pathlib import Path
 
 import emcee
@@ -277,3 +278,50 @@ def test_real_chains(shared, name):
     np.testing.assert_array_equal(draws.values, raw[draws.row][:, columns])
     np.testing.assert_array_equal(draws.ln_likelihood, raw[draws.row, -3])
     assert model is None or np.all(np.rint(raw[draws.row, names.index("nmodel")]) == model)
+
+
+def test_weights_beside_an_archives_samples_are_seen(tmp_path):
+    np.savez(tmp_path / "a.npz", samples=ROWS, logwt=ROWS[:, 0], names=NAMES)
+    with pytest.raises(InputError, match="log_weight_column: logwt"):
+        read(tmp_path / "a.npz")
+    with pytest.warns(HarmonicsWarning, match="Nested and importance samples have none"):
+        draws = read(tmp_path / "a.npz", log_weight_column="logwt")
+    np.testing.assert_allclose(draws.weights, np.exp(ROWS[10:, 0]) / np.exp(ROWS[10:, 0]).sum())
+
+
+def test_layouts_that_would_mislabel_or_misburn_are_refused(tmp_path):
+    with pytest.raises(InputError, match="walkers come first"):
+        read(ROWS.reshape(4, 10, 3), names=NAMES)
+    with pytest.raises(InputError, match="different models of a hypermodel"):
+        read([FRAME.assign(nmodel=0.1), FRAME.assign(nmodel=0.9)])
+    for mark in ("", "# "):
+        parts = (mark + frame.to_csv(index=False) for frame in (FRAME, FRAME[NAMES[::-1]]))
+        (tmp_path / "a.csv").write_text("".join(parts))
+        with pytest.raises(InputError, match="line 42, is another header"):
+            read(tmp_path / "a.csv")
+    FRAME.to_csv(tmp_path / "a.csv")
+    with pytest.raises(InputError, match=r"has a header.*names differs"):
+        read(tmp_path / "a.csv", names=NAMES[::-1])
+    with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as workbook:
+        workbook.writestr("xl/workbook.xml", "<workbook/>")
+    with pytest.raises(InputError, match=r"is a workbook.*CSV"):
+        read(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize("row", [0, 20])
+@pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "n/a"])
+def test_a_spreadsheets_error_is_neither_a_comment_nor_a_header(tmp_path, row, cell):
+    frame = FRAME.astype(object)
+    frame.iloc[row, :2] = cell
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    with pytest.warns(HarmonicsWarning, match=f"rows {row}, in"):
+        assert_rows(read(tmp_path / "a.csv", burn=0), [own for own in range(40) if own != row])
+
+
+def test_r_and_fortran_tables(tmp_path):
+    lines = [
+        f'"{number + 1}" ' + " ".join(f"{value:.17E}".replace("E", "D") for value in row)
+        for number, row in enumerate(ROWS)
+    ]
+    (tmp_path / "a.txt").write_text("\n".join([" ".join(f'"{name}"' for name in NAMES), *lines]))
+    assert_rows(read(tmp_path / "a.txt"), range(10, 40))

@@ -72,6 +72,7 @@ def test_documents_however_saved(project, how):
         "Dec;RA;Pulsar\n4°45'00\";0h30m00s;J0030+0451\n−0 30 0;12 01 00;J1200-0030\n21d30m;19h36m;B1937+21\n",
         POSITIONS.replace("ra_deg,dec_deg", "RA (deg),Dec (deg)"),
         POSITIONS.replace("_deg", ""),
+        "name,RAJ2000,DEJ2000\n#NAME?,'00:30:00,'+04:45:00  # a note\nb,'12:01:00,'-00:30:00\nc,'19:36:00,'21:30:00\n",
     ],
 )
 def test_positions_in_degrees_or_sexagesimal(tmp_path, text):
@@ -103,6 +104,20 @@ def test_one_pulsar_under_two_names(tmp_path):
     (tmp_path / "a.csv").write_text(POSITIONS + "J1939+2134,294.0001,21.5\n")
     with pytest.warns(HarmonicsWarning, match=r"B1937\+21 and J1939\+2134"):
         geometry(tmp_path / "a.csv", 1)
+
+
+def test_natural_spellings(project):
+    common = {"components": 4, "spectrum": "powerlaw", "gamma": 13 / 3}
+    plain = project.run(model={"common": common}, estimator={"fiducial": "curn"}, posterior={"burn": 0.5})
+    common |= {"spectrum": "Power_Law", "gamma": "13/3"}
+    changes = {"model": {"common": common}, "estimator": {"fiducial": "CURN", "held": 0}, "posterior": {"burn": "50%"}}
+    assert_same_draws(project.run(**changes), plain)
+
+
+def test_swapped_names_are_warned_of(project):
+    (project.chain / "pars.txt").write_text("\n".join(NAMES[::-1]))
+    with pytest.warns(HarmonicsWarning, match=r"gw_log10_A is typically 4\.\d+, where"):
+        check(project.path)
 
 
 def test_yaml_numbers(tmp_path):
@@ -153,6 +168,8 @@ def test_bad_points(project, text, message):
     ("changes", "message"),
     [
         ({"estimator": {"lmaxx": 3}}, r"config\.yaml: estimator: unknown key 'lmaxx'\. Did you mean 'lmax'"),
+        ({"estimator": {"draws": 3}}, "belongs under 'posterior'"),
+        ({"model": {"common": {"components": 4, "gamma": 3}, "fixed": {"gw_gamma": 4}}}, "gw_gamma different values"),
         ({"estimater": {"lmax": 3}}, "Did you mean 'estimator'"),
         ({"lmax": {}}, "belongs under 'estimator'"),
         ({"estimator": {"fiducial": "HD!"}}, r"estimator\.fiducial \(it is 'HD!'\): should be 'hd' or 'curn'"),

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ..errors import InputError, listing, repeated, suggestion
 
 LIKELIHOODS = ("lnlike", "logl", "lnlikelihood", "loglike", "log_likelihood", "loglikelihood", "ln_likelihood")
-WEIGHTS = ("weight", "weights", "logwt", "logweight", "log_weight", "log_weights", "ln_weight", "ln_weights")
+WEIGHTS = re.compile(r"(log|ln)?_?(w|wt|weights?)|(sample|importance|posterior)_(log_?)?weights?")
 #: Columns that samplers keep for themselves.
 BOOKKEEPING = {
     *LIKELIHOODS,

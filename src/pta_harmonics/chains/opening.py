@@ -8,7 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..errors import InputError, warn
+from ..errors import InputError, listing, warn
 from ..inputs.files import existing, first_bytes, matching_files, read_npz, reading, strings
 from . import ptmcmc
 from .cores import core_file, core_object
@@ -32,10 +32,10 @@ def open_chains(source: Any, names: Names = None) -> list[Table]:
         return tables
     if isinstance(source, str | os.PathLike):
         return [_from_path(path, names) for path in matching_files([Path(source)], "posterior.chain", folders=True)]
-    if hasattr(source, "chain") and hasattr(source, "params"):
+    if hasattr(source, "params") and hasattr(source, "chain"):
         return [core_object(source)]
     if hasattr(source, "get_chain"):
-        return [_from_array(source.get_chain(), "The emcee sampler", _given(names))]
+        return [_from_array(source.get_chain(), "The emcee sampler", _given(names), ordered=True)]
     if hasattr(source, "items"):
         return [named_columns(source.items(), "The chain")]
     if isinstance(source, np.ndarray | list | tuple):
@@ -77,41 +77,56 @@ def _from_path(path: Path, names: Names) -> Table:
         with reading(path, "an array of numbers"):
             table = _from_array(np.load(path, mmap_mode="r", allow_pickle=False), str(path), _given(beside))
     else:
-        table = _from_text(path, _given(beside))
+        table = _from_text(path, beside, given=names is not None)
     if (ptmcmc.temperature(path) or 1) > 1 and table.names[-len(TRAILING) :] == TRAILING:
         warn(f"By its name {path} is one of PTMCMCSampler's hot chains, which do not sample the posterior.")
     return replace(table, files=files, constants=ptmcmc.constants_beside(path))
 
 
-def _from_text(path: Path, names: list[str] | None) -> Table:
+def _from_text(path: Path, names: Names, given: bool) -> Table:
+    """A header wins over a names file that merely lies beside it."""
     text = read_text_chain(path)
-    # A title with as many words as there are columns is no header, if there are names that it does not share.
-    if text.header and (names is None or set(names) & set(text.header) or text.dialect.delimiter):
+    if text.header:
+        if given and _given(names) != text.header:
+            raise InputError(
+                f"{path} has a header ({listing(text.header, 4)}), and posterior.names differs from it."
+                " Remove `names`, and use `rename` to change the header's."
+            )
         return Table(str(path), text.header, text.blocks, text.pick)
     sampler = ptmcmc.temperature(path) is not None
-    names = fitted_names(names, text.width, str(path), trailing=len(TRAILING) if sampler else None)
+    names = fitted_names(_given(names), text.width, str(path), trailing=len(TRAILING) if sampler else None)
     text = replace(text, may_be_running=names[-len(TRAILING) :] == TRAILING)
     return Table(str(path), names, text.blocks, text.pick)
 
 
 def _from_archive(path: Path, names: list[str] | None) -> Table:
-    arrays = read_npz(path)
+    """Either an array for each column, or one of rows with more columns, such as weights, beside it."""
+    arrays = {key: array for key, array in read_npz(path).items() if array.ndim}
     words = [key for key, array in arrays.items() if array.dtype.kind in "SU"]
     numbers = {key: array for key, array in arrays.items() if key not in words}
-    main = next((key for key in ("chain", "samples", "arr_0") if key in numbers), None)
-    if main is None and not (len(numbers) == 1 and (words or names)):
+    main = next((key for key in ("chain", "samples", "arr_0") if key in numbers and numbers[key].ndim > 1), "")
+    if not main and not (len(numbers) == 1 and (words or names)):
         return named_columns(numbers.items(), str(path))
-    stored = strings(arrays[words[0]]) if len(words) == 1 else None
-    return _from_array(numbers[main] if main else numbers.popitem()[1], str(path), stored or names)
+    rows = numbers.pop(main or next(iter(numbers)))
+    table = _from_array(rows, str(path), strings(arrays[words[0]]) if len(words) == 1 else names)
+    extra = {key: array.ravel() for key, array in numbers.items() if array.shape == rows.shape[:-1]}
+    if ignored := [key for key in numbers if key not in extra]:
+        warn(f"{path}: {listing(ignored)} do not have one value a row, and are ignored.")
+    if not extra:
+        return table
+    whole = np.column_stack([rows.reshape(-1, rows.shape[-1]), *extra.values()])
+    return replace(table, names=[*table.names, *extra], blocks=lambda: array_blocks(whole))
 
 
-def _from_array(array: np.ndarray, label: str, names: list[str] | None) -> Table:
+def _from_array(array: np.ndarray, label: str, names: list[str] | None, ordered: bool = False) -> Table:
+    """`ordered` vouches that three axes are steps, walkers and columns."""
     if array.dtype.names:
         return named_columns(((name, array[name]) for name in array.dtype.names), label)
-    if array.ndim not in (2, 3) or array.dtype.kind not in "fiu":
+    reversed_axes = array.ndim == 3 and array.shape[0] < array.shape[1] and not ordered
+    if array.ndim not in (2, 3) or array.dtype.kind not in "fiu" or reversed_axes:
         raise InputError(
             f"{label} is {array.dtype} of shape {array.shape}. A chain is numbers, (rows, columns) or"
-            " (steps, walkers, columns)."
+            f" (steps, walkers, columns).{' If its walkers come first, use swapaxes(0, 1).' * reversed_axes}"
         )
     rows = array.reshape(-1, array.shape[-1])
     walkers = array.shape[1] if array.ndim == 3 else 1

@@ -22,7 +22,7 @@ def cold_chain(folder: Path) -> Path:
     cold = sorted(path for path in folder.iterdir() if temperature(path) == 1 and path.stat().st_size)
     if not cold:
         raise InputError(
-            f"{folder} has no chain_1.txt or chain_1.0.txt with samples in it. It holds"
+            f"{folder} has no chain_1.txt or chain_1.0.txt, or an empty one. It holds"
             f" {listing(sorted(path.name for path in folder.iterdir())) or 'nothing'}. Name the chain's own file."
         )
     if len(cold) > 1:

@@ -1,5 +1,6 @@
 """Choose the draws: drop the burn-in, other models and non-finite rows, then space the rest evenly."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -42,6 +43,8 @@ def select_draws(
     """Draws of the `wanted` parameters, whose lengths are given (0 for a scalar)."""
     matches = [match_columns(table.names, wanted, settings.rename, table.label, list(defaults)) for table in tables]
     usable = [_usable_rows(table, match, settings) for table, match in zip(tables, matches, strict=True)]
+    if len({account["model"] for _, _, account in usable} - {None}) > 1:
+        raise InputError("The chains are of different models of a hypermodel. List only those of one model.")
     # Each chain counts in proportion to its rows, however its own weights are normalised.
     pooled = np.concatenate([weights / weights.mean() for _, weights, _ in usable])
     chosen, weights = _choose(pooled, settings)
@@ -89,6 +92,11 @@ def _usable_rows(table: Table, match: Match, settings: RowSettings) -> tuple[np.
 
     steps = np.arange(burn // table.walkers, total // table.walkers, settings.thin)
     rows = (steps * table.walkers + np.arange(table.walkers)[:, None]).ravel()
+    if weight is not None and settings.burn is None and burn:
+        warn(
+            f"The first {burn} weighted rows of {table.label} were dropped as burn-in. Nested and importance"
+            " samples have none: set `burn: 0` for those, or any value to confirm it."
+        )
     if weight is None:
         weights = np.ones(total)
     elif settings.log_weight_column:
@@ -102,18 +110,19 @@ def _usable_rows(table: Table, match: Match, settings: RowSettings) -> tuple[np.
         warn(f"{table.label}: {np.sum(~good)} non-finite or non-numeric row(s) were dropped ({where}).")
     rows = rows[good[rows]]
     rows = rows[_of_the_model(None if nmodel is None else models[rows], table, settings)]
+    model = int(np.rint(models[rows[0]])) if nmodel is not None and len(rows) else None
     if np.any(weights[rows] < 0) or not weights[rows].any():
         raise InputError(f"{table.label}: the weights are negative or all zero. For logarithms use log_weight_column.")
     rows = rows[weights[rows] > 0]
     account = {"source": table.label, "rows": total, "burn": burn, "non_finite": int(np.sum(~good)), "kept": len(rows)}
-    return rows, weights[rows], account
+    return rows, weights[rows], account | {"model": model}
 
 
 def _weight_column(table: Table, match: Match, settings: RowSettings) -> int | None:
     name = settings.weight_column or settings.log_weight_column
     if name is None:
-        if found := [other for other in match.unused if other.lower() in WEIGHTS]:
-            key = "log_weight_column" if found[0].lower().startswith("l") else "weight_column"
+        if found := [other for other in match.unused if WEIGHTS.fullmatch(other.lower())]:
+            key = "log_weight_column" if re.search("log|ln", found[0].lower()) else "weight_column"
             raise InputError(
                 f"{table.label} has a column '{found[0]}', so its rows may be weighted. If they are, set"
                 f" `{key}: {found[0]}` under `posterior`; if not, give the column another name with `rename`."

@@ -8,6 +8,8 @@ from ..inputs.sections import Located, Paths, Section
 
 
 def _fraction_or_rows(value: Any) -> Any:
+    if isinstance(value, str):
+        value = float(value[:-1]) / 100 if value.endswith("%") else int(value) if value.isdecimal() else float(value)
     if isinstance(value, float) and value > 1 and value.is_integer():
         return int(value)
     if not isinstance(value, int | float) or value < 0 or (isinstance(value, float) and not value < 1):

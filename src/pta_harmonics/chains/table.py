@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,18 @@ class Table:
     def __post_init__(self) -> None:
         if twice := repeated(filter(None, self.names)):
             raise InputError(f"{self.label} has duplicate column names: {listing(twice)}. Make them distinct.")
+
+    def head(self, rows: int) -> "Table":
+        """The table as it was when it had this many rows."""
+
+        def blocks() -> Iterator[np.ndarray]:
+            left = rows
+            for block in self.blocks():
+                if left > 0:
+                    yield block[:left]
+                left -= len(block)
+
+        return replace(self, blocks=blocks)
 
     def take(self, rows: np.ndarray) -> np.ndarray:
         """The rows with these increasing numbers."""

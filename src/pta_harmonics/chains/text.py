@@ -38,13 +38,28 @@ class TextChain:
     def _lines(self) -> Iterator[tuple[int, str]]:
         with open_text(self.path) as stream:
             for number, line in islice(enumerate(stream, 1), self.start - 1, None):
-                if is_blank(line) or is_comment(line):
+                if is_blank(line) or self._repeats_header(number, line) or is_comment(line):
                     continue
                 # A sampler's last line may stop anywhere, even inside a number.
                 if not line.endswith("\n") and (self.may_be_running or len(self.dialect.split(line)) < self.width):
                     warn(f"The last line of {self.path} (line {number}) is unfinished, and was dropped.")
                     return
                 yield number, line
+
+    def _repeats_header(self, number: int, line: str) -> bool:
+        if not self.header or not any(name in line for name in self.header[-2:]):
+            return False
+        cells = _words(line, self.dialect)
+        if cells != self.header and len(set(cells) & set(self.header) - {""}) > 1:
+            raise InputError(
+                f"{self.path}, line {number}, is another header, with other columns or another order."
+                " Keep each chain in a file of its own, and list them under posterior.chain."
+            )
+        if cells == self.header:
+            warn(
+                f"{self.path} repeats its header, so it may be several chains. Only the first one's burn-in is dropped."
+            )
+        return cells == self.header
 
     def _parse(self, lines: list[tuple[int, str]]) -> np.ndarray:
         try:
@@ -79,16 +94,25 @@ def read_text_chain(path: Path) -> TextChain:
         raise InputError(f"{path} has no rows of numbers. If its sampler has only just started, wait for it.")
     start = next(number for number, line in head if _shape(line, dialect)[0] >= min(width, 2))
 
-    above = [line for number, line in head if number < start]
-    for index, line in reversed(list(enumerate(above))):
-        cells = _trimmed(dialect.split(line.lstrip("# \t") if is_comment(line) else line))
-        if len(cells) == width or (len(cells) > width and not is_comment(line) and dialect.delimiter):
-            following = [number for number, _ in head][index + 1]
-            return TextChain(path, dialect, following, len(cells), cells)
+    # The header is the nearest line above that could be one; a comment only if no other could.
+    above = [(number, line) for number, line in head if number < start]
+    for number, line in sorted(above, key=lambda own: (is_comment(own[1]), -own[0])):
+        cells = _words(line, dialect)
+        if len(cells) == width - 1 and dict(head)[start].startswith('"'):
+            cells.insert(0, "")  # R does not name its column of row names.
+        fits = len(cells) == width or (len(cells) > width and not is_comment(line) and dialect.delimiter)
+        if fits and _could_be_names(cells, dialect):
+            return TextChain(path, dialect, number + 1, len(cells), cells)
     return TextChain(path, dialect, start, width, None)
 
 
-def _trimmed(cells: list[str]) -> list[str]:
+def _could_be_names(cells: list[str], dialect: Dialect) -> bool:
+    return all(dialect.number(cell) is None for cell in cells) and any(map(str.isalpha, "".join(cells)))
+
+
+def _words(line: str, dialect: Dialect) -> list[str]:
+    """The cells of a line or of a comment, without empty ones at the end."""
+    cells = dialect.split(line.lstrip("# \t") if is_comment(line) else line)
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -96,6 +120,6 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 def _shape(line: str, dialect: Dialect) -> tuple[int, float]:
     """The width of a line that is mostly numbers, and the share of its cells that are; else zeros."""
-    cells = [] if is_comment(line) else _trimmed(dialect.split(line))
+    cells = [] if is_comment(line) else _words(line, dialect)
     numbers = sum(dialect.number(cell) is not None for cell in cells)
     return (len(cells), numbers / len(cells)) if 2 * numbers > sum(map(bool, cells)) else (0, 0.0)

@@ -1,7 +1,12 @@
 """Rows of text, however a person or a spreadsheet separated them."""
 
 import csv
+import re
 from typing import NamedTuple
+
+_HASH = r"#(?!N/A|NAME\?|(NUM|DIV/0|VALUE|REF|NULL)!)"  # A spreadsheet's error is a cell, not a comment.
+_COMMENT, _CLOSING_COMMENT = re.compile(rf'[ \t"]*{_HASH}'), re.compile(r"(?<=\S)\s+# .*")
+_DASHES = str.maketrans("−–‑", "---")
 
 
 class Dialect(NamedTuple):
@@ -10,16 +15,17 @@ class Dialect(NamedTuple):
     delimiter: str | None
 
     def split(self, line: str) -> list[str]:
-        """The cells of a line, unquoted and stripped."""
-        line = line.strip("\n").replace("\0", "?")
-        if self.delimiter is None:
-            return [cell.strip('"') for cell in line.split()]
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True), [])]
+        """The cells of a line, without quotes, a spreadsheet's leading apostrophe, or a closing comment."""
+        line = _CLOSING_COMMENT.sub("", line.strip("\n").replace("\0", "?")).translate(_DASHES)
+        cells = line.split()
+        if self.delimiter is not None:
+            cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True), [])
+        return [cell.strip().strip("\"'") for cell in cells]
 
     def number(self, cell: str) -> float | None:
-        """A cell's value, or None if it is not a number."""
+        """A cell's value, or None if it is not a number. Fortran's 1D3 is one."""
         try:
-            return float((cell if self.delimiter == "," else cell.replace(",", ".")).replace("−", "-"))
+            return float((cell if self.delimiter == "," else cell.replace(",", ".")).lower().replace("d", "e"))
         except ValueError:
             return None
 
@@ -33,4 +39,4 @@ def is_blank(line: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith("#")
+    return bool(_COMMENT.match(line))

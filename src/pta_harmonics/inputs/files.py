@@ -35,7 +35,7 @@ def existing(path: Path, what: str) -> Path:
         siblings = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
         raise InputError(
             f"{what}: {path} does not exist.{suggestion(path.name, siblings)}"
-            " Check the path; in a config it is relative to the config's folder."
+            " Check the path; one in a config is relative to the config."
         )
     return path
 
@@ -115,7 +115,12 @@ def read_npz(path: Path) -> dict[str, np.ndarray]:
     if not first_bytes(path).startswith(b"PK"):
         raise InputError(f"{path} is not an .npz archive. Write it with numpy.savez.")
     with reading(path, "an .npz archive of plain arrays"), np.load(path, allow_pickle=False) as archive:
-        return dict(archive)
+        arrays = dict(archive)
+        if not all(isinstance(value, np.ndarray) for value in arrays.values()):
+            raise InputError(
+                f"{path} is a workbook or a zip of other files. Save a table as CSV, or arrays with numpy.savez."
+            )
+        return arrays
 
 
 def strings(values: Any) -> list[str]:

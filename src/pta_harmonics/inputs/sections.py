@@ -1,7 +1,8 @@
 """The base of every block of settings, and its errors in plain words."""
 
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -47,28 +48,62 @@ class Section(BaseModel):
     def _known_keys(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
             return given
-        fields, cleaned = cls.model_fields, {}
+        cleaned = {}
         for key, value in given.items():
-            if key not in fields:
-                hint = suggestion(key, fields) or _where_it_belongs(key, cls)
-                raise ValueError(f"unknown key '{key}'.{hint} The keys here are {listing(fields, 30)}")
-            annotation = fields[key].annotation
-            if isinstance(value, bool) and annotation is not bool and bool not in get_args(annotation):
+            if key not in cls.model_fields:
+                raise _UnknownKey(key, list(cls.model_fields))
+            annotation = cls.model_fields[key].annotation
+            if isinstance(value, bool) and bool not in _choices(annotation):
                 raise ValueError(f"'{key}' cannot be {str(value).lower()}; give a value, or leave the key out")
             if value is not None or not _is_section(annotation):  # A block with nothing under it.
-                cleaned[key] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+                cleaned[key] = _as_meant(value, _choices(annotation))
         return cleaned
+
+
+class _UnknownKey(ValueError):
+    def explained(self, root: type[Section]) -> str:
+        key, known = self.args
+        homes = [path for path, name in _keys(root) if name == key]
+        hint = suggestion(_SYNONYMS.get(key, key), known)
+        if homes:
+            hint = f" It belongs under '{min(homes, key=len)}'." if all(homes) else " It belongs at the top level."
+        return f"unknown key '{key}'.{hint or _ADVICE.get(key, '')} The keys here are {listing(known, 30)}"
+
+
+_SYNONYMS = dict.fromkeys(("n_freqs", "nfreqs", "nfreq", "nmodes", "frequencies"), "components") | {"psd": "spectrum"}
+_ADVICE = {
+    "orf": " The chain's is posterior.correlation, and the covariance's is estimator.fiducial.",
+    "array": " This looks like a plan, for `forecast` or `simulate`.",
+}
+
+
+def _choices(annotation: Any) -> list[Any]:
+    """The types and literal values that an annotation allows."""
+    return [own for part in get_args(annotation) for own in _choices(part)] or [annotation]
+
+
+def _as_meant(value: Any, choices: list[Any]) -> Any:
+    """HD for hd, power_law for powerlaw, 13/3 for a number, and NumPy's values for Python's."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if not isinstance(value, str):
+        return value
+    if float in choices and (parts := re.fullmatch(r"(-?\d+\.?\d*) ?/ ?([1-9]\d*\.?\d*)", value)):
+        return float(parts[1]) / float(parts[2])
+    spellings = {choice.replace("_", ""): choice for choice in choices if isinstance(choice, str)}
+    return spellings.get(re.sub("[-_ ]", "", value.lower()), value)
 
 
 def _is_section(annotation: Any) -> bool:
     return isinstance(annotation, type) and issubclass(annotation, Section)
 
 
-def _where_it_belongs(key: str, section: type[Section]) -> str:
+def _keys(section: type[Section], path: str = "") -> Iterator[tuple[str, str]]:
+    """Every key in a section, with the dotted path of its block."""
     for name, field in section.model_fields.items():
-        if key in getattr(field.annotation, "model_fields", ()):
-            return f" It belongs under '{name}'."
-    return ""
+        yield path, name
+        for inner in filter(_is_section, _choices(field.annotation)):
+            yield from _keys(inner, f"{path}.{name}".lstrip("."))
 
 
 S = TypeVar("S", bound=Section)
@@ -85,7 +120,10 @@ def validated(section: type[S], given: Any, source: str, folder: Path | None = N
             if problem["type"] == "missing":
                 words = "is required; add it"
             elif problem["type"] == "value_error":
-                words = str(problem["ctx"]["error"])
+                cause = problem["ctx"]["error"]
+                words = cause.explained(section) if isinstance(cause, _UnknownKey) else str(cause)
+            elif problem["type"] == "path_type":
+                words = "should be a path; objects in memory go to analyze()"
             elif problem["type"] in ("model_type", "dict_type"):
                 words = "should be a block of keys and values"
             else:
