@@ -9,6 +9,7 @@ from enterprise.signals import gp_signals as gp
 from enterprise.signals import parameter, utils
 from enterprise.signals import white_signals as white
 from enterprise.signals.parameter import Constant, Uniform
+from enterprise_extensions.dropout import dropout_powerlaw
 from enterprise_extensions.frequentist.optimal_statistic import OptimalStatistic
 from la_forge.core import Core
 from support import zoo
@@ -95,6 +96,14 @@ def test_a_core_a_used_pta_and_the_users_random_state(psrs):
     assert pta.get_lnlikelihood(points[0]) == pytest.approx(before[0], abs=1e-8)
 
 
+def test_an_overridden_constant_does_not_stay_in_the_users_pta(psrs):
+    pta = zoo.plain(psrs)
+    point = zoo.points(pta, 1)[0]
+    changed = at_a_point(psrs, pta, fixed={f"{NAMES[0]}_L_GUPPI_efac": 3})
+    assert pta.get_lnlikelihood(point) == zoo.plain(psrs).get_lnlikelihood(point)
+    assert not np.allclose(changed.draws["F"], at_a_point(psrs, pta).draws["F"])
+
+
 def test_the_template_follows_each_draws_gamma_unless_it_is_fixed(psrs):
     pta = zoo.plain(psrs)
     point = zoo.points(pta, 1)[0]
@@ -124,6 +133,13 @@ def test_a_second_correlated_process_is_warned_of(psrs):
     with pytest.warns(HarmonicsWarning, match="second correlated process, clock.*assumed to be zero"):
         results = analyze(psrs, pta, zoo.as_chain(zoo.points(pta, 3)), common="gw", lmax=2)
     assert "bayes_factor" not in results.summary()
+    with pytest.raises(InputError, match="neither CURN nor HD"):
+        at_a_point(psrs, pta, common="gw", correlation="curn")
+
+
+def dropout():
+    shared = {"log10_A": Uniform(-15, -14)("A"), "gamma": Uniform(2, 5)("gamma"), "k_drop": Uniform(0, 1)("k")}
+    return zoo.common(False, dropout_powerlaw(**shared, dropout_psr=NAMES[1]))
 
 
 def zero_diagonal():
@@ -139,6 +155,7 @@ def zero_diagonal():
         (lambda: [zoo.common(False, Tspan=None)], "differs between pulsars.*one Tspan"),
         (lambda: [zoo.common(True, pshift=True, pseed=1)], "differs between pulsars.*phases"),
         (lambda: [zoo.common(False, selection=zoo.BY_BACKEND)], "split by a selection"),
+        (lambda: [dropout()], "depends on each pulsar's name"),
         (lambda: [zero_diagonal()], "zero-diagonal ORF"),
         (lambda: [zoo.chromatic(Uniform(2, 5)), zoo.red(), zoo.common(False)], "overwrites the basis of 'chrom_gp'"),
         (

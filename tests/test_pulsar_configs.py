@@ -141,6 +141,23 @@ def test_every_missing_white_noise_key_is_named(config, tmp_path):
     assert_same_draws(run(config), whole)
 
 
+@pytest.mark.parametrize(("old", "new"), [("L_GUPPI", "L-GUPPI"), ("log10_t2equad", "equad"), ("_efac", "_dmefac")])
+def test_white_noise_keys_with_no_effect_are_named(config, tmp_path, old, new):
+    assert run(config).summary()["warnings"] == []
+    (tmp_path / "noise.json").write_text(json.dumps(pulsars.noise()).replace(old, new))
+    config["model"]["white_noise"] = {"efac": 1, "log10_ecorr": -8, "log10_t2equad": -8}
+    with pytest.warns(HarmonicsWarning, match=f"NO EFFECT.*{new}.*are L_GUPPI, S_GUPPI"):
+        run(config)
+
+
+def test_a_pulsars_own_white_noise_overrides_the_dictionary(config):
+    model = config["model"]
+    overridden = run(config | {"model": model | {"pulsars": {NAMES[0]: {"white_noise": {"efac": 5}}}}})
+    fixed = {f"{NAMES[0]}_{backend}_efac": 5 for backend in pulsars.BACKENDS}
+    assert_same_draws(overridden, run(config | {"model": model | {"fixed": fixed}}))
+    assert abs(overridden.draws["F"] / run(config).draws["F"] - 1).max() > 0.01
+
+
 def test_only_the_fields_in_use_are_needed(config, feathers, tmp_path):
     def rewrite(dropped):
         for path in feathers.iterdir():

@@ -40,6 +40,10 @@ class Parameters:
             start += size or 1
         return values
 
+    def column(self, name: str, draws: np.ndarray) -> np.ndarray:
+        """A scalar's value in each of the draws (D, K), whether it is free or fixed."""
+        return draws[:, self.columns.index(name)] if name in self.free else np.full(len(draws), self.fixed.get(name))
+
     def fixing(self, fixed: Values) -> "Parameters":
         """The same, with more of them fixed."""
         sizes = {**{name: np.size(value) * np.ndim(value) for name, value in self.fixed.items()}, **self.free}

@@ -21,9 +21,9 @@ SAME_DIRECTION = np.radians(0.01)
 _HEADINGS = {
     "name": "name psr pulsar psrj jname psrname pulsarname",
     "ra_deg": "radeg rajd radegrees rajdeg",
-    "dec_deg": "decdeg decjd decdegrees decjdeg",
+    "dec_deg": "decdeg dedeg decjd decdegrees decjdeg",
     "ra": "ra raj rahms rajhms",
-    "dec": "dec decj decdms decjdms",
+    "dec": "dec de dej decj decdms decjdms",
 }
 _ROLES = {heading: role for role, headings in _HEADINGS.items() for heading in headings.split()}
 
@@ -49,7 +49,7 @@ def checked_array(names: Sequence[str] | None, positions: Any, source: str) -> P
     names = names or [f"pulsar{number + 1}" for number in range(count)]
     check_pulsar_count(count, source)
     if vectors.shape != (count, 3):
-        raise InputError(f"{source}: the positions should be {count} unit vectors, of shape ({count}, 3).")
+        raise InputError(f"{source}: there should be one unit vector a pulsar, (N, 3), not shape {vectors.shape}.")
     if twice := repeated(names):
         raise InputError(f"{source} has duplicate pulsars: {listing(twice)}. Keep one of each.")
     lengths = np.linalg.norm(vectors, axis=1)
@@ -160,8 +160,12 @@ def _degrees(rows: list[tuple[int, dict[str, str]]], axis: str, dialect: Dialect
 
 
 def _sexagesimal(cell: str, unit: float, dialect: Dialect) -> float | None:
-    parts = [dialect.number(part) for part in re.split(r"[:\shdms°'\"′″]+", cell.lstrip("+-−")) if part]
+    parts = [dialect.number(part) for part in re.split(r"[:\shdms°'\"′″]+", cell.lstrip("+-")) if part]
     values = [part for part in parts if part is not None]
-    if not 2 <= len(values) == len(parts) <= 3 or not all(0 <= value <= 60 for value in values[1:]):
+    if (
+        not 2 <= len(values) == len(parts) <= 3
+        or not values[0] >= 0
+        or not all(0 <= value <= 60 for value in values[1:])
+    ):
         return None
-    return (-unit if cell[0] in "-−" else unit) * sum(value / 60**place for place, value in enumerate(values))
+    return (-unit if cell[0] == "-" else unit) * sum(value / 60**place for place, value in enumerate(values))

@@ -53,6 +53,8 @@ def resolve_processes(settings: ModelSettings, pulsars: Sequence[str], noise: Va
             value = getattr(process.settings, role, None)
             if value is None and getattr(process.settings, "values", "") == "noise" and name not in settings.fixed:
                 value = _from_noise(name, noise, f"model.{process.kind}.values")
+            if value is not None and settings.fixed.get(name, value) != value:
+                raise InputError(f"model.{process.kind} and model.fixed give {name} different values. Keep one.")
             if value is not None:
                 fixed[name] = value
             elif role == "kappa":

@@ -37,7 +37,7 @@ def find_common(collections: Sequence[Any], name: str | None, values: Values) ->
     elif name:
         problem = f"The signal '{name}' is not common: not every pulsar has it with the same parameters."
     else:
-        problem = "The PTA has no common process: no signal has the same parameters in every pulsar."
+        problem = "The PTA has no common process: no signal has only parameters that all pulsars share."
     options = f"The candidates are {candidates}." if candidates else f"Its signals are {listing(present, 20)}."
     raise InputError(f"{problem} {options}")
 
@@ -49,6 +49,11 @@ def describe_common(
     name = shared[0].signal_id
     if varying := [key for key in shared[0].basis_params if key in parameters.free]:
         raise InputError(f"The basis of the common process '{name}' varies with {listing(varying)}. Fix it.")
+    if own := internals.pulsar_arguments(shared[0]):
+        raise InputError(
+            f"The spectrum of the common process '{name}' depends on each pulsar's {listing(own)}, as in a dropout"
+            " model. The estimator needs one spectrum for all pulsars."
+        )
     frequencies = _shared_basis(shared, pulsars, probes[0])
     for values in probes:
         first, *others = (internals.FreshPhi(signal)(values) for signal in shared)

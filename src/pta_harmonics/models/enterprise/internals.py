@@ -10,7 +10,8 @@ chain sampled, so it is refused.
 
 import copy
 import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +26,16 @@ def forget(owners: Iterable[Any]) -> None:
     for owner in owners:
         for key in [key for key in vars(owner) if key.startswith("_cache_")]:
             delattr(owner, key)
+
+
+@contextmanager
+def borrowed(pta: Any) -> Iterator[None]:
+    """Leave no value of ours in the caches of a user's PTA: their keys do not include Constants."""
+    try:
+        yield
+    finally:
+        for collection in getattr(pta, "_signalcollections", ()):
+            forget([collection, *collection.signals])
 
 
 def all_parameters(signal: Any) -> list[Any]:
@@ -49,6 +60,16 @@ def argument(signal: Any, role: str) -> Any:
     declared = inspect.signature(prior._func).parameters.get(role)
     default = np.nan if declared is None or declared.default is declared.empty else declared.default
     return prior._defaults.get(role, default)
+
+
+def pulsar_arguments(signal: Any) -> list[str]:
+    """The arguments that a signal's spectrum takes from its pulsar, such as dropout's `name`."""
+    return [
+        name
+        for prior in priors(signal).values()
+        for name in prior.func_args[1:]
+        if name not in prior.func_kwargs and prior._psr is not None and (name == "psr" or hasattr(prior._psr, name))
+    ]
 
 
 def labels(signal: Any) -> list[np.ndarray]:

@@ -1,6 +1,7 @@
 """Which white-noise terms a pulsar has, and their values. None is ever invented."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -27,10 +28,14 @@ class WhiteTerm(NamedTuple):
 
 
 def white_terms(pulsars: Sequence[Pulsar], settings: ModelSettings, noise: Values) -> list[list[WhiteTerm]]:
-    """Each pulsar's terms. A value comes from its backend's key, its pulsar's key, or model.white_noise."""
+    """Each pulsar's terms. docs/models.md gives the order in which a value is looked for."""
     noise = {_modern(key, settings, pulsars): value for key, value in noise.items() if value is not None}
     noise |= settings.fixed
-    terms = [[term for signal in SIGNALS if (term := _term(signal, pulsar, settings, noise))] for pulsar in pulsars]
+    read: set[str] = set()
+    terms = [
+        [term for signal in SIGNALS if (term := _term(signal, pulsar, settings, noise, read))] for pulsar in pulsars
+    ]
+    _warn_of_unread(pulsars, noise, read)
     values = {key: value for own in terms for term in own for key, value in term.values.items()}
     if missing := [key for key, value in values.items() if value is None]:
         raise InputError(
@@ -71,27 +76,48 @@ def _modern(key: str, settings: ModelSettings, pulsars: Sequence[Pulsar]) -> str
     return key.replace("_basis_ecorr_", "_")
 
 
-def _term(signal: str, pulsar: Pulsar, settings: ModelSettings, noise: Values) -> WhiteTerm | None:
-    name, defaults = pulsar.name, settings.block(pulsar.name, "white_noise")
-    backends = np.unique(pulsar.backend_flags).tolist()
+def _term(signal: str, pulsar: Pulsar, settings: ModelSettings, noise: Values, read: set[str]) -> WhiteTerm | None:
+    """Adds to `read` the keys of `noise` that it takes into account."""
+    name, backends = pulsar.name, np.unique(pulsar.backend_flags).tolist()
+    defaults = settings.block(name, "white_noise")
+    overrides = settings.pulsars[name].white_noise if name in settings.pulsars else None
 
-    def shared(quantity: str) -> Any:
-        return noise.get(f"{name}_{quantity}", getattr(defaults, quantity, None))
+    def value(key: str, quantity: str) -> Any:
+        found = next((own for own in (key, f"{name}_{quantity}") if own in noise), key)
+        read.add(found)
+        if found not in settings.fixed and getattr(overrides, quantity, None) is not None:
+            return getattr(overrides, quantity)
+        return noise.get(found, getattr(defaults, quantity, None))
 
-    own = [key for key in noise if key.startswith(f"{name}_") and key.endswith(SIGNALS[signal])]
+    own = [
+        key for key in noise if key.startswith(f"{name}_") and key.endswith(tuple(f"_{end}" for end in SIGNALS[signal]))
+    ]
     apart = any(key.removeprefix(f"{name}_") not in SIGNALS[signal] for key in own)
     quantities = [
         quantity
         for quantity in SIGNALS[signal]
-        if quantity == "efac" or shared(quantity) is not None or any(key.endswith(quantity) for key in own)
+        if quantity == "efac"
+        or getattr(defaults, quantity, None) is not None
+        or any(key.endswith(quantity) for key in own)
     ]
-    if not apart:
-        values = {f"{name}_{quantity}": shared(quantity) for quantity in quantities}
-        return WhiteTerm(signal, quantities, None, values) if quantities else None
     if signal == "ecorr":
         backends = [key for key in backends if _channelised(key) or f"{name}_{key}_log10_ecorr" in noise]
-    keys = {
-        "_".join(filter(None, (name, backend, quantity))): quantity for backend in backends for quantity in quantities
-    }
-    values = {key: noise.get(key, shared(quantity)) for key, quantity in keys.items()}
-    return WhiteTerm(signal, quantities, backends, values) if backends else None
+    groups = backends if apart else [""]
+    keys = {"_".join(filter(None, (name, group, quantity))): quantity for group in groups for quantity in quantities}
+    values = {key: value(key, quantity) for key, quantity in keys.items()}
+    return WhiteTerm(signal, quantities, backends if apart else None, values) if values else None
+
+
+def _warn_of_unread(pulsars: Sequence[Pulsar], noise: Values, read: set[str]) -> None:
+    """A misspelt key would otherwise leave out its noise, or fall back on a default, unnoticed."""
+    white = [key for key in noise if re.search("(efac|equad|ecorr|dmjump)$", key, re.IGNORECASE)]
+    owners = {key: pulsar for pulsar in pulsars for key in white if key.startswith(f"{pulsar.name}_")}
+    if white and not owners:
+        warn(f"No white-noise key is for these pulsars ({listing(white, 3)}), so the noise dictionary has no effect.")
+    if unread := [key for key in owners if key not in read]:
+        first = owners[unread[0]]
+        warn(
+            f"{len(unread)} white-noise key(s) have NO EFFECT: {listing(unread)}. A key is <pulsar>_<backend>_ and then"
+            f" efac, log10_t2equad, log10_tnequad or log10_ecorr, and the backends of {first.name} are"
+            f" {listing(np.unique(first.backend_flags), 20)}. For any other white noise, use data.factory."
+        )
