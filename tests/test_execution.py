@@ -50,6 +50,10 @@ def wait_for(condition):
         time.sleep(0.01)
 
 
+def workers_of(process):
+    return [own for own in psutil.Process(process.pid).children() if "LokyProcess" in " ".join(own.cmdline())]
+
+
 def started(project, folder):
     """The command, once it has saved a few draws."""
     arguments = [*COMMAND, "run", project.path, "--output", folder]
@@ -117,12 +121,32 @@ def test_a_dead_worker_drops_no_draws_and_the_folder_is_not_shared(long_run, tmp
     process.send_signal(signal.SIGSTOP)
     with pytest.raises(InputError, match="Another run is writing"):
         project.run(tmp_path, overwrite=True)
-    next(own for own in psutil.Process(process.pid).children() if "LokyProcess" in " ".join(own.cmdline())).kill()
+    workers_of(process)[0].kill()
     assert saved_draws(tmp_path) < 900
     process.send_signal(signal.SIGCONT)
     process.communicate(timeout=120)
     assert process.returncode == 0
     assert_same_draws(Results.load(tmp_path), unbroken)
+
+
+def test_a_worker_that_dies_as_it_starts(tmp_path):
+    project = Project(tmp_path, pulsars=30, components=14, rows=12)  # A model larger than a pipe holds.
+    unbroken = project.run()
+    process = subprocess.Popen([*COMMAND, "run", project.write(compute={"workers": 2}), "-o", project.output])
+    wait_for(lambda: workers_of(process))
+    workers_of(process)[0].kill()
+    assert process.wait(timeout=120) == 0
+    assert_same_draws(Results.load(project.output), unbroken)
+
+
+def test_a_run_resumes_on_a_chain_that_has_grown(long_run, tmp_path):
+    project, unbroken = Project(tmp_path, rows=1200), long_run[1]
+    process = started(project, project.output)
+    process.kill()
+    process.communicate()
+    write_ptmcmc(project.chain, np.tile(project.rows, (2, 1)), NAMES)
+    with pytest.warns(HarmonicsWarning, match="resumes on the first 1200 rows"):
+        assert_same_draws(project.run(project.output), unbroken)
 
 
 def test_a_dead_dask_worker_drops_no_draws(long_run, tmp_path, client):
@@ -179,6 +203,18 @@ def test_a_pta_in_memory_is_told_from_another(psrs, tmp_path):
     analyze(psrs, zoo.plain(psrs), point, lmax=2, output=tmp_path)
     with pytest.raises(InputError, match=r"another run \(different data\)"):
         analyze(psrs, zoo.ZOO["short red noise"](psrs, False), point, lmax=2, output=tmp_path)
+    psrs[0].residuals = -psrs[0].residuals
+    with pytest.raises(InputError, match=r"another run \(different data\)"):
+        analyze(psrs, zoo.plain(psrs), point, lmax=2, output=tmp_path)
+
+
+def test_a_failed_analysis_does_not_cost_the_bands(project):
+    heard = np.arange(10) < 2  # Without either of these two, no pair is left.
+    project.edit_products(FNF=lambda values: values * heard[:, None, None], FNr=lambda values: values * heard[:, None])
+    changes = {"data": {"include": ["pulsar1", "pulsar2", "pulsar3"]}, "analyses": {"leave_one_out": True}}
+    with pytest.warns(HarmonicsWarning, match="leave_one_out is left out"):
+        project.run(project.output, **changes)
+    assert Results.load(project.output).summary()["draws"] == 30
 
 
 def test_failed_draws_are_recorded_and_many_fail_the_run(project):

@@ -54,6 +54,8 @@ def test_a_forecast_has_the_errors_of_a_run_and_improves_with_time(tmp_path):
     assert np.all(np.diff(found.sigma["clean"], axis=0) < 0)
     with pytest.raises(InputError, match="--overwrite"):
         pta_harmonics.simulate(content, tmp_path)
+    with pytest.raises(InputError, match=r"After 0\.25 years, no pair"):
+        pta_harmonics.forecast(content | {"years": [0.25, 5]})
 
 
 def test_the_sampler_draws_from_the_posterior(project):

@@ -68,6 +68,14 @@ def test_an_earlier_runs_plots_do_not_outlive_it(finished, project):
     assert "leave out cosmic variance" in (folder / "report.html").read_text()
 
 
+def test_assumptions_and_singular_fits_are_stated(project):
+    held = write_report(project.run(estimator={"multipoles": [0, 1], "held": "hd"}), project.output).read_text()
+    assert "Only l = 0, 1 are measured" in held and "held at HD" in (project.output / "table.tex").read_text()
+    pair = project.run(estimator={"multipoles": None}, data={"include": ["pulsar1", "pulsar2"]})
+    singular = write_report(pair, project.output).read_text()
+    assert "Do not quote" in singular and "90% band for" not in singular
+
+
 def test_the_report_renders_in_chromium(finished, tmp_path):
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     if not browser:

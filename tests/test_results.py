@@ -147,6 +147,9 @@ def test_the_files_keep_their_contract(project):
 
 def test_other_files_are_not_taken_for_results(project):
     project.run().save(path := project.folder / "a.h5")
+    project.run().save(path)
+    with pytest.raises(InputError, match="holds something else"):
+        project.run(estimator={"lmax": 2}).save(path)
     with h5py.File(path, "a") as file:
         file.attrs["format_version"] = 99
     for wrong, message in (

@@ -68,7 +68,7 @@ class Fit:
         """Both estimators, from a projection on `multipoles` and the HD curve."""
         count, dirty, fisher = len(self.fitted), projection.dirty, projection.fisher
         if not fisher[-1, -1] > 0:
-            raise np.linalg.LinAlgError("no pair of pulsars carries information on the common process")
+            raise np.linalg.LinAlgError("the common process is too faint for any pair of pulsars to respond")
         d, u, F = dirty[:count], fisher[:count, -1], fisher[:count, :count]
         held = fisher[:count] @ self.offset
         covariance, rank = pseudo_inverse(F)

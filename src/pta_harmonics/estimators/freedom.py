@@ -19,6 +19,7 @@ class Geometry:
     l: np.ndarray
     G: np.ndarray
     v: np.ndarray
+    pulsars: int
 
     @property
     def rank(self) -> int:
@@ -61,7 +62,7 @@ def sky_geometry(positions: np.ndarray, multipoles: np.ndarray) -> Geometry:
     leading = np.add.reduceat(np.add.reduceat(overlaps**2, starts, axis=0), starts, axis=1)
     G = (leading - autos.T @ multipliers) / 2
     v = (np.add.reduceat(np.diag(overlaps), starts) - np.diag(inverse) @ multipliers) / 2
-    return Geometry(multipoles, (G + G.T) / 2, v)
+    return Geometry(multipoles, (G + G.T) / 2, v, len(positions))
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:

@@ -97,4 +97,5 @@ def hd_consistency(
     observed = chi_squared(weights.modes.y[:, None])[0]
     batches = np.diff([*range(0, trials, 250), trials])
     above = sum(np.sum(chi_squared(weights.covariance.simulate(size, rng)) >= observed) for size in batches)
-    return {"chi2": observed, "dof": np.array(rank), "p_simulated": np.array((above + 1) / (trials + 1))}
+    found = {"chi2": observed, "dof": rank, "trials": trials, "p_simulated": (above + 1) / (trials + 1)}
+    return {key: np.array(value) for key, value in found.items()}

@@ -20,8 +20,6 @@ class _PairSystem:
 
     def __init__(self, amplitudes: Amplitudes, correlation: np.ndarray) -> None:
         values, vectors = np.linalg.eigh(amplitudes.z)
-        if not values.max() > 0:
-            raise np.linalg.LinAlgError("no pulsar carries information on the common process")
         roots = vectors.mT / np.sqrt(np.maximum(values, FLOOR * values.max()))[..., None]
         self._noise, self._correlation = roots.mT @ roots, correlation
         self.data = np.matvec(roots.mT, np.matvec(roots, amplitudes.x))

@@ -47,6 +47,16 @@ def check_columns(model: Model, tables: Sequence[Table], draws: Draws, left_out:
             warn(f"{table.label} was sampled with other fixed values than the model's: {listing(changed)}.")
 
 
+def check_amplitude(model: Model, draws: Draws) -> None:
+    """Warn of a common amplitude that cannot be the logarithm of a strain."""
+    name = model.common.amplitude
+    if name and not -25 < (typical := np.median(model.parameters.column(name, draws.values))) < -8:
+        warn(
+            f"{name} is typically {typical:.3g}, where a background has about −15. Check that it is a logarithm,"
+            " and that the chain's names are on the right columns."
+        )
+
+
 def check_information(amplitudes: Amplitudes, names: Sequence[str]) -> None:
     """Name the pulsars that carry no weight."""
     information = pair_information(amplitudes.z)
@@ -65,7 +75,10 @@ def check_likelihood(model: Model, draws: Draws, assumed: Correlation, left_out:
     stored = stored[np.sort(np.unique(draws.values[stored], axis=0, return_index=True)[1])] if len(stored) else stored
     rows = stored[np.unique(np.linspace(0, len(stored) - 1, min(CHECKED_ROWS, len(stored))).astype(int))]
     if len(rows) - len(set(draws.chain[rows])) < 1:
-        return {"status": "unchecked", "reason": "the draws hold fewer than two stored log-likelihoods"}
+        return {
+            "status": "unchecked",
+            "reason": "it needs two different rows with a stored log-likelihood that is a number",
+        }
     if assumed == "other":
         return {"status": "unchecked", "reason": "the model's correlations are neither CURN nor HD"}
 

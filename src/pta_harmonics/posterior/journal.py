@@ -23,14 +23,12 @@ class Journal:
     def __init__(self, path: Path) -> None:
         self.path, self._synced = path, time.monotonic()
 
-    def identity(self) -> dict[str, Any] | None:
-        """Which run the file belongs to, if this version of the program can continue it."""
-        header = next((record for record, _ in self._records()), {})
-        usable = (header.get("format_version"), header.get("version")) == (FORMAT_VERSION, __version__)
-        return header["identity"] if usable else None
+    def header(self) -> dict[str, Any]:
+        """The run's `identity`, its chains' `rows`, and the program's `version`. Empty if there is no such file."""
+        return next((record for record, _ in self._records()), {})
 
-    def start(self, identity: dict[str, Any]) -> None:
-        header = {"format_version": FORMAT_VERSION, "version": __version__, "identity": identity}
+    def start(self, identity: dict[str, Any], rows: list[int]) -> None:
+        header = {"format_version": FORMAT_VERSION, "version": __version__, "identity": identity, "rows": rows}
         replace_file(self.path, json.dumps(header) + "\n")
 
     def resume(self) -> None:

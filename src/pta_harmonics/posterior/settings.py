@@ -3,7 +3,7 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, StrictInt, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, StrictInt, model_validator
 
 from ..estimators.coefficients import Fit
 from ..estimators.estimator import Estimator, Fiducial, Precision, Weights
@@ -14,7 +14,7 @@ from ..inputs.sections import Section
 class EstimatorSettings(Section):
     lmax: Multipole = 5
     multipoles: Annotated[list[Multipole], Field(min_length=1)] | None = None
-    held: Literal["zero", "hd"] | dict[Multipole, float] = "zero"
+    held: Annotated[Literal["zero", "hd"] | dict[Multipole, float], BeforeValidator(lambda own: own or "zero")] = "zero"
     fiducial: Fiducial = "hd"
     weights: Weights = "optimal"
     precision: Precision = "fast"

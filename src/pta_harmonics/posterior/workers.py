@@ -9,7 +9,6 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from functools import cache
 from typing import Any, Protocol
 
 import cloudpickle
@@ -37,7 +36,7 @@ class Executor(Protocol):
         ...
 
     def result(self, future: Any) -> Finished | None:
-        """A finished future's result, or None if its worker died and the batch should be sent again."""
+        """A finished future's result, or None if the batch should be sent again."""
         ...
 
     def close(self) -> None: ...
@@ -86,17 +85,18 @@ class LocalWorkers:
 
     def _open(self) -> None:
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        self._pool = loky.ProcessPoolExecutor(
-            self._count, initializer=_start, initargs=(self._blob, os.getpid()), env=threads
-        )
+        self._pool = loky.ProcessPoolExecutor(self._count, initializer=_start, initargs=(os.getpid(),), env=threads)
         self._current: set[Future] = set()
+        # The work goes with the first batches. Sent at start-up, it would hang on a worker that died then.
+        self._unsent = self._count
 
     def capacity(self) -> int:
         return self._count
 
     def submit(self, batch: Batch, when_done: Callable[[Any], None]) -> Future:
         try:
-            future = self._pool.submit(_run, batch)
+            future = self._pool.submit(_run, batch, self._blob if self._unsent else None)
+            self._unsent = max(self._unsent - 1, 0)
         except loky.BrokenProcessPool as error:
             future = Future()
             future.set_exception(error)
@@ -111,7 +111,10 @@ class LocalWorkers:
             if current:
                 self._replace()
             return None
-        self._deaths = 0
+        if future.result() is None:
+            self._unsent += 1
+        else:
+            self._deaths = 0
         return future.result()
 
     def _replace(self) -> None:
@@ -128,19 +131,12 @@ class LocalWorkers:
         self._pool.shutdown(wait=True, kill_workers=True)
 
 
-_blob = b""
+_work: Work | None = None
 
 
-def _start(blob: bytes, parent: int) -> None:
-    global _blob
-    _blob = blob
+def _start(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
-
-
-@cache
-def _work() -> Work:
-    return unpacked(_blob)
 
 
 def _exit_with(parent: int) -> None:
@@ -150,5 +146,9 @@ def _exit_with(parent: int) -> None:
     os._exit(1)
 
 
-def _run(batch: Batch) -> Finished:
-    return _work()(batch)
+def _run(batch: Batch, blob: bytes | None) -> Finished | None:
+    """None asks for the batch again, with the work."""
+    global _work
+    if _work is None and blob is not None:
+        _work = unpacked(blob)
+    return None if _work is None else _work(batch)

@@ -19,10 +19,14 @@ MEASURABLE = 3
 
 
 def show_geometry(geometry: Geometry, json: bool, folder: Path | None) -> None:
-    content = {key: getattr(geometry, key) for key in ("l", "matched", "clean", "v", "G", "rank")}
+    content = {key: getattr(geometry, key) for key in ("l", "matched", "clean", "v", "G", "rank", "pulsars")}
     columns = zip(geometry.l, geometry.matched, geometry.clean, geometry.v, np.diag(geometry.G), strict=True)
     rows = [[str(l), str(2 * l + 1), f"{a:.3f}", f"{b:.3f}", f"{v:.4g}", f"{G:.5g}"] for l, a, b, v, G in columns]
-    table = Table("Angular degrees of freedom, 2 L_eff + 1", ["l", "2l+1", "matched", "clean", "v_l", "G_ll"], rows)
+    table = Table(
+        f"Angular degrees of freedom of {geometry.pulsars} pulsars, 2 L_eff + 1",
+        ["l", "2l+1", "matched", "clean", "v_l", "G_ll"],
+        rows,
+    )
     _show("geometry", content, [table], partial(_plot_geometry, geometry), json, folder)
 
 

@@ -10,6 +10,7 @@ import jinja2
 import yaml
 from markupsafe import Markup, escape
 
+from ..errors import InputError
 from ..inputs.files import make_folder, replace_file, writing
 from ..results.results import Results
 from . import tables, words
@@ -24,6 +25,8 @@ _OPTIONAL = [f"{name}.{kind}" for name, plot in PLOTS.items() if plot.needs != "
 
 def write_report(results: Results, folder: str | os.PathLike) -> Path:
     """Write the summaries, the LaTeX table, the plots and report.html to a folder. Returns the report's path."""
+    if not isinstance(results, Results):
+        raise InputError("write_report takes a Results. For a saved run, pass Results.load(path).")
     folder, summary = Path(folder), results.summary()
     texts = {
         "summary.json": tables.as_json(summary),

@@ -12,23 +12,32 @@ from ..estimators.freedom import Geometry
 from ..estimators.mixture import mixture_covariance
 from ..estimators.sky import hd_curve
 from ..results.results import Results
-from .style import BLUE, GREY, INK, ORANGE
-from .tables import Summary
+from .style import BLUE, GREY, INK, ORANGE, PALE
+from .tables import Summary, caveats
+from .words import departures
 
 _COLOURS = {"clean": BLUE, "matched": ORANGE}
 
 
-def _assumptions(summary: Summary) -> str:
-    notes = ["simulated data"] * summary["simulated"] + [f"fiducial: {summary['fiducial'].upper()}"]
-    return ", ".join(notes + ["reweighted to HD"] * summary["reweighted"])
+def _stamp(figure: Figure, summary: Summary) -> None:
+    figure.suptitle(", ".join(caveats(summary)), x=0.99, ha="right", size=10.5, color="#555555")
 
 
 def _intervals(axes: Axes, x: np.ndarray, band: Mapping[str, Any], index: Any, colour: str, label: str | None) -> None:
-    """Medians, with thick 68% and thin 90% bars."""
+    """Medians, with thick 68% and thin 90% bars. An arrowhead marks a median beyond limits already set."""
     q = {key: np.array(band[key])[index] for key in ("q05", "q16", "q50", "q84", "q95")}
     axes.vlines(x, q["q05"], q["q95"], color=colour, lw=1)
     axes.vlines(x, q["q16"], q["q84"], color=colour, lw=3.2)
     axes.plot(x, q["q50"], "o", ms=5.5, mfc="white", mec=colour, mew=1.5, label=label, zorder=4)
+    if not axes.get_autoscaley_on():
+        bottom, top = axes.get_ylim()
+        for beyond, height, marker in ((q["q50"] < bottom, 0.04, "v"), (q["q50"] > top, 0.96, "^")):
+            axes.plot(x[beyond], [height] * beyond.sum(), marker, color=colour, transform=axes.get_xaxis_transform())
+
+
+def _span(axes: Axes, values: list[float]) -> None:
+    margin = 0.08 * (np.ptp([0, *values]) or 1)
+    axes.set_ylim(min(0, *values) - margin, max(0, *values) + margin)
 
 
 def _multipole_axis(axes: Axes, l: np.ndarray) -> None:
@@ -42,19 +51,16 @@ def spectrum(figure: Figure, results: Results, summary: Summary) -> None:
     axes.hlines(
         results.expected, l - 0.36, l + 0.36, color=INK, lw=1.4, ls=(0, (3, 1.2)), label="Hellings-Downs", zorder=3
     )
+    # A matched estimator whose u_l is nearly zero has a band that would flatten the rest.
+    clean, matched = ([*summary[key]["q05"], *summary[key]["q95"]] for key in ("clean", "matched"))
+    _span(axes, [*clean, *results.expected, *(own for own in matched if abs(own) < 1.5 * max(map(abs, clean)))])
     _intervals(axes, l - 0.11 * (l >= 2), summary["clean"], slice(None), BLUE, "clean (68%, 90%)")
     if np.any(l >= 2):
         _intervals(axes, l[l >= 2] + 0.11, summary["matched"], l >= 2, ORANGE, "matched")
     _multipole_axis(axes, l)
-    # A matched estimator whose u_l is nearly zero has a band that would flatten the rest.
-    low, high = min(0, *summary["clean"]["q05"]), max(*results.expected, *summary["clean"]["q95"])
-    bottom, top = axes.get_ylim()
-    axes.set(
-        ylabel="$c_l$",
-        title=_assumptions(summary),
-        ylim=(max(bottom, 1.5 * low - 0.5 * high), min(top, 1.5 * high - 0.5 * low)),
-    )
-    axes.legend()
+    axes.set(ylabel="$c_l$")
+    _stamp(figure, summary)
+    figure.legend(loc="outside lower center", ncols=3)
 
 
 def curve(figure: Figure, results: Results, summary: Summary) -> None:
@@ -72,8 +78,9 @@ def curve(figure: Figure, results: Results, summary: Summary) -> None:
             found["angle_deg"], found["q50"], errors, fmt="o", ms=4, lw=1.1, color=ORANGE, label="binned (68%)"
         )
     axes.set(xlabel=r"angle between pulsars $\gamma$ (degrees)", ylabel=r"correlation $\mu(\gamma)$", xlim=(0, 180))
-    axes.set(xticks=range(0, 181, 30), title=_assumptions(summary))
-    axes.legend(loc="upper center")
+    axes.set(xticks=range(0, 181, 30))
+    _stamp(figure, summary)
+    figure.legend(loc="outside lower center", ncols=3)
 
 
 def correlation(figure: Figure, results: Results, summary: Summary) -> None:
@@ -91,7 +98,8 @@ def correlation(figure: Figure, results: Results, summary: Summary) -> None:
     ticks = np.arange(0, count, 1 + count // 18)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_ticks(ticks, [str(l) for l in results.l[ticks]])
-    axes.set(xlabel="$l$", ylabel="$l'$", title=_assumptions(summary))
+    axes.set(xlabel="$l$", ylabel="$l'$")
+    _stamp(figure, summary)
     axes.tick_params(length=0)
 
 
@@ -115,7 +123,8 @@ def freedom(figure: Figure, results: Results, summary: Summary) -> None:
         shown = results.l >= (2 if key == "matched" else 0)
         _intervals(right, results.l[shown] + offset, summary["n_freq"][key], shown, colour, key)
     _multipole_axis(right, results.l)
-    right.set(ylabel=r"$N_\mathrm{freq}$", ylim=(0, None), title=_assumptions(summary))
+    right.set(ylabel=r"$N_\mathrm{freq}$", ylim=(0, 1.1 * right.dataLim.y1))
+    _stamp(figure, summary)
 
 
 def sky(figure: Figure, results: Results, summary: Summary) -> None:
@@ -139,24 +148,24 @@ def sky(figure: Figure, results: Results, summary: Summary) -> None:
 
 
 def by_frequency(figure: Figure, results: Results, summary: Summary) -> None:
-    found, shown = summary["by_frequency"], results.l[:12]
+    found, shown, pulls = summary["by_frequency"], results.l, departures(summary)
     nanohertz, rows = np.array(found["frequencies"]) * 1e9, (len(shown) + 1) // 2
     figure.set_size_inches(7.2, 0.9 + 1.75 * rows)
     panels = figure.subplots(rows, min(2, len(shown)), sharex=True, squeeze=False).ravel()
     for index, (l, axes) in enumerate(zip(shown, panels, strict=False)):
         axes.axhline(0, color=GREY, lw=0.6)
         axes.axhline(results.expected[index], color=INK, ls="--", lw=1.1)
-        _intervals(axes, nanohertz, found, index, BLUE, None)
-        # The bands of the noise-dominated frequencies run off the panel.
-        widths = np.subtract(found["q95"][index], found["q05"][index])
-        narrow = widths <= 3 * widths.min()
-        low = min(0, np.array(found["q05"][index])[narrow].min())
-        high = max(results.expected[index], np.array(found["q95"][index])[narrow].max())
-        axes.set(ylabel=f"$c_{{{l}}}(f)$", ylim=(low - 0.15 * (high - low) - 1e-12, high + 0.15 * (high - low) + 1e-12))
+        # Frequencies that noise dominates are pale, and run off the panel.
+        low, high = np.array(found["q05"][index]), np.array(found["q95"][index])
+        telling = (high - low <= 3 * (high - low).min()) | (pulls[index] > 2.5)
+        _span(axes, [*low[telling], *high[telling], results.expected[index]])
+        for chosen, colour in ((telling, BLUE), (~telling, PALE)):
+            _intervals(axes, nanohertz[chosen], found, (index, chosen), colour, None)
+        axes.set_ylabel(f"$c_{{{l}}}(f)$")
     for axes in panels[len(shown) :]:
         axes.set_visible(False)
         panels[len(shown) - 2].tick_params(labelbottom=True)
-    panels[min(1, len(shown) - 1)].set_title(_assumptions(summary))
+    _stamp(figure, summary)
     figure.supxlabel("frequency (nHz)", size=12)
 
 
@@ -164,13 +173,14 @@ def leave_one_out(figure: Figure, results: Results, summary: Summary) -> None:
     found = summary["leave_one_out"]
     shift = np.array(found["shift"])
     order = np.argsort(-abs(shift).max(axis=1))[:20]
-    figure.set_size_inches(6.4, 1.4 + 0.19 * len(order))
+    figure.set_size_inches(6.4, max(3.4, 1.4 + 0.19 * len(order)))
     axes, most = figure.subplots(), max(abs(shift).max(), 0.1)
     image = axes.imshow(shift[order], cmap="RdBu_r", vmin=-most, vmax=most, aspect="auto")
     figure.colorbar(image, label=r"shift of $\hat c_l$ without the pulsar ($\sigma$)")
     axes.set_yticks(range(len(order)), [found["pulsars"][index][:30] for index in order], size=9.5, parse_math=False)
     axes.set_xticks(range(len(results.l)), [str(l) for l in results.l])
-    axes.set(xlabel="multipole $l$", title=_assumptions(summary))
+    axes.set(xlabel="multipole $l$")
+    _stamp(figure, summary)
     axes.tick_params(length=0)
 
 
@@ -197,7 +207,7 @@ PLOTS = {
         by_frequency,
         "Spectrum by frequency",
         "Each c_l as a fraction of the model's common power at that frequency; dashes mark HD."
-        " Bands where noise dominates run off the panels.",
+        " Where noise dominates, bands are pale and run off the panels.",
         "by_frequency",
     ),
     "leave_one_out": Plot(
@@ -213,7 +223,7 @@ PLOTS = {
         freedom,
         "Degrees of freedom",
         "The variance of an estimate is its HD value squared, over the product of these two. The left depends on the"
-        " sky positions alone; the right counts the frequencies at which the background dominates.",
+        " sky positions alone; the right counts, under hd, the frequencies where the background dominates.",
     ),
     "sky": Plot(sky, "The array", "The pulsars' directions."),
 }

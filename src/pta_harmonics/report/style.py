@@ -9,7 +9,7 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, INK, GREY = "#0072B2", "#D55E00", "#009E73", "#222222", "#999999"
+BLUE, PALE, ORANGE, GREEN, INK, GREY = "#0072B2", "#A9CFE6", "#D55E00", "#009E73", "#222222", "#999999"
 _STYLE: dict[Any, Any] = {
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",

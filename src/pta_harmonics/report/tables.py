@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,17 +38,32 @@ def coefficient_table(summary: Summary, estimator: str) -> Table:
         if estimator == "matched" and l < 2:
             cells, freedom[1] = ["–", f"d/√F = {summary['dirty_snr']['q50'][i]:.2f}", "–"], "–"
         rows.append([str(l), f"{summary['expected'][i]:.4f}", *cells, *freedom])
-    what = "all l fitted together" if estimator == "clean" else "each l alone, assuming the HD shape"
+    what = "these l fitted together" if estimator == "clean" else "each l alone, assuming the HD shape"
     title = f"{estimator.capitalize()} c_l: {what} (fiducial {summary['fiducial']})"
     return Table(title, ["l", "HD", "median", "68%", "90%", "2L_eff+1", "N_freq"], rows)
 
 
+def p_value(p: float | None, trials: int) -> str:
+    """When no trial was as extreme, the value is only a bound."""
+    return "–" if p is None else f"≤ {p:.2g}" if p * (trials + 1) < 1.001 else f"{p:.2g}"
+
+
+def caveats(summary: Summary) -> list[str]:
+    """What a plot or a table must say of itself, since it will be seen alone."""
+    notes = {
+        "simulated data": summary["simulated"],
+        f"fiducial: {summary['fiducial'].upper()}": True,
+        "reweighted to HD": summary["reweighted"],
+        "symmetric weights": summary["weights"] == "symmetric",
+        f"other l held at {'HD' if summary['held'] == 'hd' else 'given values'}": summary["held"] != "zero",
+        "SINGULAR FIT": summary["rank"] < len(summary["l"]),
+    }
+    return [note for note, applies in notes.items() if applies]
+
+
 def significance_table(summary: Summary) -> Table:
     found = summary["significance"]
-
-    def shown(p: float | None) -> str:
-        return "–" if p is None else f"≤ {p:.2g}" if p * (found["trials"] + 1) < 1.5 else f"{p:.2g}"
-
+    shown = partial(p_value, trials=found["trials"])
     columns = zip(summary["l"], found["snr"], found["p_phase_shifts"], found["p_sky_scrambles"], strict=True)
     return Table(
         "Significance against no correlation (fiducial curn)",
@@ -77,8 +93,7 @@ def latex_table(summary: Summary) -> str:
             cells += ["--", "--"] if estimator == "matched" and l < 2 else pair
         lines.append(" & ".join(cells) + r" \\")
     header = r"$l$ & $\langle c_l \rangle$ & clean $\hat c_l$ (68\%) & 90\% & matched $\hat c_l$ (68\%) & 90\% \\"
-    data = "SIMULATED data; " if summary["simulated"] else ""
-    comment = f"% {data}fiducial {summary['fiducial']}, {summary['weights']} weights, {summary['draws']} draws"
+    comment = f"% {', '.join(caveats(summary))}, {summary['draws']} draws"
     return "\n".join(
         [comment, r"\begin{tabular}{cccccc}", r"\hline", header, r"\hline", *lines, r"\hline", r"\end{tabular}", ""]
     )

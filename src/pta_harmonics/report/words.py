@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import listing
-from .tables import Summary, decimals
+from .tables import Summary, decimals, p_value
 
 FIDUCIALS = {
     "hd": "The errors assume that the correlation is Hellings-Downs (fiducial hd), so they include cosmic variance."
@@ -18,11 +18,14 @@ FIDUCIALS = {
 
 def plain_words(summary: Summary) -> list[str]:
     sentences = ["These data are SIMULATED."] if summary["simulated"] else []
-    sentences += [_basis(summary), *_quadrupole(summary), _agreement(summary)]
-    for key, write in _ANSWERS.items():
-        if key in summary:
-            sentences.append(write(summary[key], summary))
-    return sentences
+    sentences += [_basis(summary), *_held(summary)]
+    answers = list(_ANSWERS)
+    if summary["rank"] < len(summary["l"]):
+        sentences.append("F is singular: this array cannot tell these multipoles apart. Do not quote the clean c_l.")
+        answers = ["bayes_factor", "consistency"]
+    else:
+        sentences += [*_quadrupole(summary), _agreement(summary)]
+    return sentences + [_ANSWERS[key](summary[key], summary) for key in answers if key in summary]
 
 
 def _basis(summary: Summary) -> str:
@@ -50,13 +53,23 @@ def _quadrupole(summary: Summary) -> list[str]:
     return [f"The quadrupole is c_2 = {found}, where HD gives {expected:.3f}."]
 
 
+def _held(summary: Summary) -> list[str]:
+    if (held := summary["held"]) == "zero":
+        return []
+    values = "their HD values" if held == "hd" else listing(f"c_{l} = {own:g}" for l, own in held.items()) + " or zero"
+    return [f"Only l = {listing(summary['l'], 20)} are measured. The others, in the curve too, are assumed: {values}."]
+
+
 def _agreement(summary: Summary) -> str:
+    amplitude = f"The best-fit multiple of the HD curve is {_interval(summary['hd_amplitude'])}."
+    if summary["fiducial"] != "hd":
+        return amplitude
     columns = zip(summary["l"], summary["clean"]["q05"], summary["expected"], summary["clean"]["q95"], strict=True)
     outside = [l for l, low, expected, high in columns if not low <= expected <= high]
     where = "is inside the 90% band for every l"
     if outside:
         where = f"is outside the 90% band for l = {listing(outside)}; chance alone does that to one l in ten"
-    return f"The HD value {where}. The best-fit multiple of the HD curve is {_interval(summary['hd_amplitude'])}."
+    return f"The HD value {where}. {amplitude}"
 
 
 def _bayes_factor(found: Mapping[str, Any], _: Summary) -> str:
@@ -78,29 +91,39 @@ def _with_error(value: float, error: float) -> str:
 
 
 def _consistency(found: Mapping[str, Any], _: Summary) -> str:
-    verdict = "consistent with" if found["p_value"] > 0.05 else "in tension with"
+    simulated = p_value(found["p_value"], found["trials"])
+    verdict = "in tension with" if found["p_value"] <= 0.05 or "≤" in simulated else "consistent with"
     return (
         f"The c_l are {verdict} HD (fiducial hd): χ² = {found['chi2']['q50']:.1f} for {found['dof']} degrees of"
-        f" freedom, and p = {found['p_value']:.2g} by simulation ({found['p_value_chi2']:.2g} by the χ² law)."
+        f" freedom. The p-value is {simulated} by simulation, and {found['p_value_chi2']:.2g} by the χ² law."
     )
 
 
 def _significance(found: Mapping[str, Any], summary: Summary) -> str:
-    columns = zip(summary["l"], found["snr"], found["p_phase_shifts"], strict=True)
-    clear = [f"l = {l} (S/N {snr:.1f})" for l, snr, p in columns if p <= 0.01]
-    return f"Against no correlation (fiducial curn), phase shifts give p ≤ 0.01 for {listing(clear) or 'no multipole'}."
+    best = int(np.argmax(found["snr"]))
+    p = p_value(found["p_phase_shifts"][best], found["trials"])
+    return (
+        f"Against no correlation (fiducial curn), the most significant multipole is l = {summary['l'][best]}:"
+        f" its S/N is {found['snr'][best]:.1f}, and its p-value from phase shifts is {p}."
+    )
 
 
 def _by_frequency(found: Mapping[str, Any], summary: Summary) -> str:
-    excess = np.array(found["q50"]) - np.array(summary["expected"])[:, None]
-    width = np.where(excess > 0, np.subtract(found["q50"], found["q16"]), np.subtract(found["q84"], found["q50"]))
-    pulls = excess / np.where(width > 0, width, np.inf)
-    l, k = np.unravel_index(np.argmax(abs(pulls)), pulls.shape)
+    pulls = departures(summary)
+    l, k = np.unravel_index(np.argmax(pulls), pulls.shape)
     return (
-        f"By frequency, the largest of {pulls.size} departures from HD is c_{summary['l'][l]} at"
-        f" {found['frequencies'][k] * 1e9:.1f} nHz: {_interval(found, (l, k))}, or {abs(pulls[l, k]):.1f} σ"
-        f" (fiducial {found['fiducial']})."
+        f"By frequency, the largest of {pulls.size} departures from {'HD' if found['fiducial'] == 'hd' else 'zero'} is"
+        f" c_{summary['l'][l]} at {found['frequencies'][k] * 1e9:.1f} nHz: {_interval(found, (l, k))},"
+        f" or {pulls[l, k]:.1f} σ (fiducial {found['fiducial']})."
     )
+
+
+def departures(summary: Summary) -> np.ndarray:
+    """How many σ each c_l(f) is from the fiducial's value, which is all that its error can test."""
+    found = summary["by_frequency"]
+    excess = np.array(found["q50"]) - np.array(summary["expected"])[:, None] * (found["fiducial"] == "hd")
+    width = np.where(excess > 0, np.subtract(found["q50"], found["q16"]), np.subtract(found["q84"], found["q50"]))
+    return abs(excess) / np.where(width > 0, width, np.inf)
 
 
 def _leave_one_out(found: Mapping[str, Any], summary: Summary) -> str:
@@ -108,7 +131,8 @@ def _leave_one_out(found: Mapping[str, Any], summary: Summary) -> str:
     pulsar, l = np.unravel_index(np.argmax(abs(shift)), shift.shape)
     return (
         f"The pulsar that matters most is {found['pulsars'][pulsar]}: without it c_{summary['l'][l]} moves by"
-        f" {shift[pulsar, l]:+.1f} σ (fiducial {found['fiducial']}, chain row {found['row']})."
+        f" {shift[pulsar, l]:+.1f} σ, where the information lost accounts for ±{found['scatter'][pulsar][l]:.1f} σ"
+        f" (fiducial {found['fiducial']}, chain row {found['row']})."
     )
 
 

@@ -45,6 +45,7 @@ def consistency(found: Arrays) -> dict[str, Any]:
         "fiducial": "hd",
         "chi2": spread(found["chi2"], weights),
         "dof": int(found["dof"].min()),
+        "trials": int(found["trials"][0]),
         "p_value": float(np.average(found["p_simulated"], weights=weights)),
         "p_value_chi2": float(np.average(chdtrc(found["dof"], found["chi2"]), weights=weights)),
     }
@@ -79,12 +80,13 @@ def binned(found: Arrays) -> dict[str, Any]:
 
 
 def leave_one_out(found: Arrays, names: Sequence[str]) -> dict[str, Any]:
-    """`shift` is ĉ_l without the pulsar less ĉ_l with it, in units of the whole array's σ."""
-    sigma = np.sqrt(found["all_var"])
+    """`shift` is ĉ_l without the pulsar less ĉ_l with it, in the whole array's σ; `scatter` is its size by chance."""
+    variance = np.where(found["all_var"] > 0, found["all_var"], 1)
     return {
         "row": int(found["row"]),
         "pulsars": [names[index] for index in found["pulsar"]],
         "clean": found["clean"].tolist(),
         "sigma": np.sqrt(found["clean_var"]).tolist(),
-        "shift": ((found["clean"] - found["all"]) / np.where(sigma > 0, sigma, 1)).tolist(),
+        "shift": ((found["clean"] - found["all"]) / np.sqrt(variance)).tolist(),
+        "scatter": np.sqrt(np.maximum(found["clean_var"] / variance - 1, 0)).tolist(),
     }

@@ -98,8 +98,10 @@ class Results:
         chain = np.hstack([values, self.draws["parameters"][chosen]])
         return Core(chain=chain, params=names, burn=0, label="pta-harmonics")
 
-    def save(self, path: str | os.PathLike) -> None:
-        """Write an HDF5 file that `load` reads back whole."""
+    def save(self, path: str | os.PathLike, *, overwrite: bool = False) -> None:
+        """Write an HDF5 file that `load` reads back whole. Only `overwrite` replaces anything but these results."""
+        if not overwrite and _file(path).is_file() and _file(path).stat().st_size and not self._is_in(path):
+            raise InputError(f"{_file(path)} holds something else. Choose another path, or pass overwrite=True.")
         tree = {
             "l": self.l,
             "draws": self.draws,
@@ -119,17 +121,23 @@ class Results:
                 draws=tree["draws"],
                 names=tuple(tree["pulsars"]["names"]),
                 positions=tree["pulsars"]["positions"],
-                geometry=Geometry(tree["l"], **tree["geometry"]),
+                geometry=Geometry(tree["l"], **tree["geometry"], pulsars=len(tree["pulsars"]["names"])),
                 analyses=tree["analyses"],
                 **{key: tree[key] for key in DOCUMENTS},
             )
+
+    def _is_in(self, path: str | os.PathLike) -> bool:
+        try:
+            return self.load(path).record["fingerprint"] == self.record["fingerprint"]
+        except InputError:
+            return False
 
     def _variances(self, estimator: str) -> np.ndarray:
         return np.einsum("dll->dl", self.draws["clean_cov"]) if estimator == "clean" else self.draws["matched_var"]
 
     def _band(self, means: np.ndarray, variances: np.ndarray, level: float, scale: str) -> Band:
-        if not 0 < level < 1:
-            raise InputError(f"level should be between 0 and 1, such as 0.9, not {level}.")
+        if np.ndim(level) or not 0 < level < 1:
+            raise InputError(f"level should be one number between 0 and 1, such as 0.9, not {level}.")
         if scale not in ("paper", "orf", "power"):
             raise InputError(f"scale should be 'paper', 'orf' or 'power', not {scale!r}.")
         factor: Any = 1 if scale == "paper" else ORF_SCALE

@@ -13,7 +13,7 @@ from ..estimators.mixture import effective_size, reweighted
 from ..estimators.questions import angular_bins
 from ..estimators.sky import Sky
 from ..posterior.journal import Journal
-from ..posterior.loop import Ledger, Loop, Progress
+from ..posterior.loop import Ledger, Loop, Progress, TooManyFailures
 from ..posterior.work import MAIN, Work, stages_for
 from ..results.answers import FEW_EFFECTIVE_DRAWS, spread
 from ..results.results import Results
@@ -47,22 +47,22 @@ def compute(
             failures.append({"stage": stage, **where, "reason": reason})
         return ledger
 
+    def analysis(stage: str) -> Arrays:
+        if stage == "leave_one_out":
+            typical = main.good[_representative(draws)]
+            return _left_out(run(stage, np.full(len(model.array) + 1, typical)), job.draws.row[typical])
+        some, weights = evenly_by_weight(draws["weight"], options.analyses.subsample)
+        ledger = run(stage, main.good[some])
+        return {**ledger.arrays(), "row": draws["row"][some[ledger.good]], "weight": weights[ledger.good]}
+
     try:
         main = run(MAIN, np.arange(len(job.draws)))
-        draws = _with_weights(job, main)
-        analyses = {}
+        draws, analyses = _with_weights(job, main), {}
         for stage in list(stages)[1:]:
-            if stage == "leave_one_out":
-                typical = main.good[_representative(draws)]
-                analyses[stage] = _left_out(run(stage, np.full(len(model.array) + 1, typical)), job.draws.row[typical])
-            else:
-                some, weights = evenly_by_weight(draws["weight"], options.analyses.subsample)
-                ledger = run(stage, main.good[some])
-                analyses[stage] = {
-                    **ledger.arrays(),
-                    "row": draws["row"][some[ledger.good]],
-                    "weight": weights[ledger.good],
-                }
+            try:
+                analyses[stage] = analysis(stage)
+            except TooManyFailures as error:
+                warn(f"The analysis {stage} is left out: {error}")
     finally:
         loop.close()
 
@@ -72,7 +72,7 @@ def compute(
         "n_freq_matched": geometry.n_freq_matched(draws["u"], draws["F"]),
         "n_freq_clean": geometry.n_freq_clean(draws["clean_cov"]),
     }
-    if bins is not None:
+    if bins is not None and "binned" in analyses:
         analyses["binned"] |= _bin_angles(estimator.sky, bins)
     if "by_frequency" in analyses:
         analyses["by_frequency"]["frequencies"] = np.asarray(model.common.frequencies)
@@ -107,15 +107,13 @@ def _with_weights(job: Job, ledger: Ledger) -> Arrays:
         draws["weight"] = reweighted(draws["chain_weight"], draws["ln_hd_over_curn"])
     effective = effective_size(draws["weight"])
     if effective < min(max(FEW_EFFECTIVE_DRAWS, len(good) / 20), len(good) / 1.5):
+        remedy = "Use more draws, or a chain sampled under HD" if job.options.posterior.reweight else "Sample more"
         warn(
             f"The weights are too uneven: {len(good)} draws count as only {effective:.1f} effective ones."
-            " The bands are unreliable. Use more draws, or a chain sampled under HD."
+            f" The bands are unreliable. {remedy}."
         )
-    name = job.model.common.amplitude or ""
-    if name in parameters.fixed:
-        draws["log10_A"] = np.full(len(good), parameters.fixed[name])
-    elif name in parameters.columns:
-        draws["log10_A"] = draws["parameters"][:, parameters.columns.index(name)]
+    if name := job.model.common.amplitude:
+        draws["log10_A"] = parameters.column(name, draws["parameters"])
     return draws
 
 
@@ -128,6 +126,8 @@ def _representative(draws: Arrays) -> int:
 
 def _left_out(ledger: Ledger, row: int) -> Arrays:
     """The stage's last index left no pulsar out."""
+    if reason := ledger.failures.get(len(ledger.done) - 1):
+        raise TooManyFailures(f"it failed for the whole array: {reason}.")
     found = ledger.arrays()
     whole = {"all": found["clean"][-1], "all_var": found["clean_var"][-1], "row": np.array(row)}
     return {**{key: array[:-1] for key, array in found.items()}, "pulsar": ledger.good[:-1], **whole}

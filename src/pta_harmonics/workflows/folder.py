@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from filelock import FileLock, Timeout
 
-from ..errors import InputError, listing
+from .. import __version__
+from ..errors import InputError, listing, warn
 from ..inputs.files import make_folder, writing
 from ..posterior.journal import Journal
 from ..results.results import Results
-from .job import Job
+from .job import Job, prepare
 
 RESULTS, JOURNAL = "results.h5", "progress.jsonl"
 
@@ -42,7 +43,10 @@ def fingerprint(job: Job, checksums: dict[str, str]) -> dict[str, Any]:
     """
     draws, example = job.draws, job.example
     digest = hashlib.sha256(b"".join(array.tobytes() for array in (draws.values, draws.row, draws.weights)))
-    response = [] if example is None else [np.sum(example.x**2, axis=1), np.einsum("aii->a", example.z)]
+    response = []
+    if example:  # Each pulsar with itself and with the next, which no choice of basis changes.
+        x = example.x
+        response = [np.vecdot(x, x), np.vecdot(x, np.roll(x, 1, axis=0)), np.einsum("aii->a", example.z)]
     identity = {
         **{key: job.config.get(key) for key in ("model", "estimator", "analyses")},
         "weighting": [job.correlation, job.options.posterior.reweight],
@@ -74,19 +78,36 @@ def finished_before(folder: Path, identity: dict[str, Any]) -> Results | None:
     except InputError as error:
         raise InputError(f"{error} Pass --overwrite to replace it, or choose another output.") from error
     _refuse_another(folder, "the results", differences(identity, results.record["fingerprint"]))
+    if (version := results.versions.get("pta-harmonics")) != __version__:
+        warn(f"These results were computed by pta-harmonics {version}. Pass --overwrite to compute them again.")
     return results
 
 
-def open_journal(folder: Path, identity: dict[str, Any], overwrite: bool) -> Journal:
+def as_started(folder: Path, job: Job, checksums: dict[str, str]) -> Job:
+    """If the folder has this job unfinished, from when its chains were shorter, the job as it was then."""
+    header = Journal(folder / JOURNAL).header()
+    then, now = header.get("rows", []), job.rows
+    if then == now or len(then) != len(now) or any(old > new for old, new in zip(then, now, strict=True)):
+        return job
+    tables = [table.head(rows) for table, rows in zip(job.tables, then, strict=True)]
+    earlier = prepare(job.loaded, tables, job.options, job.config)
+    if differences(fingerprint(earlier, checksums), header["identity"]):
+        return job
+    warn(f"The chain has grown since this run started. It resumes on the first {listing(then)} rows.")
+    return earlier
+
+
+def open_journal(folder: Path, job: Job, identity: dict[str, Any], overwrite: bool) -> Journal:
     """The journal of this run: resumed if it is there, even with `overwrite`."""
     journal = Journal(folder / JOURNAL)
-    earlier = journal.identity()
-    if earlier is not None and not differences(identity, earlier):
+    header = journal.header()
+    different = differences(identity, header.get("identity", {}))
+    if not different and header["version"] == __version__:
         journal.resume()
         return journal
-    if earlier is not None and not overwrite:
-        _refuse_another(folder, "the unfinished draws", differences(identity, earlier))
-    journal.start(identity)
+    if journal.path.exists() and not overwrite:
+        _refuse_another(folder, "the unfinished draws", different or ["version of pta-harmonics"])
+    journal.start(identity, job.rows)
     return journal
 
 
@@ -101,6 +122,5 @@ def _refuse_another(folder: Path, what: str, different: list[str]) -> None:
 def close_journal(folder: Path, identity: dict[str, Any]) -> None:
     """Delete the journal of a run whose results are written. Another run's is left to be resumed."""
     journal = Journal(folder / JOURNAL)
-    earlier = journal.identity()
-    if earlier is not None and not differences(identity, earlier):
+    if not differences(identity, journal.header().get("identity", {})):
         journal.path.unlink()

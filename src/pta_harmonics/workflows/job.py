@@ -32,7 +32,7 @@ class Job:
     draws: Draws
     options: Options
     config: dict[str, Any]
-    files: list[Path]
+    tables: Sequence[Table]
     correlation: Correlation
     likelihood: dict[str, Any]
     example: Amplitudes | None
@@ -40,6 +40,15 @@ class Job:
     @property
     def model(self) -> Model:
         return self.loaded.model
+
+    @property
+    def files(self) -> list[Path]:
+        return [*self.loaded.files, *(path for table in self.tables for path in table.files)]
+
+    @property
+    def rows(self) -> list[int]:
+        """How many rows each chain has."""
+        return [account["rows"] for account in self.draws.accounts]
 
 
 def job_from_config(config: Config) -> Job:
@@ -65,9 +74,14 @@ def prepare(loaded: Loaded, tables: Sequence[Table], options: Options, config: d
     draws = select_draws(tables, model.parameters.free, model.parameters.defaults, rows)
     checks.check_columns(model, tables, draws, loaded.left_out)
 
+    checks.check_amplitude(model, draws)
+
+    if rows.correlation and model.common.correlation == "other":
+        raise InputError(
+            "The model's correlations are neither CURN nor HD, so posterior.correlation is wrong. Remove it."
+        )
     correlation = rows.correlation or model.common.correlation
-    checkable = "other" if model.common.correlation == "other" else correlation
-    likelihood = checks.check_likelihood(model, draws, checkable, loaded.left_out)
+    likelihood = checks.check_likelihood(model, draws, correlation, loaded.left_out)
     if (found := likelihood.get("correlation", correlation)) != correlation:
         said = "posterior.correlation says" if rows.correlation else "the model is"
         warn(
@@ -81,8 +95,7 @@ def prepare(loaded: Loaded, tables: Sequence[Table], options: Options, config: d
     example = _example(model, draws.values)
     if example:
         checks.check_information(example, model.array.names)
-    files = [*loaded.files, *(path for table in tables for path in table.files)]
-    return Job(loaded, draws, options, config, files, correlation, likelihood, example)
+    return Job(loaded, draws, options, config, tables, correlation, likelihood, example)
 
 
 def draw_memory(pulsars: int, frequencies: int, options: Options) -> float:

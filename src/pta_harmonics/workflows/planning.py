@@ -36,7 +36,9 @@ def forecast(plan: ConfigSource) -> Forecast:
             try:
                 found.append(estimator(model.evaluate(simulator.truth).amplitudes()))
             except np.linalg.LinAlgError as error:
-                raise InputError(f"After {span:g} years, {error}. Start `years` later.") from error
+                raise InputError(
+                    f"After {span:g} years, {error}. Start `years` later, or lower cadence_days."
+                ) from error
     l = np.array(estimator.fit.fitted)
     if singular := [f"{span:g}" for span, own in zip(years, found, strict=True) if own.rank < len(l)]:
         warn(f"F is singular after {', '.join(singular)} years, so the clean σ there is too small. Lower lmax.")

@@ -16,10 +16,12 @@ from ..errors import collecting_warnings
 from ..inputs.files import checksum
 from ..inputs.sections import load, validated
 from ..models.enterprise.adapter import EnterpriseModel
+from ..models.enterprise.internals import borrowed
 from ..models.enterprise.structure import inspect_pta
 from ..models.given import GivenAmplitudes
 from ..models.loading import Loaded
 from ..models.settings import PtaSettings
+from ..posterior.journal import Journal
 from ..posterior.loop import TooManyFailures
 from ..results.results import Results
 from . import folder
@@ -83,7 +85,7 @@ def analyze(
     """
     chosen = options_from(options, "analyze()")
     own = validated(PtaSettings, {"common": common, "fixed": dict(fixed or {}), "positions": positions}, "analyze()")
-    with session() as warnings:
+    with session() as warnings, borrowed(pta):
         model = EnterpriseModel(inspect_pta(pulsars, pta, own.common, own.fixed, own.positions))
         tables = (
             [point_table(chain)]
@@ -116,26 +118,30 @@ def execute(
     progress: bool = False,
 ) -> Results:
     checksums = {str(path): checksum(path) for path in job.files}
-    identity = folder.fingerprint(job, checksums)
-    record = {"warnings": warnings, "fingerprint": identity}
-    if output is None:
+
+    def computed(job: Job, journal: Journal | None) -> Results:
+        record = {"warnings": warnings, "fingerprint": folder.fingerprint(job, checksums)}
         with showing_progress(progress) as advance:
-            return compute(job, client, None, advance, checksums, record)
+            return compute(job, client, journal, advance, checksums, record)
+
+    if output is None:
+        return computed(job, None)
 
     from ..report.files import write_report
 
     output = Path(output)
     with folder.locked(output):
+        job = folder.as_started(output, job, checksums)
+        identity = folder.fingerprint(job, checksums)
         results = None if overwrite else folder.finished_before(output, identity)
         if results is None:
-            journal = folder.open_journal(output, identity, overwrite)
+            journal = folder.open_journal(output, job, identity, overwrite)
             try:
-                with showing_progress(progress) as advance:
-                    results = compute(job, client, journal, advance, checksums, record)
+                results = computed(job, journal)
             except TooManyFailures:
                 journal.path.unlink()
                 raise
-            results.save(output / folder.RESULTS)
+            results.save(output / folder.RESULTS, overwrite=True)
         write_report(results, output)
         folder.close_journal(output, identity)
     return results

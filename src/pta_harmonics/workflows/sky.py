@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..config import options_from
 from ..errors import InputError, listing, suggestion, warn
 from ..estimators.freedom import Geometry, sky_geometry
 from ..inputs.files import first_bytes, matching_files
+from ..inputs.sections import validated
 from ..models.positions import BUNDLED, PulsarArray, checked_array, random_array, read_positions
 from ..models.products import read_products
 from ..models.pulsars import array_of, read_pulsars
+from ..posterior.settings import EstimatorSettings
 
 
 def geometry(positions: Any, lmax: int = 16, *, seed: int = 0) -> Geometry:
@@ -21,7 +22,7 @@ def geometry(positions: Any, lmax: int = 16, *, seed: int = 0) -> Geometry:
     `positions` is a table, a products file, pulsar files or objects, unit vectors (N, 3), the name of
     a bundled array, or a number of pulsars to place at random with `seed`.
     """
-    multipoles = options_from({"lmax": lmax}, "geometry()").estimator.fit.multipoles
+    multipoles = validated(EstimatorSettings, {"lmax": lmax}, "geometry").fit.multipoles
     found = sky_geometry(find_array(positions, seed).positions, multipoles)
     if found.rank < len(multipoles):
         warn(
@@ -51,11 +52,13 @@ def find_array(source: Any, seed: int = 0) -> PulsarArray:
             return read_positions(BUNDLED[word])
         if word.removeprefix("random:").isdecimal():
             return random_array(int(word.removeprefix("random:")), seed)
-        if not first.suffix and not first.exists():
+        if not first.exists() and (not first.suffix or first.stem in BUNDLED):
             raise InputError(
                 f"'{first.name}' is not a file, a number of random pulsars, or one of the bundled arrays"
                 f" {listing(BUNDLED)}.{suggestion(word, BUNDLED)}"
             )
+    if len(source) > 1 and first.name in BUNDLED and not first.exists():
+        raise InputError("Give one bundled array at a time.")
     files = matching_files([Path(item) for item in source], "positions")
     start = first_bytes(files[0])
     if len(files) > 1 or files[0].suffix == ".par" or start.startswith((b"ARROW1", b"\x89HDF", b"\x80")):
