@@ -77,9 +77,14 @@ def draw(shared: Path) -> None:
     own, theirs = np.mean(turns, axis=0)
     print(f"a NANOGrav draw: {own * 1e3:.1f} ms; dpotrf + dpotri: {theirs * 1e3:.0f} ms; ratio {own / theirs:.3f}")
     print(f"  the model alone: {seconds(lambda values: model.evaluate(values).amplitudes(), points[:50]) * 1e3:.1f} ms")
+
+
+def other_solvers(shared: Path) -> None:
+    config = config_of(shared, "ng15_chain")
+    model, points = load_model(config.data, config.model).model, points_of(config, 50)
     slow = [{"precision": "exact"}, {"weights": "symmetric"}, {"weights": "symmetric", "precision": "exact"}]
     for settings, count in [({"fiducial": "curn"}, 50), *((own, 2) for own in slow)]:
-        print(f"  {settings}: {seconds(whole_draw(model, **settings), points[:count]):.3g} s")
+        print(f"{settings}: {seconds(whole_draw(model, **settings), points[:count]):.3g} s")
 
 
 def routes(shared: Path) -> None:
@@ -183,7 +188,10 @@ def sampler(_: Path) -> None:
         print(f"{len(found.names)} parameters: τ = {slowest:.0f} steps; 67 τ take {67 * slowest * step:.0f} s")
 
 
-PARTS = {part.__name__: part for part in (draw, routes, scaling, workers, peers, geometry, long_chain, sampler)}
+PARTS = {
+    part.__name__: part
+    for part in (draw, other_solvers, routes, scaling, workers, peers, geometry, long_chain, sampler)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import brute, projects
 
 import pta_harmonics
-from pta_harmonics.estimators.amplitudes import Amplitudes, from_covariances
+from pta_harmonics.estimators.amplitudes import Amplitudes, Latents, from_covariances
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
 from pta_harmonics.estimators.linalg import invert_in_place
@@ -61,3 +61,15 @@ def test_the_recursive_inverse(size):
     inverse = matrix.copy()
     assert invert_in_place(inverse, np.empty(size**2)) == pytest.approx(np.linalg.slogdet(matrix)[1])
     np.testing.assert_allclose(inverse @ matrix, np.eye(size), atol=1e-12)
+
+
+def test_products_that_are_positive_only_to_rounding_under_a_very_loud_process():
+    rng = np.random.default_rng(0)
+    basis = rng.normal(size=(3, 6))
+    exact, overlaps, sigmas = basis.T @ basis, basis.T @ rng.normal(size=3), np.full((1, 6), 1e7)
+    found = Latents((exact - 1e-13 * np.eye(6))[None], overlaps[None], sigmas).amplitudes(6)
+    seen = np.linalg.pinv(basis) @ basis  # So loud a process is measured perfectly, where there are data.
+    assert np.linalg.eigvalsh(found.z[0]).min() > -1e-6
+    np.testing.assert_allclose(seen @ found.z[0], seen, atol=1e-6)
+    with pytest.raises(np.linalg.LinAlgError, match="not positive semi-definite"):
+        Latents(-exact[None], overlaps[None], sigmas)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, solve_triangular
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,34 +48,33 @@ class Latents:
     """A batch of pulsars whose Gaussian processes are written as unit-variance latent variables.
 
     With T the basis and D the rest of the noise, `products` is Tᵀ D⁻¹ T (B, m, m), `overlaps` is
-    Tᵀ D⁻¹ r (B, m), and `sigmas` (B, m) are the square roots of the prior. They scale the products
-    to the latents' gram matrix. One Cholesky factorisation of I + gram gives both the likelihood
+    Tᵀ D⁻¹ r (B, m), and `sigmas` (B, m) are the square roots of the prior. The latents' gram
+    matrix is the products scaled by them. One Cholesky factorisation of I + gram gives both the likelihood
     and the amplitudes.
     """
 
     def __init__(self, products: np.ndarray, overlaps: np.ndarray, sigmas: np.ndarray) -> None:
         batch, size = overlaps.shape
+        # Scaling commutes with the factorisation, so it waits for the few rows that are used.
         # Bordering the matrix with the overlaps leaves L⁻¹ times them in the factor's last row.
+        self._sigmas = sigmas = np.maximum(sigmas, 1e-140)
         bordered = np.empty((batch, size + 1, size + 1))
-        np.multiply(products, sigmas[:, :, None] * sigmas[:, None], out=bordered[:, :size, :size])
-        bordered[:, size, :size] = bordered[:, :size, size] = overlaps * sigmas
-        bordered[:, size, size] = 1e300
-        diagonal = np.einsum("bii->bi", bordered)[:, :size]
-        self._power = diagonal.copy()
-        diagonal += 1
-        factors = [lapack.dpotrf(matrix.T, lower=True) for matrix in bordered]
-        for matrix, (factor, failed) in zip(bordered, factors, strict=True):
-            matrix[...] = _repaired_cholesky(matrix) if failed else factor
+        bordered[:, :size, :size], bordered[:, size, :size], bordered[:, size, size] = products, overlaps, 1e300
+        np.einsum("bii->bi", bordered)[:, :size] += sigmas**-2
+        for index, matrix in enumerate(bordered):
+            if lapack.dpotrf(matrix.T, overwrite_a=True)[1]:
+                matrix[:size, :size], matrix[size, :size] = _repaired(products[index], overlaps[index], sigmas[index])
         self._factor, self._solved = bordered[:, :size, :size], bordered[:, size, :size]
+        self._power = np.einsum("bii->bi", products) * sigmas**2
 
     @property
     def ln_likelihood(self) -> float:
         """ln L of the batch with these processes, less ln L without them."""
-        return float(np.sum(self._solved**2) / 2 - np.log(np.einsum("bii->bi", self._factor)).sum())
+        return float(np.sum(self._solved**2) / 2 - np.log(np.einsum("bii->bi", self._factor) * self._sigmas).sum())
 
     def amplitudes(self, count: int) -> Amplitudes:
         """x and z of the last `count` latents: z is their block of I − (I + gram)⁻¹."""
-        rows = self._factor[:, -count:]
+        rows = self._factor[:, -count:] * self._sigmas[:, -count:, None]
         inverse = np.array([lapack.dtrtri(block.T)[0].T for block in rows[:, :, -count:]])
         x = (self._solved[:, None, -count:] @ inverse)[:, 0]
         pivots = np.einsum("bii->bi", inverse) ** 2
@@ -89,12 +88,16 @@ class Latents:
         return Amplitudes(x, z)
 
 
-def _repaired_cholesky(bordered: np.ndarray) -> np.ndarray:
-    """Real products are positive only to rounding, which a very loud process magnifies past the
-    identity. Eigenvalues that fell below it are put back."""
-    values, vectors = np.linalg.eigh(bordered[:-1, :-1])
+def _repaired(products: np.ndarray, overlaps: np.ndarray, sigmas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The factor and its last row, where the plain factorisation failed.
+
+    Real products are positive only to rounding, which a very loud process magnifies past the
+    identity. Eigenvalues that fell below it are put back.
+    """
+    matrix = products * np.outer(sigmas, sigmas) + np.eye(len(sigmas))
+    values, vectors = np.linalg.eigh(matrix)
     if not values[0] >= -1e-8 * values[-1]:
         raise np.linalg.LinAlgError("a pulsar's noise products are not positive semi-definite")
     floor = 1 + len(values) * np.finfo(float).eps * values[-1]
-    bordered[:-1, :-1] += (vectors * np.maximum(floor - values, 0)) @ vectors.T
-    return np.linalg.cholesky(bordered)
+    factor = np.linalg.cholesky(matrix + (vectors * np.maximum(floor - values, 0)) @ vectors.T)
+    return factor / sigmas[:, None], solve_triangular(factor, overlaps * sigmas, lower=True)

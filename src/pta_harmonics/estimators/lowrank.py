@@ -15,6 +15,9 @@ from .modes import Modes
 from .projection import Projection
 from .sky import ORF_SCALE, Sky
 
+#: How many columns of E are reduced at a time.
+COLUMNS = 128
+
 
 class HarmonicFilter:
     """Weights under the HD fiducial for each multipole in each of `bands`, then for the HD curve.
@@ -49,12 +52,15 @@ class HarmonicFilter:
         count = (len(edges) - 1) * bands
 
         # (E V)ᵀ: first within each pulsar, then across pulsars. Rows are (harmonic, amplitude).
-        spread = space.array("scratch", (pulsars, n, size), dtype)
-        for group in modes.groups:
-            np.matmul(group.split(u).mT, group.split(excess), out=spread[group.pulsars])
-        reduced = space.array("reduced", (len(harmonics), n * size), dtype)
-        np.matmul(harmonics, spread.reshape(pulsars, -1), out=reduced)
-        reduced = reduced.reshape(len(harmonics), bands, -1, size)
+        # A few columns at a time, so that what passes between the two stays in the cache.
+        reduced = space.array("reduced", (n, len(harmonics), size), dtype)
+        for start in range(0, size, COLUMNS):
+            chunk = excess[:, start : start + COLUMNS]
+            spread = space.array("scratch", (n, pulsars, chunk.shape[1]), dtype)
+            for group in modes.groups:
+                np.matmul(group.split(u).mT, group.split(chunk), out=spread[:, group.pulsars].swapaxes(0, 1))
+            np.matmul(harmonics, spread, out=reduced[:, :, start : start + COLUMNS])
+        reduced = reduced.swapaxes(0, 1).reshape(len(harmonics), bands, -1, size)
         by_mode, by_band = np.repeat(harmonics, modes.counts, axis=1), u.T.copy().reshape(bands, -1, size)
 
         leading = np.zeros((count + 1, count + 1))
