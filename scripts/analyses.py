@@ -77,9 +77,9 @@ if __name__ == "__main__":
         for name, p in {**consistency(count, 499), **significance(count, 199)}.items():
             shares = ", ".join(f"{np.mean(p <= level):.3f} at {level}" for level in (0.01, 0.05, 0.5))
             print(f"{name:<24} share at or below: {shares}; KS p = {kstest(p, 'uniform').pvalue:.2f}")
-        errors, covariance = binned(count, 10)
+        errors, covariance = binned(5 * count, 10)
     pulls = errors / np.sqrt(np.diag(covariance))
     print(
-        f"binned: largest mean error {abs(pulls.mean(axis=0)).max():.3f} σ, where chance gives {count**-0.5:.3f} a bin;"
+        f"binned: largest mean error {abs(pulls.mean(axis=0)).max():.3f} σ, where chance gives {len(errors) ** -0.5:.3f} a bin;"
     )
     print(f"        scatter {pulls.std(axis=0).min():.2f} to {pulls.std(axis=0).max():.2f} σ")

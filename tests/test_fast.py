@@ -11,7 +11,9 @@ import pta_harmonics
 from pta_harmonics.estimators.amplitudes import Amplitudes, Latents, from_covariances
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
+from pta_harmonics.estimators.gauge import Gauge
 from pta_harmonics.estimators.linalg import invert_in_place
+from pta_harmonics.estimators.projection import Projection
 
 
 def distance(positions, amplitudes, fit):
@@ -73,3 +75,11 @@ def test_products_that_are_positive_only_to_rounding_under_a_very_loud_process()
     np.testing.assert_allclose(seen @ found.z[0], seen, atol=1e-6)
     with pytest.raises(np.linalg.LinAlgError, match="not positive semi-definite"):
         Latents(-exact[None], overlaps[None], sigmas)
+
+
+def test_a_matched_estimator_with_a_small_u_is_known_to_be_fragile():
+    def moved(u):
+        projection = Projection(np.ones(2), np.array([[1, u], [u, 1]]))
+        return Gauge(projection, Fit([5])).moved(Projection(np.zeros(2), 1e-3 * np.eye(2)))
+
+    assert moved(0.5) < 0.007 < moved(0.02)

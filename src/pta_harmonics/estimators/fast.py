@@ -25,7 +25,7 @@ from .weak import WeakModes
 #: The promise is 0.01 σ. Each source of error gets a share of it.
 MODE_BUDGET, ITERATION_BUDGET, ROUNDING_BUDGET = 0.007, 0.002, 0.001
 #: The share of the information left to weak modes at the first attempt. It sets speed, not accuracy.
-FIRST_LOSS = 1.8e-3
+FIRST_LOSS = 1.6e-3
 ATTEMPTS = 5
 #: The part of conjugate gradients' last term that is taken to be still wrong. It is typically 0.07.
 COUPLING = 0.2

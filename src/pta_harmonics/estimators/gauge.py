@@ -32,12 +32,17 @@ class Gauge:
         np.divide(np.maximum(abs(dirty[single]), sigma), fisher[single, -1], out=scaled[:, -1], where=divides)
 
         self._g = np.vstack([clean / np.sqrt(np.diag(clean))[:, None], np.eye(len(dirty))[single] / sigma[:, None]])
-        self._v = np.vstack([np.tile(whole, (count, 1)), scaled])
+        self._count, self._v = count, np.vstack([np.tile(whole, (count, 1)), scaled])
 
     def moved(self, error: Projection) -> float:
-        """The largest effect of a known error."""
+        """The largest effect of an error like this one.
+
+        A small u_l is a sum that cancels, and its error need not: a quarter of the most it can be is added.
+        """
         left = self._g @ error.fisher
         value = abs(self._g @ error.dirty) + abs(np.vecdot(left, self._v))
+        scale = np.sqrt(abs(np.diag(error.fisher)))
+        value[self._count :] += (abs(self._g) @ scale * (abs(self._v) @ scale))[self._count :] / 4
         return float(max(value.max(), abs(np.vecdot(left, self._g)).max() / 2))
 
     def scattered(self, errors: np.ndarray) -> float:
