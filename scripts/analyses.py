@@ -79,7 +79,6 @@ if __name__ == "__main__":
             print(f"{name:<24} share at or below: {shares}; KS p = {kstest(p, 'uniform').pvalue:.2f}")
         errors, covariance = binned(5 * count, 10)
     pulls = errors / np.sqrt(np.diag(covariance))
-    print(
-        f"binned: largest mean error {abs(pulls.mean(axis=0)).max():.3f} σ, where chance gives {len(errors) ** -0.5:.3f} a bin;"
-    )
+    bias, chance = abs(pulls.mean(axis=0)).max(), len(errors) ** -0.5
+    print(f"binned: largest mean error {bias:.3f} σ, where chance gives {chance:.3f} a bin;")
     print(f"        scatter {pulls.std(axis=0).min():.2f} to {pulls.std(axis=0).max():.2f} σ")
