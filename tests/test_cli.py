@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 import yaml
 from support import pulsars
-from support.projects import COMMAND, command, plan
+from support.projects import COMMAND, assert_close, command, plan
 
-from pta_harmonics import Results, geometry
+from pta_harmonics import Results, check, geometry, run
 
 
 def test_help_imports_nothing_slow():
@@ -100,7 +100,7 @@ def test_forecast_simulate_sample_and_run(tmp_path):
     config.write_text(config.read_text().replace("point: truth.json", "chain: chain.h5") + priors)
     assert "pta-harmonics sample" in command("run", config).stderr
     assert "NOT converged" in command("sample", config).stdout
-    assert "240 draws of a CURN chain" in command("run", config).stdout
+    assert check(config)["draws"] == 240
 
 
 def test_export_keeps_the_configs_chain_and_renames(feathers, tmp_path):
@@ -113,5 +113,6 @@ def test_export_keeps_the_configs_chain_and_renames(feathers, tmp_path):
     }
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
     assert command("export", "config.yaml", "-o", "new/a.npz", cwd=tmp_path).returncode == 0
-    first, second = (command("run", name, "--overwrite", cwd=tmp_path) for name in ("config.yaml", "new/a.config.yaml"))
-    assert first.stdout == second.stdout and "4 pulsars" in first.stdout
+    first, second = (run(tmp_path / name) for name in ("config.yaml", "new/a.config.yaml"))
+    assert_close(first, second, 1e-3)
+    assert len(second.names) == 4

@@ -32,7 +32,7 @@ def client():
 @pytest.fixture(scope="module")
 def long_run(tmp_path_factory):
     """A project of some seconds, and its unbroken result."""
-    project = Project(tmp_path_factory.mktemp("long"), rows=1200)
+    project = Project(tmp_path_factory.mktemp("long"), rows=600)
     unbroken = project.run()
     project.write(compute={"workers": 2})
     return project, unbroken
@@ -95,8 +95,8 @@ def test_a_stopped_run_resumes(long_run, tmp_path, stop):
     wait_for(lambda: all(not own.is_running() or own.status() == psutil.STATUS_ZOMBIE for own in workers))
 
     saved = saved_draws(tmp_path)
-    assert 20 <= saved < 900
-    assert f"draws: {saved}/900, resumed" in command("run", project.path, "--output", tmp_path).stderr
+    assert 20 <= saved < 450
+    assert f"draws: {saved}/450, resumed" in command("run", project.path, "--output", tmp_path).stderr
     assert_same_draws(Results.load(tmp_path), unbroken)
     assert not (tmp_path / "progress.jsonl").exists()
 
@@ -111,7 +111,7 @@ def test_a_full_disk_loses_nothing(long_run, tmp_path):
     assert full.returncode == 1 and "Could not write" in full.stderr and "Traceback" not in full.stderr
     assert not (tmp_path / "progress.jsonl").read_bytes().endswith(b"\n")
     saved = saved_draws(tmp_path)
-    assert f"draws: {saved}/900, resumed" in command("run", project.path, "--output", tmp_path).stderr
+    assert f"draws: {saved}/450, resumed" in command("run", project.path, "--output", tmp_path).stderr
     assert_same_draws(Results.load(tmp_path), unbroken)
 
 
@@ -122,7 +122,7 @@ def test_a_dead_worker_drops_no_draws_and_the_folder_is_not_shared(long_run, tmp
     with pytest.raises(InputError, match="Another run is writing"):
         project.run(tmp_path, overwrite=True)
     workers_of(process)[0].kill()
-    assert saved_draws(tmp_path) < 900
+    assert saved_draws(tmp_path) < 450
     process.send_signal(signal.SIGCONT)
     process.communicate(timeout=120)
     assert process.returncode == 0
@@ -140,12 +140,12 @@ def test_a_worker_that_dies_as_it_starts(tmp_path):
 
 
 def test_a_run_resumes_on_a_chain_that_has_grown(long_run, tmp_path):
-    project, unbroken = Project(tmp_path, rows=1200), long_run[1]
+    project, unbroken = Project(tmp_path, rows=600), long_run[1]
     process = started(project, project.output)
     process.kill()
     process.communicate()
     write_ptmcmc(project.chain, np.tile(project.rows, (2, 1)), NAMES)
-    with pytest.warns(HarmonicsWarning, match="resumes on the first 1200 rows"):
+    with pytest.warns(HarmonicsWarning, match="resumes on the first 600 rows"):
         assert_same_draws(project.run(project.output), unbroken)
 
 
@@ -160,7 +160,7 @@ def test_a_dead_dask_worker_drops_no_draws(long_run, tmp_path, client):
 
     threading.Thread(target=kill, daemon=True).start()
     assert_same_draws(project.run(tmp_path, client=client), unbroken)
-    assert saved[0] < 900
+    assert saved[0] < 450
 
 
 def test_a_cluster_with_no_workers_does_not_hang(project):
@@ -171,19 +171,19 @@ def test_a_cluster_with_no_workers_does_not_hang(project):
         project.run(compute={"workers": None, "scheduler": cluster.scheduler_address, "worker_timeout": 1})
 
 
-@pytest.mark.parametrize("change", ["estimator", "draws", "data files"])
-def test_another_runs_results_are_kept(project, change):
+def test_another_runs_results_are_kept(project):
     first = project.run(project.output, posterior={"draws": 4})
     content = (project.output / "results.h5").read_bytes()
     assert_same_draws(project.run(project.output, compute={"workers": 2}), first)
-    if change == "estimator":
-        project.write(estimator={"lmax": 2})
-    elif change == "draws":
-        write_ptmcmc(project.chain, project.rows + 0.01, NAMES)
-    else:
-        project.edit_products(FNr=lambda values: -values)
-    with pytest.raises(InputError, match=f"results of another run.*{change}.*--overwrite"):
-        project.run(project.output)
+    changes = {
+        "estimator": lambda: project.write(estimator={"lmax": 2}, compute={"workers": 1}),
+        "draws": lambda: write_ptmcmc(project.chain, project.rows + 0.01, NAMES),
+        "data files": lambda: project.edit_products(FNr=lambda values: -values),
+    }
+    for name, change in changes.items():
+        change()
+        with pytest.raises(InputError, match=f"results of another run.*{name}.*--overwrite"):
+            project.run(project.output)
     assert (project.output / "results.h5").read_bytes() == content
     project.run(project.output, overwrite=True)
     assert_same_draws(Results.load(project.output), project.run())

@@ -13,7 +13,7 @@ sampler:                   # for `pta-harmonics sample`; leave it out if you hav
   steps: 2000
 posterior:
   chain: chain.h5
-  draws: 200
+  draws: 100
 estimator:
   lmax: 5
 analyses:                  # each is optional
@@ -22,6 +22,6 @@ analyses:                  # each is optional
   by_frequency: true
   binned: true
   leave_one_out: true
-  subsample: 8
+  subsample: 4
   trials: 500
 output: results
