@@ -12,5 +12,5 @@ install_into_venv() {
         "$python" -m venv "$root/.venv" || { echo "On Debian or Ubuntu: sudo apt-get install python3-venv" >&2; exit 1; }
     fi
     echo "Installing pta-harmonics$1 into .venv" >&2
-    "$root/.venv/bin/pip" install --quiet --no-compile --disable-pip-version-check --editable "$root$1"
+    "$root/.venv/bin/pip" install --quiet --disable-pip-version-check --editable "$root$1"
 }

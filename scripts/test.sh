@@ -41,6 +41,7 @@ done
 
 install_into_venv "[test]"
 cd "$root"
+unset PYTHONDONTWRITEBYTECODE  # The tests start many processes, and each would compile the package again.
 .venv/bin/ruff check .
 .venv/bin/ruff format --check .
 .venv/bin/mypy
