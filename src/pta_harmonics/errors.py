@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import NamedTuple
 
 
 class InputError(ValueError):
@@ -20,26 +21,33 @@ class HarmonicsWarning(UserWarning):
     """Something the user should know before quoting the result."""
 
 
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+class Notice(NamedTuple):
+    """A warning. Its `code`, a few words joined by hyphens, stands for it where there is no room for the message."""
+
+    code: str
+    message: str
 
 
-def warn(message: str) -> None:
+_collected: ContextVar[list[Notice] | None] = ContextVar("collected", default=None)
+
+
+def warn(code: str, message: str) -> None:
     """Tell the user now, and keep the message for the results file."""
     collected = _collected.get()
     if collected is not None:
-        if message in collected:
+        if Notice(code, message) in collected:
             return
-        collected.append(message)
+        collected.append(Notice(code, message))
     warnings.warn(message, HarmonicsWarning, stacklevel=2)
 
 
 @contextmanager
-def collecting_warnings() -> Iterator[list[str]]:
+def collecting_warnings() -> Iterator[list[Notice]]:
     """Yield the list of everything passed to `warn` inside the block."""
-    messages: list[str] = []
-    token = _collected.set(messages)
+    notices: list[Notice] = []
+    token = _collected.set(notices)
     try:
-        yield messages
+        yield notices
     finally:
         _collected.reset(token)
 

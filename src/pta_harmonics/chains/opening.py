@@ -79,7 +79,9 @@ def _from_path(path: Path, names: Names) -> Table:
     else:
         table = _from_text(path, beside, given=names is not None)
     if (ptmcmc.temperature(path) or 1) > 1 and table.names[-len(TRAILING) :] == TRAILING:
-        warn(f"By its name {path} is one of PTMCMCSampler's hot chains, which do not sample the posterior.")
+        warn(
+            "hot-chain", f"By its name {path} is one of PTMCMCSampler's hot chains, which do not sample the posterior."
+        )
     return replace(table, files=files, constants=ptmcmc.constants_beside(path))
 
 
@@ -111,7 +113,7 @@ def _from_archive(path: Path, names: list[str] | None) -> Table:
     table = _from_array(rows, str(path), strings(arrays[words[0]]) if len(words) == 1 else names)
     extra = {key: array.ravel() for key, array in numbers.items() if array.shape == rows.shape[:-1]}
     if ignored := [key for key in numbers if key not in extra]:
-        warn(f"{path}: {listing(ignored)} do not have one value a row, and are ignored.")
+        warn("unused-columns", f"{path}: {listing(ignored)} do not have one value a row, and are ignored.")
     if not extra:
         return table
     whole = np.column_stack([rows.reshape(-1, rows.shape[-1]), *extra.values()])

@@ -65,7 +65,10 @@ def select_draws(
         if absent := [place for place, column in enumerate(match.columns) if column is None]:
             values[own[:, None], absent] = [defaults[names[place]] for place in absent]
             assumed = listing(f"{names[place]} = {defaults[names[place]]}" for place in absent)
-            warn(f"{table.label} lacks a column, so {assumed}, as in Enterprise. Fix it in the model to say so.")
+            warn(
+                "assumed-value",
+                f"{table.label} lacks a column, so {assumed}, as in Enterprise. Fix it in the model to say so.",
+            )
         for name, place in match.unused.items():
             if name.lower() in LIKELIHOODS:
                 stored[own] = block[:, place]
@@ -94,8 +97,9 @@ def _usable_rows(table: Table, match: Match, settings: RowSettings) -> tuple[np.
     rows = (steps * table.walkers + np.arange(table.walkers)[:, None]).ravel()
     if weight is not None and settings.burn is None and burn:
         warn(
+            "weighted-rows-burnt",
             f"The first {burn} weighted rows of {table.label} were dropped as burn-in. Nested and importance"
-            " samples have none: set `burn: 0` for those, or any value to confirm it."
+            " samples have none: set `burn: 0` for those, or any value to confirm it.",
         )
     if weight is None:
         weights = np.ones(total)
@@ -107,7 +111,10 @@ def _usable_rows(table: Table, match: Match, settings: RowSettings) -> tuple[np.
         where = f"rows {listing(np.flatnonzero(~good))}, in {columns or 'the weight or nmodel'}"
         if table.is_point or good[rows].mean() < 0.5:
             raise InputError(f"{table.label} has values that are not finite numbers ({where}). Correct them.")
-        warn(f"{table.label}: {np.sum(~good)} non-finite or non-numeric row(s) were dropped ({where}).")
+        warn(
+            "non-finite-rows",
+            f"{table.label}: {np.sum(~good)} non-finite or non-numeric row(s) were dropped ({where}).",
+        )
     rows = rows[good[rows]]
     rows = rows[_of_the_model(None if nmodel is None else models[rows], table, settings)]
     model = int(np.rint(models[rows[0]])) if nmodel is not None and len(rows) else None

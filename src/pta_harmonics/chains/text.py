@@ -42,7 +42,10 @@ class TextChain:
                     continue
                 # A sampler's last line may stop anywhere, even inside a number.
                 if not line.endswith("\n") and (self.may_be_running or len(self.dialect.split(line)) < self.width):
-                    warn(f"The last line of {self.path} (line {number}) is unfinished, and was dropped.")
+                    warn(
+                        "unfinished-line",
+                        f"The last line of {self.path} (line {number}) is unfinished, and was dropped.",
+                    )
                     return
                 yield number, line
 
@@ -57,7 +60,8 @@ class TextChain:
             )
         if cells == self.header:
             warn(
-                f"{self.path} repeats its header, so it may be several chains. Only the first one's burn-in is dropped."
+                "repeated-header",
+                f"{self.path} repeats its header, so it may be several chains. Only the first one's burn-in is dropped.",
             )
         return cells == self.header
 

@@ -71,8 +71,9 @@ def warn_of_twins(names: Sequence[str], vectors: np.ndarray) -> None:
     """One pulsar under its B and J names would correlate perfectly with itself."""
     if twins := sorted(KDTree(vectors).query_pairs(SAME_DIRECTION)):
         warn(
+            "same-direction",
             f"These pulsars share a direction: {listing(f'{names[a]} and {names[b]}' for a, b in twins)}."
-            " If two names are one pulsar, remove one."
+            " If two names are one pulsar, remove one.",
         )
 
 

@@ -190,8 +190,9 @@ def array_of(pulsars: Sequence[Any], use: str, source: str) -> PulsarArray:
         warn_of_twins(stored.names, tracked)
     if moved and use == "stored":
         warn(
+            "shifted-positions",
             f"The stored position `pos` disagrees with `pos_t` for {listing(moved)}; Enterprise gives B-named"
             " pulsars B1950 coordinates. The stored ones are used, as in published analyses."
-            " Set `positions: pos_t` to use the others."
+            " Set `positions: pos_t` to use the others.",
         )
     return stored if use == "stored" else PulsarArray(stored.names, tracked)

@@ -31,11 +31,15 @@ def check_columns(model: Model, tables: Sequence[Table], draws: Draws, left_out:
     ]
     if overridden:
         given = listing(f"{name} = {fixed[name]}" for name in overridden)
-        warn(f"The model fixes {given}, but the chain has other values, which are ignored. Free it to use them.")
+        warn(
+            "fixed-but-sampled",
+            f"The model fixes {given}, but the chain has other values, which are ignored. Free it to use them.",
+        )
     if extra := [name for name in draws.unused if name not in fixed and not any(psr in name for psr in left_out)]:
         warn(
+            "unused-columns",
             f"{len(extra)} column(s) are not parameters of the model, and are ignored: {listing(extra)}."
-            " If the chain was sampled with them, the model lacks a pulsar or a process."
+            " If the chain was sampled with them, the model lacks a pulsar or a process.",
         )
     for table in tables:
         changed = [
@@ -44,7 +48,10 @@ def check_columns(model: Model, tables: Sequence[Table], draws: Draws, left_out:
             if name in fixed and not np.allclose(value, fixed[name], rtol=1e-6, atol=0)
         ]
         if changed:
-            warn(f"{table.label} was sampled with other fixed values than the model's: {listing(changed)}.")
+            warn(
+                "other-constants",
+                f"{table.label} was sampled with other fixed values than the model's: {listing(changed)}.",
+            )
 
 
 def check_amplitude(model: Model, draws: Draws) -> None:
@@ -52,8 +59,9 @@ def check_amplitude(model: Model, draws: Draws) -> None:
     name = model.common.amplitude
     if name and not -25 < (typical := np.median(model.parameters.column(name, draws.values))) < -8:
         warn(
+            "implausible-amplitude",
             f"{name} is typically {typical:.3g}, where a background has about −15. Check that it is a logarithm,"
-            " and that the chain's names are on the right columns."
+            " and that the chain's names are on the right columns.",
         )
 
 
@@ -63,7 +71,9 @@ def check_information(amplitudes: Amplitudes, names: Sequence[str]) -> None:
     np.fill_diagonal(information, 0)
     shares = information.sum(axis=1)
     if idle := [name for name, share in zip(names, shares, strict=True) if share <= 1e-12 * shares.sum()]:
-        warn(f"{listing(idle)}: no information on the common process, and so no weight in the result.")
+        warn(
+            "no-information", f"{listing(idle)}: no information on the common process, and so no weight in the result."
+        )
 
 
 def check_likelihood(model: Model, draws: Draws, assumed: Correlation, left_out: Sequence[str]) -> dict[str, Any]:
@@ -95,9 +105,10 @@ def check_likelihood(model: Model, draws: Draws, assumed: Correlation, left_out:
             return {"status": "agrees", "correlation": correlation, "range": ranges[correlation], "rows": len(rows)}
     cause = f" Leaving out {listing(left_out, 3)} is enough to cause this." if left_out else ""
     warn(
+        "likelihood-disagrees",
         f"THE CHAIN'S LOG-LIKELIHOOD DISAGREES WITH THE MODEL. Over {len(rows)} rows their difference varies by"
         f" {ranges['curn']:.3g} (CURN) and {ranges['hd']:.3g} (HD), where {tolerance:.2g} is allowed. The chain was"
-        f" sampled from another model: check the components, tspan, noise file, pulsars and column names.{cause}"
+        f" sampled from another model: check the components, tspan, noise file, pulsars and column names.{cause}",
     )
     return {"status": "disagrees", "range": min(ranges.values()), "rows": len(rows)}
 

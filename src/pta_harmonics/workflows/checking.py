@@ -41,7 +41,7 @@ def check(config: ConfigSource) -> dict[str, Any]:
         "seconds_per_draw": seconds,
         "workers": workers,
         "memory_per_worker": memory,
-        "warnings": warnings,
+        "warnings": [notice.message for notice in warnings],
     }
 
 

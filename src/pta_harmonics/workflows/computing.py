@@ -62,7 +62,7 @@ def compute(
             try:
                 analyses[stage] = analysis(stage)
             except TooManyFailures as error:
-                warn(f"The analysis {stage} is left out: {error}")
+                warn("analysis-failed", f"The analysis {stage} is left out: {error}")
     finally:
         loop.close()
 
@@ -80,7 +80,8 @@ def compute(
 
     record = {
         **record,
-        "warnings": list(record["warnings"]),
+        "warnings": [notice.message for notice in record["warnings"]],
+        "warning_codes": [notice.code for notice in record["warnings"]],
         "parameters": model.parameters.columns,
         "fixed": {name: np.asarray(value).tolist() for name, value in model.parameters.fixed.items()},
         "common": model.common.name,
@@ -109,8 +110,9 @@ def _with_weights(job: Job, ledger: Ledger) -> Arrays:
     if effective < min(max(FEW_EFFECTIVE_DRAWS, len(good) / 20), len(good) / 1.5):
         remedy = "Use more draws, or a chain sampled under HD" if job.options.posterior.reweight else "Sample more"
         warn(
+            "uneven-weights",
             f"The weights are too uneven: {len(good)} draws count as only {effective:.1f} effective ones."
-            f" The bands are unreliable. {remedy}."
+            f" The bands are unreliable. {remedy}.",
         )
     if name := job.model.common.amplitude:
         draws["log10_A"] = parameters.column(name, draws["parameters"])
@@ -143,21 +145,23 @@ def _bin_angles(sky: Sky, bins: np.ndarray) -> Arrays:
 def _warn_of_trouble(draws: Arrays, analyses: dict[str, Arrays], failures: list[dict[str, Any]]) -> None:
     if failures:
         which = listing(f"row {failure['row']} ({failure['reason']})" for failure in failures)
-        warn(f"{len(failures)} draw(s) failed numerically and are left out: {which}.")
+        warn("failed-draws", f"{len(failures)} draw(s) failed numerically and are left out: {which}.")
     errors = spread(np.sqrt(draws["hd_amplitude_var"]), draws["weight"])
     if (factor := errors["q84"] / errors["q16"]) > 10:
         warn(
+            "not-detected",
             f"The errors of the c_l differ by a factor of {factor:.0f} between draws, so the chain has not"
             " detected the common process. The c_l are fractions of its power, and grow without bound as it fades."
-            " Quote A² c_l, from Results.band(scale='power'), or nothing."
+            " Quote A² c_l, from Results.band(scale='power'), or nothing.",
         )
     for stage, found in {"": draws, **analyses}.items():
         estimates = found.get("clean", found.get("mu"))
         if estimates is not None and found["rank"].min() < estimates[0].size:
             warn(
+                "singular-fit",
                 f"F is singular{stage and ' in ' + stage}: its rank is {found['rank'].min()} for {estimates[0].size}"
                 " coefficients, so the array cannot tell them apart. The clean values come from the pseudo-inverse:"
-                " they are biased towards zero and their bands are too narrow. Fit fewer (lower lmax), or add pulsars."
+                " they are biased towards zero and their bands are too narrow. Fit fewer (lower lmax), or add pulsars.",
             )
 
 

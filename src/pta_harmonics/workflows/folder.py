@@ -79,7 +79,10 @@ def finished_before(folder: Path, identity: dict[str, Any]) -> Results | None:
         raise InputError(f"{error} Pass --overwrite to replace it, or choose another output.") from error
     _refuse_another(folder, "the results", differences(identity, results.record["fingerprint"]))
     if (version := results.versions.get("pta-harmonics")) != __version__:
-        warn(f"These results were computed by pta-harmonics {version}. Pass --overwrite to compute them again.")
+        warn(
+            "older-results",
+            f"These results were computed by pta-harmonics {version}. Pass --overwrite to compute them again.",
+        )
     return results
 
 
@@ -93,7 +96,7 @@ def as_started(folder: Path, job: Job, checksums: dict[str, str]) -> Job:
     earlier = prepare(job.loaded, tables, job.options, job.config)
     if differences(fingerprint(earlier, checksums), header["identity"]):
         return job
-    warn(f"The chain has grown since this run started. It resumes on the first {listing(then)} rows.")
+    warn("chain-grown", f"The chain has grown since this run started. It resumes on the first {listing(then)} rows.")
     return earlier
 
 

@@ -85,8 +85,9 @@ def prepare(loaded: Loaded, tables: Sequence[Table], options: Options, config: d
     if (found := likelihood.get("correlation", correlation)) != correlation:
         said = "posterior.correlation says" if rows.correlation else "the model is"
         warn(
+            "other-correlation",
             f"The chain's log-likelihood is that of {found.upper()}, though {said} {correlation.upper()}."
-            f" It is treated as {found.upper()}; set `correlation: {found}` under `posterior` to say so."
+            f" It is treated as {found.upper()}; set `correlation: {found}` under `posterior` to say so.",
         )
         correlation = found
     if rows.reweight:

@@ -24,7 +24,10 @@ def forecast(plan: ConfigSource) -> Forecast:
     """σ(ĉ_l), 2 L_eff + 1 and N_freq of a plan's array as the years pass. F depends on no data, so none is made."""
     settings = load(Plan, plan, "The plan")
     if settings.background.coefficients or settings.background.correlation != "hd":
-        warn("A forecast assumes estimator.fiducial; background.coefficients and correlation play no part.")
+        warn(
+            "unused-setting",
+            "A forecast assumes estimator.fiducial; background.coefficients and correlation play no part.",
+        )
     years = np.unique(settings.years or np.linspace(0.3, 1, 8) * settings.array.span_years)
     with session():
         array = find_array(settings.array.positions, settings.seed)
@@ -41,7 +44,10 @@ def forecast(plan: ConfigSource) -> Forecast:
                 ) from error
     l = np.array(estimator.fit.fitted)
     if singular := [f"{span:g}" for span, own in zip(years, found, strict=True) if own.rank < len(l)]:
-        warn(f"F is singular after {', '.join(singular)} years, so the clean σ there is too small. Lower lmax.")
+        warn(
+            "singular-fit",
+            f"F is singular after {', '.join(singular)} years, so the clean σ there is too small. Lower lmax.",
+        )
     u, F, covariance, matched = (
         np.array([getattr(own, key) for own in found]) for key in ("u", "F", "clean_cov", "matched_var")
     )

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from ..chains.opening import open_chains
 from ..chains.points import is_point, point_table
 from ..config import Config, options_from
-from ..errors import collecting_warnings
+from ..errors import Notice, collecting_warnings
 from ..inputs.files import checksum
 from ..inputs.sections import load, validated
 from ..models.enterprise.adapter import EnterpriseModel
@@ -35,7 +35,7 @@ ConfigSource = Location | Mapping[str, Any]
 
 
 @contextmanager
-def session() -> Iterator[list[str]]:
+def session() -> Iterator[list[Notice]]:
     """Collect the warnings, and use one BLAS thread, so that no result depends on how many there are."""
     with collecting_warnings() as warnings, threadpool_limits(1):
         yield warnings
@@ -111,7 +111,7 @@ def estimate(amplitudes: Any, H: Any, P: Any, positions: Any, **options: Any) ->
 
 def execute(
     job: Job,
-    warnings: list[str],
+    warnings: list[Notice],
     output: Location | None = None,
     overwrite: bool = False,
     client: Any = None,

@@ -52,10 +52,11 @@ def sample(config: ConfigSource, *, overwrite: bool = False, progress: bool = Fa
         if not found.converged:
             slowest = int(np.argmax(found.autocorrelation))
             warn(
+                "not-converged",
                 f"The chain has not converged: the autocorrelation time of {names[slowest]} is at least"
                 f" {found.autocorrelation[slowest]:.0f} steps, and there should be {CONVERGED_AFTER} of those after the"
                 f" burn-in. Raise sampler.steps to {found.autocorrelation[slowest] * CONVERGED_AFTER / 0.75 * 1.2:.0f}"
-                " or more and run the same command, which continues the chain."
+                " or more and run the same command, which continues the chain.",
             )
     return found
 

@@ -26,8 +26,9 @@ def geometry(positions: Any, lmax: int = 16, *, seed: int = 0) -> Geometry:
     found = sky_geometry(find_array(positions, seed).positions, multipoles)
     if found.rank < len(multipoles):
         warn(
+            "singular-fit",
             f"𝒢 is singular: its rank is {found.rank} for {len(multipoles)} multipoles, so the clean values come from"
-            " its pseudo-inverse and overstate what the array can measure. Lower lmax."
+            " its pseudo-inverse and overstate what the array can measure. Lower lmax.",
         )
     return found
 

@@ -44,7 +44,7 @@ def build_pta(pulsars: Sequence[Pulsar], settings: ModelSettings, noise: Values)
     if settings.tspan and not 0.01 < settings.tspan / span < 100:
         raise InputError(f"model.tspan is {settings.tspan}, but the TOAs span {span:.0f} s. Give it in seconds.")
     if settings.tspan and settings.tspan < 0.99 * span:
-        warn(f"model.tspan is {settings.tspan:.0f} s, less than the {span:.0f} s that the TOAs span.")
+        warn("short-tspan", f"model.tspan is {settings.tspan:.0f} s, less than the {span:.0f} s that the TOAs span.")
     span = settings.tspan or span
 
     collections = []

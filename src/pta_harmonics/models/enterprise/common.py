@@ -70,9 +70,10 @@ def describe_common(
     )
     if others:
         warn(
+            "second-correlated-process",
             f"The PTA has a second correlated process, {listing(others)}. Its power in each pulsar is counted as"
             f" noise and its correlations are assumed to be zero, so they add to the c_l of '{name}' and are missing"
-            " from the bands. There is no Bayes factor, and the chain's likelihood is not checked."
+            " from the bands. There is no Bayes factor, and the chain's likelihood is not checked.",
         )
     amplitude = internals.roles(shared[0]).get("log10_A")
     return Common(name, len(first), frequencies, amplitude, "other" if others else correlation)

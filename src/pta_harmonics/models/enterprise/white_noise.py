@@ -56,7 +56,10 @@ def white_terms(pulsars: Sequence[Pulsar], settings: ModelSettings, noise: Value
             if not found and (quantity == "equad" or any(map(_channelised, set(pulsar.backend_flags))))
         ]
         if bare and any(has):
-            warn(f"No {quantity.upper()} is given for {listing(bare)}, though other pulsars have one. None is applied.")
+            warn(
+                "missing-white-noise",
+                f"No {quantity.upper()} is given for {listing(bare)}, though other pulsars have one. None is applied.",
+            )
     return terms
 
 
@@ -113,11 +116,15 @@ def _warn_of_unread(pulsars: Sequence[Pulsar], noise: Values, read: set[str]) ->
     white = [key for key in noise if re.search("(efac|equad|ecorr|dmjump)$", key, re.IGNORECASE)]
     owners = {key: pulsar for pulsar in pulsars for key in white if key.startswith(f"{pulsar.name}_")}
     if white and not owners:
-        warn(f"No white-noise key is for these pulsars ({listing(white, 3)}), so the noise dictionary has no effect.")
+        warn(
+            "unused-noise-keys",
+            f"No white-noise key is for these pulsars ({listing(white, 3)}), so the noise dictionary has no effect.",
+        )
     if unread := [key for key in owners if key not in read]:
         first = owners[unread[0]]
         warn(
+            "unused-noise-keys",
             f"{len(unread)} white-noise key(s) have NO EFFECT: {listing(unread)}. A key is <pulsar>_<backend>_ and then"
             f" efac, log10_t2equad, log10_tnequad or log10_ecorr, and the backends of {first.name} are"
-            f" {listing(np.unique(first.backend_flags), 20)}. For any other white noise, use data.factory."
+            f" {listing(np.unique(first.backend_flags), 20)}. For any other white noise, use data.factory.",
         )
