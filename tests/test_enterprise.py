@@ -19,10 +19,10 @@ from support.pulsars import NAMES, SPAN
 from pta_harmonics import HarmonicsWarning, InputError, analyze
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
+from pta_harmonics.execution.work import Work
+from pta_harmonics.execution.workers import packed
 from pta_harmonics.models.enterprise.adapter import EnterpriseModel
 from pta_harmonics.models.enterprise.structure import inspect_pta
-from pta_harmonics.posterior.work import Work
-from pta_harmonics.posterior.workers import packed
 
 
 def at_a_point(psrs, pta, **options):

@@ -14,12 +14,13 @@ MAY_IMPORT = {
     "inputs": "errors",
     "estimators": "",
     "models": "errors inputs estimators",
-    "chains": "errors inputs",
-    "posterior": "errors inputs estimators models chains",
+    "chains": "errors inputs estimators models",
+    "execution": "errors inputs estimators models",
+    "sampling": "errors inputs estimators models",
     "results": "errors inputs estimators",
     "report": "errors inputs estimators results",
-    "config": "errors inputs models chains posterior",
-    "workflows": "errors inputs estimators models chains posterior results report config",
+    "config": "errors inputs models chains execution sampling",
+    "workflows": "errors inputs estimators models chains execution sampling results report config",
 }
 
 
@@ -43,7 +44,7 @@ def test_no_cycles_and_one_way_through():
     graph = imports()
     TopologicalSorter(graph).prepare()
     edges = {(name.split(".")[1], target.split(".")[1]) for name, targets in graph.items() for target in targets}
-    assert ("posterior", "models") in edges
+    assert ("execution", "models") in edges
     assert {(a, b) for a, b in edges if a not in (b, "cli") and b not in MAY_IMPORT[a].split()} == set()
 
 

@@ -7,10 +7,11 @@ from pydantic import Field, NonNegativeInt, StrictInt
 
 from .chains.settings import PosteriorSettings, RowSettings
 from .errors import InputError, listing, suggestion
+from .execution.settings import AnalysisSettings, ComputeSettings, EstimatorSettings
 from .inputs.sections import Located, Section, validated
 from .models.settings import DataSettings, ModelSettings
 from .models.simulation import Background, Campaign, Years
-from .posterior.settings import AnalysisSettings, ComputeSettings, EstimatorSettings, SamplerSettings
+from .sampling.settings import SamplerSettings
 
 
 class Options(Section):

@@ -4,20 +4,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from ..errors import InputError
 from ..inputs.files import reading, strings
+from ..inputs.hdf5 import open_hdf5
 from .table import TRAILING, Table, array_blocks, fitted_names, recorded_constants
 
 
 def core_file(path: Path) -> Table:
     def blocks() -> Iterator[np.ndarray]:
-        with reading(path, "a la_forge core"), h5py.File(path, "r") as file:
+        with reading(path, "a la_forge core"), open_hdf5(path) as file:
             yield from array_blocks(file["chain"])
 
-    with h5py.File(path, "r") as file:
+    with open_hdf5(path) as file:
         names = _names(strings(file["params"][()]), file["chain"].shape, str(path))
         burn = int(file["metadata/burn"][()]) if "metadata/burn" in file else None
         info = strings(file["metadata/runtime_info"][()])[0] if "metadata/runtime_info" in file else ""

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-import h5py
 import numpy as np
 
 from ..errors import InputError, listing
 from ..inputs.files import reading, strings
+from ..inputs.hdf5 import open_hdf5
 from .table import Table, array_blocks, fitted_names
 
 FORMAT_VERSION = 1
@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 
 def emcee_file(path: Path, names: list[str] | None) -> Table:
     """`names` serve a file that `sample` did not write. Named blobs become columns."""
-    with h5py.File(path, "r") as file:
+    with open_hdf5(path) as file:
         runs = [key for key, group in file.items() if "nwalkers" in group.attrs]
         if len(runs) != 1:
             problem = (
@@ -35,7 +35,7 @@ def emcee_file(path: Path, names: list[str] | None) -> Table:
         )
 
     def blocks() -> Iterator[np.ndarray]:
-        with reading(path, "an emcee chain"), h5py.File(path, "r") as file:
+        with reading(path, "an emcee chain"), open_hdf5(path) as file:
             start = 0
             for block in array_blocks(file[runs[0]]["chain"], steps):
                 extra = [file[runs[0]]["blobs"].fields(key)[start : start + len(block)] for key in blobs]

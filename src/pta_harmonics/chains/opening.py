@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from ..errors import InputError, listing, warn
 from ..inputs.files import existing, first_bytes, matching_files, read_npz, reading, strings
+from ..inputs.hdf5 import open_hdf5
 from . import ptmcmc
 from .cores import core_file, core_object
 from .ensembles import emcee_file
@@ -68,7 +68,7 @@ def _from_path(path: Path, names: Names) -> Table:
     files = [path, beside] if isinstance(beside, Path) else [path]
     if start.startswith(b"\x89HDF"):
         with reading(path, "a chain"):
-            with h5py.File(path, "r") as file:
+            with open_hdf5(path) as file:
                 is_core = "chain" in file and "params" in file
             return core_file(path) if is_core else emcee_file(path, _given(beside))
     if start.startswith(b"PK"):

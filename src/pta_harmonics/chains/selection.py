@@ -2,17 +2,20 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, listing, suggestion, warn
-from .matching import BOOKKEEPING, LIKELIHOODS, WEIGHTS, Match, match_columns
+from .columns import BOOKKEEPING, LIKELIHOODS, WEIGHTS
+from .matching import Match, match_columns
 from .settings import RowSettings
 from .table import Table
 
 DEFAULT_BURN = 0.25
+#: The checks look at this many rows, however many draws a run asks for.
+SURVEYED_ROWS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +39,25 @@ class Draws:
     def __len__(self) -> int:
         return len(self.row)
 
+    def part(self, chosen: slice) -> "Draws":
+        """Some of the draws, with their weights as they are."""
+        arrays = {key: getattr(self, key)[chosen] for key in ("values", "chain", "row", "weights", "ln_likelihood")}
+        return replace(self, **arrays, unused={name: values[chosen] for name, values in self.unused.items()})
+
+
+class Selection(NamedTuple):
+    """The `draws` that a run computes, and a `survey` of the same rows for the checks.
+
+    The survey is evenly spaced. It does not depend on the settings `draws` and `seed`, so neither does any check.
+    """
+
+    draws: Draws
+    survey: Draws
+
 
 def select_draws(
     tables: Sequence[Table], wanted: Mapping[str, int], defaults: Mapping[str, float], settings: RowSettings
-) -> Draws:
+) -> Selection:
     """Draws of the `wanted` parameters, whose lengths are given (0 for a scalar)."""
     matches = [match_columns(table.names, wanted, settings.rename, table.label, list(defaults)) for table in tables]
     usable = [_usable_rows(table, match, settings) for table, match in zip(tables, matches, strict=True)]
@@ -47,7 +65,9 @@ def select_draws(
         raise InputError("The chains are of different models of a hypermodel. List only those of one model.")
     # Each chain counts in proportion to its rows, however its own weights are normalised.
     pooled = np.concatenate([weights / weights.mean() for _, weights, _ in usable])
-    chosen, weights = _choose(pooled, settings)
+    asked, surveyed = _choose(pooled, settings), _choose(pooled, RowSettings(draws=SURVEYED_ROWS))
+    chosen, weights = (np.concatenate(parts) for parts in zip(asked, surveyed, strict=True))
+    count = len(asked[0])
     chain = np.repeat(np.arange(len(tables)), [len(rows) for rows, _, _ in usable])[chosen]
     row = np.concatenate([rows for rows, _, _ in usable])[chosen]
 
@@ -56,7 +76,7 @@ def select_draws(
     unused: dict[str, np.ndarray] = {}
     for index, (table, match) in enumerate(zip(tables, matches, strict=True)):
         own = np.flatnonzero(chain == index)
-        usable[index][2]["used"] = len(own)
+        usable[index][2]["used"] = int(np.count_nonzero(own < count))
         if not len(own):
             continue
         rows, order = np.unique(row[own], return_inverse=True)
@@ -73,9 +93,10 @@ def select_draws(
             if name.lower() in LIKELIHOODS:
                 stored[own] = block[:, place]
             elif name.lower() not in BOOKKEEPING and name not in (settings.weight_column, settings.log_weight_column):
-                unused[name] = np.append(unused.get(name, []), block[:, place])
+                unused.setdefault(name, np.full(len(row), np.nan))[own] = block[:, place]
     is_point = len(tables) == 1 and tables[0].is_point
-    return Draws(values, chain, row, weights, stored, unused, [account for _, _, account in usable], is_point)
+    both = Draws(values, chain, row, weights, stored, unused, [account for _, _, account in usable], is_point)
+    return Selection(both.part(slice(count)), both.part(slice(count, None)))
 
 
 def _usable_rows(table: Table, match: Match, settings: RowSettings) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:

@@ -21,7 +21,8 @@ class Table:
 
     `pick(rows)` returns some rows, where a reader can do that without converting the others.
     `burn` is the file's own burn-in in rows; rows interleave `walkers`; `constants` are the
-    fixed values that the sampler recorded.
+    fixed values that the sampler recorded. Rows are `independent` when the file says that they
+    are samples in no order in time, as a nested sampler's are, and not the steps of a Markov chain.
     """
 
     label: str
@@ -33,6 +34,7 @@ class Table:
     walkers: int = 1
     constants: dict[str, float] = field(default_factory=dict)
     is_point: bool = False
+    independent: bool = False
 
     def __post_init__(self) -> None:
         if twice := repeated(filter(None, self.names)):

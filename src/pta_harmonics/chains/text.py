@@ -61,7 +61,7 @@ class TextChain:
         if cells == self.header:
             warn(
                 "repeated-header",
-                f"{self.path} repeats its header, so it may be several chains. Only the first one's burn-in is dropped.",
+                f"{self.path} repeats its header, so it may be several chains. Only the first one is burnt.",
             )
         return cells == self.header
 

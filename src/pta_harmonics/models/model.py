@@ -14,6 +14,8 @@ from .positions import PulsarArray
 Values = Mapping[str, Any]
 #: How a likelihood correlates the pulsars. With "other" it is neither of the two that we can evaluate.
 Correlation = Literal["curn", "hd", "other"]
+#: The ways in which arithmetic on one draw can fail. Any other exception stops the run.
+NUMERICAL = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,3 +137,19 @@ class Model(Protocol):
     def evaluate(self, values: Values) -> Evaluation:
         """The model at the values of `parameters.named`."""
         ...
+
+
+def amplitudes_at(model: Model, draw: np.ndarray) -> Amplitudes:
+    """The amplitudes at a draw, which holds a number for each of `parameters.columns`."""
+    return model.evaluate(model.parameters.named(draw)).amplitudes()
+
+
+def first_amplitudes(model: Model, draws: np.ndarray) -> Amplitudes | None:
+    """Those of the first draw that has any. None if the first ten all fail, which the run will then report."""
+    for draw in draws[:10]:
+        try:
+            with np.errstate(all="ignore"):
+                return amplitudes_at(model, draw)
+        except NUMERICAL:
+            continue
+    return None

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError, listing, missing_extra, warn
 from ..inputs.files import first_bytes, reading, strings
+from ..inputs.hdf5 import open_hdf5
 from .positions import SAME_DIRECTION, PulsarArray, checked_array, warn_of_twins
 
 _PER_TOA = ("toas", "toaerrs", "residuals", "Mmat")
@@ -80,9 +81,7 @@ def _feather(path: Path) -> dict[str, Any]:
 
 
 def _hdf5(path: Path) -> dict[str, Any]:
-    import h5py
-
-    with reading(path, "a pulsar's HDF5 file"), h5py.File(path, "r") as file:
+    with reading(path, "a pulsar's HDF5 file"), open_hdf5(path) as file:
         fields = {key: file[name][()] for key, name in _HDF5.items() if name in file}
         flags = {key: strings(file[f"Flags/{key}"][()]) for key in (*_BACKEND, "fe", "be") if f"Flags/{key}" in file}
     ranked = [flags[key] for key in _BACKEND if key in flags]

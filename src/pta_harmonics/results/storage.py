@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs.files import existing, make_folder, reading, replace_file
+from ..inputs.hdf5 import open_hdf5
 
 FORMAT_VERSION = 1
 #: Stored as JSON text, each in a dataset of its own.
@@ -35,7 +36,7 @@ def _write(group: h5py.Group, tree: Mapping[str, Any]) -> None:
 
 
 def read_tree(path: Path) -> dict[str, Any]:
-    with reading(existing(path, "The results file"), "pta-harmonics results"), h5py.File(path, "r") as file:
+    with reading(existing(path, "The results file"), "pta-harmonics results"), open_hdf5(path) as file:
         if file.attrs["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {file.attrs['format_version']}. Upgrade pta-harmonics to read it."

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..config import Config
+from ..execution.loop import worker_count
 from ..inputs.sections import load
-from ..posterior.loop import worker_count
-from ..posterior.work import NUMERICAL, amplitudes_at
+from ..models.model import NUMERICAL, amplitudes_at
 from .job import Job, draw_memory, job_from_config
 from .running import ConfigSource, session
 

@@ -12,9 +12,9 @@ from ..estimators.freedom import sky_geometry
 from ..estimators.mixture import effective_size, reweighted
 from ..estimators.questions import angular_bins
 from ..estimators.sky import Sky
-from ..posterior.journal import Journal
-from ..posterior.loop import Ledger, Loop, Progress, TooManyFailures
-from ..posterior.work import MAIN, Work, stages_for
+from ..execution.journal import Journal
+from ..execution.loop import Ledger, Loop, Progress, TooManyFailures
+from ..execution.work import MAIN, Work, stages_for
 from ..results.answers import FEW_EFFECTIVE_DRAWS, spread
 from ..results.results import Results
 from .job import Job, bin_count, draw_memory

@@ -12,8 +12,8 @@ from filelock import FileLock, Timeout
 
 from .. import __version__
 from ..errors import InputError, listing, warn
+from ..execution.journal import Journal
 from ..inputs.files import make_folder, writing
-from ..posterior.journal import Journal
 from ..results.results import Results
 from .job import Job, prepare
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from ..chains.agreement import check_amplitude, check_columns
+from ..chains.likelihood import check_likelihood
 from ..chains.opening import open_chains
 from ..chains.points import point_table
 from ..chains.selection import Draws, select_draws
@@ -15,10 +15,9 @@ from ..config import Config, Options
 from ..errors import InputError, warn
 from ..estimators.amplitudes import Amplitudes
 from ..inputs import limits
+from ..models.adequacy import check_adequacy
 from ..models.loading import Loaded, load_model
-from ..models.model import Correlation, Model
-from ..posterior import checks
-from ..posterior.work import NUMERICAL, amplitudes_at
+from ..models.model import Correlation, Model, first_amplitudes
 
 DEFAULT_BINS = 15
 
@@ -71,17 +70,16 @@ def prepare(loaded: Loaded, tables: Sequence[Table], options: Options, config: d
     model, rows = loaded.model, options.posterior
     check_size(len(model.array), model.common.size // 2, options)
     _check_analyses(model, options)
-    draws = select_draws(tables, model.parameters.free, model.parameters.defaults, rows)
-    checks.check_columns(model, tables, draws, loaded.left_out)
-
-    checks.check_amplitude(model, draws)
+    draws, survey = select_draws(tables, model.parameters.free, model.parameters.defaults, rows)
+    check_columns(model, tables, survey, loaded.left_out)
+    check_amplitude(model, survey)
 
     if rows.correlation and model.common.correlation == "other":
         raise InputError(
             "The model's correlations are neither CURN nor HD, so posterior.correlation is wrong. Remove it."
         )
     correlation = rows.correlation or model.common.correlation
-    likelihood = checks.check_likelihood(model, draws, correlation, loaded.left_out)
+    likelihood = check_likelihood(model, survey, correlation, loaded.left_out)
     if (found := likelihood.get("correlation", correlation)) != correlation:
         said = "posterior.correlation says" if rows.correlation else "the model is"
         warn(
@@ -93,9 +91,8 @@ def prepare(loaded: Loaded, tables: Sequence[Table], options: Options, config: d
     if rows.reweight:
         _check_reweighting(correlation, draws, options)
 
-    example = _example(model, draws.values)
-    if example:
-        checks.check_information(example, model.array.names)
+    check_adequacy(model, survey.values, survey.weights)
+    example = first_amplitudes(model, draws.values)
     return Job(loaded, draws, options, config, tables, correlation, likelihood, example)
 
 
@@ -146,14 +143,3 @@ def _check_reweighting(correlation: Correlation, draws: Draws, options: Options)
         raise InputError("posterior.reweight takes its weights from `fiducial: hd`. Use that, or remove it.")
     if len(draws) < 2:
         raise InputError("posterior.reweight needs a chain of draws, not one point. Remove it.")
-
-
-def _example(model: Model, draws: np.ndarray) -> Amplitudes | None:
-    """None if the first draws all fail, which the run will then report."""
-    for draw in draws[:10]:
-        try:
-            with np.errstate(all="ignore"):
-                return amplitudes_at(model, draw)
-        except NUMERICAL:
-            continue
-    return None

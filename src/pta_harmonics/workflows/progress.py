@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from rich import progress as rich
 from rich.console import Console
 
-from ..posterior.loop import Progress
+from ..execution.loop import Progress
 from ..report.words import duration
 
 LOG_SECONDS = 10.0

@@ -13,6 +13,8 @@ from ..chains.opening import open_chains
 from ..chains.points import is_point, point_table
 from ..config import Config, options_from
 from ..errors import Notice, collecting_warnings
+from ..execution.journal import Journal
+from ..execution.loop import TooManyFailures
 from ..inputs.files import checksum
 from ..inputs.sections import load, validated
 from ..models.enterprise.adapter import EnterpriseModel
@@ -21,8 +23,6 @@ from ..models.enterprise.structure import inspect_pta
 from ..models.given import GivenAmplitudes
 from ..models.loading import Loaded
 from ..models.settings import PtaSettings
-from ..posterior.journal import Journal
-from ..posterior.loop import TooManyFailures
 from ..results.results import Results
 from . import folder
 from .computing import compute

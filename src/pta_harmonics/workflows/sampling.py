@@ -12,9 +12,10 @@ from ..chains.ensembles import FORMAT_VERSION
 from ..config import Config
 from ..errors import InputError, listing, warn
 from ..inputs.files import reading, replace_file, strings
+from ..inputs.hdf5 import open_hdf5
 from ..inputs.sections import load
 from ..models.loading import load_model
-from ..posterior.sampler import CONVERGED_AFTER, Convergence, Sampler
+from ..sampling.sampler import CONVERGED_AFTER, Convergence, Sampler
 from .folder import locked
 from .progress import showing_progress
 from .running import ConfigSource, session
@@ -86,20 +87,21 @@ def _save(path: Path, sampler: Sampler, names: list[str]) -> None:
 def _restored(path: Path, fresh: Sampler, names: list[str]) -> emcee.backends.Backend:
     """The file's chain in memory, if it is this sampler's own."""
     remedy = "Choose another posterior.chain, or pass --overwrite to replace it."
-    with reading(path, "a chain to continue (--overwrite starts afresh)"), h5py.File(path, "r") as file:
+    with reading(path, "a chain to continue (--overwrite starts afresh)"), open_hdf5(path) as file:
         if "mcmc/priors" not in file:
             raise InputError(f"{path} exists, and `sample` did not write it. {remedy}")
-        group, stored = file["mcmc"], emcee.backends.HDFBackend(str(path), read_only=True)
+        group = file["mcmc"]
         different = {
             "parameters": strings(group["names"][()]) != names,
             "priors": not np.array_equal(group["priors"][()], fresh.priors.table),
             "walkers": group.attrs["nwalkers"] != fresh.walkers,
         }
         backend = emcee.backends.Backend()
-        backend.reset(*stored.shape)
+        backend.reset(int(group.attrs["nwalkers"]), int(group.attrs["ndim"]))
         for key in ("chain", "log_prob", "blobs", "accepted"):
             setattr(backend, key, group[key][()])
-        backend.iteration, backend.random_state = int(stored.iteration), stored.random_state
+        backend.iteration = int(group.attrs["iteration"])
+        backend.random_state = [value for key, value in sorted(group.attrs.items()) if key.startswith("random_state_")]
     if not any(different.values()):
         now = [fresh.ln_posterior(draw)[0] for draw in backend.chain[-1, :4]]
         different["model or data"] = not np.allclose(now, backend.log_prob[-1, :4], rtol=1e-10, atol=1e-4)

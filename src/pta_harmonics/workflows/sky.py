@@ -8,12 +8,12 @@ import numpy as np
 
 from ..errors import InputError, listing, suggestion, warn
 from ..estimators.freedom import Geometry, sky_geometry
+from ..execution.settings import EstimatorSettings
 from ..inputs.files import first_bytes, matching_files
 from ..inputs.sections import validated
 from ..models.positions import BUNDLED, PulsarArray, checked_array, random_array, read_positions
 from ..models.products import read_products
 from ..models.pulsars import array_of, read_pulsars
-from ..posterior.settings import EstimatorSettings
 
 
 def geometry(positions: Any, lmax: int = 16, *, seed: int = 0) -> Geometry:

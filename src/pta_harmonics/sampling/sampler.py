@@ -9,10 +9,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..errors import InputError
-from ..models.model import Model
+from ..models.model import NUMERICAL, Model
 from .priors import Priors
 from .settings import SamplerSettings
-from .work import NUMERICAL
 
 #: emcee's advice: a chain shorter than this many autocorrelation times does not even measure them.
 CONVERGED_AFTER = 50

@@ -1,79 +1,20 @@
-"""Was this chain sampled from this model? Each check warns of a mismatch that would bias the result."""
+"""Is the log-likelihood stored in a chain that of this model?"""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..chains.selection import Draws
-from ..chains.table import Table
 from ..errors import listing, warn
-from ..estimators.amplitudes import Amplitudes
 from ..estimators.exact import ModeCovariance
 from ..estimators.modes import all_modes
-from ..estimators.projection import pair_information
 from ..estimators.sky import Sky
-from ..models.model import Correlation, Model
-from .work import NUMERICAL
+from ..models.model import NUMERICAL, Correlation, Model
+from .selection import Draws
 
 CHECKED_ROWS = 12
 #: The range of ln L (stored less ours) over those rows that counts as agreement, beside the file's rounding.
 LIKELIHOOD_TOLERANCE = 0.05
-
-
-def check_columns(model: Model, tables: Sequence[Table], draws: Draws, left_out: Sequence[str]) -> None:
-    """Warn of sampled parameters that the model fixes or lacks, and of fixed ones that the sampler fixed otherwise."""
-    fixed = model.parameters.fixed
-    overridden = [
-        name
-        for name, values in draws.unused.items()
-        if name in fixed and not np.allclose(values, fixed[name], rtol=1e-6)
-    ]
-    if overridden:
-        given = listing(f"{name} = {fixed[name]}" for name in overridden)
-        warn(
-            "fixed-but-sampled",
-            f"The model fixes {given}, but the chain has other values, which are ignored. Free it to use them.",
-        )
-    if extra := [name for name in draws.unused if name not in fixed and not any(psr in name for psr in left_out)]:
-        warn(
-            "unused-columns",
-            f"{len(extra)} column(s) are not parameters of the model, and are ignored: {listing(extra)}."
-            " If the chain was sampled with them, the model lacks a pulsar or a process.",
-        )
-    for table in tables:
-        changed = [
-            f"{name} = {value} (here {fixed[name]})"
-            for name, value in table.constants.items()
-            if name in fixed and not np.allclose(value, fixed[name], rtol=1e-6, atol=0)
-        ]
-        if changed:
-            warn(
-                "other-constants",
-                f"{table.label} was sampled with other fixed values than the model's: {listing(changed)}.",
-            )
-
-
-def check_amplitude(model: Model, draws: Draws) -> None:
-    """Warn of a common amplitude that cannot be the logarithm of a strain."""
-    name = model.common.amplitude
-    if name and not -25 < (typical := np.median(model.parameters.column(name, draws.values))) < -8:
-        warn(
-            "implausible-amplitude",
-            f"{name} is typically {typical:.3g}, where a background has about −15. Check that it is a logarithm,"
-            " and that the chain's names are on the right columns.",
-        )
-
-
-def check_information(amplitudes: Amplitudes, names: Sequence[str]) -> None:
-    """Name the pulsars that carry no weight."""
-    information = pair_information(amplitudes.z)
-    np.fill_diagonal(information, 0)
-    shares = information.sum(axis=1)
-    if idle := [name for name, share in zip(names, shares, strict=True) if share <= 1e-12 * shares.sum()]:
-        warn(
-            "no-information", f"{listing(idle)}: no information on the common process, and so no weight in the result."
-        )
 
 
 def check_likelihood(model: Model, draws: Draws, assumed: Correlation, left_out: Sequence[str]) -> dict[str, Any]:

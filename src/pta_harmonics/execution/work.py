@@ -11,14 +11,12 @@ import numpy as np
 from ..estimators import nulls, questions
 from ..estimators.amplitudes import Amplitudes
 from ..estimators.estimator import Estimator
-from ..models.model import Model
+from ..models.model import NUMERICAL, Model, amplitudes_at
 from .settings import AnalysisSettings
 
 #: What a stage computes, from a draw's amplitudes and its index in the stage.
 Stage = Callable[[Amplitudes, int], Mapping[str, Any]]
 MAIN = "draws"
-#: The ways in which arithmetic on one draw can fail. Any other exception stops the run.
-NUMERICAL = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
 
 class Outcome(NamedTuple):
@@ -60,10 +58,6 @@ class Work:
         if wrong := [key for key, array in arrays.items() if not np.isfinite(array).all()]:
             return Outcome(index, {}, f"{wrong[0]} is not finite")
         return Outcome(index, arrays)
-
-
-def amplitudes_at(model: Model, draw: np.ndarray) -> Amplitudes:
-    return model.evaluate(model.parameters.named(draw)).amplitudes()
 
 
 def stages_for(estimator: Estimator, analyses: AnalysisSettings, bins: np.ndarray | None) -> dict[str, Stage]:

@@ -64,15 +64,3 @@ class ComputeSettings(Section):
         if self.workers and self.scheduler:
             raise ValueError("give workers (this machine) or scheduler (a Dask cluster), not both")
         return self
-
-
-class Normal(Section):
-    mean: float
-    sigma: PositiveFloat
-
-
-class SamplerSettings(Section):
-    priors: dict[str, tuple[float, float] | Normal]
-    walkers: Annotated[int, Field(ge=8)] | None = None
-    steps: PositiveInt = 2000
-    seed: NonNegativeInt = 0

@@ -1,0 +1,54 @@
+"""Was this chain sampled from this model? Each check warns of a mismatch that would bias the result."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import listing, warn
+from ..models.model import Model
+from .selection import Draws
+from .table import Table
+
+
+def check_columns(model: Model, tables: Sequence[Table], draws: Draws, left_out: Sequence[str]) -> None:
+    """Warn of sampled parameters that the model fixes or lacks, and of fixed ones that the sampler fixed otherwise."""
+    fixed = model.parameters.fixed
+    overridden = [
+        name
+        for name, values in draws.unused.items()
+        if name in fixed and not np.allclose(values[~np.isnan(values)], fixed[name], rtol=1e-6)
+    ]
+    if overridden:
+        given = listing(f"{name} = {fixed[name]}" for name in overridden)
+        warn(
+            "fixed-but-sampled",
+            f"The model fixes {given}, but the chain has other values, which are ignored. Free it to use them.",
+        )
+    if extra := [name for name in draws.unused if name not in fixed and not any(psr in name for psr in left_out)]:
+        warn(
+            "unused-columns",
+            f"{len(extra)} column(s) are not parameters of the model, and are ignored: {listing(extra)}."
+            " If the chain was sampled with them, the model lacks a pulsar or a process.",
+        )
+    for table in tables:
+        changed = [
+            f"{name} = {value} (here {fixed[name]})"
+            for name, value in table.constants.items()
+            if name in fixed and not np.allclose(value, fixed[name], rtol=1e-6, atol=0)
+        ]
+        if changed:
+            warn(
+                "other-constants",
+                f"{table.label} was sampled with other fixed values than the model's: {listing(changed)}.",
+            )
+
+
+def check_amplitude(model: Model, draws: Draws) -> None:
+    """Warn of a common amplitude that cannot be the logarithm of a strain."""
+    name = model.common.amplitude
+    if name and not -25 < (typical := np.median(model.parameters.column(name, draws.values))) < -8:
+        warn(
+            "implausible-amplitude",
+            f"{name} is typically {typical:.3g}, where a background has about −15. Check that it is a logarithm,"
+            " and that the chain's names are on the right columns.",
+        )

@@ -1,0 +1,1 @@
+"""Run a function over draws: on this process, on workers or on Dask, with a journal that lets it resume."""

@@ -1,0 +1,1 @@
+"""Make a chain from a model."""
