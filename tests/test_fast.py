@@ -11,8 +11,8 @@ import pta_harmonics
 from pta_harmonics.estimators.amplitudes import Amplitudes, Latents, from_covariances
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
-from pta_harmonics.estimators.gauge import Gauge
-from pta_harmonics.estimators.linalg import invert_in_place
+from pta_harmonics.estimators.fast.gauge import Gauge
+from pta_harmonics.estimators.numerics.linalg import invert_in_place
 from pta_harmonics.estimators.projection import Projection
 
 

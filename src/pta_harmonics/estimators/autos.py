@@ -10,8 +10,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .gradients import Iterate, conjugate_gradients
 from .modes import Modes
+from .numerics.gradients import Iterate, conjugate_gradients
 
 
 class Autos:

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from .linalg import pseudo_inverse
+from .numerics.linalg import pseudo_inverse
 from .projection import Projection
 from .sky import hd_coefficients, hd_curve, legendre
 

@@ -9,9 +9,9 @@ import numpy as np
 from .amplitudes import Amplitudes
 from .coefficients import Coefficients, Fit
 from .exact import ModeCovariance, project_exact
-from .fast import project_fast
-from .linalg import Workspace
+from .fast.driver import project_fast
 from .modes import all_modes
+from .numerics.linalg import Workspace
 from .projection import Projection, project_uncorrelated
 from .sky import Sky
 from .symmetric import project_symmetric

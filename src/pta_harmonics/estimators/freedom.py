@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import inv, solve
 
-from .linalg import pseudo_inverse
+from .numerics.linalg import pseudo_inverse
 from .sky import ORF_SCALE, Sky, hd_coefficients
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .amplitudes import Amplitudes
-from .linalg import pseudo_inverse
+from .numerics.linalg import pseudo_inverse
 from .projection import pair_information, pair_sum
 from .sky import Sky, random_positions
 

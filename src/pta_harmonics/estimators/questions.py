@@ -5,11 +5,11 @@ import numpy as np
 from .amplitudes import Amplitudes
 from .estimator import Estimator
 from .exact import Filter
-from .linalg import pseudo_inverse
-from .lowrank import HarmonicFilter
+from .fast.lowrank import HarmonicFilter
+from .fast.ranking import strong_modes
 from .modes import all_modes
+from .numerics.linalg import pseudo_inverse
 from .projection import Projection, pair_sum, project_uncorrelated
-from .ranking import strong_modes
 from .sky import ORF_SCALE, Sky
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from .amplitudes import Amplitudes
-from .gradients import Iterate, conjugate_gradients
+from .numerics.gradients import Iterate, conjugate_gradients
 from .projection import Projection
 
 #: D_a is infinite where a pulsar has no data, so z_a's eigenvalues are floored at this share of the largest.

@@ -5,11 +5,11 @@ Arrays of shape (N, k, n) hold k sets of amplitudes U_a w_a.
 
 import numpy as np
 
-from .amplitudes import Amplitudes
+from ..amplitudes import Amplitudes
+from ..modes import Modes
+from ..projection import pair_information
+from ..sky import Sky
 from .lowrank import HarmonicFilter
-from .modes import Modes
-from .projection import pair_information
-from .sky import Sky
 
 #: The pulsars' shares of a correction are summed in this many lots, whose scatter gauges its error.
 LOTS = 8

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .coefficients import Fit
-from .projection import Projection
-from .sky import hd_coefficients
+from ..coefficients import Fit
+from ..projection import Projection
+from ..sky import hd_coefficients
 
 
 class Gauge:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from .amplitudes import Amplitudes
-from .linalg import pseudo_inverse
-from .modes import Modes, eigenmodes
-from .projection import pair_information, pair_sum
+from ..amplitudes import Amplitudes
+from ..modes import Modes, eigenmodes
+from ..numerics.linalg import pseudo_inverse
+from ..projection import pair_information, pair_sum
 
 
 class Ranked(NamedTuple):

@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .amplitudes import Amplitudes
-from .coefficients import Fit
-from .exact import project_exact
+from ..amplitudes import Amplitudes
+from ..coefficients import Fit
+from ..exact import project_exact
+from ..modes import Modes
+from ..numerics.linalg import Workspace
+from ..projection import Projection, pair_information, pair_sum
+from ..sky import Sky
 from .gauge import Gauge
-from .linalg import Workspace
 from .lowrank import HarmonicFilter
-from .modes import Modes
-from .projection import Projection, pair_information, pair_sum
 from .ranking import Ranked, rank_modes
-from .sky import Sky
 from .weak import WeakModes
 
 #: The promise is 0.01 σ. Each source of error gets a share of it.

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .autos import Autos
-from .linalg import Workspace, invert_in_place
-from .modes import Modes
-from .projection import Projection
-from .sky import ORF_SCALE, Sky
+from ..autos import Autos
+from ..modes import Modes
+from ..numerics.linalg import Workspace, invert_in_place
+from ..projection import Projection
+from ..sky import ORF_SCALE, Sky
 
 #: How many columns of E are reduced at a time.
 COLUMNS = 128

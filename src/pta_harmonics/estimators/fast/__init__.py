@@ -1,0 +1,1 @@
+"""The fast path: d and F under the HD fiducial, to within 0.01 σ of the exact solver."""

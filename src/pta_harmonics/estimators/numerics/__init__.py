@@ -1,0 +1,1 @@
+"""Numerical tools that know nothing of pulsars: conjugate gradients and some linear algebra."""
