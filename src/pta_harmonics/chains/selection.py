@@ -3,12 +3,13 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
 from ..errors import InputError, listing, suggestion, warn
 from .columns import BOOKKEEPING, LIKELIHOODS, WEIGHTS
+from .diagnostics import Diagnostics
 from .matching import Match, match_columns
 from .settings import RowSettings
 from .table import Table
@@ -16,6 +17,21 @@ from .table import Table
 DEFAULT_BURN = 0.25
 #: The checks look at this many rows, however many draws a run asks for.
 SURVEYED_ROWS = 200
+
+
+class Account(TypedDict):
+    """What became of one table's rows: how many it has, and how many were burnt, not finite, kept and used as draws."""
+
+    source: str
+    rows: int
+    burn: int
+    non_finite: int
+    kept: int
+    #: Which model of a hypermodel the rows are of.
+    model: int | None
+    used: int
+    #: A single point has none, and neither has a result of version 0.1.0.
+    diagnostics: NotRequired[Diagnostics]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +49,7 @@ class Draws:
     weights: np.ndarray
     ln_likelihood: np.ndarray
     unused: dict[str, np.ndarray]
-    accounts: list[dict[str, Any]]
+    accounts: list[Account]
     is_point: bool
 
     def __len__(self) -> int:
@@ -99,7 +115,7 @@ def select_draws(
     return Selection(both.part(slice(count)), both.part(slice(count, None)))
 
 
-def _usable_rows(table: Table, match: Match, settings: RowSettings) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+def _usable_rows(table: Table, match: Match, settings: RowSettings) -> tuple[np.ndarray, np.ndarray, Account]:
     """The rows that may be drawn, one walker after another; their weights; and an account of the rest."""
     used = [column for column in match.columns if column is not None]
     weight, nmodel = _weight_column(table, match, settings), match.unused.get("nmodel")
@@ -142,8 +158,10 @@ def _usable_rows(table: Table, match: Match, settings: RowSettings) -> tuple[np.
     if np.any(weights[rows] < 0) or not weights[rows].any():
         raise InputError(f"{table.label}: the weights are negative or all zero. For logarithms use log_weight_column.")
     rows = rows[weights[rows] > 0]
-    account = {"source": table.label, "rows": total, "burn": burn, "non_finite": int(np.sum(~good)), "kept": len(rows)}
-    return rows, weights[rows], account | {"model": model}
+    account = Account(
+        source=table.label, rows=total, burn=burn, non_finite=int(np.sum(~good)), kept=len(rows), model=model, used=0
+    )
+    return rows, weights[rows], account
 
 
 def _weight_column(table: Table, match: Match, settings: RowSettings) -> int | None:
