@@ -21,10 +21,11 @@ from pydantic import (
 from ..errors import InputError, listing, suggestion
 from .documents import read_yaml
 from .files import existing
+from .paths import expanded
 
 
 def _resolve(path: Path, info: ValidationInfo) -> Path:
-    return (info.context or Path.cwd()) / path.expanduser()
+    return expanded(path, info.context or Path.cwd())
 
 
 def _listed(value: Any) -> Any:
@@ -58,6 +59,13 @@ class Section(BaseModel):
             if value is not None or not _is_section(annotation):  # A block with nothing under it.
                 cleaned[key] = _as_meant(value, _choices(annotation))
         return cleaned
+
+    def _one_of(self, *keys: str, required: bool = True) -> None:
+        """For a validator: refuse several of these keys together and, if one is `required`, none of them."""
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) > 1 or (required and not given):
+            choices = f"{', '.join(keys[:-1])} and {keys[-1]}"
+            raise ValueError(f"give {'exactly' if required else 'at most'} one of {choices}")
 
 
 class _UnknownKey(ValueError):
@@ -121,7 +129,7 @@ def validated(section: type[S], given: Any, source: str, folder: Path | None = N
                 words = "is required; add it"
             elif problem["type"] == "value_error":
                 cause = problem["ctx"]["error"]
-                words = cause.explained(section) if isinstance(cause, _UnknownKey) else str(cause)
+                words = cause.explained(section) if isinstance(cause, _UnknownKey) else str(cause).removesuffix(".")
             elif problem["type"] == "path_type":
                 words = "should be a path; objects in memory go to analyze()"
             elif problem["type"] in ("model_type", "dict_type"):
@@ -148,5 +156,5 @@ def load(section: type[S], source: str | os.PathLike | Mapping[str, Any], what: 
     """Settings from a YAML file or from a mapping with the same content."""
     if not isinstance(source, str | os.PathLike):
         return validated(section, source, what)
-    path = existing(Path(source), what)
+    path = existing(expanded(source), what)
     return validated(section, read_yaml(path), str(path), path.absolute().parent)
