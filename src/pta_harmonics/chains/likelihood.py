@@ -1,7 +1,7 @@
 """Is the log-likelihood stored in a chain that of this model?"""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal, NotRequired, TypedDict
 
 import numpy as np
 
@@ -17,7 +17,31 @@ CHECKED_ROWS = 12
 LIKELIHOOD_TOLERANCE = 0.05
 
 
-def check_likelihood(model: Model, draws: Draws, assumed: Correlation, left_out: Sequence[str]) -> dict[str, Any]:
+class LikelihoodCheck(TypedDict):
+    """What the check found, as it is stored in JSON.
+
+    An unchecked chain has a `reason`. Otherwise stored less recomputed ln L varies by `range` over `rows` rows, and
+    `correlation` says which likelihood was sampled, if that is known.
+    """
+
+    status: Literal["agrees", "disagrees", "unchecked"]
+    reason: NotRequired[str]
+    correlation: NotRequired[Correlation]
+    range: NotRequired[float]
+    rows: NotRequired[int]
+
+
+def describe_likelihood(found: LikelihoodCheck) -> str:
+    """The verdict in one line."""
+    if found["status"] == "unchecked":
+        return f"not checked: {found['reason']}"
+    verdict = (
+        f"agrees with {found['correlation'].upper()}" if found["status"] == "agrees" else "DISAGREES with the model"
+    )
+    return f"{verdict} (their difference varies by {found['range']:.2g} over {found['rows']} rows)"
+
+
+def check_likelihood(model: Model, draws: Draws, assumed: Correlation, left_out: Sequence[str]) -> LikelihoodCheck:
     """Compare the stored ln L with ours, up to a constant for each chain.
 
     The answer's `status` is agrees, disagrees or unchecked; with agrees, `correlation` says with which likelihood.
@@ -36,7 +60,8 @@ def check_likelihood(model: Model, draws: Draws, assumed: Correlation, left_out:
     theirs = draws.ln_likelihood[rows]
     tolerance = LIKELIHOOD_TOLERANCE + _resolution(theirs)
     ranges = {}
-    for correlation in (assumed, "hd" if assumed == "curn" else "curn"):
+    order: list[Correlation] = [assumed, "hd" if assumed == "curn" else "curn"]
+    for correlation in order:
         excess = theirs - [_ln_likelihood(model, draw, correlation) for draw in draws.values[rows]]
         groups = [excess[(draws.chain[rows] == chain) & np.isfinite(excess)] for chain in set(draws.chain[rows])]
         if max(map(len, groups)) < 2:
