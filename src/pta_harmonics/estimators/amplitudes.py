@@ -10,11 +10,11 @@ from scipy.linalg import lapack, solve_triangular
 class Amplitudes:
     """All that the estimators need from one draw.
 
-    With Φ = L Lᵀ the common process's covariance, F its basis and C_a the whole covariance of
-    pulsar a's residuals r_a:
+    With Φ = L Lᵀ the common process's covariance, Ψ its Fourier basis and C_a the whole covariance
+    of pulsar a's residuals r_a:
 
-        x[a] = Lᵀ X_a = Lᵀ Fᵀ C_a⁻¹ r_a        (N, n)
-        z[a] = Lᵀ Z_a L = Lᵀ Fᵀ C_a⁻¹ F L      (N, n, n), eigenvalues in [0, 1]
+        x[a] = Lᵀ X_a = Lᵀ Ψᵀ C_a⁻¹ r_a        (N, n)
+        z[a] = Lᵀ Z_a L = Lᵀ Ψᵀ C_a⁻¹ Ψ L      (N, n, n), eigenvalues in [0, 1]
 
     Both are dimensionless, and stay finite where a pulsar's noise P_a is infinite.
     """

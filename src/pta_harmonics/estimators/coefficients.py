@@ -14,11 +14,40 @@ from .sky import hd_coefficients, hd_curve, legendre
 Held = Literal["zero", "hd"] | Mapping[int, float]
 
 
+def matched_estimator(multipoles: Sequence[int], d: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """Approach 1: ĉ_l = ⟨c_l⟩ d_l / u_l (Eq. 6), (L,). It is zero for l < 2, as ⟨c_l⟩ is."""
+    return _gain(multipoles, u) * d
+
+
+def matched_variance(multipoles: Sequence[int], F: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """The variance of Approach 1: σ² = ⟨c_l⟩² F_ll / u_l² (Eq. 13), (L,)."""
+    return _gain(multipoles, u) ** 2 * np.diag(F)
+
+
+def _gain(multipoles: Sequence[int], u: np.ndarray) -> np.ndarray:
+    """⟨c_l⟩ / u_l, (L,). For l < 2 it is zero, even where u_l is zero too."""
+    expected = hd_coefficients(multipoles)
+    return np.divide(expected, u, out=np.zeros(len(u)), where=expected > 0)
+
+
+def clean_estimator(covariance: np.ndarray, d: np.ndarray) -> np.ndarray:
+    """Approach 2: ĉ = F⁻¹ d (Eq. 33), (L,), given the F⁻¹ of `clean_covariance`."""
+    return covariance @ d
+
+
+def clean_covariance(F: np.ndarray) -> tuple[np.ndarray, int]:
+    """The covariance of Approach 2: σ²_ll' = (F⁻¹)_ll' (Eq. 34), (L, L), and the rank of F.
+
+    Its diagonal holds the variances (Eq. 35). As in the paper, a singular F gets its pseudo-inverse F⁺.
+    """
+    return pseudo_inverse(F)
+
+
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """One draw's estimates, for the L fitted multipoles. Equation numbers are the paper's.
+    """One draw's estimates, for the L fitted multipoles.
 
-    d, u (L,) and F (L, L): the dirty map, its mean under HD, and its covariance (Eqs. 7, 8, 12).
+    d, u (L,) and F (L, L): the dirty map (Eq. 7), its mean under HD (Eq. 8) and its covariance (Eq. 12).
     d_held (L,): the share of d that the multipoles outside the fit account for.
     clean (L,), clean_cov (L, L), rank: Approach 2, F⁺ (d − d_held), with F⁺ and the rank of F.
     matched, matched_var (L,): Approach 1, ⟨c_l⟩ d_l / u_l. Both are zero for l < 2.
@@ -69,21 +98,19 @@ class Fit:
         count, dirty, fisher = len(self.fitted), projection.dirty, projection.fisher
         if not fisher[-1, -1] > 0:
             raise np.linalg.LinAlgError("the common process is too faint for any pair of pulsars to respond")
-        d, u, F = dirty[:count], fisher[:count, -1], fisher[:count, :count]
+        d, u, F = projection.dirty_map(count), projection.expected_map(count), projection.fisher_matrix(count)
         held = fisher[:count] @ self.offset
-        covariance, rank = pseudo_inverse(F)
-        expected = hd_coefficients(self.fitted)
-        gain = np.divide(expected, u, out=np.zeros(count), where=expected > 0)
+        covariance, rank = clean_covariance(F)
         return Coefficients(
             d=d,
             u=u,
             F=F,
             d_held=held,
-            clean=covariance @ (d - held),
+            clean=clean_estimator(covariance, d - held),
             clean_cov=covariance,
             rank=rank,
-            matched=gain * d,
-            matched_var=gain**2 * np.diag(F),
+            matched=matched_estimator(self.fitted, d, u),
+            matched_var=matched_variance(self.fitted, F, u),
             hd_amplitude=float(dirty[-1] / fisher[-1, -1]),
             hd_amplitude_var=float(1 / fisher[-1, -1]),
             ln_hd_over_curn=projection.ln_hd_over_curn,

@@ -1,4 +1,7 @@
-"""d and F under the HD fiducial, in plain float64: the reference for every faster path."""
+"""d and F under the HD fiducial, in plain float64: the reference for every faster path.
+
+The paper's covariance of pairs is never built. See "d and F without the pair covariance" in docs/method.md.
+"""
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky
@@ -44,17 +47,22 @@ class Filter:
         for pattern, out in zip(patterns, self._whitened, strict=True):
             np.matmul(inverse, modes.template(pattern), out=out)
         flat = self._whitened.reshape(len(patterns), -1)
-        leading = np.array([flat @ matrix.T.ravel() for matrix in self._whitened]) / 2
-        autos = np.array([modes.diagonal_blocks(matrix, inverse) for matrix in self._whitened])
+        leading = np.array([flat @ matrix.T.ravel() for matrix in self._whitened]) / 2  # ½ tr(K T K T')
+        autos = np.array([modes.diagonal_blocks(matrix, inverse) for matrix in self._whitened])  # B = (K T K)_aa
 
         for state in Autos(modes, inverse, np.empty_like(inverse)).solve(autos):
-            self.fisher = (leading + leading.T - state.form(autos)) / 2
-            if np.all(np.diag(state.last_term) <= 2 * tolerance**2 * np.abs(np.diag(self.fisher))):
+            self._fisher = (leading + leading.T - state.form(autos)) / 2
+            if np.all(np.diag(state.last_term) <= 2 * tolerance**2 * np.abs(np.diag(self._fisher))):
                 break
-        self._multipliers = state.solution
+        self._multipliers = state.solution  # Λ
+
+    @property
+    def fisher(self) -> np.ndarray:
+        """F_ll' = ½ tr(K T_l K T_l') − ½ Σ_a tr(Λ_l,a B_l',a) (Eq. 12), (P, P). Its last column is u_l (Eq. 8)."""
+        return self._fisher
 
     def dirty(self, y: np.ndarray) -> np.ndarray:
-        """d = ½ yᵀ W y for the modes y (M,), or for each column of (M, k)."""
+        """d_l = ½ yᵀ W_l y (Eq. 7): (P,) for the modes y (M,), or (P, k) for the columns of (M, k)."""
         w = self._inverse @ y
         cross = np.array([np.sum(y * (matrix @ w), axis=0) for matrix in self._whitened])
         return (cross - self._multipliers @ self.modes.outer(w)) / 2

@@ -19,6 +19,27 @@ class Projection:
     fisher: np.ndarray
     ln_hd_over_curn: float | None = None
 
+    def dirty_map(self, count: int) -> np.ndarray:
+        """d_l (Eq. 7) of the first `count` templates, (count,): the data, filtered with each template.
+
+        `exact.Filter.dirty` shows how it is computed.
+        """
+        return self.dirty[:count]
+
+    def expected_map(self, count: int) -> np.ndarray:
+        """u_l (Eq. 8), (count,): the mean of d_l if the correlation is the HD curve.
+
+        It is F with the HD curve in place of the second template.
+        """
+        return self.fisher[:count, -1]
+
+    def fisher_matrix(self, count: int) -> np.ndarray:
+        """F_ll' (Eq. 12), (count, count), which is also the covariance of d (Eq. 11).
+
+        `exact.Filter.fisher` shows how it is computed.
+        """
+        return self.fisher[:count, :count]
+
     def __add__(self, other: "Projection") -> "Projection":
         return Projection(self.dirty + other.dirty, self.fisher + other.fisher)
 

@@ -18,13 +18,13 @@ def hd_curve(cosine: ArrayLike) -> np.ndarray:
 
 
 def hd_coefficients(multipoles: ArrayLike) -> np.ndarray:
-    """⟨c_l⟩, the Legendre coefficients of the HD curve (Eq. 2)."""
+    """⟨c_l⟩, the Legendre coefficients of the HD curve (Eq. 2), shaped like `multipoles`."""
     l = np.asarray(multipoles, dtype=float)
     return np.where(l >= 2, (2 * l + 1) / np.maximum((l + 2) * (l + 1) * l * (l - 1), 1), 0.0)
 
 
 def legendre(multipoles: ArrayLike, cosine: ArrayLike) -> np.ndarray:
-    """P_l(cosine), with l on a new first axis."""
+    """P_l(cos γ), which the c_l multiply in μ(γ) (Eq. 1), with l on a new first axis."""
     l = np.asarray(multipoles, dtype=int)
     return eval_legendre(l.reshape(-1, *[1] * np.ndim(cosine)), cosine)
 
@@ -59,7 +59,10 @@ class Sky:
 
     @cached_property
     def patterns(self) -> np.ndarray:
-        """t_l,ab = 1.5 P_l(cos γ_ab) for each multipole, then `hd`; zero diagonals, (L + 1, N, N)."""
+        """The templates μ_l,ab (Eq. 5) in Enterprise's scale, and then `hd`: (L + 1, N, N).
+
+        That is t_l,ab = 1.5 P_l(cos γ_ab). The diagonals are zero, because only pairs are used.
+        """
         return np.concatenate([pairs_only(ORF_SCALE * legendre(self.multipoles, self.cosines)), [self.hd]])
 
     @cached_property

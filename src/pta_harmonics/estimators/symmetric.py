@@ -1,4 +1,4 @@
-"""The paper's weights to the letter: each pair's weights are a symmetric matrix (AR20).
+"""The paper's weights to the letter: each pair's weights are a symmetric matrix (Eq. 10).
 
 In the basis where Φ = I the amplitudes have covariance Σ_aa = D_a = z_a⁻¹ and Σ_ab = Γ_ab I, and the
 weights solve sym(Σ W Σ)_ab = t_ab I for a < b.
@@ -62,7 +62,10 @@ class _PairSystem:
 def project_symmetric(
     amplitudes: Amplitudes, patterns: np.ndarray, correlation: np.ndarray, tolerance: float
 ) -> Projection:
-    """d and F under the fiducial `correlation` (zero diagonal), with errors of order `tolerance`."""
+    """d and F with the covariance C that is symmetric in the frequency indices (Eq. 10).
+
+    `correlation` (N, N) is the fiducial, with a zero diagonal. The errors are of order `tolerance`.
+    """
     system = _PairSystem(amplitudes, correlation)
     (a, b), size = system.pairs, amplitudes.x.shape[1]
     unit = system.reduce(np.eye(size)).reshape(len(a), -1)

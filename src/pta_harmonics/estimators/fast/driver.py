@@ -1,9 +1,6 @@
-"""d and F under the HD fiducial to a stated accuracy, from the modes that matter.
+"""Run the fast path's steps, and repeat them more carefully until the estimated error is within budget.
 
-Only the strong modes enter the matrices. The weak ones still enter the data: w = K y is solved for
-in all the modes, which takes a few matrix-vector products. Dropping a share ε of the information
-would move ĉ by √ε σ; this way it moves by about ε σ. Each draw's error is then estimated, and the
-draw is redone with more modes, in float64, or exactly, until the estimate is within the budget.
+The package's docstring lists the steps.
 """
 
 from typing import NamedTuple
@@ -44,7 +41,7 @@ class Attempt(NamedTuple):
 def project_fast(amplitudes: Amplitudes, sky: Sky, fit: Fit, space: Workspace) -> Projection:
     """Project on `sky.patterns`, with every estimator of `fit` within 0.01 σ of `project_exact`."""
     information = pair_information(amplitudes.z)
-    rough = pair_sum(sky.patterns[:-1], information)
+    rough = pair_sum(sky.patterns[:-1], information)  # F as it would be without correlations.
     if not np.linalg.cond(rough) < WORST_CONDITION:
         return project_exact(amplitudes, sky.patterns)
     ranked = rank_modes(amplitudes, sky.patterns[:-1], np.linalg.inv(rough))
@@ -77,6 +74,7 @@ def _attempt(
     single: bool,
     space: Workspace,
 ) -> Attempt:
+    """Project with a share `loss` of the information left to weak modes, in float32 if `single`."""
     modes = Modes(ranked.loadings, ranked.values, ranked.counts(loss))
     dtype = np.float32 if single else np.float64
     weights = HarmonicFilter(modes, sky, 1, dtype, space)
@@ -92,18 +90,29 @@ def _attempt(
         missing = Projection(shifts.sum(axis=1), lost * np.outer(screening, screening))
         total = strong + missing
         gauge = Gauge(total, fit)
-        rounding = gauge.bounded(np.sqrt(4 * np.finfo(dtype).eps * np.diag(weights.leading)))
+        # F is what remains of the leading traces after a subtraction, so their size sets its rounding.
+        trace_rounding = 4 * np.finfo(dtype).eps * np.diag(weights.leading)
+        rounding = gauge.bounded(np.sqrt(trace_rounding))
         if gauge.moved(last_term) * COUPLING <= ITERATION_BUDGET or rounding > ROUNDING_BUDGET:
             break
 
+    # ln L(HD) − ln L(CURN) = ½ (yᵀ y − yᵀ K y − ln det S), where y − K y = (S − I) w.
     whole = modes.spread(w[:, None])[:, 0] + rest
-    ln_ratio = (np.sum(amplitudes.x * (sky.hd @ whole)) - weights.ln_det + lost[-1, -1]) / 2
-    # Each correction is right to leading order, so what is left is a part of its size. The third
-    # and fourth terms stand in where the first two are small by chance.
-    error = max(
-        gauge.moved(Projection(0 * missing.dirty, missing.fisher)),
-        gauge.moved(Projection(missing.dirty, 0 * missing.fisher)) / 10,
-        gauge.bounded(np.sqrt(abs(np.diag(missing.fisher)))) / 10,
-        gauge.scattered(shifts) / 4,
-    )
-    return Attempt(Projection(total.dirty, total.fisher, float(ln_ratio)), error, rounding)
+    chi_squared_drop = np.sum(amplitudes.x * (sky.hd @ whole))
+    weak_ln_det = -lost[-1, -1]  # To second order, ln det S = −½ tr (S − I)².
+    ln_ratio = (chi_squared_drop - weights.ln_det - weak_ln_det) / 2
+    projection = Projection(total.dirty, total.fisher, float(ln_ratio))
+    return Attempt(projection, _mode_error(gauge, missing, shifts), rounding)
+
+
+def _mode_error(gauge: Gauge, missing: Projection, shifts: np.ndarray) -> float:
+    """The error that remains, in σ, after the weak modes' share `missing` has been added to d and F.
+
+    Each correction is right to leading order, so what is left is a part of its size. The last two
+    measures stand in where the first two are small by chance.
+    """
+    fisher_correction = gauge.moved(Projection(0 * missing.dirty, missing.fisher))
+    dirty_correction = gauge.moved(Projection(missing.dirty, 0 * missing.fisher))
+    fisher_worst_case = gauge.bounded(np.sqrt(abs(np.diag(missing.fisher))))
+    dirty_scatter = gauge.scattered(shifts)
+    return max(fisher_correction, dirty_correction / 10, fisher_worst_case / 10, dirty_scatter / 4)

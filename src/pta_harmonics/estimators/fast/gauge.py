@@ -10,7 +10,10 @@ from ..sky import hd_coefficients
 class Gauge:
     """First-order errors of every clean and matched estimator and of the HD amplitude.
 
-    Each is g·d in units of its σ. An error δF moves it by g·δF·v, and its σ by g·δF·g / 2.
+    In units of its σ, each estimator is g·d, with g a row of `_filters`. An error δF moves it by
+    g·δF·c, with c the same row of `_levers`, and moves its σ by g·δF·g / 2. The rows are the clean
+    estimators, the matched ones, and then the HD amplitude. See "The error gauge" in docs/method.md.
+
     Raises LinAlgError when F is not positive definite.
     """
 
@@ -21,35 +24,41 @@ class Gauge:
             raise np.linalg.LinAlgError("the HD template has no weight")
         clean = np.zeros((count, len(dirty)))
         clean[:, :count] = np.linalg.inv(fisher[:count, :count])
-        whole = fit.offset.copy()
-        whole[:count] += clean @ (dirty - fisher @ fit.offset)
+        clean_filters = clean / np.sqrt(np.diag(clean))[:, None]
+        best_fit = fit.offset.copy()  # The multiple of each template, whether held or fitted.
+        best_fit[:count] += clean @ (dirty - fisher @ fit.offset)
 
-        single = [*range(count), -1]
-        sigma = np.sqrt(np.diag(fisher)[single])
+        matched = [*range(count), -1]  # The HD amplitude is the matched estimator of the last template.
+        sigma = np.sqrt(np.diag(fisher)[matched])
+        matched_filters = np.eye(len(dirty))[matched] / sigma[:, None]
         # A matched estimator divides by u_l, whose error scales both it and its σ.
         divides = np.append(hd_coefficients(fit.fitted) > 0, True)
-        scaled = np.zeros((count + 1, len(dirty)))
-        np.divide(np.maximum(abs(dirty[single]), sigma), fisher[single, -1], out=scaled[:, -1], where=divides)
+        value_or_sigma, u = np.maximum(abs(dirty[matched]), sigma), fisher[matched, -1]
+        matched_levers = np.zeros((count + 1, len(dirty)))
+        np.divide(value_or_sigma, u, out=matched_levers[:, -1], where=divides)
 
-        self._g = np.vstack([clean / np.sqrt(np.diag(clean))[:, None], np.eye(len(dirty))[single] / sigma[:, None]])
-        self._count, self._v = count, np.vstack([np.tile(whole, (count, 1)), scaled])
+        self._matched_rows = slice(count, None)
+        self._filters = np.vstack([clean_filters, matched_filters])
+        self._levers = np.vstack([np.tile(best_fit, (count, 1)), matched_levers])
 
     def moved(self, error: Projection) -> float:
         """The largest effect of an error like this one.
 
         A small u_l is a sum that cancels, and its error need not: a quarter of the most it can be is added.
         """
-        left = self._g @ error.fisher
-        value = abs(self._g @ error.dirty) + abs(np.vecdot(left, self._v))
+        filtered = self._filters @ error.fisher
+        value_shift = abs(self._filters @ error.dirty) + abs(np.vecdot(filtered, self._levers))
         scale = np.sqrt(abs(np.diag(error.fisher)))
-        value[self._count :] += (abs(self._g) @ scale * (abs(self._v) @ scale))[self._count :] / 4
-        return float(max(value.max(), abs(np.vecdot(left, self._g)).max() / 2))
+        worst_case = (abs(self._filters) @ scale) * (abs(self._levers) @ scale)
+        value_shift[self._matched_rows] += worst_case[self._matched_rows] / 4
+        sigma_shift = abs(np.vecdot(filtered, self._filters)) / 2
+        return float(max(value_shift.max(), sigma_shift.max()))
 
     def scattered(self, errors: np.ndarray) -> float:
         """The largest root sum of squares of independent errors (P, k) in d."""
-        return float(np.linalg.norm(self._g @ errors, axis=1).max())
+        return float(np.linalg.norm(self._filters @ errors, axis=1).max())
 
     def bounded(self, scale: np.ndarray) -> float:
         """The most that errors of |δF_pq| ≤ scale_p scale_q can do."""
-        reach = abs(self._g) @ scale
-        return float(np.max(reach * np.maximum(reach, abs(self._v) @ scale)))
+        filter_reach, lever_reach = abs(self._filters) @ scale, abs(self._levers) @ scale
+        return float(np.max(filter_reach * np.maximum(filter_reach, lever_reach)))

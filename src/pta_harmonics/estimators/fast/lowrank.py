@@ -2,6 +2,7 @@
 
 Λ absorbs any block-diagonal part of a template, so T_l may be V_l V_lᵀ, where V_l = Uᵀ (Y_l ⊗ I) has
 only (2l + 1) n columns. The HD template is S − I, which K turns into E = I − K.
+See "Thin templates" and "Stopping early" in docs/method.md.
 """
 
 from collections.abc import Iterator
@@ -51,16 +52,7 @@ class HarmonicFilter:
         edges = np.cumsum([0] + [factor.shape[1] for factor in self._sky.factors])
         count = (len(edges) - 1) * bands
 
-        # (E V)ᵀ: first within each pulsar, then across pulsars. Rows are (harmonic, amplitude).
-        # A few columns at a time, so that what passes between the two stays in the cache.
-        reduced = space.array("reduced", (n, len(harmonics), size), dtype)
-        for start in range(0, size, COLUMNS):
-            chunk = excess[:, start : start + COLUMNS]
-            spread = space.array("scratch", (n, pulsars, chunk.shape[1]), dtype)
-            for group in modes.groups:
-                np.matmul(group.split(u).mT, group.split(chunk), out=spread[:, group.pulsars].swapaxes(0, 1))
-            np.matmul(harmonics, spread, out=reduced[:, :, start : start + COLUMNS])
-        reduced = reduced.swapaxes(0, 1).reshape(len(harmonics), bands, -1, size)
+        reduced = self._excess_times_factors(excess, u, harmonics, space).reshape(len(harmonics), bands, -1, size)
         by_mode, by_band = np.repeat(harmonics, modes.counts, axis=1), u.T.copy().reshape(bands, -1, size)
 
         leading = np.zeros((count + 1, count + 1))
@@ -71,11 +63,11 @@ class HarmonicFilter:
             solved = space.array("solved", taken.shape, dtype)  # (K V)ᵀ = (V − E V)ᵀ
             np.multiply(by_mode[edges[l] : edges[l + 1], None], by_band[band], out=solved)
             solved -= taken
-            leading[-1, template] = np.vecdot(taken, solved).sum(dtype=float)
+            leading[-1, template] = np.vecdot(taken, solved).sum(dtype=float)  # tr(Vᵀ E K V), with the HD curve
             columns = solved.reshape(-1, size).T
             autos[template] = modes.diagonal_blocks(columns, columns)
 
-            # ‖V'ᵀ K V‖² for this multipole and the later ones.
+            # tr(K T K T') = ‖V'ᵀ K V‖², for this multipole and the later ones.
             gathered = space.array("scratch", (pulsars, n, columns.shape[1]), dtype)
             for group in modes.groups:
                 np.matmul(group.split(u).mT, group.split(columns), out=gathered[group.pulsars])
@@ -84,44 +76,76 @@ class HarmonicFilter:
             np.matmul(later, gathered.reshape(pulsars, -1), out=overlaps)
             overlaps = overlaps.reshape(len(later), n, -1)
             squares = np.vecdot(overlaps, overlaps).reshape(len(later), bands, -1).sum(axis=2, dtype=float)
-            leading[l * bands : count, template] = np.add.reduceat(squares, edges[l:-1] - edges[l]).ravel()
+            summed_over_m = np.add.reduceat(squares, edges[l:-1] - edges[l])
+            leading[l * bands : count, template] = summed_over_m.ravel()
 
-        leading[-1, -1] = np.vecdot(excess, excess).sum(dtype=float)
+        leading[-1, -1] = np.vecdot(excess, excess).sum(dtype=float)  # tr(E²)
         autos[-1] = modes.diagonal_blocks(excess, self.inverse)
         return (np.tril(leading) + np.tril(leading, -1).T) / 2, autos
+
+    def _excess_times_factors(
+        self, excess: np.ndarray, u: np.ndarray, harmonics: np.ndarray, space: Workspace
+    ) -> np.ndarray:
+        """(E V)ᵀ as (harmonics, n, M), summed first within each pulsar and then across pulsars.
+
+        It takes a few columns at a time, so that what passes between the two sums stays in the cache.
+        """
+        (size, n), pulsars = u.shape, len(self._modes.order)
+        reduced = space.array("reduced", (n, len(harmonics), size), excess.dtype)
+        for start in range(0, size, COLUMNS):
+            chunk = excess[:, start : start + COLUMNS]
+            spread = space.array("scratch", (n, pulsars, chunk.shape[1]), excess.dtype)
+            for group in self._modes.groups:
+                np.matmul(group.split(u).mT, group.split(chunk), out=spread[:, group.pulsars].swapaxes(0, 1))
+            np.matmul(harmonics, spread, out=reduced[:, :, start : start + COLUMNS])
+        return reduced.swapaxes(0, 1)
 
     def projections(self, w: np.ndarray, rest: np.ndarray | float = 0.0) -> Iterator[tuple[Projection, Projection]]:
         """Ever better d and F from w = K y, each with the last term that was added to it.
 
         `rest` (N, n) is what modes outside the filter add to U w.
         """
-        modes, bands, targets = self._modes, self._bands, self._targets
-        amplitudes = modes.spread(w[:, None])[:, 0] + rest
-        split = amplitudes.reshape(len(amplitudes), bands, -1).swapaxes(0, 1)
-        cross = np.tensordot(self._sky.patterns, split @ split.mT, axes=([1, 2], [1, 2]))
-        dirty = np.append(cross[:-1], cross[-1].sum()) / 2
+        modes = self._modes
+        leading, remaining = self._without_shared_blocks()
 
-        # Most of Λ is V Vᵀ's own diagonal blocks, which all multipoles share. Take them out at once.
-        u = (np.sqrt(ORF_SCALE) * modes.u).astype(targets.dtype)
-        shared = np.array([modes.diagonal_blocks(band, band) for band in np.split(u, bands, axis=1)])
-        own, image = (
-            np.vstack([*[part] * len(self._sky.multipoles), 0 * part[:1]])
-            for part in (shared, self.autos.apply(shared))
-        )
-        remaining = targets - image
-        overlap = own.astype(float) @ (targets + remaining).T
-        leading = self.leading - (overlap + overlap.T) / 4
+        # d is taken about its mean u, so an unfinished Λ adds no bias.
+        on_diagonal = np.equal(*modes.entries)
+        cross_mean = leading[:, -1] + remaining[:, on_diagonal].sum(axis=1, dtype=float) / 2
+        cross_deviation = self._cross_correlations(w, rest) - cross_mean
+        auto_deviation = modes.outer(w) - self.inverse[modes.entries]  # The mean of w wᵀ is K.
 
-        # d is taken about its mean u, so an unfinished Λ adds no bias. The data's blocks are solved
-        # for beside the templates', which makes d's error of second order, like F's.
-        dirty -= leading[:, -1] + remaining[:, np.equal(*modes.entries)].sum(axis=1, dtype=float) / 2
-        data = modes.outer(w) - self.inverse[modes.entries]
-        scale = abs(data).max() or 1.0
-        remaining = np.vstack([remaining, (data / scale).astype(remaining.dtype)])
-        for state in self.autos.solve(remaining):
-            form, last = state.form(remaining) / 2, state.last_term / 2
+        # The data's blocks are solved for beside the templates', which makes d's error of second order, like F's.
+        scale = abs(auto_deviation).max() or 1.0
+        targets = np.vstack([remaining, (auto_deviation / scale).astype(remaining.dtype)])
+        for state in self.autos.solve(targets):
+            form, last = state.form(targets) / 2, state.last_term / 2
             fisher = leading - form[:-1, :-1]
+            expected, auto_share = fisher[:, -1], scale * form[:-1, -1]
             yield (
-                Projection(fisher[:, -1] + dirty - scale * form[:-1, -1], fisher),
+                Projection(expected + cross_deviation - auto_share, fisher),
                 Projection(scale * last[:-1, -1], last[:-1, :-1]),
             )
+
+    def _cross_correlations(self, w: np.ndarray, rest: np.ndarray | float) -> np.ndarray:
+        """½ wᵀ T w for each template with its diagonal blocks zero, (P,)."""
+        amplitudes = self._modes.spread(w[:, None])[:, 0] + rest
+        by_band = amplitudes.reshape(len(amplitudes), self._bands, -1).swapaxes(0, 1)
+        cross = np.tensordot(self._sky.patterns, by_band @ by_band.mT, axes=([1, 2], [1, 2]))
+        return np.append(cross[:-1], cross[-1].sum()) / 2  # The HD curve is one template for all bands.
+
+    def _without_shared_blocks(self) -> tuple[np.ndarray, np.ndarray]:
+        """What `_traces` returns, for the templates less their diagonal blocks.
+
+        Those blocks of V Vᵀ are most of Λ, and all multipoles share them, so they are taken out at once.
+        """
+        modes, targets = self._modes, self._targets
+        u = (np.sqrt(ORF_SCALE) * modes.u).astype(targets.dtype)
+        shared = np.array([modes.diagonal_blocks(band, band) for band in np.split(u, self._bands, axis=1)])
+
+        def for_each_template(by_band: np.ndarray) -> np.ndarray:
+            hd_row = 0 * by_band[:1]  # S − I has no diagonal blocks.
+            return np.vstack([*[by_band] * len(self._sky.multipoles), hd_row])
+
+        remaining = targets - for_each_template(self.autos.apply(shared))
+        overlap = for_each_template(shared).astype(float) @ (targets + remaining).T
+        return self.leading - (overlap + overlap.T) / 4, remaining

@@ -23,10 +23,12 @@ class Ranked(NamedTuple):
 
         Counts are even where they can be, which halves the number of batched products.
         """
+        # A pulsar keeps its first modes, so each mode counts for as much as the best one after it.
         envelope = np.maximum.accumulate(self.shares[:, ::-1], axis=1)[:, ::-1]
-        order = np.argsort(envelope, axis=None)
-        dropped = int(np.searchsorted(np.cumsum(self.shares.flat[order]), loss))
-        counts = np.count_nonzero(envelope >= envelope.flat[order[min(dropped, len(order) - 1)]], axis=1)
+        weakest_first = np.argsort(envelope, axis=None)
+        dropped = int(np.searchsorted(np.cumsum(self.shares.flat[weakest_first]), loss))
+        threshold = envelope.flat[weakest_first[min(dropped, len(weakest_first) - 1)]]
+        counts = np.count_nonzero(envelope >= threshold, axis=1)
         return np.minimum(counts + counts % 2, self.shares.shape[1])
 
 
@@ -35,23 +37,26 @@ def rank_modes(amplitudes: Amplitudes, patterns: np.ndarray, covariance: np.ndar
 
     `covariance` is the inverse of the patterns' F without correlations. It gives each pair's
     leverage, which protects the few weak pairs that alone constrain some combination of patterns.
+    See "The shares of F" in docs/method.md.
     """
     x, z = amplitudes.x, amplitudes.z
     leverage = np.sum(np.tensordot(covariance, patterns, 1) * patterns, axis=0) / len(patterns)
-    partners = (leverage @ z.reshape(len(z), -1)).reshape(z.shape)
+    partners = (leverage @ z.reshape(len(z), -1)).reshape(z.shape)  # Σ_b leverage_ab z_b
     weights = np.sqrt(np.maximum(np.einsum("aii->ai", partners), np.finfo(float).tiny ** 0.25))
     loadings, values = _pivoted_cholesky(z * weights[:, :, None] * weights[:, None], x * weights)
     loadings /= weights[:, None]
 
     # Where z_a is positive only to rounding, a pivot can fall on noise. Its eigenmodes are safe.
-    wrong = np.linalg.norm(x - np.vecmat(values, loadings), axis=1) > 1e-4 * np.linalg.norm(x, axis=1)
+    misfit = np.linalg.norm(x - np.vecmat(values, loadings), axis=1)
+    wrong = misfit > 1e-4 * np.linalg.norm(x, axis=1)
     if wrong.any():
         loadings[wrong], values[wrong], _ = eigenmodes(amplitudes.take(wrong))
 
     # One QR step takes the modes most of the way to the eigenmodes of their shares, which need fewest.
     shares = loadings @ partners @ loadings.mT
     turn = np.linalg.qr(shares).Q
-    return Ranked(turn.mT @ loadings, np.vecmat(values, turn), np.sum(turn * (shares @ turn), axis=1))
+    turned_shares = np.sum(turn * (shares @ turn), axis=1)  # The diagonal of turnᵀ shares turn.
+    return Ranked(turn.mT @ loadings, np.vecmat(values, turn), turned_shares)
 
 
 def strong_modes(amplitudes: Amplitudes, patterns: np.ndarray, loss: float) -> Modes:
@@ -68,6 +73,8 @@ def _pivoted_cholesky(matrices: np.ndarray, vectors: np.ndarray) -> tuple[np.nda
     bordered = np.full((count, size + 1, size + 1), -1.0)
     bordered[:, :-1, :-1], bordered[:, -1, :-1] = matrices, vectors
     _, pivots, ranks, _ = zip(*(lapack.dpstrf(matrix.T, overwrite_a=True) for matrix in bordered), strict=True)
-    bordered *= np.tri(size + 1) * (np.arange(size + 1) < np.array(ranks)[:, None, None])
-    factor = bordered[np.arange(count)[:, None], np.argsort(pivots, axis=1), :-1]
+    within_rank = np.arange(size + 1) < np.array(ranks)[:, None, None]
+    bordered *= np.tri(size + 1) * within_rank  # LAPACK leaves other numbers outside the factor.
+    original_order = np.argsort(pivots, axis=1)
+    factor = bordered[np.arange(count)[:, None], original_order, :-1]
     return factor[:, :-1].mT.copy(), factor[:, -1]

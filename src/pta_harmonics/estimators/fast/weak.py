@@ -1,6 +1,6 @@
 """The modes left out of the matrices, put back by perturbation theory.
 
-Arrays of shape (N, k, n) hold k sets of amplitudes U_a w_a.
+Arrays of shape (N, k, n) hold k sets of amplitudes U_a w_a. See "The weak modes" in docs/method.md.
 """
 
 import numpy as np
@@ -49,21 +49,24 @@ class WeakModes:
         strong = modes.spread(columns)
 
         def weak_part(whole: np.ndarray) -> np.ndarray:
+            """The weak amplitudes that make S q_a vanish in the other pulsars' weak modes."""
             part = self._correlate(whole) @ -self._z
             part[everyone, everyone] = rest
             return part
 
+        # The sweep: the weak modes respond to q_a, the strong ones to them, and the weak ones again.
         strong[everyone, everyone] += rest
         change = weak_part(strong)
         strong[everyone, everyone] -= rest
         columns = self._weights.inverse @ modes.gather(self._correlate(change))
-        columns[:, modes.order] -= autos.pinned(columns[np.arange(len(modes)), modes.owner])
+        on_own_pulsar = columns[np.arange(len(modes)), modes.owner]
+        columns[:, modes.order] -= autos.pinned(on_own_pulsar)  # q_a must still equal w on pulsar a.
         response = modes.spread(columns)
         change = weak_part(strong + change - response) - response
 
-        lots = zip(
-            *(np.array_split(part, min(LOTS, count), axis=1) for part in (change, strong + change / 2)), strict=True
-        )
+        # When q grows by δ, ½ qᵀ T q grows by δᵀ T (q + δ / 2).
+        midpoint = strong + change / 2
+        lots = zip(*(np.array_split(part, min(LOTS, count), axis=1) for part in (change, midpoint)), strict=True)
         products = np.array([left.reshape(count, -1) @ right.reshape(count, -1).T for left, right in lots])
         return -self._sky.patterns.reshape(-1, count**2) @ products.reshape(-1, count**2).T
 
