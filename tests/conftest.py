@@ -5,11 +5,22 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Before NumPy loads: the tests run on
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 from support import projects, pulsars
 
-settings.register_profile("seeded", derandomize=True, max_examples=20, deadline=None, database=None)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    max_examples=20,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
 settings.load_profile("seeded")
+
+# Dask must not take a busy machine for a dead one. It reads these as it is imported, here and in its workers.
+for limit in ("COMM__TIMEOUTS__CONNECT", "COMM__TIMEOUTS__TCP", "SCHEDULER__WORKER_TTL"):
+    os.environ[f"DASK_DISTRIBUTED__{limit}"] = f"{projects.PATIENCE}s"
 
 
 def pytest_collection_modifyitems(items):

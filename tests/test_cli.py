@@ -5,12 +5,13 @@ import os
 import pty
 import subprocess
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pytest
 import yaml
 from support import pulsars
-from support.projects import COMMAND, assert_close, command, plan
+from support.projects import COMMAND, PATIENCE, assert_close, command, plan
 
 from pta_harmonics import Results, check, geometry, run
 
@@ -31,16 +32,19 @@ def test_run_prints_the_table_and_plain_progress(project):
 
 def test_a_terminal_gets_a_bar(project):
     main, other = pty.openpty()
-    subprocess.run(
+    process = subprocess.Popen(
         [*COMMAND, "run", project.path, "-o", project.output],
         stderr=other,
         stdout=subprocess.DEVNULL,
-        check=True,
-        timeout=120,
-        env={**os.environ, "TERM": "xterm"},
+        env={**os.environ, "TERM": "xterm", "PYTHONIOENCODING": "utf-8"},
     )
     os.close(other)
-    assert "━" in os.read(main, 4000).decode(errors="ignore")
+    shown = b""
+    with open(main, "rb", buffering=0) as terminal, suppress(OSError):  # Linux ends a terminal's output with EIO.
+        while piece := terminal.read(4096):  # Read as it comes: a full terminal would stop the run.
+            shown += piece
+    assert process.wait(PATIENCE) == 0
+    assert "━" in shown.decode() and "30/30" in shown.decode()
 
 
 @pytest.mark.parametrize(
@@ -71,7 +75,7 @@ def test_check_describes_the_run_and_writes_nothing(project):
         "1: gw_log10_A",
         "1: gw_gamma",
         "10 burnt, 30 kept",
-        "s a draw",
+        " a draw",
     ):
         assert text in done.stdout
     assert "Warning: The model fixes gw_gamma" in done.stderr

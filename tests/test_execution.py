@@ -2,22 +2,21 @@
 
 import json
 import os
-import resource
 import signal
 import subprocess
-import threading
-import time
 
 import numpy as np
 import psutil
 import pytest
 from distributed import Client, LocalCluster
 from support import zoo
-from support.projects import COMMAND, NAMES, Project, assert_same_draws, command, write_ptmcmc
+from support.gates import SAVED, DiesOnce, has_ended, held, running, saved_draws, wait_for
+from support.projects import COMMAND, NAMES, PATIENCE, Project, assert_same_draws, command, write_ptmcmc
 
 from pta_harmonics import HarmonicsWarning, InputError, Results, RunError, analyze
 
 ANALYSES = {"consistency": True, "significance": True, "subsample": 4, "trials": 20}
+ROWS, DRAWS = 200, 150
 
 
 @pytest.fixture(scope="module")
@@ -31,37 +30,30 @@ def client():
 
 @pytest.fixture(scope="module")
 def long_run(tmp_path_factory):
-    """A project of some seconds, and its unbroken result."""
-    project = Project(tmp_path_factory.mktemp("long"), rows=600)
+    """A project of many batches on two workers, and its unbroken result."""
+    project = Project(tmp_path_factory.mktemp("long"), rows=ROWS)
     unbroken = project.run()
     project.write(compute={"workers": 2})
     return project, unbroken
 
 
-def saved_draws(folder):
-    path = folder / "progress.jsonl"
-    return path.read_bytes().count(b"\n") - 1 if path.exists() else 0
+@pytest.fixture
+def signals(tmp_path_factory):
+    return tmp_path_factory.mktemp("signals")
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
+def leave_unfinished(project, signals):
+    with held(project.path, project.output, signals, workers=0) as run:
+        run.process.kill()
+        run.finish()
 
 
-def workers_of(process):
-    return [own for own in psutil.Process(process.pid).children() if "LokyProcess" in " ".join(own.cmdline())]
-
-
-def started(project, folder):
-    """The command, once it has saved a few draws."""
-    arguments = [*COMMAND, "run", project.path, "--output", folder]
-    process = subprocess.Popen(
-        arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, start_new_session=True
-    )
-    wait_for(lambda: saved_draws(folder) >= 20)
-    return process
+def assert_resumes(project, folder, unbroken):
+    saved = saved_draws(folder)
+    assert SAVED <= saved < DRAWS
+    assert f"draws: {saved}/{DRAWS}, resumed" in command("run", project.path, "--output", folder).stderr
+    assert_same_draws(Results.load(folder), unbroken)
+    assert not (folder / "progress.jsonl").exists()
 
 
 def test_products_on_workers_and_on_dask(project, client):
@@ -85,90 +77,79 @@ def test_enterprise_on_workers_and_on_dask(psrs, client, kind):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda stop: stop.name)
-def test_a_stopped_run_resumes(long_run, tmp_path, stop):
+def test_a_stopped_run_resumes(long_run, tmp_path, signals, stop):
     project, unbroken = long_run
-    process = started(project, tmp_path)
-    workers = psutil.Process(process.pid).children()
-    (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)  # Ctrl-C reaches the whole group.
-    errors = process.communicate(timeout=60)[1]
-    assert process.returncode == (-stop if stop == signal.SIGKILL else 128 + stop) and "Traceback" not in errors
-    wait_for(lambda: all(not own.is_running() or own.status() == psutil.STATUS_ZOMBIE for own in workers))
-
-    saved = saved_draws(tmp_path)
-    assert 20 <= saved < 450
-    assert f"draws: {saved}/450, resumed" in command("run", project.path, "--output", tmp_path).stderr
-    assert_same_draws(Results.load(tmp_path), unbroken)
-    assert not (tmp_path / "progress.jsonl").exists()
+    with held(project.path, tmp_path, signals, workers=2) as run:
+        workers = [psutil.Process(pid) for pid in run.workers("ready")]
+        (os.killpg if stop == signal.SIGINT else os.kill)(run.process.pid, stop)  # Ctrl-C reaches the whole group.
+        status, errors = run.finish()
+    assert status == (-stop if stop == signal.SIGKILL else 128 + stop) and "Traceback" not in errors
+    wait_for(lambda: all(map(has_ended, workers)))
+    assert_resumes(project, tmp_path, unbroken)
 
 
 def test_a_full_disk_loses_nothing(long_run, tmp_path):
-    project, unbroken = long_run
-
-    def small_disk():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
-
-    full = command("run", project.path, "--output", tmp_path, preexec_fn=small_disk)
+    project = Project(tmp_path, rows=ROWS)  # With no workers the draws come in order, so the same line is torn.
+    full = subprocess.run(
+        ["bash", "-c", 'ulimit -f 64 && exec "$@"', "bash", *COMMAND, "run", project.path, "--output", project.output],
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE,
+        env={**os.environ, "PYTHONDONTWRITEBYTECODE": "1"},  # The limit would tear Python's own caches too.
+    )
     assert full.returncode == 1 and "Could not write" in full.stderr and "Traceback" not in full.stderr
-    assert not (tmp_path / "progress.jsonl").read_bytes().endswith(b"\n")
-    saved = saved_draws(tmp_path)
-    assert f"draws: {saved}/450, resumed" in command("run", project.path, "--output", tmp_path).stderr
-    assert_same_draws(Results.load(tmp_path), unbroken)
+    assert not (project.output / "progress.jsonl").read_bytes().endswith(b"\n")
+    assert_resumes(project, project.output, long_run[1])
 
 
-def test_a_dead_worker_drops_no_draws_and_the_folder_is_not_shared(long_run, tmp_path):
+def test_a_dead_worker_drops_no_draws_and_the_folder_is_not_shared(long_run, tmp_path, signals):
     project, unbroken = long_run
-    process = started(project, tmp_path)
-    process.send_signal(signal.SIGSTOP)
-    with pytest.raises(InputError, match="Another run is writing"):
-        project.run(tmp_path, overwrite=True)
-    workers_of(process)[0].kill()
-    assert saved_draws(tmp_path) < 450
-    process.send_signal(signal.SIGCONT)
-    process.communicate(timeout=120)
-    assert process.returncode == 0
+    with held(project.path, tmp_path, signals, workers=2) as run:
+        with pytest.raises(InputError, match="Another run is writing"):
+            project.run(tmp_path, overwrite=True)
+        workers = [psutil.Process(pid) for pid in run.workers("ready")]
+        workers[0].kill()
+        wait_for(lambda: all(map(has_ended, workers)))  # The pool has noticed, and stopped the other.
+        run.release()
+        status, errors = run.finish()
+    assert status == 0, errors
+    assert len(run.workers("started")) > 2
     assert_same_draws(Results.load(tmp_path), unbroken)
 
 
-def test_a_worker_that_dies_as_it_starts(tmp_path):
+def test_a_worker_that_dies_as_it_starts(tmp_path, signals):
     project = Project(tmp_path, pulsars=30, components=14, rows=12)  # A model larger than a pipe holds.
     unbroken = project.run()
-    process = subprocess.Popen([*COMMAND, "run", project.write(compute={"workers": 2}), "-o", project.output])
-    wait_for(lambda: workers_of(process))
-    workers_of(process)[0].kill()
-    assert process.wait(timeout=120) == 0
+    with running(project.write(compute={"workers": 2}), project.output, signals, GATE_KILL_FIRST_WORKER="1") as run:
+        status, errors = run.finish()
+    assert status == 0, errors
+    assert (signals / "killed").exists()
     assert_same_draws(Results.load(project.output), unbroken)
 
 
-def test_a_run_resumes_on_a_chain_that_has_grown(long_run, tmp_path):
-    project, unbroken = Project(tmp_path, rows=600), long_run[1]
-    process = started(project, project.output)
-    process.kill()
-    process.communicate()
+def test_a_run_resumes_on_a_chain_that_has_grown(long_run, tmp_path, signals):
+    project, unbroken = Project(tmp_path, rows=ROWS), long_run[1]
+    leave_unfinished(project, signals)
     write_ptmcmc(project.chain, np.tile(project.rows, (2, 1)), NAMES)
-    with pytest.warns(HarmonicsWarning, match="resumes on the first 600 rows"):
+    with pytest.warns(HarmonicsWarning, match=f"resumes on the first {ROWS} rows"):
         assert_same_draws(project.run(project.output), unbroken)
 
 
-def test_a_dead_dask_worker_drops_no_draws(long_run, tmp_path, client):
+def test_a_dead_dask_worker_drops_no_draws(long_run, tmp_path, signals, client):
     project, unbroken = long_run
-    victim, saved = next(iter(client.run(os.getpid).values())), []
-
-    def kill():
-        wait_for(lambda: saved_draws(tmp_path) >= 20)
-        os.kill(victim, signal.SIGKILL)
-        saved.append(saved_draws(tmp_path))
-
-    threading.Thread(target=kill, daemon=True).start()
+    client.register_plugin(DiesOnce(tmp_path, signals / "killed"))
     assert_same_draws(project.run(tmp_path, client=client), unbroken)
-    assert saved[0] < 450
+    assert (signals / "killed").exists()
+    client.wait_for_workers(2, timeout=PATIENCE)  # Its replacement is up before the cluster is used again or closed.
 
 
 def test_a_cluster_with_no_workers_does_not_hang(project):
     with (
         LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        Client(cluster, set_as_default=False) as empty,
         pytest.raises(RunError, match="no worker for 1 s"),
     ):
-        project.run(compute={"workers": None, "scheduler": cluster.scheduler_address, "worker_timeout": 1})
+        project.run(client=empty, compute={"worker_timeout": 1})
 
 
 def test_another_runs_results_are_kept(project):
@@ -189,10 +170,9 @@ def test_another_runs_results_are_kept(project):
     assert_same_draws(Results.load(project.output), project.run())
 
 
-def test_another_runs_unfinished_draws_are_not_mixed_in(long_run, project):
-    process = started(long_run[0], project.output)
-    process.kill()
-    process.communicate()
+def test_another_runs_unfinished_draws_are_not_mixed_in(project, signals):
+    leave_unfinished(project, signals)
+    write_ptmcmc(project.chain, project.rows + 0.01, NAMES)
     with pytest.raises(InputError, match="unfinished draws of another run"):
         project.run(project.output)
     assert_same_draws(project.run(project.output, overwrite=True), project.run())

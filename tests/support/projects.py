@@ -13,10 +13,12 @@ import pta_harmonics
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "pta_harmonics"]
 NAMES = ["gw_gamma", "gw_log10_A"]
+#: Seconds after which a step that takes a few is taken to hang. No test waits for them to pass.
+PATIENCE = 1200
 
 
 def command(*arguments, **options):
-    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=PATIENCE, **options)
 
 
 def plan(pulsars=10, seed=0, **background):
