@@ -1,7 +1,7 @@
 # NANOGrav's 15-year array, from the files of github.com/nanograv/15yr_stochastic_analysis.
 # Paths are relative to this file. docs/tutorial.md goes through it.
 data:
-  pulsars: 15yr_stochastic_analysis/tutorials/data/hdf5/*.hdf5
+  pulsars: 15yr_stochastic_analysis/tutorials/data/feathers/*.feather
   noise: 15yr_stochastic_analysis/tutorials/data/15yr_wn_dict.json
 model:                           # must be the model that the chain sampled
   common: {name: gw, spectrum: powerlaw, components: 14}

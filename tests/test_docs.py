@@ -58,11 +58,13 @@ def test_planning_commands(tmp_path):
     assert (tmp_path / "simulation/results/report.html").exists()
 
 
-def test_the_tutorial_on_four_of_its_pulsars(shared, tmp_path, monkeypatch):
+def test_the_tutorial_on_five_of_its_pulsars(shared, tmp_path, monkeypatch):
     from la_forge.core import Core
 
     files, data = tmp_path / "15yr_stochastic_analysis/tutorials", shared / "data/ng15"
-    shutil.copytree(data / "hdf5", files / "data/hdf5")
+    (files / "data/feathers").mkdir(parents=True)
+    for path in sorted((data / "feather").iterdir(), key=lambda path: path.stat().st_size)[:5]:
+        shutil.copy(path, files / "data/feathers")
     shutil.copy(data / "white_noise.json", files / "data/15yr_wn_dict.json")
     (files / "presampled_cores").mkdir()
     names = (data / "chain/pars.txt").read_text().split()
