@@ -17,6 +17,7 @@ from support.projects import assert_close, assert_same_draws
 from support.pulsars import NAMES, SPAN
 
 from pta_harmonics import HarmonicsWarning, InputError, analyze
+from pta_harmonics.errors import collecting_warnings
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
 from pta_harmonics.execution.work import Work
@@ -34,10 +35,12 @@ def at_a_point(psrs, pta, **options):
 def test_likelihoods_equal_a_fresh_enterprise_model(psrs, kind, hd):
     build = zoo.ZOO[kind]
     pta = build(psrs, hd)
-    model = EnterpriseModel(inspect_pta(psrs, pta, "gw" if kind == "extra common process" else None))
+    with collecting_warnings() as notices:
+        model = EnterpriseModel(inspect_pta(psrs, pta, "gw" if kind == "extra common process" else None))
+    assert [notice.code for notice in notices] == ["common-process-as-noise"] * (kind == "extra common process")
     assert model.common.correlation == ("hd" if hd else "curn")
     assert sorted(model.parameters.columns) == sorted(set(pta.param_names))
-    if hd:  # As a worker gets it.
+    if hd or "dense" in kind:  # As a worker gets it.
         model = pickle.loads(packed(Work(model, {}))).model
 
     a, b = zoo.points(pta, 2)

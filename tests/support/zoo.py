@@ -4,6 +4,7 @@ from functools import partial, reduce
 from operator import add
 
 import numpy as np
+import pytest
 from enterprise.signals import deterministic_signals, gp_bases, gp_priors, parameter, selections, signal_base, utils
 from enterprise.signals import gp_signals as gp
 from enterprise.signals import white_signals as white
@@ -24,10 +25,16 @@ def powerlaw(name=None):
     )
 
 
+def needs_fft():
+    if not hasattr(gp, "FFTBasisGP"):
+        pytest.skip("FFT bases need enterprise-pulsar 3.5")
+
+
 def common(hd, spectrum=None, name="gw", fft=False, **options):
     options = {"components": 4, "Tspan": SPAN, "name": name, **options}
     spectrum = spectrum or powerlaw(name)
     if fft:
+        needs_fft()
         options["start_time"] = 53000 * 86400 - 3e6
         options["Tspan"] += 6e6
         return gp.FFTBasisCommonGP(spectrum, utils.hd_orf(), **options) if hd else gp.FFTBasisGP(spectrum, **options)

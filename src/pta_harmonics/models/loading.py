@@ -4,7 +4,6 @@ import importlib.util
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError, listing, missing_extra
 from ..inputs.documents import read_dictionary
@@ -13,6 +12,7 @@ from .enterprise.adapter import EnterpriseModel
 from .enterprise.factory import call_factory
 from .enterprise.structure import Structure, inspect_pta
 from .model import Model
+from .noise_dictionary import NoiseDictionary
 from .positions import check_known, checked_array, chosen
 from .products import read_products
 from .products_model import ProductsModel
@@ -59,31 +59,27 @@ def load_structure(data: DataSettings, settings: ModelSettings) -> tuple[Structu
     from .enterprise.builder import build_pta
 
     files = matching_files(data.pulsars or [], "data.pulsars")
-    everyone = read_pulsars(files, data.allow_pickle, data.ephemeris)
+    sources = {pulsar: path for path in files for pulsar in read_pulsars([path], data.allow_pickle, data.ephemeris)}
+    everyone = list(sources)
     names = [pulsar.name for pulsar in everyone]
     check_known(list(settings.pulsars), names, "model.pulsars")
     pulsars = [everyone[index] for index in chosen(names, data.include, data.exclude)]
     checked_array([pulsar.name for pulsar in pulsars], [pulsar.pos for pulsar in pulsars], "data.pulsars")
-    noise, noise_files = _noise_dictionary(data, pulsars)
+    noise, noise_files = _noise_dictionary(data, {pulsar: sources[pulsar] for pulsar in pulsars})
     pta, common, parameters = build_pta(pulsars, settings, noise)
     structure = inspect_pta(pulsars, pta, common, parameters.fixed, data.positions)
     structure = replace(structure, parameters=replace(structure.parameters, defaults=parameters.defaults))
     return (structure, [*files, *(tim_file(path) for path in files if path.suffix == ".par"), *noise_files], names)
 
 
-def _noise_dictionary(data: DataSettings, pulsars: list[Pulsar]) -> tuple[dict[str, Any], list[Path]]:
+def _noise_dictionary(data: DataSettings, sources: dict[Pulsar, Path]) -> tuple[NoiseDictionary, list[Path]]:
+    """The dictionary, and the files that it adds to the pulsars' own."""
     if data.noise == "embedded":
-        if bare := [pulsar.name for pulsar in pulsars if not pulsar.noisedict]:
+        if bare := [f"{pulsar.name} ({path})" for pulsar, path in sources.items() if not pulsar.noisedict]:
             raise InputError(f"data.noise is 'embedded', but {listing(bare)} embed no noise dictionary. Name a file.")
-        return {key: value for pulsar in pulsars for key, value in pulsar.noisedict.items()}, []
+        return NoiseDictionary.of((path, pulsar.noisedict) for pulsar, path in sources.items()), []
     files = matching_files(data.noise or [], "data.noise")
-    noise: dict[str, Any] = {}
-    for path in files:
-        content = read_dictionary(path)
-        if clashes := [key for key, value in content.items() if noise.get(key, value) != value and key in noise]:
-            raise InputError(f"{path} and an earlier noise file give different {listing(clashes)}. Keep one value.")
-        noise |= content
-    return noise, files
+    return NoiseDictionary.of((path, read_dictionary(path)) for path in files), files
 
 
 def _refuse_a_second_model(settings: ModelSettings) -> None:

@@ -65,7 +65,10 @@ class Parameters:
 
 @dataclass(frozen=True, eq=False)
 class Common:
-    """The common process: its `size` n, its Fourier frequencies (n / 2,) if it has any, its log10_A's name."""
+    """The common process: its `size` n, its Fourier frequencies (n / 2,) if it has any, its log10_A's name.
+
+    A sum of processes has their names joined by "+", and no log10_A.
+    """
 
     name: str
     size: int

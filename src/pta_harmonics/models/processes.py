@@ -1,16 +1,26 @@
 """The Fourier processes that a `model` block describes, and their parameters' names."""
 
+import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError, listing, suggestion
-from .model import Parameters, Values
+from ..errors import InputError, listing, repeated, warn
+from .model import Parameters
+from .noise_dictionary import Entry, NoiseDictionary
 from .settings import ModelSettings
 from .spectra import SPECTRA
 
 #: Each kind of noise: its usual name in parameters, and in a noise dictionary's component counts.
 KINDS = {"red_noise": ("red_noise", "red"), "dm_noise": ("dm_gp", "dm_gp"), "chromatic_noise": ("chrom_gp", "chrom")}
+#: The names that each kind goes by in published noise dictionaries.
+_NAMES = {
+    "red_noise": r"(achrom(atic)?_?)?(red|spin)(_?noise|_gp)?|rn|sn|tn",
+    "dm_noise": r"dm(_?gp|_?noise|n)?",
+    "chromatic_noise": r"(chrom(atic)?|cn|scat(tering)?|sv)(_[\d.]+)?(_?gp|_?noise)?",
+}
+_ROLES = "|".join(["idx", "alpha", *(role for spectrum in SPECTRA.values() for role in spectrum.parameters)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,20 +33,43 @@ class Process:
     names: dict[str, str]
     settings: Any
 
+    @property
+    def from_noise(self) -> bool:
+        """Whether it is fixed at the noise dictionary's values."""
+        return getattr(self.settings, "values", "") == "noise"
+
+    @property
+    def index(self) -> float | str:
+        """The power of the radio frequency that it falls with, or "sampled"."""
+        return getattr(self.settings, "index", 2 if self.kind == "dm_noise" else 0)
+
 
 @dataclass(frozen=True, eq=False)
 class Processes:
-    """The common process, each pulsar's own, and all their parameters."""
+    """Those that sum to the common process, each pulsar's own, and all their parameters."""
 
-    common: Process
+    common: list[Process]
     own: list[list[Process]]
     parameters: Parameters
 
 
-def resolve_processes(settings: ModelSettings, pulsars: Sequence[str], noise: Values) -> Processes:
+def split_key(words: str) -> tuple[str, str]:
+    """The process and the spectrum's argument in a key without its pulsar. The second is empty if there is none."""
+    parts = re.fullmatch(rf"(.+?)_({_ROLES})(_\d+)?", words)
+    return (parts[1], parts[2]) if parts else (words, "")
+
+
+def kind_of(name: str) -> str | None:
+    """The kind of noise that a process's name customarily stands for."""
+    return next((kind for kind, names in _NAMES.items() if re.fullmatch(names, name, re.IGNORECASE)), None)
+
+
+def resolve_processes(settings: ModelSettings, pulsars: Sequence[str], noise: NoiseDictionary) -> Processes:
     """Apply the overrides, and the noise dictionary's component counts and values where asked."""
-    common = _process("common", None, settings.common.name or "gw", settings.common, noise)
-    assert common is not None
+    summed = [_process("common", "", str(block.name or "gw"), block, noise) for block in settings.common.each()]
+    common = [process for process in summed if process]
+    if twice := repeated(process.name for process in common):
+        raise InputError(f"model.common.name has {listing(twice)} twice. Name each process once.")
     own = []
     for pulsar in pulsars:
         blocks = {kind: block for kind in KINDS if (block := settings.block(pulsar, kind))}
@@ -45,34 +78,37 @@ def resolve_processes(settings: ModelSettings, pulsars: Sequence[str], noise: Va
 
     free: dict[str, int] = {}
     fixed, defaults = {}, {}
-    for process in [*(process for processes in own for process in processes), common]:
+    owners = [*zip(pulsars, own, strict=True), ("", common)]
+    for pulsar, process in ((pulsar, process) for pulsar, processes in owners for process in processes):
         for role, name in process.names.items():
             if name in free:
                 raise InputError(f"Two processes have the parameter '{name}'. Give each its own `name`.")
             free[name] = process.components if role == "log10_rho" else 0
             value = getattr(process.settings, role, None)
-            if value is None and getattr(process.settings, "values", "") == "noise" and name not in settings.fixed:
-                value = _from_noise(name, noise, f"model.{process.kind}.values")
+            if value is None and process.from_noise and name not in settings.fixed:
+                value = _value_from_noise(name, pulsar, process, noise)
             if value is not None and settings.fixed.get(name, value) != value:
                 raise InputError(f"model.{process.kind} and model.fixed give {name} different values. Keep one.")
             if value is not None:
                 fixed[name] = value
             elif role == "kappa":
                 defaults[name] = 0.1
+    _warn_of_negative_slopes(own, noise)
     return Processes(common, own, Parameters(free, {}, defaults).fixing(fixed))
 
 
-def _process(kind: str, pulsar: str | None, name: str, block: Any, noise: Values) -> Process | None:
+def _process(kind: str, pulsar: str, name: str, block: Any, noise: NoiseDictionary) -> Process | None:
     components = block.components
     if components is None:
         raise InputError(f"model.{kind}.components is required: the number of frequencies that the chain's model had.")
     if components == "embedded":
         key = f"{pulsar}_{KINDS[kind][1]}_components"
-        components = _from_noise(key, noise, f"model.{kind}.components") if noise.get(key, 0) is not None else None
-        if not components:
+        entry = _entry(key, pulsar, noise, f"model.{kind}.components")
+        components = entry.value
+        if components is None or components == 0:
             return None
-        if components != int(components) or not 0 < components <= 1000:
-            raise InputError(f"The noise dictionary's {key} should be a whole number up to 1000, not {components}.")
+        if not (_is_number(components) and components == int(components) and 0 < components <= 1000):
+            raise InputError(f"{entry} should be a whole number up to 1000, not {components!r}.")
     roles = SPECTRA[block.spectrum].parameters
     given = {role for spectrum in SPECTRA.values() for role in spectrum.parameters if getattr(block, role) is not None}
     if stray := sorted(given - set(roles)):
@@ -86,11 +122,44 @@ def _process(kind: str, pulsar: str | None, name: str, block: Any, noise: Values
     return Process(kind, name, int(components), names, block)
 
 
-def _from_noise(key: str, noise: Values, asked_by: str) -> Any:
-    value = noise.get(key)
-    if isinstance(value, bool) or not isinstance(value, int | float | list):
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _entry(key: str, pulsar: str, noise: NoiseDictionary, asked_by: str, hint: str = "") -> Entry:
+    if key not in noise:
         raise InputError(
-            f"{asked_by} asks for '{key}' from the noise dictionary (data.noise), which has no such number."
-            f"{suggestion(key, set(noise) - {key})} Add it, or override this pulsar under model.pulsars."
+            f"{asked_by} asks for '{key}' from the noise dictionary ({noise.where(pulsar)}), which has no such number."
+            f"{hint} Add it, or override this pulsar under model.pulsars."
         )
-    return value
+    return noise.take(key)
+
+
+def _value_from_noise(key: str, pulsar: str, process: Process, noise: NoiseDictionary) -> float | list[float]:
+    hint = ""
+    if key not in noise:  # Only the same pulsar's noise of the same kind is worth pointing to.
+        names = {split_key(own.removeprefix(f"{pulsar}_")) for own in noise if own.startswith(f"{pulsar}_")}
+        if others := sorted({name for name, role in names if role and kind_of(name) == process.kind} - {process.name}):
+            hint = f" It has this kind of noise as '{others[0]}', which model.{process.kind}.name can be set to."
+    entry = _entry(key, pulsar, noise, f"model.{process.kind}.values", hint)
+    vector = key == process.names.get("log10_rho")
+    numbers = entry.value if vector and isinstance(entry.value, list) else [entry.value]
+    if not all(map(_is_number, numbers)) or (vector and len(numbers) != process.components):
+        wanted = f"a list of {process.components} numbers" if vector else "a number"
+        raise InputError(
+            f"{entry} should be {wanted}, not {entry.value!r:.60}. Correct it, or override this pulsar under"
+            " model.pulsars."
+        )
+    return numbers if vector else entry.value
+
+
+def _warn_of_negative_slopes(own: list[list[Process]], noise: NoiseDictionary) -> None:
+    """The dictionaries in NANOGrav's feather files have the par file's RNIDX, which is −γ."""
+    keys = [process.names.get("gamma") for processes in own for process in processes if process.kind == "red_noise"]
+    entries = [noise.take(key) for key in keys if key in noise.taken]
+    if negative := [entry for entry in entries if entry.value < 0]:
+        warn(
+            "negative-gamma",
+            f"The red noise is fixed at a negative gamma, so its power rises with frequency: {listing(negative, 3)}."
+            " A par file's RNIDX is minus Enterprise's gamma. Change the signs, or take the values from the chain.",
+        )

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..errors import InputError
 from .model import Batch, Common, Evaluation, Factored, Values
+from .noise_dictionary import NoiseDictionary
 from .processes import Process, resolve_processes
 from .products import Products
 from .settings import ModelSettings
-from .spectra import SPECTRA
+from .spectra import SPECTRA, padded_sum
 
 
 class ProductsModel:
@@ -17,7 +18,7 @@ class ProductsModel:
 
     def __init__(self, products: Products, settings: ModelSettings) -> None:
         _refuse_what_is_built_in(products, settings)
-        processes = resolve_processes(settings, products.array.names, {})
+        processes = resolve_processes(settings, products.array.names, NoiseDictionary())
         self.array, self.parameters = products.array, processes.parameters.fixing(settings.fixed)
         self._common, self._frequencies = processes.common, products.frequencies
 
@@ -28,7 +29,7 @@ class ProductsModel:
                 groups[process.settings.spectrum, process.components][pulsar] = process
         self._groups = [(list(group), list(group.values())) for group in groups.values()]
 
-        count = self._common.components
+        count = max(process.components for process in self._common)
         self._width = max([count, *(components for _, components in groups)])
         if self._width > len(products.frequencies):
             raise InputError(
@@ -38,11 +39,12 @@ class ProductsModel:
         self._order = order = np.roll(np.arange(2 * self._width), -2 * count)  # The common columns go last.
         self._products = np.ascontiguousarray(products.FNF[:, order][:, :, order])
         self._overlaps = np.ascontiguousarray(products.FNr[:, order])
-        amplitude = self._common.names.get("log10_A")
-        self.common = Common(self._common.name, 2 * count, products.frequencies[:count], amplitude, "curn")
+        name = "+".join(process.name for process in self._common)
+        amplitude = self._common[0].names.get("log10_A") if len(self._common) == 1 else None
+        self.common = Common(name, 2 * count, products.frequencies[:count], amplitude, "curn")
 
     def evaluate(self, values: Values) -> Evaluation:
-        common = self._spectra([self._common], values)[0]
+        common = padded_sum([self._spectra([process], values)[0] for process in self._common])
         variances = np.zeros((len(self.array), self._width))
         variances[:, : len(common)] = common
         for pulsars, processes in self._groups:

@@ -1,8 +1,17 @@
 """The `data` and `model` blocks of a config."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    Tag,
+    model_validator,
+)
 
 from ..inputs import limits
 from ..inputs.sections import Located, Names, Paths, Section
@@ -23,6 +32,13 @@ NoiseComponents = Annotated[PositiveInt, _limited(limits.MOST_NOISE_FREQUENCIES)
 SpectrumName = Annotated[
     Literal["powerlaw", "broken_powerlaw", "free_spectrum"],
     BeforeValidator(lambda name: "free_spectrum" if name in ("spectrum", "free") else name),
+]
+
+T = TypeVar("T")
+#: One value, or a list with one for each of the common processes that are summed.
+PerProcess = Annotated[
+    Annotated[T, Tag("one")] | Annotated[list[T], Field(min_length=1), Tag("several")],
+    Discriminator(lambda value: "several" if isinstance(value, list | tuple) else "one"),
 ]
 
 
@@ -64,7 +80,25 @@ class SpectrumSettings(Section):
 
 
 class CommonSettings(SpectrumSettings):
-    components: CommonComponents | None = None
+    """The common process. With a list of names it is the sum of several, each with its own parameters."""
+
+    name: PerProcess[str] | None = None  # type: ignore[assignment]
+    spectrum: PerProcess[SpectrumName] = "powerlaw"  # type: ignore[assignment]
+    components: PerProcess[CommonComponents] | None = None
+
+    @model_validator(mode="after")
+    def _one_for_each_name(self) -> Self:
+        count = len(self.name) if isinstance(self.name, list) else 1
+        for key in ("spectrum", "components"):
+            if isinstance(value := getattr(self, key), list) and len(value) != count:
+                raise ValueError(f"'{key}' lists {len(value)} and 'name' {count}; give one value, or one for each name")
+        return self
+
+    def each(self) -> list["CommonSettings"]:
+        """The settings of each process in the sum, with no lists of names, spectra or components."""
+        lists = {key: own for key in ("name", "spectrum", "components") if isinstance(own := getattr(self, key), list)}
+        rows = zip(*lists.values(), strict=True)
+        return [self.model_copy(update=dict(zip(lists, row, strict=True))) for row in rows] or [self]
 
 
 class NoiseSettings(SpectrumSettings):
@@ -118,6 +152,6 @@ class ModelSettings(PulsarSettings):
 class PtaSettings(Section):
     """What can be said of a PTA that is passed in from Python."""
 
-    common: str | None
+    common: PerProcess[str] | None
     fixed: dict[str, float | list[float]]
     positions: Literal["stored", "pos_t"]

@@ -3,7 +3,7 @@
 Parameters broadcast against f, so that one call serves many pulsars.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,14 @@ def broken_powerlaw(
 def free_spectrum(f: np.ndarray, log10_rho: np.ndarray) -> np.ndarray:
     """ρ² at each frequency."""
     return 10.0 ** (2 * log10_rho) * np.ones_like(f)
+
+
+def padded_sum(phis: Sequence[np.ndarray]) -> np.ndarray:
+    """The sum of phis, of which the smaller ones cover the first columns."""
+    total = np.zeros(max(phi.shape for phi in phis))
+    for phi in phis:
+        total[tuple(map(slice, phi.shape))] += phi
+    return total
 
 
 class Spectrum(NamedTuple):

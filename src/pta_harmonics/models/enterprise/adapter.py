@@ -8,6 +8,7 @@ import numpy as np
 
 from ...estimators.amplitudes import square_root
 from ..model import Batch, Evaluation, Factored, Values
+from ..spectra import padded_sum
 from . import internals
 from .elimination import FixedNoise, Reduced
 from .structure import Parts, Structure
@@ -37,7 +38,7 @@ class _Residuals:
         signals = parts.collection.signals
         self._uncached = [parts.collection, *(signal for signal in signals if signal.get_basis(values) is None)]
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         internals.forget(self._uncached)  # Sparse solvers cannot be pickled.
         return {**vars(self), "_prepared": None}
 
@@ -118,7 +119,7 @@ class EnterpriseModel:
 
     def __init__(self, structure: Structure) -> None:
         self.array, self.parameters, self.common = structure.array, structure.parameters, structure.common
-        self._phi = internals.phi_function(structure.parts[0].steady[-1], structure.probes)
+        self._phis = [internals.phi_function(signal, structure.probes) for signal in structure.parts[0].common]
         self._pulsars = [_Pulsar(parts, structure.probes) for parts in structure.parts]
         self._groups = defaultdict(list)
         for index, pulsar in enumerate(self._pulsars):
@@ -126,7 +127,7 @@ class EnterpriseModel:
 
     def evaluate(self, values: Values) -> Evaluation:
         with np.errstate(over="ignore", invalid="ignore"):
-            common = self._phi(values)
+            common = padded_sum([phi(values) for phi in self._phis])
             found = [pulsar.evaluate(values, common) for pulsar in self._pulsars]
         batches = []
         for members in self._groups.values():

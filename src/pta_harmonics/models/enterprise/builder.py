@@ -10,10 +10,12 @@ import numpy as np
 from enterprise.signals import gp_bases, gp_priors, gp_signals, parameter, selections, signal_base, white_signals
 
 from ...errors import InputError, warn
-from ..model import Parameters, Values
+from ..model import Parameters
+from ..noise_dictionary import NoiseDictionary
 from ..processes import Process, resolve_processes
 from ..pulsars import Pulsar
 from ..settings import ModelSettings
+from ..unmodelled import warn_of_unmodelled
 from .white_noise import WhiteTerm, white_terms
 
 #: Where the parameters are probed. The chain's own priors play no part.
@@ -33,10 +35,14 @@ _WHITE = {
 }
 
 
-def build_pta(pulsars: Sequence[Pulsar], settings: ModelSettings, noise: Values) -> tuple[Any, str, Parameters]:
-    """The PTA, its common process's name, and its parameters with the values of those that are fixed."""
-    processes = resolve_processes(settings, [pulsar.name for pulsar in pulsars], noise)
+def build_pta(
+    pulsars: Sequence[Pulsar], settings: ModelSettings, noise: NoiseDictionary
+) -> tuple[Any, list[str], Parameters]:
+    """The PTA, its common processes' names, and its parameters with the values of those that are fixed."""
+    names = [pulsar.name for pulsar in pulsars]
+    processes = resolve_processes(settings, names, noise)
     white = white_terms(pulsars, settings, noise)
+    warn_of_unmodelled(noise, names, processes)
     constants = {key: value for terms in white for term in terms for key, value in term.values.items()}
     parameters = replace(processes.parameters, fixed={**processes.parameters.fixed, **constants})
 
@@ -50,10 +56,11 @@ def build_pta(pulsars: Sequence[Pulsar], settings: ModelSettings, noise: Values)
     collections = []
     for pulsar, own, terms in zip(pulsars, processes.own, white, strict=True):
         # Chromatic noise comes last: Enterprise misplaces shared columns that follow a varying basis.
-        fourier = [_fourier(process, pulsar, span) for process in [processes.common, *own]]
+        fourier = [_fourier(process, pulsar, span) for process in [*processes.common, *own]]
         signals = [gp_signals.TimingModel(use_svd=True), *map(_white, terms), *fourier]
         collections.append(reduce(add, signals)(pulsar))
-    return signal_base.PTA(collections), processes.common.name, parameters.fixing(settings.fixed)
+    common = [process.name for process in processes.common]
+    return signal_base.PTA(collections), common, parameters.fixing(settings.fixed)
 
 
 def _white(term: WhiteTerm) -> Any:

@@ -1,37 +1,75 @@
-"""Find a PTA's common process, and make sure that it is one."""
+"""Find a PTA's common process, which may be a sum of several, and make sure that it is one."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError, listing, suggestion, warn
-from ...estimators.sky import ORF_SCALE, hd_curve
-from ..model import Common, Correlation, Parameters, Values
+from ...errors import InputError, listing, repeated, suggestion, warn
+from ..model import Common, Parameters, Values
 from . import internals
+from .correlation import Correlations
+from .shared_basis import check_summable, is_achromatic, shared_basis
+
+_HOW_TO_NAME = "model.common.name, or common= in Python"
 
 
-def find_common(collections: Sequence[Any], name: str | None, values: Values) -> list[Any]:
-    """Each pulsar's signal of the process that has the same parameters in all of them."""
-    groups = defaultdict(list)
-    for collection in collections:
-        for signal in collection.signals:
-            if signal.get_basis(values) is not None:
-                names = tuple(sorted(parameter.name for parameter in internals.all_parameters(signal)))
-                groups[signal.signal_id, names].append(signal)
-    everywhere = {key: signals for key, signals in groups.items() if len(signals) == len(collections)}
-    found = [signals for (signal_id, names), signals in everywhere.items() if (signal_id == name if name else names)]
+class _Group(NamedTuple):
+    """Signals of one name that have the same parameters."""
+
+    name: str
+    parameters: tuple[str, ...]
+    signals: list[Any]
+
+
+def find_common(signals: Sequence[Any], count: int, names: Sequence[str]) -> list[list[Any]]:
+    """For each named process, or for the only one there is, its signal in each of the `count` pulsars.
+
+    `signals` are all those that have a basis.
+    """
+    if twice := repeated(names):
+        raise InputError(f"The common process {listing(twice)} is named twice. Name each one once.")
+    return [_find(signals, count, name) for name in names or [""]]
+
+
+def _all_names(signal: Any) -> list[str]:
+    return [parameter.name for parameter in internals.all_parameters(signal)]
+
+
+def _sampled_names(signal: Any) -> list[str]:
+    """Each pulsar may have its own name for a Constant."""
+    return [parameter.name for parameter in signal.params]
+
+
+def _amplitude_names(signal: Any) -> list[str]:
+    """In a dropout model the pulsars share these, and not their switches."""
+    return [name for role, name in internals.roles(signal).items() if role in ("log10_A", "log10_rho")]
+
+
+def _groups(signals: Sequence[Any], parameters: Callable[[Any], list[str]]) -> list[_Group]:
+    found = defaultdict(list)
+    for signal in signals:
+        found[signal.signal_id, tuple(sorted(parameters(signal)))].append(signal)
+    return [_Group(*key, members) for key, members in found.items()]
+
+
+def _find(signals: Sequence[Any], count: int, name: str) -> list[Any]:
+    for parameters in (_all_names, _sampled_names):
+        everywhere = [group for group in _groups(signals, parameters) if len(group.signals) == count]
+        found = [group for group in everywhere if (group.name == name if name else group.parameters)]
+        if found:
+            break
     if len(found) == 1:
-        return found[0]
+        return found[0].signals
 
-    candidates = listing(f"'{signal_id}' ({listing(names, 4)})" for signal_id, names in everywhere if names)
-    present = dict.fromkeys(signal_id for signal_id, _ in groups)
+    candidates = listing(f"'{own.name}' ({listing(own.parameters, 4)})" for own in everywhere if own.parameters)
+    present = dict.fromkeys(signal.signal_id for signal in signals)
     if found:
-        raise InputError(
-            f"The PTA has several common processes: {candidates}. Give each its own name in the model, and choose"
-            " one with model.common.name, or common= in Python."
-        )
+        remedy = f"Name them as a list to sum their power, or name one to leave the rest as noise, with {_HOW_TO_NAME}."
+        if repeated(group.name for group in found):
+            remedy = f"Give each its own name in the model. {remedy}"
+        raise InputError(f"The PTA has several common processes: {candidates}. {remedy}")
     if name and name not in present:
         problem = f"The PTA has no signal '{name}'.{suggestion(name, present)}"
     elif name:
@@ -42,95 +80,107 @@ def find_common(collections: Sequence[Any], name: str | None, values: Values) ->
     raise InputError(f"{problem} {options}")
 
 
+def widest_last(signals: Sequence[Any], values: Values) -> list[Any]:
+    """One pulsar's common signals, ending with the one whose basis holds all their columns."""
+    return sorted(signals, key=lambda signal: signal.get_basis(values).shape[1])
+
+
 def describe_common(
-    shared: list[Any], signals: list[Any], pulsars: list[Any], parameters: Parameters, probes: list[Values]
+    pta: Any,
+    processes: list[list[Any]],
+    signals: Sequence[Any],
+    pulsars: list[Any],
+    parameters: Parameters,
+    probes: list[Values],
 ) -> Common:
-    """Check that the pulsars' signals have one basis and one phi, and say how the PTA correlates them."""
-    name = shared[0].signal_id
-    if varying := [key for key in shared[0].basis_params if key in parameters.free]:
-        raise InputError(f"The basis of the common process '{name}' varies with {listing(varying)}. Fix it.")
-    if own := internals.pulsar_arguments(shared[0]):
+    """Check that the processes have one basis and one phi in all pulsars, and say how the PTA correlates them."""
+    frequencies = {}
+    for process in processes:
+        frequencies[process[0]] = shared_basis(process, pulsars, parameters, probes[0])
+        _check_spectrum(process, probes)
+    *narrower, widest = widest_last(list(frequencies), probes[0])
+    for signal in narrower:
+        check_summable(widest, signal, probes[0])
+
+    names = [process[0].signal_id for process in processes]
+    correlations = Correlations(pta, pulsars, parameters, probes)
+    correlation = correlations.of_sum(processes)
+    correlations.warn_of_lone_orfs(signals)
+    named = {signal for process in processes for signal in process}
+    others = [signal for signal in signals if signal not in named]
+    correlated = [signal for signal in others if correlations.correlates(signal)]
+    _warn_of_correlated(correlated, names, correlations)
+    _warn_of_uncorrelated([signal for signal in others if signal not in correlated], names, pulsars, probes[0])
+
+    amplitude = None if narrower else internals.roles(widest).get("log10_A")
+    size = widest.get_basis(probes[0]).shape[1]
+    return Common("+".join(names), size, frequencies[widest], amplitude, "other" if correlated else correlation)
+
+
+def _check_spectrum(process: list[Any], probes: list[Values]) -> None:
+    name, need = process[0].signal_id, "The estimator needs one spectrum for all pulsars."
+    if own := sorted({argument for signal in process for argument in internals.pulsar_arguments(signal)}):
         raise InputError(
             f"The spectrum of the common process '{name}' depends on each pulsar's {listing(own)}, as in a dropout"
-            " model. The estimator needs one spectrum for all pulsars."
+            f" model. {need}"
         )
-    frequencies = _shared_basis(shared, pulsars, probes[0])
     for values in probes:
-        first, *others = (internals.FreshPhi(signal)(values) for signal in shared)
-        for pulsar, phi in zip(pulsars[1:], others, strict=True):
-            if not np.allclose(phi, first, rtol=1e-6, atol=1e-9 * abs(first).max() * (first.ndim - 1)):
+        first, *others = (internals.FreshPhi(signal)(values) for signal in process)
+        floor = 1e-9 * abs(first).max() * (first.ndim - 1)
+        for signal, phi in zip(process[1:], others, strict=True):
+            if phi.shape != first.shape or not np.allclose(phi, first, rtol=1e-6, atol=floor, equal_nan=True):
                 raise InputError(
-                    f"The common process '{name}' has different spectra in {pulsars[0].name} and {pulsar.name}."
-                    " The estimator needs one spectrum for all pulsars."
+                    f"The common process '{name}' has different spectra in {process[0].psrname} and {signal.psrname}."
+                    f" {need}"
                 )
 
-    correlation = _correlation(shared, pulsars, probes[0])
+
+def _warn_of_correlated(signals: list[Any], names: list[str], correlations: Correlations) -> None:
+    if not signals:
+        return
+    others = sorted({signal.signal_id for signal in signals})
+    power = "Its power in each pulsar is counted as noise"
+    if all(map(correlations.has_zero_diagonal, signals)):
+        power = "It has no power in any one pulsar,"
+    warn(
+        "second-correlated-process",
+        f"The PTA has a second correlated process, {listing(others)}. {power} and its correlations are assumed to be"
+        f" zero, so they add to the c_l of '{'+'.join(names)}' and are missing from the bands. There is no Bayes"
+        " factor, and the chain's likelihood is not checked. If it is part of the background, name"
+        f" {[*names, *others]} with {_HOW_TO_NAME}.",
+    )
+
+
+def _warn_of_uncorrelated(signals: list[Any], names: list[str], pulsars: list[Any], values: Values) -> None:
+    """Name the achromatic processes that pulsars share. Whatever correlation they hold inflates the c_l."""
+    by_name = {pulsar.name: pulsar for pulsar in pulsars}
+    groups = _groups(signals, _all_names)
+    groups += [
+        group for key in (_sampled_names, _amplitude_names) for group in _groups(signals, key) if group.parameters
+    ]
     others = sorted(
-        {signal.signal_id for signal in signals if hasattr(signal, "get_phicross") and signal not in shared}
+        {
+            group.name
+            for group in groups
+            if len(group.signals) > 1
+            and _may_be_a_background(group, values)
+            and all(is_achromatic(signal, by_name[signal.psrname], values) for signal in group.signals)
+        }
     )
     if others:
         warn(
-            "second-correlated-process",
-            f"The PTA has a second correlated process, {listing(others)}. Its power in each pulsar is counted as"
-            f" noise and its correlations are assumed to be zero, so they add to the c_l of '{name}' and are missing"
-            " from the bands. There is no Bayes factor, and the chain's likelihood is not checked.",
+            "common-process-as-noise",
+            f"The pulsars share another process, {listing(others)}, which is counted as noise. The c_l are all of the"
+            f" correlation in the data divided by the power of '{'+'.join(names)}' alone, so they are too large if the"
+            f" other is correlated too. To sum their power, name {[*names, *others]} with {_HOW_TO_NAME}.",
         )
-    amplitude = internals.roles(shared[0]).get("log10_A")
-    return Common(name, len(first), frequencies, amplitude, "other" if others else correlation)
 
 
-def _shared_basis(shared: list[Any], pulsars: list[Any], values: Values) -> np.ndarray | None:
-    """The frequencies of a Fourier basis, or None for another kind."""
-    name, reference = shared[0].signal_id, internals.labels(shared[0])
-    if len(reference) != 1:
-        raise InputError(f"The common process '{name}' is split by a selection. It must span all of a pulsar's TOAs.")
-    labels = reference[0]
-    fourier = labels.ndim == 1 and len(labels) % 2 == 0 and np.array_equal(labels[::2], labels[1::2])
-    phases = None
-    for signal, pulsar in zip(shared, pulsars, strict=True):
-        own, basis = internals.labels(signal), signal.get_basis(values)
-        problem = None
-        if len(own) != 1 or own[0].shape != labels.shape or not np.allclose(own[0], labels, rtol=1e-9, atol=0):
-            problem = "frequencies or nodes. Build it with one Tspan (and start time) for the whole array"
-        elif fourier:
-            own_phases = _phases(basis, labels[::2], pulsar)
-            phases = own_phases if phases is None else phases
-            if not np.allclose(own_phases, phases, atol=1e-5):
-                problem = "phases, or is not achromatic. Build it from plain sines and cosines, without pshift"
-        if problem:
-            raise InputError(
-                f"The basis of the common process '{name}' differs between pulsars: in {pulsar.name} it has other"
-                f" {problem}."
-            )
-    return labels[::2].astype(float) if fourier else None
-
-
-def _phases(basis: np.ndarray, frequencies: np.ndarray, pulsar: Any) -> np.ndarray:
-    """Each pair of columns as a mix (m, 2, 2) of the sine and cosine of its frequency; NaN if it is none."""
-    toas = np.asarray(getattr(pulsar, "toas", []), dtype=float)
-    if len(toas) != len(basis):
-        raise InputError(
-            f"{pulsar.name} has {len(toas)} `toas`, but {len(basis)} in the PTA. Pass the pulsars it was built from."
-        )
-    angles = 2 * np.pi * frequencies[:, None] * toas
-    waves, columns = (
-        np.stack([np.sin(angles), np.cos(angles)], axis=2),
-        basis.reshape(len(toas), -1, 2).swapaxes(0, 1),
-    )
-    mix = np.linalg.pinv(waves) @ columns
-    return mix if abs(waves @ mix - columns).max() <= 1e-6 * abs(columns).max() else mix * np.nan
-
-
-def _correlation(shared: list[Any], pulsars: list[Any], values: Values) -> Correlation:
-    first = shared[0]
-    if not hasattr(first, "get_phicross"):
-        return "curn"
-    own = internals.FreshPhi(first)(values).sum()
-    ratios = np.array([np.sum(first.get_phicross(first, other, values)) / own for other in shared[1:]])
-    if not abs(ratios).max() < 1e3:
-        raise InputError(
-            f"The signal '{first.signal_id}' has a zero-diagonal ORF, so it holds no auto-power."
-            " Name the uncorrelated process that does, with model.common.name."
-        )
-    hd = ORF_SCALE * hd_curve([np.dot(pulsars[0].pos, pulsar.pos) for pulsar in pulsars[1:]])
-    return "curn" if not ratios.any() else "hd" if np.allclose(ratios, hd, atol=1e-6) else "other"
+def _may_be_a_background(group: _Group, values: Values) -> bool:
+    """A process whose spectrum is plain numbers counts if it has a name of its own and is the same everywhere."""
+    if any(word in group.signals[0].signal_name for word in ("ecorr", "timing model")):
+        return False
+    if group.parameters:
+        return True
+    first, *others = (internals.FreshPhi(signal)(values) for signal in group.signals)
+    return group.name != "red_noise" and all(np.array_equal(phi, first) for phi in others)

@@ -1,6 +1,6 @@
 """An Enterprise model as Fourier products, where they can represent it."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -20,11 +20,37 @@ from .structure import Parts, Structure
 TOLERANCE = 1e-5
 
 
+class ProcessBlock(TypedDict):
+    spectrum: str
+    components: int
+
+
+class CommonBlock(TypedDict):
+    """Lists describe a sum of processes."""
+
+    name: str | list[str]
+    spectrum: str | list[str]
+    components: int | list[int]
+
+
+class PulsarBlock(TypedDict):
+    red_noise: ProcessBlock
+
+
+class ModelBlock(TypedDict, total=False):
+    """The `model` block of a config that runs the products."""
+
+    common: CommonBlock
+    red_noise: ProcessBlock
+    pulsars: dict[str, PulsarBlock]
+    fixed: dict[str, float | list[float]]
+
+
 class Converted(NamedTuple):
     """The products, their `model` block, the map from the PTA's parameter names to its, and the difference."""
 
     products: Products
-    model: dict[str, Any]
+    model: ModelBlock
     rename: dict[str, str]
     difference: float
 
@@ -40,9 +66,9 @@ def convert(structure: Structure) -> Converted:
     frequencies = max((internals.labels(signal)[0][::2] for signal in signals), key=len)
 
     rename: dict[str, str] = {}
-    fixed: dict[str, Any] = {}
+    fixed: dict[str, float | list[float]] = {}
 
-    def block(signal: Any, prefix: str) -> dict[str, Any]:
+    def block(signal: Any, prefix: str) -> ProcessBlock:
         roles = internals.roles(signal)
         spectrum = next((key for key, form in SPECTRA.items() if roles and set(roles) <= set(form.parameters)), None)
         if spectrum is None:
@@ -57,14 +83,17 @@ def convert(structure: Structure) -> Converted:
                 fixed[ours] = np.asarray(values[theirs] if theirs else internals.argument(signal, role)).tolist()
         return {"spectrum": spectrum, "components": len(internals.labels(signal)[0]) // 2}
 
-    model: dict[str, Any] = {"common": {"name": "gw", **block(structure.parts[0].steady[-1], "gw")}}
+    summed = structure.parts[0].common
+    prefixes = [signal.signal_id for signal in summed] if len(summed) > 1 else ["gw"]
+    model: ModelBlock = {"common": _common_block(prefixes, list(map(block, summed, prefixes)))}
     pairs = zip(names, structure.parts, strict=True)
     red = {name: block(parts.steady[0], f"{name}_red_noise") for name, parts in pairs if len(parts.steady) > 1}
     if len(red) == len(names) and all(own == red[names[0]] for own in red.values()):
         model["red_noise"] = red[names[0]]
     elif red:
         model["pulsars"] = {name: {"red_noise": own} for name, own in red.items()}
-    model |= {"fixed": fixed} if fixed else {}
+    if fixed:
+        model["fixed"] = fixed
 
     pieces = zip(structure.parts, structure.pulsars, strict=True)
     whole = np.array([_products(parts, pulsar.toas, frequencies, values) for parts, pulsar in pieces])
@@ -77,6 +106,16 @@ def convert(structure: Structure) -> Converted:
             " has frequencies of its own, or has another spectrum"
         )
     return Converted(products, model, {old: new for old, new in rename.items() if old != new}, difference)
+
+
+def _common_block(names: list[str], blocks: list[ProcessBlock]) -> CommonBlock:
+    if len(names) == 1:
+        return {"name": names[0], **blocks[0]}
+    return {
+        "name": names,
+        "spectrum": [block["spectrum"] for block in blocks],
+        "components": [block["components"] for block in blocks],
+    }
 
 
 def _cannot(reason: str) -> InputError:

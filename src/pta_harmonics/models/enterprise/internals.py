@@ -1,7 +1,7 @@
 """Every use of Enterprise's private attributes, and the ways round its silent defects.
 
-1. A BasisGP caches that it has filled its phi, not the phi: draws A, B, A return B's phi.
-2. A change of a basis parameter alone zeroes the phi.
+1. In 3.5.0, a BasisGP caches that it has filled its phi, not the phi: draws A, B, A return B's phi.
+2. In 3.5.0, a change of a basis parameter alone zeroes the phi.
 3. A varying basis listed before two signals that share columns is overwritten by one of them.
 
 Emptying the caches before each use cures the first two. The third is in the likelihood that the
@@ -64,12 +64,72 @@ def argument(signal: Any, role: str) -> Any:
 
 def pulsar_arguments(signal: Any) -> list[str]:
     """The arguments that a signal's spectrum takes from its pulsar, such as dropout's `name`."""
+    functions = list(priors(signal).values())
+    for function in functions:  # An argument may be a function in turn.
+        functions += function._funcs.values()
     return [
         name
-        for prior in priors(signal).values()
-        for name in prior.func_args[1:]
-        if name not in prior.func_kwargs and prior._psr is not None and (name == "psr" or hasattr(prior._psr, name))
+        for function in functions
+        for name in function.func_args[1 if function in priors(signal).values() else 0 :]
+        if name not in function.func_kwargs
+        and function._psr is not None
+        and (name == "psr" or hasattr(function._psr, name))
     ]
+
+
+def correlated_classes(pta: Any) -> dict[type, list[Any]]:
+    """The signals that Enterprise's likelihood correlates with each other, by their class."""
+    if not any(hasattr(signal, "get_phicross") for own in pta._signalcollections for signal in own.signals):
+        return {}  # Asking would make Enterprise combine every pulsar's bases.
+    return {kind: list(signals) for kind, signals in pta._commonsignals.items()}
+
+
+def orf_parameters(signal: Any) -> list[str]:
+    return [parameter.name for parameter in signal._orf._params.values()] if hasattr(signal, "_orf") else []
+
+
+def self_term(signal: Any, values: Values) -> np.ndarray:
+    """The ORF of a pulsar with itself, which may depend on frequency. Without an ORF it is 1."""
+    orf = getattr(signal, "_orf", None)
+    return np.atleast_1d(1.0 if orf is None else orf(signal._psrpos, signal._psrpos, params=values))
+
+
+def spans_all_toas(signal: Any) -> bool:
+    """Whether no selection splits a basis signal, or leaves TOAs out of it."""
+    return len(labels(signal)) == 1 and all(np.all(mask) for mask in getattr(signal, "_masks", ()))
+
+
+class _StandIn:
+    """A pulsar observed at other times, always as it was at its first TOA: one radio frequency, one backend."""
+
+    def __init__(self, pulsar: Any, toas: np.ndarray) -> None:
+        self._pulsar, self.toas = pulsar, toas
+
+    def __getattr__(self, name: str) -> Any:
+        value = getattr(self._pulsar, name)
+        if isinstance(value, np.ndarray) and value.shape[:1] == np.shape(self._pulsar.toas):
+            return np.repeat(value[:1], len(self.toas), axis=0)
+        return value
+
+
+def basis_at(signal: Any, toas: np.ndarray, values: Values) -> np.ndarray | None:
+    """The basis that a signal with no selection would have at other times. None if it cannot say."""
+
+    def moved(function: Any) -> Any:
+        function = copy.copy(function)
+        function._psr = _StandIn(function._psr, toas)
+        return function
+
+    twin = copy.copy(signal)
+    forget([twin])
+    try:
+        bases = signal._bases
+        twin._bases = {key: moved(own) for key, own in bases.items()} if isinstance(bases, dict) else moved(bases)
+        twin._masks = [np.ones(len(toas), bool)]
+        basis = np.asarray(twin.get_basis(values))
+    except Exception:  # The user's own function, which may hold a ready-made matrix.
+        return None
+    return basis if len(basis) == len(toas) else None
 
 
 def labels(signal: Any) -> list[np.ndarray]:
@@ -85,6 +145,9 @@ class FreshPhi:
     signal: Any
 
     def __call__(self, values: Values) -> np.ndarray:
+        kept = vars(self.signal).get("_phi")
+        if getattr(kept, "ndim", 0) == 2 and not hasattr(kept, "_cliques"):
+            forget([self.signal])  # A dense phi loses its attributes on the way to a worker, and must be made anew.
         for key in ("_cache__construct_prior", "_cache_list__construct_prior"):
             vars(self.signal).pop(key, None)
         return np.array(self.signal.get_phi(values), dtype=float)

@@ -12,7 +12,10 @@ from ..model import Common, Parameters, Values
 from ..positions import PulsarArray, chosen
 from ..pulsars import array_of
 from . import internals
-from .common import describe_common, find_common
+from .common import describe_common, find_common, widest_last
+
+#: The sets of parameter values at which the pulsars' common spectra are compared. A switch may hide in a few.
+PROBES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,13 +23,15 @@ class Parts:
     """One pulsar's signals, sorted by what a draw does to them.
 
     `fixed` never change. `steady` change their phi only; the common process is the last of them.
-    `moving` change their basis too.
+    `moving` change their basis too. `common` are the signals that the common process sums. Only the last,
+    whose basis holds the columns of the others, is among the `steady` ones.
     """
 
     collection: Any
     fixed: list[Any]
     steady: list[Any]
     moving: list[Any]
+    common: list[Any]
     white_varies: bool
     delay_varies: bool
 
@@ -54,7 +59,7 @@ class Structure:
 def inspect_pta(
     pulsars: Any,
     pta: Any,
-    common: str | None = None,
+    common: str | Sequence[str] | None = None,
     fixed: Values | None = None,
     positions: str = "stored",
     include: Sequence[str] | None = None,
@@ -71,10 +76,14 @@ def inspect_pta(
     internals.forget([*collections, *signals])
     parameters, probes = _parameters(signals, fixed or {})
 
-    shared = find_common(collections, common, probes[0])
-    described = describe_common(shared, signals, pulsars, parameters, probes)
-    parts = [_parts(*pair, parameters, probes[0]) for pair in zip(collections, shared, strict=True)]
-    return Structure(array, pulsars, parameters, described, parts, probes)
+    with_basis = [signal for signal in signals if signal.get_basis(probes[0]) is not None]
+    processes = find_common(with_basis, len(collections), [common] if isinstance(common, str) else common or [])
+    described = describe_common(pta, processes, with_basis, pulsars, parameters, probes)
+    parts = [
+        _parts(collection, widest_last(shared, probes[0]), parameters, probes[0])
+        for collection, *shared in zip(collections, *processes, strict=True)
+    ]
+    return Structure(array, pulsars, parameters, described, parts, probes[:2])
 
 
 def _matched(pulsars: Any, names: list[str]) -> list[Any]:
@@ -107,7 +116,7 @@ def _parameters(signals: list[Any], fixed: Values) -> tuple[Parameters, list[Val
     try:
         np.random.seed(0)
         return parameters, [
-            {**{name: _sample(sampled[name]) for name in parameters.free}, **parameters.fixed} for _ in range(2)
+            {**{name: _sample(sampled[name]) for name in parameters.free}, **parameters.fixed} for _ in range(PROBES)
         ]
     finally:
         np.random.set_state(state)
@@ -120,7 +129,7 @@ def _sample(parameter: Any) -> Any:
         return np.random.uniform(0.5, 1, parameter.size)
 
 
-def _parts(collection: Any, common: Any, parameters: Parameters, values: Values) -> Parts:
+def _parts(collection: Any, common: list[Any], parameters: Parameters, values: Values) -> Parts:
     fixed: list[Any] = []
     steady, moving = [], []
     white_varies = delay_varies = False
@@ -128,7 +137,7 @@ def _parts(collection: Any, common: Any, parameters: Parameters, values: Values)
         varies = any(parameter.name in parameters.free for parameter in signal.params)
         white_varies |= varies and signal.get_ndiag(values) is not None
         delay_varies |= varies and np.ndim(signal.get_delay(values)) > 0
-        if signal is common or signal.get_basis(values) is None:
+        if signal in common or signal.get_basis(values) is None:
             continue
         if any(name in parameters.free for name in signal.basis_params):
             moving.append(signal)
@@ -140,4 +149,4 @@ def _parts(collection: Any, common: Any, parameters: Parameters, values: Values)
         internals.check_columns(collection, values)
     if not hasattr(collection.get_ndiag(values), "solve"):
         raise InputError(f"The model of {collection.psrname} has no white noise. Add a MeasurementNoise signal.")
-    return Parts(collection, fixed, [*steady, common], moving, white_varies, delay_varies)
+    return Parts(collection, fixed, [*steady, common[-1]], moving, common, white_varies, delay_varies)

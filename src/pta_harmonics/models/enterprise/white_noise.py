@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import InputError, listing, warn
-from ..model import Values
+from ..noise_dictionary import Entry, NoiseDictionary, files_of
 from ..pulsars import Pulsar
 from ..settings import ModelSettings
+from ..unmodelled import WHITE
 
 #: The quantities of each of Enterprise's white-noise signals.
 SIGNALS = {"measurement": ("efac", "log10_t2equad"), "tnequad": ("log10_tnequad",), "ecorr": ("log10_ecorr",)}
 #: Backends whose TOAs come in simultaneous channels, and so need an ECORR where any backend has one.
-CHANNELISED = ("ASP", "GUPPI", "PUPPI", "YUPPI", "CHIME", "VEGAS")
+#: They are whole words: Parkes's CASPSR is not ASP.
+CHANNELISED = re.compile("(?<![A-Za-z])(ASP|GASP|GUPPI|PUPPI|YUPPI|CHIME|VEGAS)(?![A-Za-z])")
 
 
 class WhiteTerm(NamedTuple):
@@ -24,36 +26,38 @@ class WhiteTerm(NamedTuple):
     signal: str
     quantities: list[str]
     backends: list[str] | None
-    values: dict[str, Any]
+    values: dict[str, float]
 
 
-def white_terms(pulsars: Sequence[Pulsar], settings: ModelSettings, noise: Values) -> list[list[WhiteTerm]]:
+def white_terms(pulsars: Sequence[Pulsar], settings: ModelSettings, given: NoiseDictionary) -> list[list[WhiteTerm]]:
     """Each pulsar's terms. docs/models.md gives the order in which a value is looked for."""
-    noise = {_modern(key, settings, pulsars): value for key, value in noise.items() if value is not None}
-    noise |= settings.fixed
+    prefixes = tuple(f"{pulsar.name}_" for pulsar in pulsars)
+    noise = NoiseDictionary((_modern(entry, settings, prefixes), entry) for entry in given.given())
     read: set[str] = set()
     terms = [
         [term for signal in SIGNALS if (term := _term(signal, pulsar, settings, noise, read))] for pulsar in pulsars
     ]
     _warn_of_unread(pulsars, noise, read)
-    values = {key: value for own in terms for term in own for key, value in term.values.items()}
-    if missing := [key for key, value in values.items() if value is None]:
+    missing = {
+        key: pulsar.name
+        for pulsar, own in zip(pulsars, terms, strict=True)
+        for term in own
+        for key, value in term.values.items()
+        if value is None
+    }
+    if missing:
+        files = listing(dict.fromkeys(map(given.where, dict.fromkeys(missing.values()))), 3)
         raise InputError(
-            f"The white noise has no value for {listing(missing, 200)}. Name a noise dictionary with data.noise"
-            " (a file, or 'embedded'), add the keys to model.fixed, or give model.white_noise: {efac: 1.0}."
+            f"The white noise has no value for {listing(missing, 200)} in {files}. Name a noise dictionary with"
+            " data.noise (a file, or 'embedded'), add the keys to model.fixed, or give model.white_noise: {efac: 1.0}."
         )
-    for key, value in values.items():
-        number = isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
-        if not number or (key.endswith("efac") and value <= 0) or (not key.endswith("efac") and value > 0):
-            wanted = "a positive number" if key.endswith("efac") else "the log10 of a time in seconds"
-            raise InputError(f"The white-noise value {key} is {value!r}. It should be {wanted}.")
 
     for quantity in ("equad", "ecorr"):
         has = [any(key.endswith(quantity) for term in own for key in term.values) for own in terms]
         bare = [
             pulsar.name
             for pulsar, found in zip(pulsars, has, strict=True)
-            if not found and (quantity == "equad" or any(map(_channelised, set(pulsar.backend_flags))))
+            if not found and (quantity == "equad" or any(map(CHANNELISED.search, set(pulsar.backend_flags))))
         ]
         if bare and any(has):
             warn(
@@ -63,37 +67,48 @@ def white_terms(pulsars: Sequence[Pulsar], settings: ModelSettings, noise: Value
     return terms
 
 
-def _channelised(backend: str) -> bool:
-    return any(name in backend for name in CHANNELISED)
-
-
-def _modern(key: str, settings: ModelSettings, pulsars: Sequence[Pulsar]) -> str:
+def _modern(entry: Entry, settings: ModelSettings, prefixes: tuple[str, ...]) -> str:
     """A key as today's kernel signals spell it."""
-    if key.endswith("_log10_equad") and key.startswith(tuple(pulsar.name for pulsar in pulsars)):
+    if entry.key.endswith("_log10_equad") and entry.key.startswith(prefixes):
         if settings.equad is None:
             raise InputError(
-                f"The noise dictionary has '{key}', and a bare log10_equad is ambiguous. Set model.equad: tnequad"
+                f"{entry.file} has '{entry.key}', and a bare log10_equad is ambiguous. Set model.equad: tnequad"
                 " if it is added after EFAC (Enterprise before 3.3, TempoNest), or t2equad if EFAC scales it."
             )
-        return key.removesuffix("equad") + settings.equad
-    return key.replace("_basis_ecorr_", "_")
+        return entry.key.removesuffix("equad") + settings.equad
+    return entry.key.replace("_basis_ecorr_", "_")
 
 
-def _term(signal: str, pulsar: Pulsar, settings: ModelSettings, noise: Values, read: set[str]) -> WhiteTerm | None:
+def _checked(value: Any, quantity: str, source: object) -> Any:
+    """A value that is possible, or None."""
+    number = isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+    if value is not None and (not number or (value > 0) != (quantity == "efac")):
+        wanted = "a positive number" if quantity == "efac" else "the log10 of a time in seconds"
+        raise InputError(f"The white-noise value {source} is {value!r}. It should be {wanted}.")
+    return value
+
+
+def _term(
+    signal: str, pulsar: Pulsar, settings: ModelSettings, noise: NoiseDictionary, read: set[str]
+) -> WhiteTerm | None:
     """Adds to `read` the keys of `noise` that it takes into account."""
     name, backends = pulsar.name, np.unique(pulsar.backend_flags).tolist()
     defaults = settings.block(name, "white_noise")
     overrides = settings.pulsars[name].white_noise if name in settings.pulsars else None
+    known = {*noise, *settings.fixed}
 
     def value(key: str, quantity: str) -> Any:
-        found = next((own for own in (key, f"{name}_{quantity}") if own in noise), key)
+        found = next((own for own in (key, f"{name}_{quantity}") if own in known), key)
         read.add(found)
-        if found not in settings.fixed and getattr(overrides, quantity, None) is not None:
-            return getattr(overrides, quantity)
-        return noise.get(found, getattr(defaults, quantity, None))
+        if found in settings.fixed:
+            return _checked(settings.fixed[found], quantity, f"{found} in model.fixed")
+        if found in noise and getattr(overrides, quantity, None) is None:
+            entry = noise.take(found)
+            return _checked(entry.value, quantity, entry)
+        return _checked(getattr(defaults, quantity, None), quantity, f"{key} in white_noise")
 
     own = [
-        key for key in noise if key.startswith(f"{name}_") and key.endswith(tuple(f"_{end}" for end in SIGNALS[signal]))
+        key for key in known if key.startswith(f"{name}_") and key.endswith(tuple(f"_{end}" for end in SIGNALS[signal]))
     ]
     apart = any(key.removeprefix(f"{name}_") not in SIGNALS[signal] for key in own)
     quantities = [
@@ -104,27 +119,32 @@ def _term(signal: str, pulsar: Pulsar, settings: ModelSettings, noise: Values, r
         or any(key.endswith(quantity) for key in own)
     ]
     if signal == "ecorr":
-        backends = [key for key in backends if _channelised(key) or f"{name}_{key}_log10_ecorr" in noise]
+        backends = [key for key in backends if CHANNELISED.search(key) or f"{name}_{key}_log10_ecorr" in known]
     groups = backends if apart else [""]
     keys = {"_".join(filter(None, (name, group, quantity))): quantity for group in groups for quantity in quantities}
     values = {key: value(key, quantity) for key, quantity in keys.items()}
     return WhiteTerm(signal, quantities, backends if apart else None, values) if values else None
 
 
-def _warn_of_unread(pulsars: Sequence[Pulsar], noise: Values, read: set[str]) -> None:
+def _warn_of_unread(pulsars: Sequence[Pulsar], noise: NoiseDictionary, read: set[str]) -> None:
     """A misspelt key would otherwise leave out its noise, or fall back on a default, unnoticed."""
-    white = [key for key in noise if re.search("(efac|equad|ecorr|dmjump)$", key, re.IGNORECASE)]
+    white = {key: entries[0] for key, entries in noise.entries.items() if WHITE.search(key)}
     owners = {key: pulsar for pulsar in pulsars for key in white if key.startswith(f"{pulsar.name}_")}
     if white and not owners:
         warn(
             "unused-noise-keys",
-            f"No white-noise key is for these pulsars ({listing(white, 3)}), so the noise dictionary has no effect.",
+            f"No white-noise key in {files_of(white.values())} is for these pulsars ({listing(white, 3)}), so the noise"
+            " dictionary has no effect. Each key should start with its pulsar's name.",
         )
     if unread := [key for key in owners if key not in read]:
-        first = owners[unread[0]]
+        first, entries = owners[unread[0]], [white[key] for key in unread]
+        other = "any other white noise"
+        if any(key.endswith("ecorr") for key in unread):
+            other = f"an ECORR by band or over several backends, as PPTA has, or {other}"
         warn(
             "unused-noise-keys",
-            f"{len(unread)} white-noise key(s) have NO EFFECT: {listing(unread)}. A key is <pulsar>_<backend>_ and then"
+            f"{len(unread)} white-noise key(s) in {files_of(entries)} have NO EFFECT:"
+            f" {listing(entry.key for entry in entries)}. A key is <pulsar>_<backend>_ and then"
             f" efac, log10_t2equad, log10_tnequad or log10_ecorr, and the backends of {first.name} are"
-            f" {listing(np.unique(first.backend_flags), 20)}. For any other white noise, use data.factory.",
+            f" {listing(np.unique(first.backend_flags), 20)}. For {other}, use data.factory.",
         )

@@ -1,0 +1,66 @@
+"""Noise dictionaries from several files as one. It knows where each value came from, and which were used."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..errors import InputError, listing
+
+
+class Entry(NamedTuple):
+    """A key as its file spells it, and its value there."""
+
+    key: str
+    value: Any
+    file: Path
+
+    def __str__(self) -> str:
+        return f"{self.key} in {self.file}"
+
+
+class NoiseDictionary:
+    """Files may disagree on a key until its value is taken: single-pulsar runs each have their own `nmodel`."""
+
+    def __init__(self, entries: Iterable[tuple[str, Entry]] = ()) -> None:
+        self.entries: dict[str, list[Entry]] = defaultdict(list)
+        for key, entry in entries:
+            self.entries[key].append(entry)
+        self.entries = dict(self.entries)
+        self.taken: set[str] = set()
+
+    @classmethod
+    def of(cls, contents: Iterable[tuple[Path, Mapping[str, Any]]]) -> "NoiseDictionary":
+        return cls((key, Entry(key, value, file)) for file, content in contents for key, value in content.items())
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.entries
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.entries)
+
+    def take(self, key: str) -> Entry:
+        """The entry of a key that the model uses."""
+        first, *others = self.entries[key]
+        for other in others:
+            if other.value != first.value:
+                raise InputError(
+                    f"{first} is {first.value!r}, but {other} is {other.value!r}. The model uses this key, so keep one"
+                    " value, or narrow data.noise to one file a pulsar."
+                )
+        self.taken.add(key)
+        return first
+
+    def given(self) -> list[Entry]:
+        """Every entry that is not null."""
+        return [entry for entries in self.entries.values() for entry in entries if entry.value is not None]
+
+    def where(self, pulsar: str) -> str:
+        """For a message about a missing key: the files that have the pulsar's other keys, or else all of them."""
+        everything = [entry for entries in self.entries.values() for entry in entries]
+        own = [entry for entry in everything if entry.key.startswith(f"{pulsar}_")]
+        return files_of(own or everything) or "data.noise"
+
+
+def files_of(entries: Iterable[Entry]) -> str:
+    return listing(dict.fromkeys(entry.file for entry in entries), 3)

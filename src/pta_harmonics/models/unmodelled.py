@@ -1,0 +1,88 @@
+"""The keys of a noise dictionary that describe a signal which the model leaves out."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+from ..errors import listing, warn
+from .noise_dictionary import Entry, NoiseDictionary, files_of
+from .processes import KINDS, Process, Processes, kind_of, split_key
+
+#: White-noise keys, which are accounted for where the white noise is built.
+WHITE = re.compile("(efac|equad|ecorr|dmjump)$", re.IGNORECASE)
+#: What a sampler or a pipeline notes beside the parameters.
+_BOOKKEEPING = re.compile(
+    r"(^|_)(nmodel|(ln|log)_?(l|like|likelihood|post|posterior|prior|prob|z|evidence)|(chain|pt_chain)_accept"
+    r"|n_?toas?|tspan|components|n_?freqs?|n_?modes|n_?bins|chi2|w?rms)$",
+    re.IGNORECASE,
+)
+#: A single-pulsar run's stand-in for the background.
+_BACKGROUND = re.compile("(gwb?|cu?rn)(_|$)", re.IGNORECASE)
+#: Signals that a `model` block cannot express, by the words that their keys start with.
+_SIGNALS = {
+    "dips or other events": r"(dm_?|chrom_?)?(exp|cusp|dual_cusp|gauss|bump|dip|event)",
+    "annual variations": r"(dm_?|chrom_?)?(s?1yr|annual|yearly)",
+    "solar wind": r"n_?earth|ne_sw|(gp_)?sw(_|$)|solar",
+    "band noise": r"band|(low|mid|high)_band",
+    "group or system noise": r"group|sys",
+    "ephemeris corrections": r"d_(jupiter|saturn|uranus|neptune)_mass|(jup|sat)_orb|frame_drift",
+}
+_OWN_BLOCK = {"red_noise": "red noise", "dm_noise": "DM noise", "chromatic_noise": "chromatic noise"}
+
+
+def warn_of_unmodelled(noise: NoiseDictionary, pulsars: Sequence[str], processes: Processes) -> None:
+    """One warning that names them, by the kind of signal."""
+    own = dict(zip(pulsars, processes.own, strict=True))
+    common = [process.name for process in processes.common]
+    found: dict[str, list[Entry]] = defaultdict(list)
+    for entry in noise.given():
+        if entry.key in noise.taken or WHITE.search(entry.key):
+            continue
+        pulsar = max((name for name in pulsars if entry.key.startswith(f"{name}_")), key=len, default=None)
+        what = _left_out(entry, pulsar, own[pulsar], common, noise) if pulsar else _signal(entry.key)
+        if what:
+            found[what].append(entry)
+    if not found:
+        return
+
+    lists = (f"{what} ({listing(dict.fromkeys(one.key for one in entries), 6)})" for what, entries in found.items())
+    blocks = [f"model.{kind}" for kind, words in _OWN_BLOCK.items() if words in found]
+    remedies = [f"add {listing(blocks)} (under model.pulsars, for one pulsar)"] if blocks else []
+    if len(blocks) < len(found):
+        remedies.append("build the model with data.factory")
+    warn(
+        "unmodelled-noise",
+        f"Keys in {files_of(entry for entries in found.values() for entry in entries)} describe signals that the model"
+        f" leaves out, and have NO EFFECT: {'; '.join(lists)}. Their power stays in the residuals and can bias the c_l."
+        f" If the chain's model had them, {', or '.join(remedies)}. If not, remove the keys.",
+    )
+
+
+def _signal(words: str) -> str | None:
+    return next((what for what, start in _SIGNALS.items() if re.match(start, words, re.IGNORECASE)), None)
+
+
+def _left_out(entry: Entry, pulsar: str, own: list[Process], common: list[str], noise: NoiseDictionary) -> str | None:
+    """The kind of signal that a pulsar's key describes, or None if the model has it or it is no signal."""
+    words = entry.key.removeprefix(f"{pulsar}_")
+    for kind, (_, short) in KINDS.items():
+        if words == f"{short}_components" and entry.value and all(process.kind != kind for process in own):
+            return _OWN_BLOCK[kind]
+    if _BOOKKEEPING.search(words) or isinstance(entry.value, str | bool):
+        return None
+    name, role = split_key(words)
+    if name in common or _BACKGROUND.match(words):
+        return None
+    for process in own:
+        if process.name == name:
+            # Fixed at the dictionary's values, it must take all of them. Sampled, it needs none.
+            unused = role not in process.names and not (role == "idx" and entry.value == process.index)
+            return "another form of a process" if process.from_noise and unused else None
+    found = kind_of(name) if role else None
+    if found is None:
+        return _signal(words) or "other signals"
+    # The chain may know the process by another name, unless the dictionary has that name too.
+    for process in own:
+        if process.kind == found and not any(key in noise for key in process.names.values()):
+            return None
+    return "other signals" if any(process.kind == found for process in own) else _OWN_BLOCK[found]

@@ -1,0 +1,169 @@
+"""Noise dictionaries as collaborations publish them."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pytest
+import yaml
+from pyarrow import feather
+from support import pulsars, zoo
+from support.pulsars import NAMES
+
+from pta_harmonics import InputError
+from pta_harmonics.errors import collecting_warnings
+from pta_harmonics.models.enterprise.adapter import EnterpriseModel
+from pta_harmonics.models.loading import load_structure
+from pta_harmonics.models.settings import DataSettings, ModelSettings
+
+FIRST = NAMES[0]
+RED = {"red_noise": {"components": 3}}
+
+
+def loaded(data, model):
+    """The model's structure, and its warnings by their codes."""
+    with collecting_warnings() as notices:
+        settings = ModelSettings.model_validate({"common": {"components": 3}} | model)
+        structure = load_structure(DataSettings.model_validate(data), settings)[0]
+    return structure, dict(notices)
+
+
+@pytest.fixture
+def load(feathers, tmp_path):
+    """Loads one noise file a pulsar. Each argument holds more keys for a pulsar's file, in turn."""
+
+    def load(*more, **model):
+        for index, name in enumerate(NAMES):
+            own = pulsars.noise(name) | {"nmodel": index / 10} | (more[index] if index < len(more) else {})
+            (tmp_path / f"{name}_noise.json").write_text(json.dumps(own))
+        return loaded({"pulsars": str(feathers / "*.feather"), "noise": str(tmp_path / "*_noise.json")}, model)
+
+    return load
+
+
+@pytest.mark.parametrize(
+    ("key", "what", "remedy"),
+    [
+        ("expd-1.0_56000_56100_log10_Amp", "dips", "data.factory"),
+        ("dmexp_1_t0", "dips", "data.factory"),
+        ("dm_cusp_1_log10_tau", "dips", "data.factory"),
+        ("dm_s1yr_phase", "annual", "data.factory"),
+        ("gp_sw_log10_A", "solar wind", "data.factory"),
+        ("band_noise_low_gamma", "band noise", "data.factory"),
+        ("group_noise_UWL_sbA_log10_A", "group or system", "data.factory"),
+        ("system_noise_0_CPSR2_20CM_gamma", "group or system", "data.factory"),
+        ("hf_noise_log10_A", "other signals", "data.factory"),
+        ("dm_gp_log10_A", "DM noise", "model.dm_noise"),
+        ("dm_gp_components", "DM noise", "model.dm_noise"),
+        ("cn_4.0_gp_gamma", "chromatic noise", "model.chromatic_noise"),
+    ],
+)
+def test_a_signal_that_is_left_out_is_named(load, key, what, remedy):
+    message = load({f"{FIRST}_{key}": 2}, **RED)[1]["unmodelled-noise"]
+    assert all(part in message for part in (f"{FIRST}_{key}", what, remedy, f"{FIRST}_noise.json"))
+
+
+def test_red_noise_is_named_only_where_the_model_lacks_it(load):
+    keys = {f"{FIRST}_rn_log10_A": -14, f"{FIRST}_rn_gamma": 3}
+    assert load(keys, **RED)[1] == {}  # The chain samples it, under another name.
+    for model in ({}, RED | {"pulsars": {FIRST: {"red_noise": None}}}):
+        assert "model.red_noise" in load(keys, **model)[1]["unmodelled-noise"]
+
+
+def test_keys_that_describe_no_missing_signal_are_passed_over(load):
+    keys = {"gw_log10_A": -14, f"{FIRST}_gw_log10_A": -14, "lnlike": 3, f"{FIRST}_Tspan": 3e8}
+    keys |= {"J2345+6789_dmexp_t0": 5e4, f"{FIRST}_dm_gp_components": None, f"{FIRST}_dm_gp_gamma": None}
+    assert load(keys)[1] == {}
+
+
+def test_a_fixed_process_takes_all_its_keys(load):
+    own = {"pulsars": {FIRST: {"chromatic_noise": {"components": 3, "values": "noise"}}}}
+    keys = {f"{FIRST}_chrom_gp_{role}": value for role, value in (("log10_A", -14), ("gamma", 2), ("idx", 4))}
+    assert load(keys, **own)[1] == {}
+    for key in (f"{FIRST}_chrom_gp_idx", f"{FIRST}_cn_2.0_gp_gamma"):
+        assert key in load(keys | {key: 6.2}, **own)[1]["unmodelled-noise"]
+
+
+def test_a_par_files_sign_of_gamma_is_warned_of(load):
+    own = {"pulsars": {FIRST: {"red_noise": {"components": 3, "values": "noise"}}}}
+    for gamma, codes in ((3, []), (-3, ["negative-gamma"])):
+        assert list(load({f"{FIRST}_red_noise_log10_A": -14, f"{FIRST}_red_noise_gamma": gamma}, **own)[1]) == codes
+
+
+def test_only_a_clash_in_a_used_key_stops_the_run(load):
+    assert "solar wind (n_earth)" in load({"n_earth": 4.1}, {"n_earth": 4.2})[1]["unmodelled-noise"]
+    efac, gamma = f"{FIRST}_L_GUPPI_efac", f"{FIRST}_red_noise_gamma"
+    both = r"J0100\+1000_noise\.json is .*J0500-2000_noise\.json is 2"
+    assert load({}, {efac: 1.1})[1] == load({}, {efac: 2}, fixed={efac: 1})[1] == {}
+    assert load({gamma: 3}, {gamma: 2}, **RED)[1] == {}
+    with pytest.raises(InputError, match=both):
+        load({}, {efac: 2})
+    fixed = {"components": 3, "values": "noise", "log10_A": -14}
+    with pytest.raises(InputError, match=both):
+        load({gamma: 3}, {gamma: 2}, pulsars={FIRST: {"red_noise": fixed}})
+    with pytest.raises(InputError, match=r"L_GUPPI_log10_ecorr in .* is -6\.9, but .*basis_ecorr.* is -7"):
+        load({f"{FIRST}_basis_ecorr_L_GUPPI_log10_ecorr": -7})
+
+
+@pytest.mark.parametrize(
+    ("keys", "red", "message"),
+    [
+        ({"L_GUPPI_efac": -1}, None, "should be a positive number"),
+        ({"L_GUPPI_efac": None}, None, "has no value"),
+        ({"L_GUPPI_log10_ecorr": "-7"}, None, "log10 of a time"),
+        ({"L_GUPPI_log10_equad": -7}, None, "ambiguous"),
+        ({"red_components": 2.5}, {"components": "embedded"}, "whole number"),
+        ({"red_components": [3]}, {"components": "embedded"}, "whole number"),
+        ({"red_noise_log10_A": float("nan")}, {"components": 3, "values": "noise"}, "should be a number"),
+        ({"rn_log10_A": -14}, {"components": 3, "values": "noise"}, "this kind of noise as 'rn'"),
+        ({"dm_gp_log10_A": -14}, {"components": 3, "values": "noise"}, r"no such number\. Add it"),
+    ],
+)
+def test_an_error_names_the_file(load, keys, red, message):
+    with pytest.raises(InputError, match=message) as error:
+        load({}, {f"{NAMES[1]}_{key}": value for key, value in keys.items()}, pulsars={NAMES[1]: {"red_noise": red}})
+    assert [name for name in NAMES if f"{name}_noise.json" in str(error.value)] == [NAMES[1]]
+
+
+def with_backends(feathers, folder, backends, noise):
+    for path in feathers.glob("*.feather"):
+        table = feather.read_table(path)
+        flags = pa.array(np.where(table["backend_flags"].to_numpy() == "L_GUPPI", *backends))
+        table = table.set_column(table.column_names.index("backend_flags"), "backend_flags", flags)
+        feather.write_feather(table, folder / path.name)
+    noise = {f"{backend}_efac": 1.1 for backend in backends} | noise
+    (folder / "noise.json").write_text(json.dumps({f"{name}_{key}": noise[key] for name in NAMES for key in noise}))
+    return loaded({"pulsars": str(folder / "*.feather"), "noise": str(folder / "noise.json")}, {"tspan": pulsars.SPAN})
+
+
+def test_pptas_group_ecorr_is_applied_and_its_band_ecorr_is_named(feathers, tmp_path):
+    noise = {"basis_ecorr_UWL_sbA_log10_ecorr": -6.3, "basis_ecorr_10CM_uwl_log10_ecorr": -7}
+    structure, warnings = with_backends(feathers, tmp_path, ("UWL_sbA", "CASPSR_40CM"), noise)
+    assert list(warnings) == ["unused-noise-keys"]
+    assert all(part in warnings["unused-noise-keys"] for part in ("basis_ecorr_10CM_uwl", "by band", "noise.json"))
+
+    group = zoo.selections.Selection(lambda backend_flags: {"UWL_sbA": backend_flags == "UWL_sbA"})
+    ecorr = zoo.gp.EcorrBasisModel(zoo.Constant(-6.3), selection=group)
+    pta = zoo.build(pulsars.load(tmp_path), ecorr, zoo.common(False, components=3))
+    model, points = EnterpriseModel(structure), zoo.points(pta, 2)
+    ours = [model.evaluate({**model.parameters.fixed, **point}).ln_likelihood for point in points]
+    np.testing.assert_allclose(np.diff(ours), np.diff([pta.get_lnlikelihood(point) for point in points]), atol=1e-6)
+
+
+@pytest.mark.parametrize("backend", ["430_ASP", "Rcvr_800_GASP", "L-wide_PUPPI", "CHIME"])
+def test_a_nanograv_backend_still_needs_its_ecorr(feathers, tmp_path, backend):
+    with pytest.raises(InputError, match=f"no value for .*{backend}_log10_ecorr"):
+        with_backends(feathers, tmp_path, ("UWL_sbA", backend), {"UWL_sbA_log10_ecorr": -7})
+
+
+def test_the_published_examples_leave_nothing_out(shared, monkeypatch):
+    monkeypatch.chdir(shared / "acceptance")
+    nanograv = yaml.safe_load(Path("ng15_twelve.yaml").read_text())
+    nanograv["data"]["include"] = ["J0437-4715", "J0557+1551"]
+    epta = yaml.safe_load((Path(__file__).parents[1] / "configs/epta.yaml").read_text())
+    epta["data"]["pulsars"] = str(shared / "data/epta/*.feather")
+    for config in (nanograv, epta):
+        assert set(loaded(config["data"], config["model"])[1]) <= {"shifted-positions"}
+    del epta["model"]["chromatic_noise"]
+    assert "J0613-0200_cn_4.0_gp_log10_A" in loaded(epta["data"], epta["model"])[1]["unmodelled-noise"]
