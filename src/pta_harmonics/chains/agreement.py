@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import listing, warn
 from ..models.model import Model
+from .columns import LIKELIHOODS
 from .selection import Draws
 from .table import Table
 
@@ -30,7 +31,8 @@ def check_columns(model: Model, tables: Sequence[Table], draws: Draws, left_out:
             f"{len(extra)} column(s) are not parameters of the model, and are ignored: {listing(extra)}."
             " If the chain was sampled with them, the model lacks a pulsar or a process.",
         )
-    for table in tables:
+    for index, table in enumerate(tables):
+        _check_stored_likelihood(table, draws.ln_likelihood[draws.chain == index])
         changed = [
             f"{name} = {value} (here {fixed[name]})"
             for name, value in table.constants.items()
@@ -41,6 +43,18 @@ def check_columns(model: Model, tables: Sequence[Table], draws: Draws, left_out:
                 "other-constants",
                 f"{table.label} was sampled with other fixed values than the model's: {listing(changed)}.",
             )
+
+
+def _check_stored_likelihood(table: Table, stored: np.ndarray) -> None:
+    """Warn of a log-likelihood column that is there, but that the likelihood check can make little use of."""
+    column = next((name for name in table.names if name.lower() in LIKELIHOODS), None)
+    if column and 2 * (bad := np.sum(~np.isfinite(stored))) > len(stored) and not table.is_point:
+        warn(
+            "unreadable-likelihood",
+            f"The column '{column}' of {table.label} is not a finite number in {bad} of the {len(stored)} rows looked"
+            " at, so they cannot show whether the chain was sampled from this model. Store plain numbers there, or"
+            " remove the column.",
+        )
 
 
 def check_amplitude(model: Model, draws: Draws) -> None:

@@ -1,5 +1,6 @@
 """Is the log-likelihood stored in a chain that of this model?"""
 
+import re
 from collections.abc import Sequence
 from typing import Literal, NotRequired, TypedDict
 
@@ -10,31 +11,35 @@ from ..estimators.exact import ModeCovariance
 from ..estimators.modes import all_modes
 from ..estimators.sky import Sky
 from ..models.model import NUMERICAL, Correlation, Model
+from .discrepancy import Comparison, clues, other_quantity
 from .selection import Draws
 
-CHECKED_ROWS = 12
-#: The range of ln L (stored less ours) over those rows that counts as agreement, beside the file's rounding.
-LIKELIHOOD_TOLERANCE = 0.05
+#: Parameters of spectra. Any other may change the noise of each TOA, which is hundreds of times slower to evaluate.
+SPECTRAL = re.compile(r"log10_A|gamma|log10_rho")
 
 
 class LikelihoodCheck(TypedDict):
     """What the check found, as it is stored in JSON.
 
     An unchecked chain has a `reason`. Otherwise stored less recomputed ln L varies by `range` over `rows` rows, and
-    `correlation` says which likelihood was sampled, if that is known.
+    `correlation` says which likelihood was sampled, if that is known. In a mixed chain most of those rows agree
+    exactly, and `wrong` of them disagree.
     """
 
-    status: Literal["agrees", "disagrees", "unchecked"]
+    status: Literal["agrees", "mixed", "disagrees", "unchecked"]
     reason: NotRequired[str]
     correlation: NotRequired[Correlation]
     range: NotRequired[float]
     rows: NotRequired[int]
+    wrong: NotRequired[int]
 
 
 def describe_likelihood(found: LikelihoodCheck) -> str:
     """The verdict in one line."""
     if found["status"] == "unchecked":
         return f"not checked: {found['reason']}"
+    if found["status"] == "mixed":
+        return f"agrees with {found['correlation'].upper()}, but is WRONG in {found['wrong']} of {found['rows']} rows"
     verdict = (
         f"agrees with {found['correlation'].upper()}" if found["status"] == "agrees" else "DISAGREES with the model"
     )
@@ -42,14 +47,9 @@ def describe_likelihood(found: LikelihoodCheck) -> str:
 
 
 def check_likelihood(model: Model, draws: Draws, assumed: Correlation, left_out: Sequence[str]) -> LikelihoodCheck:
-    """Compare the stored ln L with ours, up to a constant for each chain.
-
-    The answer's `status` is agrees, disagrees or unchecked; with agrees, `correlation` says with which likelihood.
-    """
-    stored = np.flatnonzero(np.isfinite(draws.ln_likelihood))
-    stored = stored[np.sort(np.unique(draws.values[stored], axis=0, return_index=True)[1])] if len(stored) else stored
-    rows = stored[np.unique(np.linspace(0, len(stored) - 1, min(CHECKED_ROWS, len(stored))).astype(int))]
-    if len(rows) - len(set(draws.chain[rows])) < 1:
+    """Compare the stored ln L with ours, up to a constant for each chain: first as `assumed`, then the other way."""
+    rows = _spread_rows(draws)
+    if not len(rows):
         return {
             "status": "unchecked",
             "reason": "it needs two different rows with a stored log-likelihood that is a number",
@@ -57,26 +57,122 @@ def check_likelihood(model: Model, draws: Draws, assumed: Correlation, left_out:
     if assumed == "other":
         return {"status": "unchecked", "reason": "the model's correlations are neither CURN nor HD"}
 
-    theirs = draws.ln_likelihood[rows]
-    tolerance = LIKELIHOOD_TOLERANCE + _resolution(theirs)
-    ranges = {}
     order: list[Correlation] = [assumed, "hd" if assumed == "curn" else "curn"]
+    tried: dict[Correlation, Comparison] = {}
     for correlation in order:
-        excess = theirs - [_ln_likelihood(model, draw, correlation) for draw in draws.values[rows]]
-        groups = [excess[(draws.chain[rows] == chain) & np.isfinite(excess)] for chain in set(draws.chain[rows])]
-        if max(map(len, groups)) < 2:
-            return {"status": "unchecked", "reason": "the model failed at those rows"}
-        ranges[correlation] = max(float(np.ptp(group)) for group in groups if len(group))
-        if ranges[correlation] <= tolerance:
-            return {"status": "agrees", "correlation": correlation, "range": ranges[correlation], "rows": len(rows)}
-    cause = f" Leaving out {listing(left_out, 3)} is enough to cause this." if left_out else ""
+        recomputed = _Recomputed(model, draws, correlation)
+        if (found := recomputed.in_stages(rows)) is None:
+            continue
+        if found.agrees:
+            return {"status": "agrees", "correlation": correlation, "range": found.range, "rows": len(found)}
+        tried[correlation] = found
+        # A faint background hides the correlations in most rows. The other likelihood must explain those that failed.
+        if found.partly_exact:
+            rows = _suspects_first(rows, recomputed.rows[found.wrong], draws.chain)
+    if assumed not in tried:
+        return {"status": "unchecked", "reason": "the model failed at those rows"}
+    if mixed := [correlation for correlation, found in tried.items() if found.mostly_exact]:
+        correlation = max(mixed, key=lambda correlation: tried[correlation].exact.mean())
+        return _mixed(tried[correlation], correlation)
+    return _disagrees(tried, model.parameters.columns, left_out)
+
+
+def affordable_rows(model: Model, correlation: Correlation) -> int:
+    """How many rows to recompute. It depends on the model's size, so that every machine gives the same verdict."""
+    pulsars = len(model.array)
+    spectral = all(SPECTRAL.search(name) for name in model.parameters.free)
+    rows = max(6400 // pulsars, 48) if spectral else 36
+    if correlation == "hd":  # Its cost is the cube of the number of amplitudes.
+        return min(rows, max(int(2e11 / (pulsars * model.common.size) ** 3), 6))
+    return rows
+
+
+class _Recomputed:
+    """One likelihood at rows of the draws, each evaluated once. `rows` are those of the latest comparison."""
+
+    def __init__(self, model: Model, draws: Draws, correlation: Correlation) -> None:
+        self._model, self._draws, self._correlation = model, draws, correlation
+        self._ours = np.full(len(draws), np.nan)
+        self.rows = np.arange(0)
+
+    def in_stages(self, rows: np.ndarray) -> Comparison | None:
+        """Compare the leading rows, and go on to as many as are affordable unless this is plainly another model."""
+        rows = rows[: affordable_rows(self._model, self._correlation)]
+        first, rest = np.split(rows, [max(12, len(rows) // 4)])
+        found = self._add(first)
+        return self._add(rest) if found is None or found.agrees or found.partly_exact else found
+
+    def _add(self, new: np.ndarray) -> Comparison | None:
+        draws = self._draws
+        self._ours[new] = [_ln_likelihood(self._model, draw, self._correlation) for draw in draws.values[new]]
+        self.rows = rows = _with_company(np.flatnonzero(np.isfinite(self._ours)), draws.chain)
+        if not len(rows):
+            return None
+        stored, chain = draws.ln_likelihood[rows], draws.chain[rows]
+        rounding = max(_resolution(stored[chain == own]) for own in np.unique(chain))
+        return Comparison(stored, self._ours[rows], chain, draws.values[rows], rounding)
+
+
+def _spread_rows(draws: Draws) -> np.ndarray:
+    """The distinct rows with a stored ln L, ordered so that any leading few are spread along and among the chains."""
+    rows = np.flatnonzero(np.isfinite(draws.ln_likelihood))
+    distinct = np.unique(np.column_stack([draws.chain, draws.values])[rows], axis=0, return_index=True)[1]
+    rows = _with_company(rows[np.sort(distinct)], draws.chain)
+    turn = np.empty(len(rows), int)
+    for chain in np.unique(draws.chain[rows]):
+        own = np.flatnonzero(draws.chain[rows] == chain)
+        # Steps of the golden ratio fill an interval evenly, wherever they stop.
+        places = (0.5 + np.arange(len(own)) * (np.sqrt(5) - 1) / 2) % 1
+        turn[own] = np.argsort(places)
+    # Each chain has its own constant, so the chains take turns with three rows each.
+    return rows[np.lexsort((turn, draws.chain[rows], turn // 3))]
+
+
+def _suspects_first(rows: np.ndarray, suspects: np.ndarray, chain: np.ndarray) -> np.ndarray:
+    """The rows, led by two of the suspects and four others of their chain."""
+    own = rows[chain[rows] == chain[suspects[0]]]
+    suspect = np.isin(own, suspects)
+    leading = np.concatenate([own[suspect][:2], own[~suspect][:4]])
+    return np.concatenate([leading, rows[~np.isin(rows, leading)]])
+
+
+def _with_company(rows: np.ndarray, chain: np.ndarray) -> np.ndarray:
+    """Without any row that is the only one of its chain, and so says nothing."""
+    return rows[np.bincount(chain[rows])[chain[rows]] > 1]
+
+
+def _mixed(found: Comparison, correlation: Correlation) -> LikelihoodCheck:
+    wrong = int(found.wrong.sum())
     warn(
-        "likelihood-disagrees",
-        f"THE CHAIN'S LOG-LIKELIHOOD DISAGREES WITH THE MODEL. Over {len(rows)} rows their difference varies by"
-        f" {ranges['curn']:.3g} (CURN) and {ranges['hd']:.3g} (HD), where {tolerance:.2g} is allowed. The chain was"
-        f" sampled from another model: check the components, tspan, noise file, pulsars and column names.{cause}",
+        "stale-likelihood",
+        f"The chain's log-likelihood is wrong in {wrong} of the {len(found)} rows checked, by up to"
+        f" {abs(found.errors).max():.2g}, while {found.exact.sum()} agree exactly with {correlation.upper()}. This is"
+        " the mark of Enterprise 3.5.0, which can reuse a stale phi (the spectrum of an earlier step), so the sampler"
+        " took some steps on a wrong likelihood. The values computed here are not stale, but the posterior may be"
+        " biased: sample again with Enterprise 3.4.4 before you publish. If the chain is not from 3.5.0, look for a"
+        " difference between the models that matters in few rows, such as a process that is usually faint.",
     )
-    return {"status": "disagrees", "range": min(ranges.values()), "rows": len(rows)}
+    return {"status": "mixed", "correlation": correlation, "range": found.range, "rows": len(found), "wrong": wrong}
+
+
+def _disagrees(
+    tried: dict[Correlation, Comparison], columns: Sequence[str], left_out: Sequence[str]
+) -> LikelihoodCheck:
+    headline = "THE CHAIN'S LOG-LIKELIHOOD DISAGREES WITH THE MODEL."
+    for correlation, found in tried.items():
+        if cause := other_quantity(found, columns):
+            warn("likelihood-disagrees", f"{headline} {cause}")
+            return {"status": "disagrees", "correlation": correlation, "range": found.range, "rows": len(found)}
+
+    nearest = min(tried.values(), key=lambda found: (not found.partly_exact, np.std(found.errors)))
+    ranges = " and ".join(f"{found.range:.3g} over {len(found)} rows ({name.upper()})" for name, found in tried.items())
+    causes = [f"Leaving out {listing(left_out, 3)} is enough to cause this."] if left_out else []
+    message = (
+        f"{headline} Their difference varies by {ranges}, where ±{nearest.tolerance:.2g} is allowed. The chain was"
+        " sampled from another model: check the components, tspan, noise file, pulsars and column names."
+    )
+    warn("likelihood-disagrees", " ".join([message, *causes, *clues(nearest)]))
+    return {"status": "disagrees", "range": nearest.range, "rows": len(nearest)}
 
 
 def _ln_likelihood(model: Model, draw: np.ndarray, correlation: str) -> float:

@@ -1,0 +1,176 @@
+"""How stored log-likelihoods differ from recomputed ones, and the causes that the pattern betrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+#: How far stored less recomputed ln L may be from its chain's constant, beside the file's rounding.
+TOLERANCE = 0.05
+#: The same for a row that agrees exactly. Two programs' arithmetic differs by less; two models seldom do.
+EXACT = 0.003
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The `stored` ln L and `ours` at R rows, in each chain's own order. `rounding` is the file's.
+
+    `values` (R, K) are the rows' parameters. Each `chain` (R,) has at least two rows, and a constant of its own.
+    """
+
+    stored: np.ndarray
+    ours: np.ndarray
+    chain: np.ndarray
+    values: np.ndarray
+    rounding: float
+
+    def __len__(self) -> int:
+        return len(self.chain)
+
+    @cached_property
+    def members(self) -> list[np.ndarray]:
+        """Each chain's rows."""
+        return [np.flatnonzero(self.chain == chain) for chain in np.unique(self.chain)]
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """Stored less ours, less the commonest such difference in the chain: of several, the most central."""
+        errors = self.stored - self.ours
+        for rows in self.members:
+            own = np.sort(errors[rows])
+            apart = abs(own[:, None] - own)
+            company = np.sum(apart <= EXACT + self.rounding, axis=1)
+            if 3 * company.max() < len(own):  # No difference is common, so the median serves.
+                company[:] = 0
+            errors[rows] -= own[np.lexsort((apart.sum(axis=1), -company))[0]]
+        return errors
+
+    @property
+    def tolerance(self) -> float:
+        return TOLERANCE + self.rounding
+
+    @property
+    def wrong(self) -> np.ndarray:
+        return abs(self.errors) > self.tolerance
+
+    @property
+    def exact(self) -> np.ndarray:
+        return abs(self.errors) <= EXACT + self.rounding
+
+    @property
+    def coincidences(self) -> int:
+        """The rows that agree exactly, without the one in each chain that does so by construction."""
+        return int(self.exact.sum()) - len(self.members)
+
+    @property
+    def range(self) -> float:
+        return max(float(np.ptp(self.errors[rows])) for rows in self.members)
+
+    @property
+    def agrees(self) -> bool:
+        return not self.wrong.any()
+
+    @property
+    def partly_exact(self) -> bool:
+        """More rows agree exactly than they would by chance."""
+        return self.coincidences >= max(2, len(self) / 5)
+
+    @property
+    def mostly_exact(self) -> bool:
+        """Most rows agree exactly, and the others are scattered among them."""
+        return self.partly_exact and self.exact.mean() > 0.5 and not (self.odd_chains or self.changes)
+
+    @property
+    def odd_chains(self) -> list[int]:
+        """The chains in which most rows are inexact and some are wrong."""
+        odd = [rows for rows in self.members if len(rows) > 3 and self.wrong[rows].any()]
+        return [int(self.chain[rows[0]]) for rows in odd if self.exact[rows].mean() < 0.4]
+
+    @property
+    def changes(self) -> bool:
+        """Whether a chain has a long stretch of exact rows at one end, and a long one with none at the other."""
+        for rows in self.members:
+            for exact, wrong in ((self.exact[rows][::way], self.wrong[rows][::way]) for way in (1, -1)):
+                count = int(np.argmax(wrong))
+                if min(count, wrong.sum()) >= 6 and exact[:count].mean() > 0.9 and exact[count:].mean() < 0.1:
+                    return True
+        return False
+
+    def centred(self, values: np.ndarray) -> np.ndarray:
+        """Values (R, ...) less their mean in each chain."""
+        values = values.copy()
+        for rows in self.members:
+            values[rows] -= values[rows].mean(axis=0)
+        return values
+
+    def explained_by(self, ours: np.ndarray) -> bool:
+        """Whether the stored values are these, more closely than another model's could be by chance."""
+        other = replace(self, ours=ours)
+        return other.mostly_exact and other.coincidences >= 4 and not self.partly_exact
+
+
+def other_quantity(found: Comparison, columns: Sequence[str]) -> str | None:
+    """What the stored column holds, if it is made of this very likelihood but is not ln L."""
+    if (factor := _slope(found)) is not None and found.explained_by(factor * found.ours):
+        said = f"The stored values are {factor:.3g} times the model's"
+        if abs(factor * np.log(10) - 1) < 1e-3:
+            return f"{said}, so they are logarithms to base 10. Store natural ones."
+        if 0 < factor < 1:
+            return (
+                f"{said}, as in a hot chain at temperature {1 / factor:.3g}, which is not a posterior."
+                " Use the chain at temperature 1."
+            )
+        return f"{said}. If that is the sampler's convention, store ln L itself; if it sampled that, sample again."
+
+    # A prior that is uniform in an amplitude adds ln 10 times its logarithm.
+    logarithms = [index for index, name in enumerate(columns) if "log10" in name]
+    families = [
+        [index for index in logarithms if word in columns[index]] for word in ("", "log10_A", "log10_rho", "red_noise")
+    ]
+    for family in [*families, *([index] for index in logarithms)]:
+        if family and found.explained_by(found.ours + np.log(10) * found.values[:, family].sum(axis=1)):
+            return (
+                "The stored values are a log-posterior: the model's log-likelihood plus a prior that is uniform in"
+                " an amplitude, as for an upper limit. If you meant that prior, call the column lnpost."
+            )
+    return None
+
+
+def clues(found: Comparison) -> list[str]:
+    """Sentences on patterns that point to a cause, without proving it."""
+    if not any(np.ptp(found.stored[rows]) for rows in found.members):
+        return ["The stored value is the same in every row. If it is only a placeholder, remove the column."]
+    if found.changes:
+        return ["One end of the chain agrees and the other does not, as if it was resumed with another model."]
+    if found.partly_exact and 0 < len(found.odd_chains) < len(found.members):
+        numbers = ", ".join(str(chain + 1) for chain in found.odd_chains)
+        return [f"Only some of the chains disagree: number {numbers}, counting from 1."]
+    if found.partly_exact:
+        return [
+            f"Yet {found.exact.sum()} rows agree exactly, so if it was sampled with Enterprise 3.5.0, the cause may"
+            " be that version's stale phi: sample again with 3.4.4."
+        ]
+    if _like_gaussian_priors(found):
+        return ["The difference also has the form of Gaussian priors, so the column may hold the log-posterior."]
+    return []
+
+
+def _slope(found: Comparison) -> float | None:
+    """The median slope of stored against ours, over the pairs of rows in one chain."""
+    rise, run = (values[:, None] - values for values in (found.stored, found.ours))
+    usable = (found.chain[:, None] == found.chain) & (run > TOLERANCE)
+    return (float(np.median(rise[usable] / run[usable])) or None) if usable.any() else None
+
+
+def _like_gaussian_priors(found: Comparison) -> bool:
+    """Whether the difference is a sum of downward parabolas, in one parameter or in all of them."""
+    values, errors = found.values - found.values.mean(axis=0), found.centred(found.errors)
+    for chosen in (values, *values.T[:, :, None]):
+        terms = found.centred(np.hstack([chosen, chosen**2]))
+        if len(found) - len(found.members) >= terms.shape[1] + 6:
+            fit = np.linalg.lstsq(terms, errors)[0]
+            bends = (fit * np.ptp(terms, axis=0))[chosen.shape[1] :]
+            if abs(terms @ fit - errors).max() <= EXACT + found.rounding and bends.max() < EXACT < -bends.min():
+                return True
+    return False
