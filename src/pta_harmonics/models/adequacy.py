@@ -93,8 +93,8 @@ def whitened_power(amplitudes: Amplitudes, informative: np.ndarray) -> tuple[Pow
 def _squared_correlation(amplitudes: Amplitudes) -> float:
     """A generous estimate of the mean Γ_ab², from the angles between the x_a, which a wrong power leaves alone.
 
-    Their squared cosines, less those of chance, are compared with a pure monopole's. The estimate is at least
-    twice the 0.02 of HD, and at most the monopole's 1.
+    Their squared cosines, less those of chance, are compared with a pure monopole's, and tripled because a
+    universe that happens to be quiet also looks less correlated. The estimate lies between HD's 0.02 and 1.
     """
     directions = amplitudes.x / np.linalg.norm(amplitudes.x, axis=1, keepdims=True)
     traces = np.einsum("aii->a", amplitudes.z)
@@ -102,7 +102,7 @@ def _squared_correlation(amplitudes: Amplitudes) -> float:
     overlap, scale = pair_information(amplitudes.z)[pairs], np.outer(traces, traces)[pairs]
     seen, monopole = (directions @ directions.T)[pairs] ** 2 - overlap / scale, overlap**2 / scale
     estimate = np.sum(seen * monopole) / np.sum(monopole**2)
-    return float(np.fmin(1, 0.04 + 1.5 * np.maximum(estimate, 0)))
+    return float(np.fmin(1, 0.02 + 3 * np.maximum(estimate, 0)))
 
 
 def _informative(amplitudes: Amplitudes) -> np.ndarray:
