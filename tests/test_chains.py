@@ -28,7 +28,7 @@ WANTED = dict.fromkeys(NAMES[::-1], 0)
 
 def read(source, wanted=WANTED, **settings):
     settings = RowSettings(**settings)
-    return select_draws(open_chains(source, settings.names), wanted, {}, settings).draws
+    return select_draws(open_chains(source, settings.names, wanted, settings.rename), wanted, {}, settings).draws
 
 
 def assert_rows(draws, rows, source=ROWS):

@@ -7,21 +7,34 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError, listing
 from ..inputs.documents import read_dictionary
 from ..inputs.files import existing
-from .frames import named_columns
+from .formats.arviz import is_arviz_dictionary, is_xarray
+from .formats.bilby import is_bilby
+from .formats.failures import EXPORT
+from .formats.frames import named_columns, numbers
+from .formats.mappings import Sizes
 from .table import Table
 
 
-def is_point(source: Any, sizes: Mapping[str, int]) -> bool:
+def is_point(source: Any, sizes: Mapping[str, int], rename: Mapping[str, str] | None = None) -> bool:
     """Whether this is one value for each parameter, not a column of them. `sizes` are the vectors' lengths."""
-    return isinstance(source, Mapping) and any(
-        np.ndim(value) == bool(sizes.get(name)) for name, value in source.items()
-    )
+    if not isinstance(source, Mapping) or is_xarray(source) or is_arviz_dictionary(source):
+        return False
+    axes = {key: Sizes(sizes, rename or {}).axes(key) for key in source}
+    deciding = [key for key in source if axes[key] is not None] or list(source)
+    return any(numbers(source[key]).ndim == (axes[key] or 0) for key in deciding)
 
 
 def point_table(point: Path | Mapping[str, Any]) -> Table:
     files = [existing(point, "posterior.point")] if isinstance(point, Path) else []
+    label = str(files[0]) if files else "The point"
     values = read_dictionary(point) if isinstance(point, Path) else point
+    if is_bilby(values) or is_arviz_dictionary(values):
+        raise InputError(f"{label} is a sampler's result, not one point. Give it as posterior.chain.")
+    nested = any(isinstance(value, Mapping) for value in values.values())
+    if nested and not any(np.isfinite(numbers(value)).any() for value in values.values()):
+        raise InputError(f"{label} gives no parameter a number. Its keys are {listing(values)}. {EXPORT}")
     columns = [("", [0])] + [(name, [None if isinstance(value, bool) else value]) for name, value in values.items()]
-    return replace(named_columns(columns, str(files[0]) if files else "The point", files), is_point=True)
+    return replace(named_columns(columns, label), files=files, is_point=True)

@@ -71,24 +71,11 @@ def array_blocks(array: Any, rows: int | None = None) -> Iterator[np.ndarray]:
         yield np.asarray(array[start : min(start + step, rows)], dtype=float)
 
 
-def fitted_names(names: list[str] | None, width: int, label: str, trailing: int | None = None) -> list[str]:
-    """A name for each of `width` unlabelled columns. `trailing` is how many the sampler appends, if known."""
-    if names is None:
-        raise InputError(
-            f"{label} does not name its {width} columns. Put a pars.txt beside it with one name a line,"
-            " or give posterior.names (names= in Python)."
-        )
-    extra = width - len(names)
-    labelled = bool({"lnpost", "lnlike", "logl"} & set(names))
-    if extra == 0 and (not trailing or labelled):
-        return names
-    if extra == len(TRAILING) and trailing != 0 and not labelled:
-        return names + TRAILING
-    also = "" if trailing == 0 else f" (PTMCMCSampler's files have {len(TRAILING)} more columns than parameters)"
-    raise InputError(
-        f"{label} has {width} columns, but there are {len(names)} names for them{also}."
-        " Use the names file of this very chain."
-    )
+def numbered(tables: list[Table]) -> list[Table]:
+    """The chains of one file or object, with labels that tell them apart."""
+    if len(tables) == 1:
+        return tables
+    return [replace(table, label=f"{table.label} (chain {index})") for index, table in enumerate(tables)]
 
 
 def recorded_constants(runtime_info: str) -> dict[str, float]:

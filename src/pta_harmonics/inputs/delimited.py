@@ -19,7 +19,10 @@ class Dialect(NamedTuple):
         line = _CLOSING_COMMENT.sub("", line.strip("\n").replace("\0", "?")).translate(_DASHES)
         cells = line.split()
         if self.delimiter is not None:
-            cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True), [])
+            try:
+                cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True), [])
+            except csv.Error:  # A cell longer than the module allows: a long row with another delimiter.
+                cells = line.split(self.delimiter)
         return [cell.strip().strip("\"'") for cell in cells]
 
     def number(self, cell: str) -> float | None:

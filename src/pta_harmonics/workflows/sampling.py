@@ -8,7 +8,7 @@ import emcee
 import h5py
 import numpy as np
 
-from ..chains.ensembles import FORMAT_VERSION
+from ..chains.formats.ensembles import FORMAT_VERSION
 from ..config import Config
 from ..errors import InputError, listing, warn
 from ..inputs.files import reading, replace_file, strings

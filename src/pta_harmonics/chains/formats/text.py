@@ -2,21 +2,27 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, warn
-from ..inputs.delimited import DIALECTS, Dialect, is_blank, is_comment
-from ..inputs.files import open_text
-from .table import BLOCK_VALUES
+from ...errors import InputError, listing, warn
+from ...inputs.delimited import DIALECTS, Dialect, is_blank, is_comment
+from ...inputs.files import open_text
+from ..table import BLOCK_VALUES, TRAILING, Table, numbered
+from .failures import EXPORT
+from .names import Names, fitted_names, given_names, plain_names
+from .ptmcmc import named_temperature
 
 
 @dataclass(frozen=True)
 class TextChain:
-    """A file whose rows of `width` cells start at line `start`. Cells that are not numbers read as NaN."""
+    """Rows of `width` cells, from line `start` to before line `stop`. Cells that are not numbers read as NaN.
+
+    `position` is where line `start` begins, if that is known.
+    """
 
     path: Path
     dialect: Dialect
@@ -24,6 +30,22 @@ class TextChain:
     width: int
     header: list[str] | None
     may_be_running: bool = False
+    stop: int | None = None
+    position: int | None = None
+
+    def parts(self) -> list["TextChain"]:
+        """The chains of a file that repeats its header before each."""
+        if not self.header:
+            return [self]
+        parts, part, has_rows = [], self, False
+        with open_text(self.path) as stream:
+            for number, line in islice(enumerate(iter(stream.readline, ""), 1), self.start - 1, None):
+                if self._repeats_header(number, line):
+                    parts += [replace(part, stop=number)] * has_rows
+                    part, has_rows = replace(self, start=number + 1, position=stream.tell()), False
+                elif not has_rows:
+                    has_rows = not (is_blank(line) or is_comment(line))
+        return [*parts, part] if has_rows or not parts else parts
 
     def blocks(self) -> Iterator[np.ndarray]:
         lines = self._lines()
@@ -37,8 +59,11 @@ class TextChain:
 
     def _lines(self) -> Iterator[tuple[int, str]]:
         with open_text(self.path) as stream:
-            for number, line in islice(enumerate(stream, 1), self.start - 1, None):
-                if is_blank(line) or self._repeats_header(number, line) or is_comment(line):
+            stream.seek(self.position or 0)
+            for number, line in enumerate(islice(stream, 0 if self.position else self.start - 1, None), self.start):
+                if number == self.stop:
+                    return
+                if is_blank(line) or is_comment(line):
                     continue
                 # A sampler's last line may stop anywhere, even inside a number.
                 if not line.endswith("\n") and (self.may_be_running or len(self.dialect.split(line)) < self.width):
@@ -57,11 +82,6 @@ class TextChain:
             raise InputError(
                 f"{self.path}, line {number}, is another header, with other columns or another order."
                 " Keep each chain in a file of its own, and list them under posterior.chain."
-            )
-        if cells == self.header:
-            warn(
-                "repeated-header",
-                f"{self.path} repeats its header, so it may be several chains. Only the first one is burnt.",
             )
         return cells == self.header
 
@@ -84,7 +104,25 @@ class TextChain:
         return block
 
 
-def read_text_chain(path: Path) -> TextChain:
+def text_file(path: Path, names: Names, chosen: bool) -> list[Table]:
+    """A header wins over a names file that merely lies beside it, but must agree with names that were `chosen`."""
+    text = _layout(path)
+    if text.header:
+        if chosen and (given := given_names(names)) and given.names != text.header:
+            raise InputError(
+                f"{path} has a header ({listing(text.header, 4)}), and posterior.names differs from it"
+                f" ({listing(given.names, 4)}, in {given.origin}). Remove `names`, and use `rename` to change the"
+                " header's."
+            )
+        columns = plain_names(text.header)
+        return numbered([Table(str(path), columns, part.blocks, part.pick) for part in text.parts()])
+    trailing = None if named_temperature(path) is None else len(TRAILING)
+    columns = fitted_names(given_names(names), text.width, str(path), trailing)
+    text = replace(text, may_be_running=columns[-len(TRAILING) :] == TRAILING)
+    return [Table(str(path), columns, text.blocks, text.pick)]
+
+
+def _layout(path: Path) -> TextChain:
     """Work out the delimiter, the width and the header from the first lines."""
     with open_text(path) as stream:
         head = list(islice(((n, line) for n, line in enumerate(stream, 1) if not is_blank(line)), 60))
@@ -95,7 +133,7 @@ def read_text_chain(path: Path) -> TextChain:
             scores[dialect, width] += numeric if width > 1 else numeric / 4
     dialect, width = max(scores, key=scores.__getitem__, default=(DIALECTS[0], 0))
     if not width:
-        raise InputError(f"{path} has no rows of numbers. If its sampler has only just started, wait for it.")
+        raise InputError(f"{path} has no rows of numbers. If its sampler has only just started, wait for it. {EXPORT}")
     start = next(number for number, line in head if _shape(line, dialect)[0] >= min(width, 2))
 
     # The header is the nearest line above that could be one; a comment only if no other could.

@@ -1,0 +1,120 @@
+"""The folders of PTMCMCSampler and impulse-mcmc, which hold a file for each temperature.
+
+Both append four columns to the parameters. PTMCMCSampler names a file by its temperature, and appends `TRAILING`.
+impulse-mcmc numbers its files from 0, the cold one, and appends ln L, ln posterior, whether the step was accepted,
+and the temperature.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError, listing
+from ...inputs.files import read_text
+from ..table import TRAILING, Table, recorded_constants
+from .failures import EXPORT, HotChain
+
+_CHAIN = re.compile(r"chain_(\d+(?:\.\d+)?(?:e\+?\d+)?|hot|inf)\.(?:txt(?:\.gz|\.bz2|\.xz)?|npy|npz)")
+_IMPULSE = ["lnlike", "lnpost", "accept"]
+
+
+def named_temperature(path: Path) -> float | None:
+    """The number in the name of one of these samplers' files, or None for any other file."""
+    match = _CHAIN.fullmatch(path.name)
+    return None if match is None else np.inf if match[1] == "hot" else float(match[1])
+
+
+def cold_chain(folder: Path) -> Path:
+    """The file to read in a sampler's folder."""
+    paths = sorted(folder.iterdir())
+    first = 0 if any(named_temperature(path) == 0 for path in paths) else 1
+    cold = [path for path in paths if named_temperature(path) == first and path.stat().st_size]
+    if not cold and (folder / "chain.fits").exists():
+        return folder / "chain.fits"
+    if not cold:
+        wanted = "chain_1.txt or chain_1.0.txt" if first else "chain_0.txt"
+        raise InputError(
+            f"{folder} has no {wanted}, or an empty one. It holds"
+            f" {listing(path.name for path in paths) or 'nothing'}. Name the chain's own file. {EXPORT}"
+        )
+    if len(cold) > 1:
+        raise InputError(f"{folder} has several cold chains: {listing(path.name for path in cold)}. Name one of them.")
+    return cold[0]
+
+
+def refuse_numbered_runs(path: Path, table: Table) -> None:
+    """A folder's chain_0 is the only cold chain there if impulse-mcmc wrote it; otherwise nothing says so."""
+    others = [other.name for other in path.parent.iterdir() if named_temperature(other) == 1]
+    if others and named_temperature(path) == 0 and table.names[-len(_IMPULSE) :] != _IMPULSE:
+        raise InputError(
+            f"{path.parent} holds {path.name} and {others[0]}, and their columns do not say which is at temperature 1."
+            " List the files of the cold chains under posterior.chain."
+        )
+
+
+def refuse_empty_hot_file(path: Path) -> None:
+    """PTMCMCSampler leaves its hot chains' files empty unless it is told otherwise."""
+    if (named_temperature(path) or 1) > 1 and not path.stat().st_size:
+        raise _hot(str(path), "by its name")
+
+
+def at_temperature_one(table: Table, path: Path | None = None) -> Table:
+    """A table with these samplers' four columns rightly named, unless it is a hot chain. Others pass unchanged."""
+    if table.names[-len(TRAILING) :] != TRAILING:
+        return table
+    named = named_temperature(path) if path else None
+    tail = _first_tail(table)
+    accepted, last = tail[:, 2], tail[:, 3]
+    # PTMCMCSampler's last two columns are running rates, so neither exceeds 1 and the first never returns to 0.
+    flags = np.isin(accepted, (0, 1)).all()
+    if len(tail) and (last > 1).all() and (flags or named is not None):
+        raise _hot(table.label, f"its last column gives the temperature {last[-1]:.4g}")
+    if len(tail) and (last == 1).all() and flags and (named == 0 or (np.diff(accepted) < 0).any()):
+        return _impulse(table)
+    if (named or 1) != 1:
+        raise _hot(table.label, "by its name; rename the file if that is not its temperature")
+    if (temperature := _fitted_temperature(tail[:, 0], tail[:, 1])) is not None:
+        raise _hot(table.label, f"its ln posterior is that of the temperature {temperature:.4g}")
+    return table
+
+
+def _first_tail(table: Table) -> np.ndarray:
+    """The four columns in the first block, without rows that are padding or not finite."""
+    tail = next(table.blocks(), np.empty((0, len(TRAILING))))[:, -len(TRAILING) :]
+    return tail[tail.any(axis=1) & np.isfinite(tail[:, :3]).all(axis=1)]
+
+
+def _fitted_temperature(ln_posterior: np.ndarray, ln_likelihood: np.ndarray) -> float | None:
+    """T > 1 if ln posterior is exactly ln L / T plus a constant, as in a hot chain under flat priors."""
+    if len(np.unique(ln_likelihood)) < 10:
+        return None
+    x, y = ln_likelihood - ln_likelihood.mean(), ln_posterior - ln_posterior.mean()
+    slope = x @ y / (x @ x)
+    exact = abs(y - slope * x).max() < 1e-4 * abs(y).max()
+    return 1 / slope if exact and 0 < slope < 0.999 else None
+
+
+def _impulse(table: Table) -> Table:
+    """A run shorter than impulse-mcmc's `save_freq` is padded with rows of zeros, which are not draws."""
+
+    def blocks() -> Iterator[np.ndarray]:
+        for block in table.blocks():
+            yield block[block[:, -1] != 0, :-1]
+
+    return replace(table, names=table.names[: -len(TRAILING)] + _IMPULSE, blocks=blocks, pick=None)
+
+
+def _hot(label: str, evidence: str) -> HotChain:
+    return HotChain(
+        f"{label} is a hot chain ({evidence}), and only a chain at temperature 1 samples the posterior. Name the"
+        " sampler's folder, or its cold chain: chain_1.txt or chain_1.0.txt of PTMCMCSampler, chain_0.txt of"
+        " impulse-mcmc."
+    )
+
+
+def constants_beside(chain: Path) -> dict[str, float]:
+    path = chain.with_name("runtime_info.txt")
+    return recorded_constants(read_text(path)) if path.exists() else {}
