@@ -4,10 +4,27 @@ import re
 
 LIKELIHOODS = ("lnlike", "logl", "lnlikelihood", "loglike", "log_likelihood", "loglikelihood", "ln_likelihood")
 WEIGHTS = re.compile(r"(log|ln)?_?(w|wt|weights?)|(sample|importance|posterior)_(log_?)?weights?")
+POSTERIORS = ("lnpost", "logpost", "log_posterior", "logp", "lp", "lnprob", "logprob", "log_prob", "potential_energy")
+PRIORS = ("lnprior", "log_prior", "logprior")
+#: Columns that say which chain or walker a row belongs to.
+LABELS = (
+    *("chain", "chain_id", "chainid", "chain_index", "chain_idx", "chain_number", ".chain", "chain__"),
+    *("walker", "walker_id", "walkerid", "walker_index", "walker_idx", "walker_number"),
+)
+#: Columns that count a chain's steps.
+COUNTERS = ("draw", "step", "iteration", "iter", ".iteration", "iter__", "draw_id", "step_id")
+#: A data frame's index, as pandas saves it.
+INDICES = ("", "index", "__index_level_0__", "unnamed: 0")
+#: These could also be parameters, so their values decide.
+TEMPERATURES = ("temperature", "temperatures", "temp", "temps")
+BETAS = ("beta", "betas", "inverse_temperature", "inv_temp")
 #: Columns that samplers keep for themselves.
 BOOKKEEPING = {
     *LIKELIHOODS,
-    *("lnpost", "logp", "lnprob", "log_prob", "lnprior", "log_prior", "logprior", "potential_energy"),
+    *POSTERIORS,
+    *PRIORS,
+    *LABELS,
+    *COUNTERS,
+    *INDICES,
     *("chain_accept", "pt_chain_accept", "accept", "pt", "nmodel"),
-    *("", "index", "__index_level_0__", "step", "walker", "chain", "draw", "iteration"),
 }

@@ -1,6 +1,30 @@
 """How well a chain has mixed: its effective samples, repeated rows, drift and R-hat."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TypedDict
+
+import numpy as np
+
+from ..errors import listing, warn
+from . import mixing
+from .traces import Trace, kish
+
+#: The chance that each statistical test may take of a false alarm, shared among the parameters.
+FALSE_ALARMS = 5e-4
+#: Fewer effective samples than this are too few, and fewer than the second number are so if a test confirms it.
+FEWEST_SAMPLES = 10
+FEW_SAMPLES = 50
+#: Smaller effects than these do not matter, however certain they are.
+LEAST_DRIFT = 0.5
+LEAST_R_HAT = 1.05
+#: A chain is stuck if it keeps one value for this share of its rows, and for at least this many.
+HALT_SHARE = 1 / 3
+HALT_ROWS = 20
+#: A chain with fewer rows has no statistics.
+MEASURABLE_ROWS = 8
+#: R-hat and drift are infinite for chains that never move, which JSON cannot hold.
+LARGEST_FIGURE = 1000.0
 
 
 class Diagnostics(TypedDict):
@@ -12,7 +36,161 @@ class Diagnostics(TypedDict):
     worst: str
     #: The share of rows that equal the one before.
     repeated: float
-    #: The largest R-hat, where there are several chains or walkers.
+    #: The largest R-hat over the chains and walkers of all the tables, where there are several.
     r_hat: float | None
     #: The largest shift between early and late rows, in standard deviations. None where the rows have no order in time.
     drift: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Measured:
+    """A trace's measurable chains as normal `scores`, and each parameter's effective `samples`."""
+
+    trace: Trace
+    scores: mixing.Chains
+    samples: np.ndarray
+    time: np.ndarray
+    drift: mixing.Finding | None
+
+
+def diagnose(traces: Sequence[Trace]) -> list[Diagnostics]:
+    """Measure each table, and warn of chains that are stuck, too short, drifting or in disagreement."""
+    measured = [_measure(trace) for trace in traces]
+    stuck = [_warn_if_stuck(trace) for trace in traces]
+    for own, is_stuck in zip(measured, stuck, strict=True):
+        if not is_stuck:
+            _warn_if_drifting(own, FALSE_ALARMS / len(traces))
+    # The draws are pooled, so short chains that agree are as good as one long one.
+    shared = [name for name in traces[0].names if all(name in own.names for own in traces)] if traces else []
+    if shared and not any(stuck):
+        _warn_if_short(measured, shared)
+    r_hat = _compare(measured, shared, quiet=any(stuck)) if shared else None
+    return [
+        Diagnostics(
+            effective_samples=float(own.samples.min()),
+            worst=own.trace.names[own.samples.argmin()],
+            repeated=own.trace.repeated,
+            r_hat=r_hat,
+            drift=None if own.drift is None else min(float(own.drift.size.max()), LARGEST_FIGURE),
+        )
+        for own in measured
+    ]
+
+
+def _measurable(trace: Trace) -> mixing.Chains:
+    return [chain for chain in trace.chains if len(chain) >= MEASURABLE_ROWS]
+
+
+def _measure(trace: Trace) -> _Measured:
+    chains, ones = _measurable(trace), np.ones(len(trace.names))
+    if not (chains and trace.usable.in_time):
+        return _Measured(trace, [], trace.distinct * ones, ones, None)
+    scores = mixing.normal_scores(chains)
+    weights = trace.usable.weights
+    samples = np.minimum(mixing.effective_samples(scores), len(weights)) * kish(weights) / len(weights)
+    time = mixing.autocorrelation_time(scores)
+    return _Measured(trace, scores, np.clip(samples, 1, max(trace.distinct, 1)), time, mixing.drift(scores, time))
+
+
+def _columns(trace: Trace, names: list[str]) -> list[int]:
+    return [trace.names.index(name) for name in names]
+
+
+def _worst_first(names: list[str], flagged: np.ndarray, badness: np.ndarray) -> str:
+    return listing((names[place] for place in np.argsort(-badness, kind="stable") if flagged[place]), 4)
+
+
+def _warn_if_stuck(trace: Trace) -> bool:
+    rows, label = len(trace.usable.rows), trace.label
+    remedy = "Check the sampler's acceptance rate, starting point and proposals, and sample again."
+    if rows > 1 and trace.repeated >= 0.9 and trace.distinct < FEWEST_SAMPLES:
+        warn(
+            "stuck-chain",
+            f"{label} is stuck: {trace.repeated:.0%} of its {rows} rows after the burn-in repeat the one before, so"
+            f" they do not describe a posterior. {remedy} To analyse a single point, use posterior.point.",
+        )
+        return True
+    # A short chain may rest by chance, but not in one parameter while it moves in others.
+    halted = np.zeros((len(trace.chains), len(trace.names)), bool)
+    for own, chain in zip(halted, trace.chains, strict=True):
+        halt = mixing.longest_halt(chain)
+        own[:] = halt >= max(HALT_SHARE * len(chain), HALT_ROWS)
+        own |= (halt == len(chain)) & (len(np.unique(chain[:HALT_ROWS], axis=0)) >= MEASURABLE_ROWS)
+    if not halted.any():
+        return False
+    chains, parameters = halted.sum(axis=1) > 0, halted.sum(axis=0) > 0
+    what = "every parameter" if parameters.all() else _worst_first(trace.names, parameters, halted.sum(axis=0))
+    where = ""
+    if not chains.all():
+        where = (
+            f", in {chains.sum()} of its {len(chains)} chains or walkers ({listing(np.flatnonzero(chains))}, from 0)"
+        )
+    if not parameters.all() and not np.ptp(np.concatenate(trace.chains)[:, parameters], axis=0).any():
+        how = "the value never changes after the burn-in"
+        remedy = f"If it was held fixed, give it that value in the model. {remedy.replace('Check', 'If not, check')}"
+    else:
+        how = "the value stays the same for a third or more of the rows after the burn-in"
+    warn("stuck-chain", f"{label} is stuck in {what}{where}: {how}. {remedy}")
+    return True
+
+
+def _warn_if_drifting(own: _Measured, chance: float) -> None:
+    if own.drift is None:
+        return
+    names, size = own.trace.names, own.drift.size
+    if (flagged := (size > LEAST_DRIFT) & (own.drift.chance < chance / len(names))).any():
+        warn(
+            "drifting-chain",
+            f"{own.trace.label} is still drifting after the burn-in: its early and late rows differ by up to"
+            f" {min(size[flagged].max(), LARGEST_FIGURE):.1f} standard deviations, in"
+            f" {_worst_first(names, flagged, size)}. Plot the chain, then raise posterior.burn or sample for longer.",
+        )
+
+
+def _warn_if_short(measured: list[_Measured], names: list[str]) -> None:
+    label = listing((own.trace.label for own in measured), 3)
+    rows = sum(len(own.trace.usable.rows) for own in measured)
+    samples = np.sum([own.samples[_columns(own.trace, names)] for own in measured], axis=0)
+    distinct = sum(own.trace.distinct for own in measured)
+    weighted = sum(kish(own.trace.usable.weights) for own in measured)
+    scores = [chain[:, _columns(own.trace, names)] for own in measured for chain in own.scores]
+    if weighted < min(FEW_SAMPLES, rows / 10):
+        problem = f"a few of the {rows} rows carry nearly all the weight, and leave {weighted:.0f} effective sample(s)"
+        remedy = "Draw more samples, or draw them from closer to the posterior."
+    elif round(distinct) < FEWEST_SAMPLES:
+        problem = f"the {rows} row(s) kept are worth at most {distinct:.0f} independent sample(s)"
+        remedy = "Sample for longer, or lower posterior.burn or posterior.thin."
+    elif (
+        scores
+        and (slow := (samples < FEW_SAMPLES) & (mixing.slowness(scores).chance < FALSE_ALARMS / len(names))).any()
+    ):
+        problem = (
+            f"the {rows} rows kept are worth as few as {samples[slow].min():.0f} independent sample(s), in"
+            f" {_worst_first(names, slow, -samples)}"
+        )
+        remedy = f"Sample for longer, until each parameter has at least {mixing.HEALTHY_SAMPLES}."
+    else:
+        return
+    warn("short-chain", f"The chain ({label}) is too short to describe the posterior: {problem}. {remedy}")
+
+
+def _compare(measured: list[_Measured], names: list[str], quiet: bool) -> float | None:
+    """The largest R-hat over every table's chains. Unless `quiet`, warn if they differ in centre or in width."""
+    chains = [chain[:, _columns(own.trace, names)] for own in measured for chain in _measurable(own.trace)]
+    if len(chains) < 2:
+        return None
+    times = [own.time[_columns(own.trace, names)] for own in measured for _ in _measurable(own.trace)]
+    scores = mixing.normal_scores(chains)
+    r_hat, flagged = np.ones(len(names)), np.zeros(len(names), bool)
+    for version in (scores, mixing.folded(scores)):
+        found = mixing.disagreement(version, times)
+        flagged |= (found.size > LEAST_R_HAT) & (found.chance < FALSE_ALARMS / (2 * len(names)))
+        r_hat = np.clip(mixing.r_hat(version), r_hat, LARGEST_FIGURE)
+    if flagged.any() and not quiet:
+        warn(
+            "chains-disagree",
+            f"The {len(chains)} chains or walkers of {listing((own.trace.label for own in measured), 3)} disagree"
+            f" on {_worst_first(names, flagged, r_hat)}: R-hat is up to {r_hat[flagged].max():.2f}, where chains that"
+            " agree give 1. Check that they sample one model, then raise posterior.burn or sample for longer.",
+        )
+    return float(r_hat.max())

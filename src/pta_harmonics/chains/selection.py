@@ -1,20 +1,20 @@
-"""Choose the draws: drop the burn-in, other models and non-finite rows, then space the rest evenly."""
+"""Choose the draws: space them evenly over the usable rows of every chain."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
-from ..errors import InputError, listing, suggestion, warn
-from .columns import BOOKKEEPING, LIKELIHOODS, WEIGHTS
-from .diagnostics import Diagnostics
-from .matching import Match, match_columns
-from .settings import RowSettings
+from ..errors import InputError, listing, warn
+from .columns import BOOKKEEPING, LIKELIHOODS
+from .diagnostics import Diagnostics, diagnose
+from .matching import match_columns
+from .rows import Usable, usable_rows
+from .settings import CHAIN_ONLY, RowSettings
 from .table import Table
+from .traces import make_trace, rows_to_trace
 
-DEFAULT_BURN = 0.25
 #: The checks look at this many rows, however many draws a run asks for.
 SURVEYED_ROWS = 200
 
@@ -30,6 +30,9 @@ class Account(TypedDict):
     #: Which model of a hypermodel the rows are of.
     model: int | None
     used: int
+    #: How many chains or walkers the table holds, and how many of its rows are not at temperature 1.
+    walkers: NotRequired[int]
+    hot: NotRequired[int]
     #: A single point has none, and neither has a result of version 0.1.0.
     diagnostics: NotRequired[Diagnostics]
 
@@ -76,27 +79,33 @@ def select_draws(
 ) -> Selection:
     """Draws of the `wanted` parameters, whose lengths are given (0 for a scalar)."""
     matches = [match_columns(table.names, wanted, settings.rename, table.label, list(defaults)) for table in tables]
-    usable = [_usable_rows(table, match, settings) for table, match in zip(tables, matches, strict=True)]
-    if len({account["model"] for _, _, account in usable} - {None}) > 1:
+    is_point = len(tables) == 1 and tables[0].is_point
+    if is_point:
+        _warn_of_unused_settings(settings)
+    usable = [usable_rows(table, match, settings) for table, match in zip(tables, matches, strict=True)]
+    if len({own.model for own in usable} - {None}) > 1:
         raise InputError("The chains are of different models of a hypermodel. List only those of one model.")
     # Each chain counts in proportion to its rows, however its own weights are normalised.
-    pooled = np.concatenate([weights / weights.mean() for _, weights, _ in usable])
+    pooled = np.concatenate([own.weights / own.weights.mean() for own in usable])
     asked, surveyed = _choose(pooled, settings), _choose(pooled, RowSettings(draws=SURVEYED_ROWS))
     chosen, weights = (np.concatenate(parts) for parts in zip(asked, surveyed, strict=True))
     count = len(asked[0])
-    chain = np.repeat(np.arange(len(tables)), [len(rows) for rows, _, _ in usable])[chosen]
-    row = np.concatenate([rows for rows, _, _ in usable])[chosen]
+    chain = np.repeat(np.arange(len(tables)), [len(own.rows) for own in usable])[chosen]
+    row = np.concatenate([own.rows for own in usable])[chosen]
 
     names = [name for name, size in wanted.items() for _ in range(size or 1)]
     values, stored = np.empty((len(row), len(names))), np.full(len(row), np.nan)
     unused: dict[str, np.ndarray] = {}
-    for index, (table, match) in enumerate(zip(tables, matches, strict=True)):
+    elements = [f"{name}_{index}" if size else name for name, size in wanted.items() for index in range(size or 1)]
+    accounts, traces = [], {}
+    for index, (table, match, kept) in enumerate(zip(tables, matches, usable, strict=True)):
         own = np.flatnonzero(chain == index)
-        usable[index][2]["used"] = int(np.count_nonzero(own < count))
-        if not len(own):
-            continue
-        rows, order = np.unique(row[own], return_inverse=True)
-        block = table.take(rows)[order]
+        accounts.append(_account(table, kept, used=int(np.count_nonzero(own < count))))
+        block, *traced = _take(table, [row[own], *rows_to_trace(kept, len(names) * len(tables))])
+        sampled = {name: column for name, column in zip(elements, match.columns, strict=True) if column is not None}
+        if sampled and kept.total > 1:
+            chains = [part[:, list(sampled.values())] for part in traced]
+            traces[index] = make_trace(table.label, list(sampled), chains, kept)
         values[own] = block[:, [column or 0 for column in match.columns]]
         if absent := [place for place, column in enumerate(match.columns) if column is None]:
             values[own[:, None], absent] = [defaults[names[place]] for place in absent]
@@ -108,106 +117,43 @@ def select_draws(
         for name, place in match.unused.items():
             if name.lower() in LIKELIHOODS:
                 stored[own] = block[:, place]
-            elif name.lower() not in BOOKKEEPING and name not in (settings.weight_column, settings.log_weight_column):
+            elif name.lower() not in BOOKKEEPING and name.lower() not in kept.consumed:
                 unused.setdefault(name, np.full(len(row), np.nan))[own] = block[:, place]
-    is_point = len(tables) == 1 and tables[0].is_point
-    both = Draws(values, chain, row, weights, stored, unused, [account for _, _, account in usable], is_point)
+    for index, diagnostics in zip(traces, diagnose(list(traces.values())), strict=True):
+        accounts[index]["diagnostics"] = diagnostics
+    both = Draws(values, chain, row, weights, stored, unused, accounts, is_point)
     return Selection(both.part(slice(count)), both.part(slice(count, None)))
 
 
-def _usable_rows(table: Table, match: Match, settings: RowSettings) -> tuple[np.ndarray, np.ndarray, Account]:
-    """The rows that may be drawn, one walker after another; their weights; and an account of the rest."""
-    used = [column for column in match.columns if column is not None]
-    weight, nmodel = _weight_column(table, match, settings), match.unused.get("nmodel")
-    finite, special, troubled = [], [], np.zeros(len(used), bool)
-    for block in table.blocks():
-        good = np.isfinite(block[:, used])
-        finite.append(good.all(axis=1))
-        troubled |= ~good.all(axis=0)
-        special.append(block[:, [weight or 0, nmodel or 0]])
-    if not finite:
-        raise InputError(f"{table.label} has no complete rows. If its sampler has only just started, wait for it.")
-    good, (weights, models) = np.concatenate(finite), np.concatenate(special).T
-    total, burn = len(good), _burn(table, len(good), settings)
-
-    steps = np.arange(burn // table.walkers, total // table.walkers, settings.thin)
-    rows = (steps * table.walkers + np.arange(table.walkers)[:, None]).ravel()
-    if weight is not None and settings.burn is None and burn:
-        warn(
-            "weighted-rows-burnt",
-            f"The first {burn} weighted rows of {table.label} were dropped as burn-in. Nested and importance"
-            " samples have none: set `burn: 0` for those, or any value to confirm it.",
-        )
-    if weight is None:
-        weights = np.ones(total)
-    elif settings.log_weight_column:
-        weights = np.exp(weights - np.max(weights[rows], initial=-np.inf, where=weights[rows] < np.inf))
-    good &= np.isfinite(weights) & (np.isfinite(models) | (nmodel is None))
-    if not good.all():
-        columns = listing(table.names[column] for column, bad in zip(used, troubled, strict=True) if bad)
-        where = f"rows {listing(np.flatnonzero(~good))}, in {columns or 'the weight or nmodel'}"
-        if table.is_point or good[rows].mean() < 0.5:
-            raise InputError(f"{table.label} has values that are not finite numbers ({where}). Correct them.")
-        warn(
-            "non-finite-rows",
-            f"{table.label}: {np.sum(~good)} non-finite or non-numeric row(s) were dropped ({where}).",
-        )
-    rows = rows[good[rows]]
-    rows = rows[_of_the_model(None if nmodel is None else models[rows], table, settings)]
-    model = int(np.rint(models[rows[0]])) if nmodel is not None and len(rows) else None
-    if np.any(weights[rows] < 0) or not weights[rows].any():
-        raise InputError(f"{table.label}: the weights are negative or all zero. For logarithms use log_weight_column.")
-    rows = rows[weights[rows] > 0]
-    account = Account(
-        source=table.label, rows=total, burn=burn, non_finite=int(np.sum(~good)), kept=len(rows), model=model, used=0
+def _account(table: Table, usable: Usable, used: int) -> Account:
+    return Account(
+        source=table.label,
+        rows=usable.total,
+        burn=usable.burnt,
+        non_finite=usable.non_finite,
+        kept=len(usable.rows),
+        model=usable.model,
+        used=used,
+        walkers=len(usable.lengths),
+        hot=usable.hot,
     )
-    return rows, weights[rows], account
 
 
-def _weight_column(table: Table, match: Match, settings: RowSettings) -> int | None:
-    name = settings.weight_column or settings.log_weight_column
-    if name is None:
-        if found := [other for other in match.unused if WEIGHTS.fullmatch(other.lower())]:
-            key = "log_weight_column" if re.search("log|ln", found[0].lower()) else "weight_column"
-            raise InputError(
-                f"{table.label} has a column '{found[0]}', so its rows may be weighted. If they are, set"
-                f" `{key}: {found[0]}` under `posterior`; if not, give the column another name with `rename`."
-            )
-        return None
-    if name not in match.unused:
-        raise InputError(f"{table.label} has no column '{name}' of weights.{suggestion(name, match.unused)}")
-    return match.unused[name]
+def _take(table: Table, wanted: list[np.ndarray]) -> list[np.ndarray]:
+    """Several sets of rows, in any order, from one reading of the table."""
+    rows, order = np.unique(np.concatenate(wanted), return_inverse=True)
+    block = table.take(rows)
+    return [block[own] for own in np.split(order, np.cumsum([len(own) for own in wanted])[:-1])]
 
 
-def _burn(table: Table, total: int, settings: RowSettings) -> int:
-    """The rows to drop. For an ensemble, a whole number in the settings counts steps."""
-    burn = 0 if table.is_point else next(b for b in (settings.burn, table.burn, DEFAULT_BURN) if b is not None)
-    steps = total // table.walkers
-    dropped = int(burn * steps) if isinstance(burn, float) else burn
-    if dropped >= steps:
-        unit = "rows" if table.walkers == 1 else "steps"
-        raise InputError(
-            f"A burn of {dropped} leaves none of the {steps} {unit} of {table.label}. Lower posterior.burn."
+def _warn_of_unused_settings(settings: RowSettings) -> None:
+    given = [key for key in CHAIN_ONLY if key in settings.model_fields_set and getattr(settings, key) is not None]
+    if given:
+        warn(
+            "unused-setting",
+            "The posterior is a single point, which has no rows to choose from, so these settings do nothing:"
+            f" {listing(given)}. Remove them, or give a chain.",
         )
-    return dropped * table.walkers
-
-
-def _of_the_model(nmodel: np.ndarray | None, table: Table, settings: RowSettings) -> np.ndarray | slice:
-    """Which rows belong to the chosen model of a hypermodel."""
-    if nmodel is None:
-        if settings.model is not None:
-            raise InputError(f"posterior.model is set, but {table.label} has no nmodel column. Remove it.")
-        return slice(None)
-    index = np.rint(nmodel).astype(int)
-    counts = dict(np.transpose(np.unique(index, return_counts=True)).tolist())
-    if settings.model is None and len(counts) == 1:
-        return slice(None)
-    if settings.model not in counts:
-        found = listing(f"{model} ({rows} rows)" for model, rows in counts.items())
-        raise InputError(
-            f"{table.label} is a hypermodel chain of models {found}. Choose one of them with posterior.model."
-        )
-    return index == settings.model
 
 
 def _choose(weights: np.ndarray, settings: RowSettings) -> tuple[np.ndarray, np.ndarray]:

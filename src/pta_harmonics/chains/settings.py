@@ -6,6 +6,9 @@ from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_
 
 from ..inputs.sections import Located, Paths, Section
 
+#: The settings that do nothing for a single point.
+CHAIN_ONLY = ("burn", "thin", "draws", "seed", "names")
+
 
 def _fraction_or_rows(value: Any) -> Any:
     if isinstance(value, str):

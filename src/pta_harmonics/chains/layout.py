@@ -1,0 +1,168 @@
+"""How a table's rows are laid out: at which temperatures, in which chains, and in what order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError, listing, warn
+from .columns import BETAS, COUNTERS, INDICES, LABELS, LIKELIHOODS, POSTERIORS, PRIORS, TEMPERATURES
+from .scanning import Scan
+from .table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """`chains` has the rows of each chain or walker, in time order.
+
+    `cold` marks the rows at temperature 1, by the column `ladder`. `sorted_by` names what the rows are sorted by,
+    if anything. They are `known_markov` if there are several chains, or a stored likelihood that rises and falls.
+    """
+
+    chains: list[np.ndarray]
+    cold: np.ndarray
+    ladder: str | None = None
+    sorted_by: str | None = None
+    known_markov: bool = False
+
+
+def find_layout(table: Table, found: Scan) -> Layout:
+    if table.is_point:
+        return Layout([np.arange(len(found))], np.ones(len(found), bool))
+    ladder, cold = _cold_rows(table, found)
+    rows = np.flatnonzero(cold)
+    scores = _scores(found)
+    if table.walkers == 1 and (score := _sorted_by(scores, found, rows)):
+        return Layout([rows], cold, ladder, score)
+    chains = _chains(table, found, rows)
+    each = [_sorted_by(scores, found, chain) for chain in chains]
+    return Layout(chains, cold, ladder, each[0] if all(each) else None, bool(scores) or len(chains) > 1)
+
+
+def _cold_rows(table: Table, found: Scan) -> tuple[str | None, np.ndarray]:
+    """The column of temperatures, if one has the values of a ladder, and the rows that sample the posterior."""
+    for name, values in found.named(TEMPERATURES + BETAS).items():
+        levels = np.unique(values[~np.isnan(values)])
+        if not len(levels):
+            continue
+        # No temperature is 0, so 0, 1, 2, … number the rungs, which samplers count from the cold one.
+        numbered = name in TEMPERATURES and np.array_equal(levels, np.arange(len(levels)))
+        possible = levels[0] > 1 - 1e-9 if name in TEMPERATURES else levels[0] >= 0 and levels[-1] < 1 + 1e-9
+        if not (numbered or possible):
+            continue
+        coldest = 0 if numbered else 1
+        cold = np.abs(values - coldest) < 1e-9
+        if cold.any():
+            if not cold.all():
+                warn(
+                    "hot-rows",
+                    f"{table.label} holds several temperatures, and only temperature 1 samples the posterior. The"
+                    f" {cold.sum()} rows with {name} = {coldest} were kept, and the other {np.sum(~cold)} dropped.",
+                )
+            return name, cold
+        if name not in ("beta", "betas") or len(levels) <= max(len(values) / 10, 1):
+            raise InputError(
+                f"{table.label} has no rows at temperature 1 ({name} is {listing(levels, 4)}), so it is not a"
+                " posterior. Give the cold chain. If the column is no temperature, give it another name with `rename`."
+            )
+    return None, np.ones(len(found), bool)
+
+
+def _scores(found: Scan) -> dict[str, np.ndarray]:
+    """The stored likelihoods and posteriors, by any of which rows may have been sorted."""
+    likelihoods, priors = found.named(LIKELIHOODS), found.named(PRIORS)
+    with np.errstate(invalid="ignore"):
+        sums = {f"{one} + {other}": likelihoods[one] + priors[other] for one in likelihoods for other in priors}
+    scores = likelihoods | found.named(POSTERIORS) | sums
+    return {name: values for name, values in scores.items() if np.isfinite(values).any()}
+
+
+def _sorted_by(scores: dict[str, np.ndarray], found: Scan, rows: np.ndarray) -> str | None:
+    """A Markov chain's likelihood rises as often as it falls. A nested sampler may leave its last rows unsorted."""
+    for name, score in scores.items():
+        steps = np.diff(score[rows][np.isfinite(score[rows])])
+        moves = steps[steps != 0]
+        if len(moves) < max(8, len(steps) / 10):
+            continue
+        rising = np.mean(moves > 0)
+        # A chain far from the peak only rises too, but in large steps, and with rejections between them.
+        climbing = found.weights is None and len(moves) < 0.9 * len(steps) and np.median(moves) > 1
+        if max(rising, 1 - rising) >= (0.9 if len(moves) >= 40 else 1) and not climbing:
+            return name
+    return None
+
+
+def _chains(table: Table, found: Scan, rows: np.ndarray) -> list[np.ndarray]:
+    if table.walkers > 1:
+        return _grouped(rows, rows % table.walkers)
+    labels = found.named(LABELS)
+    unread = [name for name, values in labels.items() if np.isnan(values[rows][found.finite[rows]]).any()]
+    chains = [rows]
+    for name, values in labels.items():
+        if name not in unread and _whole(values[rows]) and len(np.unique(values[rows])) < len(rows):
+            chains = [part for chain in chains for part in _grouped(chain, _filled(values[chain]))]
+
+    counters = [values for values in found.named(COUNTERS).values() if _whole(values[rows])]
+    indices = [values for values in found.named(INDICES).values() if _whole(values[rows])]
+    if counters:
+        chains = [part for chain in chains for part in _by_counter(chain, _filled(counters[0][chain]))]
+    elif indices and len(chains) == 1:
+        chains = _by_index(rows, indices[0][rows])
+    if unread and len(chains) == 1 and not counters:
+        warn(
+            "unread-chain-labels",
+            f"The column '{unread[0]}' of {table.label} has gaps or text, so the rows were burnt as one chain."
+            " If they are several chains, number them in that column, or give each its own file.",
+        )
+    return chains
+
+
+def _whole(values: np.ndarray) -> bool:
+    """Whether these are whole numbers, apart from a few gaps."""
+    known = values[np.isfinite(values)]
+    return len(known) > len(values) / 2 and np.array_equal(known, np.rint(known))
+
+
+def _filled(values: np.ndarray) -> np.ndarray:
+    """With each gap filled by the value before it, so that a spoilt row stays in its chain."""
+    known = np.isfinite(values)
+    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
+
+
+def _grouped(rows: np.ndarray, labels: np.ndarray) -> list[np.ndarray]:
+    """The rows of each label, in the order in which the labels first appear."""
+    order = np.argsort(labels, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+    return [rows[group] for group in sorted(groups, key=lambda group: group[0])]
+
+
+def _by_counter(rows: np.ndarray, counter: np.ndarray) -> list[np.ndarray]:
+    """A counter restarts where chains are stacked, and repeats where walkers are interleaved."""
+    steps = np.diff(counter)
+    if np.ptp(counter) == 0:
+        return [rows]
+    if np.sum(steps < 0) > np.count_nonzero(steps) / 3:  # The rows were shuffled or reversed.
+        order = np.argsort(counter, kind="stable")
+        return _by_repeats(rows[order], counter[order])
+    starts = [0]
+    for fall in np.flatnonzero(steps < 0):
+        # A run that resumes from a checkpoint goes back only a little, and is the same chain.
+        if counter[fall + 1] <= (counter[starts[-1]] + counter[fall]) / 2:
+            starts.append(int(fall) + 1)
+    runs = np.split(np.arange(len(rows)), starts[1:])
+    return [chain for run in runs for chain in _by_repeats(rows[run], counter[run])]
+
+
+def _by_repeats(rows: np.ndarray, counter: np.ndarray) -> list[np.ndarray]:
+    """The nth row of each step is the nth walker's, if most steps have several."""
+    first = np.flatnonzero(np.diff(counter, prepend=np.nan) != 0)
+    sizes = np.diff(first, append=len(rows))
+    if np.mean(sizes > 1) <= 0.5:
+        return [rows]
+    return _grouped(rows, np.arange(len(rows)) - np.repeat(first, sizes))
+
+
+def _by_index(rows: np.ndarray, index: np.ndarray) -> list[np.ndarray]:
+    """Data frames that were joined keep their own indices. Any other disorder in an index means nothing."""
+    starts = np.flatnonzero(np.diff(index) <= 0) + 1
+    joined = np.all(index[starts] == index[0]) and np.diff(starts, prepend=0, append=len(rows)).min() > 1
+    return np.split(rows, starts) if joined else [rows]

@@ -1,0 +1,158 @@
+"""Which of a table's rows are posterior samples: not hot, burnt, of another model, or non-finite."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError, listing, suggestion, warn
+from .columns import WEIGHTS
+from .layout import Layout, find_layout
+from .matching import Match
+from .scanning import Scan, scan
+from .settings import RowSettings
+from .table import Table
+
+DEFAULT_BURN = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Usable:
+    """The `rows` that may be drawn, one chain after another, and the `lengths` of those chains.
+
+    `weights` and `fingerprints` have an entry for each such row. The rows are `in_time` if they are the steps
+    of Markov chains. `total`, `burnt`, `hot` and `non_finite` count the table's rows, and `consumed` names the
+    columns that served as weights or temperatures, in lower case.
+    """
+
+    rows: np.ndarray
+    lengths: list[int]
+    weights: np.ndarray
+    fingerprints: np.ndarray
+    in_time: bool
+    total: int
+    burnt: int
+    hot: int
+    non_finite: int
+    model: int | None
+    consumed: set[str]
+
+
+def usable_rows(table: Table, match: Match, settings: RowSettings) -> Usable:
+    """Read the table once, and decide on each of its rows."""
+    weight = _weight_column(table, match, settings)
+    found = scan(table, match, weight)
+    layout = find_layout(table, found)
+    burns = [_burn(table, layout, len(chain), settings) for chain in layout.chains]
+    _warn_of_burn(table, layout, sum(burns), weight is not None, settings)
+    chains = [chain[burn :: settings.thin] for chain, burn in zip(layout.chains, burns, strict=True)]
+    rows = np.concatenate(chains)
+
+    weights = np.ones(len(found)) if found.weights is None else found.weights
+    if settings.log_weight_column:
+        weights = np.exp(weights - np.max(weights[rows], initial=-np.inf, where=weights[rows] < np.inf))
+    nmodel = found.columns.get("nmodel")
+    bad = ~(found.finite & np.isfinite(weights) & (nmodel is None or np.isfinite(nmodel))) & layout.cold
+    _warn_of_non_finite(table, found, bad, rows)
+    rows = rows[~bad[rows]]
+    rows = rows[_of_the_model(None if nmodel is None else nmodel[rows], table, settings)]
+    if np.any(weights[rows] < 0) or not weights[rows].any():
+        raise InputError(f"{table.label}: the weights are negative or all zero. For logarithms use log_weight_column.")
+    rows = rows[weights[rows] > 0]
+
+    kept = np.zeros(len(found), bool)
+    kept[rows] = True
+    return Usable(
+        rows=rows,
+        lengths=[length for chain in chains if (length := int(kept[chain].sum()))],
+        weights=weights[rows],
+        fingerprints=found.fingerprints[rows],
+        in_time=_in_time(table, layout, weights[rows], settings),
+        total=len(found),
+        burnt=sum(burns),
+        hot=int(np.sum(~layout.cold)),
+        non_finite=int(bad.sum()),
+        model=None if nmodel is None else int(np.rint(nmodel[rows[0]])),
+        consumed={name.lower() for name in (settings.weight_column, settings.log_weight_column, layout.ladder) if name},
+    )
+
+
+def _weight_column(table: Table, match: Match, settings: RowSettings) -> int | None:
+    name = settings.weight_column or settings.log_weight_column
+    if name is None:
+        if found := [other for other in match.unused if WEIGHTS.fullmatch(other.lower())]:
+            key = "log_weight_column" if re.search("log|ln", found[0].lower()) else "weight_column"
+            raise InputError(
+                f"{table.label} has a column '{found[0]}', so its rows may be weighted. If they are, set"
+                f" `{key}: {found[0]}` under `posterior`; if not, give the column another name with `rename`."
+            )
+        return None
+    if name not in match.unused:
+        raise InputError(f"{table.label} has no column '{name}' of weights.{suggestion(name, match.unused)}")
+    return match.unused[name]
+
+
+def _burn(table: Table, layout: Layout, steps: int, settings: RowSettings) -> int:
+    """How many of one chain's or walker's `steps` to drop."""
+    default = 0 if table.independent or layout.sorted_by else DEFAULT_BURN
+    # la_forge gives every core a burn, even one of sorted samples.
+    own = None if layout.sorted_by else table.burn
+    burn = 0 if table.is_point else next(b for b in (settings.burn, own, default) if b is not None)
+    dropped = int(burn * steps) if isinstance(burn, float) else burn
+    if dropped >= steps:
+        unit = "rows" if len(layout.chains) == 1 else "steps" if table.walkers > 1 else "rows of one of the chains"
+        raise InputError(
+            f"A burn of {dropped} leaves none of the {steps} {unit} of {table.label}. Lower posterior.burn."
+        )
+    return dropped
+
+
+def _in_time(table: Table, layout: Layout, weights: np.ndarray, settings: RowSettings) -> bool:
+    """Whether the rows are a Markov chain's. Weighted ones may be a nested sampler's, whose order looks like drift."""
+    starts_in_prior = weights[: len(weights) // 10 + 1].mean() < weights.mean() / 100
+    if table.independent or layout.sorted_by or starts_in_prior:
+        return False
+    return layout.known_markov or bool(settings.burn) or np.array_equal(weights, np.rint(weights))
+
+
+def _warn_of_burn(table: Table, layout: Layout, burnt: int, weighted: bool, settings: RowSettings) -> None:
+    if burnt and (layout.sorted_by or table.independent):
+        kind = f"are sorted by {layout.sorted_by}" if layout.sorted_by else "are independent samples"
+        warn(
+            "sorted-rows-burnt",
+            f"The rows of {table.label} {kind}, so they have no burn-in. Dropping the first {burnt} can cut away"
+            " one part of the posterior, such as its tails. Set `burn: 0` under `posterior`.",
+        )
+    elif burnt and weighted and settings.burn is None:
+        warn(
+            "weighted-rows-burnt",
+            f"The first {burnt} weighted rows of {table.label} were dropped as burn-in. Nested and importance"
+            " samples have none: set `burn: 0` for those, or any value to confirm it.",
+        )
+
+
+def _warn_of_non_finite(table: Table, found: Scan, bad: np.ndarray, rows: np.ndarray) -> None:
+    if not bad.any():
+        return
+    where = f"rows {listing(np.flatnonzero(bad))}, in {listing(found.troubled) or 'the weight or nmodel'}"
+    if table.is_point or bad[rows].mean() > 0.5:
+        raise InputError(f"{table.label} has values that are not finite numbers ({where}). Correct them.")
+    warn("non-finite-rows", f"{table.label}: {bad.sum()} non-finite or non-numeric row(s) were dropped ({where}).")
+
+
+def _of_the_model(nmodel: np.ndarray | None, table: Table, settings: RowSettings) -> np.ndarray | slice:
+    """Which rows belong to the chosen model of a hypermodel."""
+    if nmodel is None:
+        if settings.model is not None:
+            raise InputError(f"posterior.model is set, but {table.label} has no nmodel column. Remove it.")
+        return slice(None)
+    index = np.rint(nmodel).astype(int)
+    counts = dict(np.transpose(np.unique(index, return_counts=True)).tolist())
+    if settings.model is None and len(counts) == 1:
+        return slice(None)
+    if settings.model not in counts:
+        found = listing(f"{model} ({rows} rows)" for model, rows in counts.items())
+        raise InputError(
+            f"{table.label} is a hypermodel chain of models {found}. Choose one of them with posterior.model."
+        )
+    return index == settings.model

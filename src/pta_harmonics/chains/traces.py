@@ -1,0 +1,70 @@
+"""The rows on which a table's mixing is measured: few enough to hold in memory, however large the table."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .rows import Usable
+
+#: The traces of all tables together hold about this many values, in at most MOST_ROWS rows each.
+TRACED_VALUES = 400_000
+MOST_ROWS = 10_000
+#: No chain or walker is thinned to fewer rows than this.
+FEWEST_ROWS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """`chains` has an array (rows, parameters) for each chain or walker of the table `label`."""
+
+    label: str
+    names: list[str]
+    chains: list[np.ndarray]
+    usable: Usable
+
+    @cached_property
+    def distinct(self) -> float:
+        return distinct_samples(self.usable)
+
+    @property
+    def repeated(self) -> float:
+        """The share of all the usable rows that equal the one before them in their chain."""
+        same = self.usable.fingerprints[1:] == self.usable.fingerprints[:-1]
+        same = np.delete(same, np.cumsum(self.usable.lengths)[:-1] - 1)
+        return float(same.mean()) if len(same) else 0.0
+
+
+def make_trace(label: str, names: list[str], chains: list[np.ndarray], usable: Usable) -> Trace:
+    """Without the parameters that were held fixed while others were sampled.
+
+    A person fixes a parameter at a round value, such as 4.33 or 13/3. A sampler sticks at an arbitrary one.
+    """
+    constant, value = np.ptp(np.concatenate(chains), axis=0) == 0, chains[0][0]
+    is_round = np.isclose(value, value.round(3), rtol=2e-7, atol=0) | (np.abs(value - np.rint(3 * value) / 3) < 1e-4)
+    sampled = np.flatnonzero(~(constant & is_round) | constant.all())
+    return Trace(label, [names[place] for place in sampled], [chain[:, sampled] for chain in chains], usable)
+
+
+def kish(weights: np.ndarray) -> float:
+    """How many equally weighted samples these weighted ones are worth."""
+    shares = weights / weights.sum()
+    return float(1 / (shares @ shares))
+
+
+def distinct_samples(usable: Usable) -> float:
+    """What the rows would be worth if those that differ were independent."""
+    return kish(np.bincount(np.unique(usable.fingerprints, return_inverse=True)[1], usable.weights))
+
+
+def rows_to_trace(usable: Usable, width: int) -> list[np.ndarray]:
+    """Evenly spaced rows of each chain, where each row costs `width` values."""
+    most = max(min(TRACED_VALUES // max(width, 1), MOST_ROWS), FEWEST_ROWS)
+    if not usable.in_time:
+        # So few, drawn by weight, seldom repeat a row. Shuffled, they compare with other chains as a perfect one.
+        count = min(int(np.ceil(distinct_samples(usable) / 2)), most)
+        places = np.random.default_rng(0).choice(len(usable.rows), count, p=usable.weights / usable.weights.sum())
+        return [usable.rows[places]]
+    stride = -(-len(usable.rows) // most)
+    chains = np.split(usable.rows, np.cumsum(usable.lengths)[:-1])
+    return [chain[:: max(min(stride, len(chain) // FEWEST_ROWS), 1)] for chain in chains]
