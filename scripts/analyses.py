@@ -6,7 +6,10 @@ import numpy as np
 from scipy.stats import kstest
 from threadpoolctl import threadpool_limits
 
-from pta_harmonics.estimators import nulls, questions
+from pta_harmonics.analyses.base import Facts
+from pta_harmonics.analyses.binned import angular_bins, in_bins
+from pta_harmonics.analyses.consistency import Consistency, against_hd
+from pta_harmonics.analyses.significance import Significance, null_trials
 from pta_harmonics.estimators.amplitudes import Amplitudes
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
@@ -14,7 +17,6 @@ from pta_harmonics.estimators.sky import hd_curve
 from pta_harmonics.models.positions import random_array
 from pta_harmonics.models.products_model import ProductsModel
 from pta_harmonics.models.simulation import Background, Campaign, Simulator
-from pta_harmonics.results import answers
 
 ARRAY = random_array(20, seed=0)
 #: Spans fall from 15 to 7 years, and timing errors rise from 100 ns to 1 μs.
@@ -28,6 +30,7 @@ CAMPAIGN = Campaign(
     },
 )
 ESTIMATOR = Estimator(ARRAY.positions, Fit(range(4)))
+FACTS = Facts(np.arange(4), ARRAY.names, "hd")
 
 
 def universes(count: int, correlation: str) -> list[Amplitudes]:
@@ -43,10 +46,9 @@ def one_draw(found: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 def consistency(count: int, trials: int) -> dict[str, np.ndarray]:
     """The p-values of HD universes."""
-    rng = np.random.default_rng(1)
     found = [
-        answers.consistency(one_draw(questions.hd_consistency(own, ESTIMATOR, trials, rng)))
-        for own in universes(count, "hd")
+        Consistency().answer(one_draw(against_hd(trials, 1, own, ESTIMATOR, index)), FACTS)
+        for index, own in enumerate(universes(count, "hd"))
     ]
     return {key: np.array([own[key] for own in found]) for key in ("p_value", "p_value_chi2")}
 
@@ -54,7 +56,7 @@ def consistency(count: int, trials: int) -> dict[str, np.ndarray]:
 def significance(count: int, trials: int) -> dict[str, np.ndarray]:
     """The p-values of uncorrelated universes, for each l that has one."""
     found = [
-        answers.significance(one_draw(nulls.null_trials(own, ESTIMATOR.sky, trials, seed)), np.arange(4))
+        Significance().answer(one_draw(null_trials(trials, seed, own, ESTIMATOR, 0)), FACTS)
         for seed, own in enumerate(universes(count, "curn"))
     ]
     keys = [(key, l) for key in ("p_phase_shifts", "p_sky_scrambles") for l in range(4) if found[0][key][l]]
@@ -63,9 +65,9 @@ def significance(count: int, trials: int) -> dict[str, np.ndarray]:
 
 def binned(count: int, bins: int) -> tuple[np.ndarray, np.ndarray]:
     """Each HD universe's bins less the curve's mean over their pairs (count, bins), and their stated covariance."""
-    masks = questions.angular_bins(ESTIMATOR.sky, bins)
+    masks = angular_bins(ESTIMATOR.sky, bins)
     truth = [hd_curve(ESTIMATOR.sky.cosines[mask > 0]).mean() for mask in masks]
-    found = [questions.binned(own, ESTIMATOR, masks) for own in universes(count, "hd")]
+    found = [in_bins(bins, own, ESTIMATOR, 0) for own in universes(count, "hd")]
     return np.array([own["mu"] for own in found]) - truth, found[0]["cov"]
 
 

@@ -30,7 +30,7 @@ from pta_harmonics.models.loading import load_model
 from pta_harmonics.models.positions import random_array
 from pta_harmonics.models.products import Products, read_products
 from pta_harmonics.models.products_model import ProductsModel
-from pta_harmonics.workflows.job import job_from_config
+from pta_harmonics.workflows.job import open_inputs, prepare
 
 
 def config_of(shared: Path, name: str) -> Config:
@@ -38,7 +38,7 @@ def config_of(shared: Path, name: str) -> Config:
 
 
 def points_of(config: Config, count: int) -> list[dict]:
-    job = job_from_config(config)
+    job = prepare(open_inputs(config))
     chosen = np.linspace(0, len(job.draws) - 1, count).astype(int)
     return [job.model.parameters.named(draw) for draw in job.draws.values[chosen]]
 

@@ -7,7 +7,9 @@ from scipy.stats import kstest
 from support import brute
 from support.projects import Project
 
-from pta_harmonics.estimators import nulls, questions
+from pta_harmonics.analyses.binned import angular_bins, in_bins
+from pta_harmonics.analyses.by_frequency import spectra as by_frequency
+from pta_harmonics.analyses.significance import phase_shifted
 from pta_harmonics.estimators.amplitudes import Amplitudes, from_covariances
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
@@ -60,7 +62,7 @@ def test_a_phase_shift_is_a_rotation_of_each_sine_and_cosine():
     turns = np.array(
         [brute.block_diag(*([[np.cos(a), -np.sin(a)], [np.sin(a), np.cos(a)]] for a in own)) for own in phases]
     )
-    shifted = nulls.phase_shifted(amplitudes, phases)
+    shifted = phase_shifted(amplitudes, phases)
     np.testing.assert_allclose(shifted.x, np.matvec(turns, amplitudes.x))
     np.testing.assert_allclose(shifted.z, turns @ amplitudes.z @ turns.mT, atol=1e-14)
 
@@ -77,15 +79,15 @@ def test_frequencies_and_bins_equal_brute_force(fiducial, precision, tolerance):
     *patterns, hd = brute.multipole_patterns(problem.positions, [0, 2])
     spectra = [problem.phi * (np.arange(4) // 2 == band) for _ in patterns for band in range(2)]
     d, F = brute.project(problem, [*np.repeat(patterns, 2, axis=0), hd], fiducial, spectra=[*spectra, problem.phi])
-    covariance, found = np.linalg.inv(F[:4, :4]), questions.by_frequency(amplitudes, estimator)
+    covariance, found = np.linalg.inv(F[:4, :4]), by_frequency(amplitudes, estimator, 0)
     expected = covariance @ (d - F @ [0, 0, -5 / 24, -5 / 24, 1])[:4]
     assert abs((found["clean"].ravel() - expected) / np.sqrt(np.diag(covariance))).max() < tolerance
     np.testing.assert_allclose(found["clean_var"].ravel(), np.diag(covariance), rtol=tolerance)
 
-    masks = questions.angular_bins(estimator.sky, 3)
+    masks = angular_bins(estimator.sky, 3)
     np.testing.assert_array_equal(masks.sum(axis=0), 1 - np.eye(7))
     d, F = brute.project(problem, [*1.5 * masks, hd], fiducial)
-    covariance, found = np.linalg.inv(F[:3, :3]), questions.binned(amplitudes, estimator, masks)
+    covariance, found = np.linalg.inv(F[:3, :3]), in_bins(3, amplitudes, estimator, 0)
     assert (
         abs((found["mu"] - found["expected"] - covariance @ (d - F[:, 3])[:3]) / np.sqrt(np.diag(covariance))).max()
         < tolerance

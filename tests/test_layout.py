@@ -1,51 +1,94 @@
-"""The folders import one way, and the public surface is the documented one."""
+"""The folders import one way, an analysis lives in one place, and the public surface is the documented one."""
 
 import ast
+import json
+import os
+import re
+import shutil
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
-from support.projects import ROOT
+from support.projects import ROOT, command
 
 import pta_harmonics
+from pta_harmonics.analyses.registry import ANALYSES
+from pta_harmonics.report.sections.registry import SECTIONS
 
 SOURCE = ROOT / "src"
+#: Any part may import these.
+BASE = "errors version inputs"
 MAY_IMPORT = {
     "errors": "",
-    "inputs": "errors",
+    "inputs": "",
+    "averages": "",
     "estimators": "",
-    "models": "errors inputs estimators",
-    "chains": "errors inputs estimators models",
-    "execution": "errors inputs estimators models",
-    "sampling": "errors inputs estimators models",
-    "results": "errors inputs estimators",
-    "report": "errors inputs estimators results",
-    "config": "errors inputs models chains execution sampling",
-    "workflows": "errors inputs estimators models chains execution sampling results report config",
+    "models": "estimators",
+    "chains": "averages estimators models",
+    "execution": "estimators models",
+    "sampling": "averages estimators models execution",
+    "analyses": "averages estimators models chains execution",
+    "results": "averages estimators models chains analyses",
+    "report": "averages estimators models chains analyses results",
+    "config": "estimators models chains execution sampling analyses results",
+    "workflows": "averages estimators models chains execution sampling analyses results report config",
+    "cli": "report config results workflows",
+    "__main__": "cli",
 }
 
 
 def imports():
-    modules = {".".join(path.relative_to(SOURCE).with_suffix("").parts): path for path in SOURCE.rglob("[a-z]*.py")}
+    """Each module but the package's root, and the modules of the package that it imports."""
+    paths = {".".join(path.relative_to(SOURCE).with_suffix("").parts): path for path in SOURCE.rglob("*.py")}
+    modules = {name.removesuffix(".__init__") for name in paths}
     graph = {}
-    for name, path in modules.items():
-        nodes = [
-            node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom) and node.level
-        ]
-        bases = [
-            (resolve_name("." * node.level + (node.module or ""), name.rpartition(".")[0]), node) for node in nodes
-        ]
-        graph[name] = {
-            target for base, node in bases for own in node.names for target in (base, f"{base}.{own.name}")
-        } & set(modules)
+    for name, path in paths.items():
+        targets = set()
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                targets |= {own.name for own in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                base = resolve_name("." * node.level + (node.module or ""), name.rpartition(".")[0])
+                targets |= {f"{base}.{own.name}" if f"{base}.{own.name}" in modules else base for own in node.names}
+        graph[name.removesuffix(".__init__")] = targets & modules
+    del graph["pta_harmonics"]
     return graph
 
 
 def test_no_cycles_and_one_way_through():
     graph = imports()
+    assert [name for name, targets in graph.items() if "pta_harmonics" in targets] == []
     TopologicalSorter(graph).prepare()
     edges = {(name.split(".")[1], target.split(".")[1]) for name, targets in graph.items() for target in targets}
     assert ("execution", "models") in edges
-    assert {(a, b) for a, b in edges if a not in (b, "cli") and b not in MAY_IMPORT[a].split()} == set()
+    assert {(a, b) for a, b in edges if b not in f"{a} {BASE} {MAY_IMPORT[a]}".split()} == set()
+
+
+def test_an_analysis_is_imported_only_by_its_section_and_the_lists():
+    assert {type(analysis) for analysis in ANALYSES} == {section.analysis for section in SECTIONS}
+    graph = imports()
+    for section in SECTIONS:
+        computed, shown = section.analysis.__module__, type(section).__module__
+        users = {name for name, targets in graph.items() if targets & {computed, shown}}
+        assert users == {shown, "pta_harmonics.analyses.registry", "pta_harmonics.report.sections.registry"}
+
+
+def test_adding_an_analysis_as_the_manual_says(project):
+    package = shutil.copytree(SOURCE / "pta_harmonics", project.folder / "copy/pta_harmonics")
+    for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs/development.md").read_text(), re.DOTALL):
+        (package / code.splitlines()[0].removeprefix("# ")).write_text(code)
+    for folder, name in (("analyses", "Power"), ("report/sections", "PowerSection")):
+        registry = package / folder / "registry.py"
+        listed = registry.read_text().replace("(),\n]", f"(),\n    {name}(),\n]")
+        registry.write_text(listed.replace("from .base", f"from .power import {name}\nfrom .base"))
+
+    config = project.write(posterior={"draws": 4}, analyses={"power": True, "subsample": 3})
+    done = command("run", config, "-o", project.output, env={**os.environ, "PYTHONPATH": str(package.parent)})
+    assert done.returncode == 0, done.stderr
+    answer = json.loads((project.output / "summary.json").read_text())["power"]
+    assert answer["draws"] == 3 and 0.5 < answer["ratio"] < 1.5
+    assert (
+        f"{answer['ratio']:.2f}" in done.stdout and "3 of the 4 draws" in (project.output / "report.html").read_text()
+    )
 
 
 def test_one_file_touches_others_private_attributes():

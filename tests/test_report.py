@@ -30,7 +30,7 @@ def finished(tmp_path_factory):
 def test_the_report_is_rebuilt_from_the_results_file_alone(finished, tmp_path):
     shutil.copy(finished / "results.h5", tmp_path)
     assert command("report", tmp_path).returncode == 0
-    files = {path.name for path in finished.iterdir()} - {".lock"}
+    files = {path.name for path in finished.iterdir()} - {".lock", ".pta-harmonics.json"}
     assert len(files) == 20
     assert [name for name in files if (tmp_path / name).read_bytes() != (finished / name).read_bytes()] == []
 

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import HarmonicsWarning, InputError, RunError
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .report.files import write_report
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from .workflows.sampling import sample
     from .workflows.sky import geometry
 
-__version__ = "0.1.0"
 __all__ = [
     "HarmonicsWarning",
     "InputError",

@@ -9,7 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
-import pta_harmonics as api
+from .errors import HarmonicsWarning, InputError, RunError, collecting_warnings
+from .inputs.paths import expanded
+from .version import __version__
 
 app = typer.Typer(
     help="Legendre coefficients of a pulsar timing array's angular correlation, with credible bands.",
@@ -26,13 +28,13 @@ Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The
 PlotFolder = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="DIR", help="Also write JSON and a plot there.")
 ]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is in the way.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that are in the way, whoever wrote them.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]
 
 
 def _version(asked: bool) -> None:
     if asked:
-        print(f"pta-harmonics {api.__version__}")
+        print(f"pta-harmonics {__version__}")
         raise typer.Exit
 
 
@@ -52,6 +54,7 @@ def demo(output: Folder = Path("demo"), overwrite: Overwrite = False) -> None:
     from .workflows.demo import demo
 
     print("The demo's data are SIMULATED, at the sky positions of NANOGrav's pulsars.", flush=True)
+    output = expanded(output)
     console.show_results(demo(output, overwrite, progress=True), output)
     print(f"{output / 'config.yaml'} is a template for your own runs.")
 
@@ -69,26 +72,34 @@ def run(
     from .config import Config
     from .inputs.sections import load
     from .report import console
+    from .workflows.running import run_settings
 
-    folder = output or load(Config, config, "The config").output or Path("results")
-    console.show_results(api.run(config, folder, overwrite=overwrite, progress=True), folder)
+    settings = load(Config, config, "The config")
+    folder = expanded(output) if output else settings.output or Path("results")
+    console.show_results(run_settings(settings, folder, overwrite, client=None, progress=True), folder)
 
 
 @app.command()
 def check(config: ConfigFile) -> None:
     """Say what a run would use and how long it would take, with its warnings."""
     from .report import console
+    from .workflows.checking import check
 
-    console.show_check(api.check(config))
+    console.show_check(check(config))
 
 
 @app.command()
-def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]) -> None:
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")], overwrite: Overwrite = False
+) -> None:
     """Rebuild report.html, the tables and the plots from results.h5."""
     from .report import console
+    from .report.files import write_report
+    from .results.results import Results
 
-    results, folder = api.Results.load(folder), folder if folder.is_dir() else folder.parent
-    api.write_report(results, folder)
+    folder = expanded(folder)
+    results, folder = Results.load(folder), folder if folder.is_dir() else folder.parent
+    write_report(results, folder, overwrite=overwrite)
     console.show_results(results, folder)
 
 
@@ -96,8 +107,9 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's f
 def sample(config: ConfigFile, overwrite: Overwrite = False) -> None:
     """Make the config's chain with emcee, on the CURN likelihood. A stopped chain resumes."""
     from .report import console
+    from .workflows.sampling import sample
 
-    console.show_convergence(api.sample(config, overwrite=overwrite, progress=True))
+    console.show_convergence(sample(config, overwrite=overwrite, progress=True))
 
 
 @app.command()
@@ -109,7 +121,9 @@ def export(
     overwrite: Overwrite = False,
 ) -> None:
     """Write the config's Enterprise model as a products file, which runs without Enterprise."""
-    print(f"Wrote {output}. To use it: pta-harmonics run {api.export(config, output, overwrite=overwrite)}")
+    from .workflows.exporting import export
+
+    print(f"Wrote {output}. To use it: pta-harmonics run {export(config, output, overwrite=overwrite)}")
 
 
 @app.command()
@@ -125,25 +139,36 @@ def geometry(
     seed: Annotated[int, typer.Option(min=0, help="For random pulsars.")] = 0,
     json: Json = False,
     output: PlotFolder = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """The angular degrees of freedom, 2 L_eff + 1, that an array's positions allow."""
     from .report import arrays
+    from .workflows.sky import geometry
 
-    arrays.show_geometry(api.geometry(positions, lmax, seed=seed), json, output)
+    with collecting_warnings() as said:
+        found = geometry(positions, lmax, seed=seed)
+    arrays.show_geometry(found, arrays.Wanted(json, output and expanded(output), overwrite, said))
 
 
 @app.command()
-def forecast(plan: PlanFile, json: Json = False, output: Folder = Path("forecast")) -> None:
+def forecast(
+    plan: PlanFile, json: Json = False, output: Folder = Path("forecast"), overwrite: Overwrite = False
+) -> None:
     """The errors of the c_l that a planned array will reach, year by year."""
     from .report import arrays
+    from .workflows.planning import forecast
 
-    arrays.show_forecast(api.forecast(plan), json, output)
+    with collecting_warnings() as said:
+        found = forecast(plan)
+    arrays.show_forecast(found, arrays.Wanted(json, expanded(output), overwrite, said))
 
 
 @app.command()
 def simulate(plan: PlanFile, output: Folder = Path("simulation"), overwrite: Overwrite = False) -> None:
     """Simulate a planned array's data, with any valid c_l injected."""
-    print(f"Wrote SIMULATED data. To analyse it: pta-harmonics run {api.simulate(plan, output, overwrite=overwrite)}")
+    from .workflows.planning import simulate
+
+    print(f"Wrote SIMULATED data. To analyse it: pta-harmonics run {simulate(plan, output, overwrite=overwrite)}")
 
 
 def main() -> None:
@@ -161,15 +186,17 @@ def main() -> None:
         getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
     usual = warnings.formatwarning
     warnings.formatwarning = lambda message, category, *rest, **more: (
-        f"Warning: {message}\n" if category is api.HarmonicsWarning else usual(message, category, *rest, **more)
+        f"Warning: {message}\n" if category is HarmonicsWarning else usual(message, category, *rest, **more)
     )
     try:
         app(prog_name="pta-harmonics")
-    except (api.InputError, api.RunError) as error:
+    except (InputError, RunError) as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, api.InputError) else 1)
-    except MemoryError:
-        sys.exit("Error: out of memory. Use fewer workers or a larger machine; finished draws are kept.")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except (MemoryError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and "memory" not in str(error).lower():  # SciPy raises these for memory too.
+            raise
+        sys.exit("Error: out of memory. Use fewer workers or ask for more memory; finished draws are kept.")
     except _Stopped:
         print("Stopped. The same command resumes from what was saved.", file=sys.stderr)
         sys.exit(128 + received)

@@ -50,6 +50,8 @@ def collecting_warnings() -> Iterator[list[Notice]]:
         yield notices
     finally:
         _collected.reset(token)
+        if (outer := _collected.get()) is not None:
+            outer += [notice for notice in notices if notice not in outer]
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -42,7 +42,7 @@ class Cluster:
         return self._threads
 
     def submit(self, batch: Batch, when_done: Callable[[Any], None]) -> Any:
-        future = self._client.submit(_run, self._blob, self._token, batch.stage, batch.indices, batch.draws, pure=False)
+        future = self._client.submit(_run, self._blob, self._token, batch, pure=False)
         future.add_done_callback(when_done)
         return future
 
@@ -78,8 +78,8 @@ def _connect(address: str) -> Any:
 _local = threading.local()
 
 
-def _run(blob: bytes, token: str, stage: str, indices: list[int], draws: Any) -> Finished:
+def _run(blob: bytes, token: str, batch: Batch) -> Finished:
     """Each of a worker's threads has its own copy of the work, whose buffers it reuses."""
     if getattr(_local, "token", None) != token:
         _local.work, _local.token = unpacked(blob), token
-    return _local.work(Batch(stage, indices, draws))
+    return batch(_local.work)

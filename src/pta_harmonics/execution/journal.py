@@ -5,16 +5,25 @@ import os
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, cast
 
 import numpy as np
 
-from .. import __version__
 from ..inputs.files import reading, replace_file, writing
+from ..version import __version__
 from .work import Outcome
 
 FORMAT_VERSION = 1
 SYNC_SECONDS = 2.0
+
+
+class Header(TypedDict):
+    """Which run a journal is of: its fingerprint, how many rows its chains had, and the program's version."""
+
+    format_version: int
+    version: str
+    identity: Any
+    rows: list[int]
 
 
 class Journal:
@@ -23,12 +32,13 @@ class Journal:
     def __init__(self, path: Path) -> None:
         self.path, self._synced = path, time.monotonic()
 
-    def header(self) -> dict[str, Any]:
-        """The run's `identity`, its chains' `rows`, and the program's `version`. Empty if there is no such file."""
-        return next((record for record, _ in self._records()), {})
+    def header(self) -> Header | None:
+        """None if there is no such file, or if it is not a journal."""
+        first = next((record for record, _ in self._records()), {})
+        return cast(Header, first) if first.keys() >= Header.__required_keys__ else None
 
-    def start(self, identity: dict[str, Any], rows: list[int]) -> None:
-        header = {"format_version": FORMAT_VERSION, "version": __version__, "identity": identity, "rows": rows}
+    def start(self, identity: object, rows: list[int]) -> None:
+        header = Header(format_version=FORMAT_VERSION, version=__version__, identity=identity, rows=rows)
         replace_file(self.path, json.dumps(header) + "\n")
 
     def resume(self) -> None:
@@ -53,7 +63,7 @@ class Journal:
 
     def _records(self) -> Iterator[tuple[dict[str, Any], int]]:
         """Each whole line's content and length, up to the first that is not."""
-        if not self.path.exists():
+        if not self.path.is_file():
             return
         with reading(self.path, "a run's progress"), self.path.open("rb") as stream:
             for line in stream:

@@ -3,17 +3,16 @@
 import queue
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
-import loky
 import numpy as np
-import psutil
 
 from ..errors import RunError, listing
+from ..inputs.resources import job_cores, spare_memory
 from .cluster import Cluster
 from .journal import Journal
 from .settings import ComputeSettings
-from .work import Batch, Finished, Outcome, Work
+from .work import Batch, Finished, Outcome, Task, Work
 from .workers import Executor, LocalWorkers
 
 #: Called with a stage's name, its draws done and its draws in all.
@@ -25,6 +24,17 @@ WORTH_WORKERS_SECONDS = 4.0
 
 class TooManyFailures(RunError):
     """Running again would not help."""
+
+
+class Stage(NamedTuple):
+    """One pass of a `task` over some draws. `name` is for people.
+
+    The journal keeps its draws under `key`, which must change with any setting that changes them.
+    """
+
+    name: str
+    key: str
+    task: Task
 
 
 class Ledger:
@@ -66,7 +76,7 @@ class Ledger:
 
 def worker_count(compute: ComputeSettings, memory: float) -> int:
     """The workers asked for, else one for each core that has `memory` bytes to spare."""
-    return compute.workers or max(1, min(loky.cpu_count(), int(psutil.virtual_memory().available // (memory + 2e8))))
+    return compute.workers or max(1, min(job_cores(), int(spare_memory() // (memory + 2e8))))
 
 
 class Loop:
@@ -89,27 +99,27 @@ class Loop:
         if self._executor:
             self._executor.close()
 
-    def run(self, stage: str, draws: np.ndarray, rows: np.ndarray) -> Ledger:
+    def run(self, stage: Stage, draws: np.ndarray, rows: np.ndarray) -> Ledger:
         """The outcome of every draw (D, K). `rows` names them in messages."""
         ledger = Ledger(rows)
-        for outcome in self._journal.outcomes(stage) if self._journal else ():
+        for outcome in self._journal.outcomes(stage.key) if self._journal else ():
             ledger.add(outcome)
         done = int(ledger.done.sum())
-        self._progress(stage, done, len(draws))
-        for outcomes, _ in self._finished(stage, draws, deque(np.flatnonzero(~ledger.done).tolist())):
+        self._progress(stage.name, done, len(draws))
+        for outcomes, _ in self._finished(stage.task, draws, deque(np.flatnonzero(~ledger.done).tolist())):
             if self._journal:
-                self._journal.append(stage, outcomes)
+                self._journal.append(stage.key, outcomes)
             for outcome in outcomes:
                 ledger.add(outcome)
             done += len(outcomes)
-            self._progress(stage, done, len(draws))
+            self._progress(stage.name, done, len(draws))
         return ledger
 
-    def _finished(self, stage: str, draws: np.ndarray, waiting: deque[int]) -> Iterator[Finished]:
+    def _finished(self, task: Task, draws: np.ndarray, waiting: deque[int]) -> Iterator[Finished]:
         seconds = 0.0
         while waiting and not self._started(len(waiting), seconds):
             index = waiting.popleft()
-            finished = self._work(Batch(stage, [index], draws[[index]]))
+            finished = Batch(task, [index], draws[[index]])(self._work)
             seconds = finished.seconds
             yield finished
 
@@ -120,7 +130,7 @@ class Loop:
             capacity = executor.capacity()
             while waiting and len(running) < 2 * capacity:
                 indices = [waiting.popleft() for _ in range(max(1, min(size, len(waiting) // (2 * capacity))))]
-                running[executor.submit(Batch(stage, indices, draws[indices]), returned.put)] = indices
+                running[executor.submit(Batch(task, indices, draws[indices]), returned.put)] = indices
             try:
                 future = returned.get(timeout=1)
             except queue.Empty:

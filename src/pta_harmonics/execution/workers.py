@@ -151,4 +151,4 @@ def _run(batch: Batch, blob: bytes | None) -> Finished | None:
     global _work
     if _work is None and blob is not None:
         _work = unpacked(blob)
-    return None if _work is None else _work(batch)
+    return None if _work is None else batch(_work)

@@ -8,6 +8,7 @@ import hashlib
 import io
 import lzma
 import os
+import uuid
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -156,10 +157,10 @@ def writing(path: Path) -> Iterator[None]:
 
 def replace_file(path: Path, content: bytes | str) -> None:
     """Write a file so that it is never seen, or left, half written."""
-    draft = path.with_name(f".{path.name}.draft")
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.draft")
     with writing(path):
         try:
-            with draft.open("wb") as stream:
+            with draft.open("xb") as stream:
                 stream.write(content.encode() if isinstance(content, str) else content)
                 stream.flush()
                 os.fsync(stream.fileno())
@@ -171,5 +172,5 @@ def replace_file(path: Path, content: bytes | str) -> None:
 def refuse_to_replace(paths: list[Path], overwrite: bool) -> None:
     """Guard files that a command is about to write."""
     for path in paths:
-        if path.exists() and not overwrite:
+        if os.path.lexists(path) and not overwrite:
             raise InputError(f"{path} exists. Choose another output, or pass --overwrite to replace it.")

@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
-import psutil
 from pydantic import AfterValidator, NonNegativeInt
 
 from ..errors import InputError
+from .resources import process_memory
 
 MOST_PULSARS, MOST_GEOMETRY_PULSARS, MOST_FREQUENCIES, MOST_NOISE_FREQUENCIES, MOST_L = (2000, 10_000, 200, 1000, 64)
 
@@ -40,17 +40,35 @@ def check_limit(what: str, value: int, limit: int, memory: float) -> None:
         )
 
 
+def check_array(pulsars: int, frequencies: int) -> None:
+    """Refuse an array that `run` would refuse, so that no other command spends time on it."""
+    memory = draw_memory(pulsars, frequencies, 1)
+    check_limit("The number of pulsars", pulsars, MOST_PULSARS, memory)
+    check_limit("The number of common frequencies", frequencies, MOST_FREQUENCIES, memory)
+
+
 def check_memory(what: str, memory: float, remedy: str) -> None:
-    """Refuse work that cannot fit in this machine."""
-    total = psutil.virtual_memory().total
-    if memory > total:
-        raise InputError(f"{what} would need about {in_words(memory)} of memory, of {in_words(total)} here. {remedy}")
+    """Refuse work that cannot fit in the memory that this job has."""
+    allowed = process_memory()
+    if memory > allowed.size:
+        raise InputError(
+            f"{what} would need about {in_words(memory)} of memory, and {allowed.source} {in_words(allowed.size)}."
+            f" {remedy}"
+        )
+
+
+def check_draw_memory(pulsars: int, frequencies: int, memory: float) -> None:
+    """Refuse a draw that cannot fit."""
+    check_memory(
+        f"One draw of {pulsars} pulsars and {frequencies} frequencies",
+        memory,
+        "Use fewer of either, fewer analyses, `precision: fast` with `weights: optimal`, or ask for more memory.",
+    )
 
 
 def _limited_multipole(l: int) -> int:
     if l > MOST_L:
-        memory = in_words(draw_memory(67, 14, l + 1))
-        raise ValueError(f"is past the limit of {MOST_L}: 67 pulsars would need about {memory} of memory")
+        raise ValueError(f"is past the limit of {MOST_L}; use a smaller l")
     return l
 
 

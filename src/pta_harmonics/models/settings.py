@@ -20,8 +20,7 @@ from ..inputs.sections import Located, Names, Paths, Section
 def _limited(most: int) -> AfterValidator:
     def check(count: int) -> int:
         if count > most:
-            memory = limits.in_words(limits.draw_memory(67, count, 6))
-            raise ValueError(f"is past the limit of {most} frequencies: 67 pulsars would need about {memory} of memory")
+            raise ValueError(f"is past the limit of {most} frequencies; use fewer")
         return count
 
     return AfterValidator(check)
@@ -55,12 +54,12 @@ class DataSettings(Section):
 
     @model_validator(mode="after")
     def _one_route(self) -> Self:
-        routes = [key for key in ("products", "pulsars", "factory") if getattr(self, key)]
-        if len(routes) != 1:
-            raise ValueError(f"give exactly one of products, pulsars and factory (it has {len(routes)})")
+        self._one_of("products", "pulsars", "factory")
         for key in ("noise", "ephemeris", "allow_pickle"):
             if getattr(self, key) and not self.pulsars:
-                raise ValueError(f"'{key}' goes with 'pulsars', not with '{routes[0]}'; remove it")
+                raise ValueError(
+                    f"'{key}' goes with 'pulsars', not with '{'products' if self.products else 'factory'}'; remove it"
+                )
         if self.products and self.positions != "stored":
             raise ValueError("a products file has no pos_t; remove 'positions'")
         return self

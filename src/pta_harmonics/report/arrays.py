@@ -3,14 +3,15 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import Notice
 from ..estimators.freedom import Geometry
-from ..inputs.files import make_folder, replace_file
 from ..results.forecast import Forecast
 from .console import show_table
+from .ownership import write_files
 from .tables import Table, as_json
 
 FORMAT_VERSION = 1
@@ -18,7 +19,16 @@ FORMAT_VERSION = 1
 MEASURABLE = 3
 
 
-def show_geometry(geometry: Geometry, json: bool, folder: Path | None) -> None:
+class Wanted(NamedTuple):
+    """Whether to print JSON, where to write files if anywhere, and the warnings that go with them."""
+
+    json: bool
+    folder: Path | None
+    overwrite: bool
+    warnings: list[Notice]
+
+
+def show_geometry(geometry: Geometry, wanted: Wanted) -> None:
     content = {key: getattr(geometry, key) for key in ("l", "matched", "clean", "v", "G", "rank", "pulsars")}
     columns = zip(geometry.l, geometry.matched, geometry.clean, geometry.v, np.diag(geometry.G), strict=True)
     rows = [[str(l), str(2 * l + 1), f"{a:.3f}", f"{b:.3f}", f"{v:.4g}", f"{G:.5g}"] for l, a, b, v, G in columns]
@@ -27,10 +37,10 @@ def show_geometry(geometry: Geometry, json: bool, folder: Path | None) -> None:
         ["l", "2l+1", "matched", "clean", "v_l", "G_ll"],
         rows,
     )
-    _show("geometry", content, [table], partial(_plot_geometry, geometry), json, folder)
+    _show("geometry", content, [table], partial(_plot_geometry, geometry), wanted)
 
 
-def show_forecast(forecast: Forecast, json: bool, folder: Path | None) -> None:
+def show_forecast(forecast: Forecast, wanted: Wanted) -> None:
     header = ["years", *(f"l = {l}" for l in forecast.l)]
     rows = [
         [f"{span:.3g}", *(f"{value:.3g}" for value in sigma)]
@@ -50,20 +60,24 @@ def show_forecast(forecast: Forecast, json: bool, folder: Path | None) -> None:
         Table(f"σ of the clean c_l (fiducial {forecast.fiducial})", header, rows),
         Table(f"After {forecast.years[-1]:.3g} years", ["", *header[1:]], last),
     ]
-    _show("forecast", vars(forecast), tables, partial(_plot_forecast, forecast), json, folder)
+    _show("forecast", vars(forecast), tables, partial(_plot_forecast, forecast), wanted)
 
 
-def _show(
-    name: str, content: dict[str, Any], tables: list[Table], draw: Callable, json: bool, folder: Path | None
-) -> None:
-    text = as_json({**content, "format_version": FORMAT_VERSION})
+def _show(name: str, content: dict[str, object], tables: list[Table], draw: Callable, wanted: Wanted) -> None:
+    text, folder = (
+        as_json({**content, "warnings": [own.message for own in wanted.warnings], "format_version": FORMAT_VERSION}),
+        wanted.folder,
+    )
     if folder:
+        from .drawing import stamp
         from .style import render
 
-        make_folder(folder)
-        for file, data in {f"{name}.json": text.encode(), **render(draw, name)}.items():
-            replace_file(folder / file, data)
-    if json:
+        def stamped(figure: Any) -> None:
+            draw(figure)
+            stamp(figure, [], [own.code for own in wanted.warnings])
+
+        write_files(folder, {f"{name}.json": text.encode(), **render(stamped, name)}, wanted.overwrite)
+    if wanted.json:
         print(text, end="")
         return
     for table in tables:

@@ -1,6 +1,5 @@
 """What the commands print."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +7,14 @@ from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 
+from ..chains.likelihood import describe_likelihood
 from ..errors import listing
 from ..inputs.limits import in_words
+from ..results.outlook import Outlook
 from ..results.results import Results
-from . import words
-from .tables import Table, result_tables
+from .accounts import chain_account
+from .numbers import duration
+from .tables import Table
 
 
 def _console() -> Console:
@@ -37,10 +39,13 @@ def show_table(table: Table) -> None:
 
 
 def show_results(results: Results, folder: Path) -> None:
+    from .page import result_tables  # These load matplotlib, which the other commands do without.
+    from .words import plain_words
+
     summary = results.summary()
     for table in result_tables(summary):
         show_table(table)
-    print("", *words.plain_words(summary), sep="\n")
+    print("", *plain_words(summary), sep="\n")
     if summary["warnings"]:
         print(
             f"There are {len(summary['warnings'])} warning(s), kept in the report. Read them before quoting the result."
@@ -48,16 +53,16 @@ def show_results(results: Results, folder: Path) -> None:
     print(f"\nThe report is {folder / 'report.html'}, beside the tables and plots.")
 
 
-def show_check(found: Mapping[str, Any]) -> None:
+def show_check(found: Outlook) -> None:
     frequencies, seconds, estimator = found["frequencies"], found["seconds_per_draw"], found["estimator"]
     basis = f"{found['amplitudes']} basis functions"
     if frequencies:
         basis = f"{len(frequencies)} frequencies from {frequencies[0] * 1e9:.4g} to {frequencies[-1] * 1e9:.4g} nHz"
     time = "unknown: the draws that were tried failed"
     if seconds is not None:
-        whole = words.duration(seconds * found["draws"] / (found["workers"] or 1))
+        whole = duration(seconds * found["draws"] / (found["workers"] or 1))
         where = f"on {found['workers']} worker(s)" if found["workers"] else "divided among the cluster's threads"
-        time = f"about {words.duration(seconds)} a draw, so {whole} {where}, before any analyses"
+        time = f"about {duration(seconds)} a draw, so {whole} {where}, before any analyses"
     lines = [
         ("Pulsars", _counted(found["pulsars"])),
         ("Left out", _counted(found["left_out"])),
@@ -65,9 +70,9 @@ def show_check(found: Mapping[str, Any]) -> None:
         ("Columns used", _counted(found["columns_used"])),
         ("Columns unused", _counted(found["columns_unused"])),
         ("Fixed values", _counted(found["fixed"])),
-        *(("Rows", words.chain_account(account)) for account in found["chains"]),
+        *(("Rows", chain_account(account)) for account in found["chains"]),
         ("Sampled under", found["correlation"]),
-        ("Log-likelihood", words.likelihood_check(found["likelihood_check"])),
+        ("Log-likelihood", describe_likelihood(found["likelihood_check"])),
         ("Estimator", ", ".join(f"{key} {value}" for key, value in estimator.items() if value is not None)),
         ("Time", time),
         ("Memory", f"at most {in_words(found['memory_per_worker'])} a worker, beside the model"),

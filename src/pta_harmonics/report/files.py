@@ -1,71 +1,81 @@
 """Everything in a run's folder that is made from results.h5."""
 
-import base64
 import os
-import re
+from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-import jinja2
-import yaml
-from markupsafe import Markup, escape
+from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..inputs.files import make_folder, replace_file, writing
+from ..inputs.paths import expanded
 from ..results.results import Results
-from . import tables, words
-from .plots import PLOTS
+from ..results.summary import Summary
+from . import tables
+from .caveats import assumptions
+from .drawing import stamp
+from .numbers import draws_used
+from .ownership import refuse_users_files, write_files
+from .page import Picture, report_page
+from .plots import DETAILS, HEADLINES, Plot
+from .sections.base import ReportSection, SectionPlot
+from .sections.registry import SECTIONS, answered
 from .style import render
 
-#: Files that only some runs make. An earlier run's must not outlive it.
-_OPTIONAL = [f"{name}.{kind}" for name, plot in PLOTS.items() if plot.needs != "l" for kind in ("png", "pdf")] + [
-    "leave_one_out.csv"
-]
+_SUMMARIES: dict[str, Callable[[Summary], str]] = {
+    "summary.json": tables.as_json,
+    "summary.csv": tables.summary_csv,
+    "table.tex": tables.latex_table,
+}
+PAGE = "report.html"
 
 
-def write_report(results: Results, folder: str | os.PathLike) -> Path:
-    """Write the summaries, the LaTeX table, the plots and report.html to a folder. Returns the report's path."""
+def write_report(results: Results, folder: str | os.PathLike, *, overwrite: bool = False) -> Path:
+    """Write the summaries, the LaTeX table, the plots and report.html to a folder. Returns the report's path.
+
+    Files of those names that pta-harmonics did not write are replaced only with `overwrite`.
+    """
     if not isinstance(results, Results):
         raise InputError("write_report takes a Results. For a saved run, pass Results.load(path).")
-    folder, summary = Path(folder), results.summary()
-    texts = {
-        "summary.json": tables.as_json(summary),
-        "summary.csv": tables.summary_csv(summary),
-        "table.tex": tables.latex_table(summary),
-    }
-    if "leave_one_out" in summary:
-        texts["leave_one_out.csv"] = tables.leave_one_out_csv(summary)
-    plots = {name: plot for name, plot in PLOTS.items() if plot.needs in summary}
+    folder, summary = expanded(folder), results.summary()
+    texts = {name: make(summary) for name, make in _SUMMARIES.items()}
     images: dict[str, bytes] = {}
-    for name, plot in plots.items():
-        images |= render(partial(plot.draw, results=results, summary=summary), name)
+    pictures = []
 
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    environment.filters["typeset"] = _typeset
-    texts["report.html"] = environment.get_template("report.html").render(
-        results=results,
-        summary=summary,
-        sentences=words.plain_words(summary),
-        tables=tables.result_tables(summary),
-        plots=[(plot, base64.b64encode(images[f"{name}.png"]).decode()) for name, plot in plots.items()],
-        latex=texts["table.tex"],
-        chains=[words.chain_account(account) for account in results.record["chains"]],
-        likelihood=words.likelihood_check(results.record["likelihood_check"]),
-        config=yaml.safe_dump(dict(results.config), sort_keys=False, allow_unicode=True),
-    )
+    def add(plot: Plot | SectionPlot, subject: object, notes: list[str]) -> None:
+        images.update(render(partial(_stamped, plot, subject, summary, notes), plot.name))
+        pictures.append(Picture(plot.title, plot.caption, images[f"{plot.name}.png"]))
 
-    make_folder(folder)
-    for name, content in {**images, **texts}.items():
-        replace_file(folder / name, content)  # type: ignore[arg-type]
-    for name in set(_OPTIONAL) - {*images, *texts}:
-        with writing(folder / name):
-            (folder / name).unlink(missing_ok=True)
-    return folder / "report.html"
+    for plot in HEADLINES:
+        add(plot, results, assumptions(summary))
+    for section, answer in answered(summary):
+        texts |= section.texts(answer, summary)
+        for own in section.plots:
+            add(own, answer, [*section.assumptions(answer, summary), draws_used(answer["draws"], summary)])
+    for plot in DETAILS:
+        add(plot, results, assumptions(summary))
+    texts[PAGE] = report_page(results, summary, pictures)
+
+    # An earlier run's plots of other analyses must not outlive it.
+    write_files(folder, images | {name: text.encode() for name, text in texts.items()}, overwrite, _names(SECTIONS))
+    return folder / PAGE
 
 
-def _typeset(text: str) -> Markup:
-    """Escaped text, with the subscripts of c_l, L_eff and N_freq lowered and powers of ten raised."""
-    lowered = re.sub(r"\b(c|2L|N)_(l|\d+|eff|freq)\b", r"\1<sub>\2</sub>", str(escape(text)))
-    return Markup(re.sub(r"\b(10|e)\^(-?\d+(?:\.\d)?)", r"\1<sup>\2</sup>", lowered))
+def guard_report(folder: Path, analyses: Collection[str], overwrite: bool) -> None:
+    """Refuse, before any computing, a folder in which the report of a run with these analyses would be refused."""
+    refuse_users_files(folder, _names(own for own in SECTIONS if own.analysis.name in analyses), overwrite)
+
+
+def _names(sections: Iterable[ReportSection]) -> list[str]:
+    """The files of a report that has these sections."""
+    names, plots = [PAGE, *_SUMMARIES], [plot.name for plot in (*HEADLINES, *DETAILS)]
+    for section in sections:
+        names += section.files
+        plots += [plot.name for plot in section.plots]
+    return names + [f"{plot}.{kind}" for plot in plots for kind in ("png", "pdf")]
+
+
+def _stamped(plot: Plot | SectionPlot, subject: Any, summary: Summary, notes: list[str], figure: Figure) -> None:
+    plot.draw(figure, subject, summary)
+    stamp(figure, notes, summary["warning_codes"])

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, PALE, ORANGE, GREEN, INK, GREY = "#0072B2", "#A9CFE6", "#D55E00", "#009E73", "#222222", "#999999"
+QUIET, ALARM = "#555555", "#B3261E"
 _STYLE: dict[Any, Any] = {
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",

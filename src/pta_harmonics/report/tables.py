@@ -1,15 +1,21 @@
-"""A summary's tables, once, for the terminal, the HTML report, LaTeX and CSV."""
+"""The tables of the two estimators, for the terminal, the HTML report, LaTeX and CSV."""
 
 import csv
 import io
 import json
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-Summary = Mapping[str, Any]
+from ..averages.mixture import stacked
+from ..results.summary import Summary
+from .caveats import assumptions, flags, warning_line
+from .numbers import decimals
+
+EstimatorName = Literal["clean", "matched"]
+ESTIMATORS: tuple[EstimatorName, ...] = ("clean", "matched")
 
 
 class Table(NamedTuple):
@@ -19,72 +25,32 @@ class Table(NamedTuple):
     note: str = ""
 
 
-def decimals(band: Mapping[str, Any]) -> int:
-    """Enough places for two digits of the narrowest band, and at least three."""
-    widths = np.atleast_1d(np.subtract(band["q84"], band["q16"])) / 2
-    return int(np.clip(1 - np.floor(np.log10(widths[widths > 0].min(initial=1))), 3, 12))
-
-
-def coefficient_table(summary: Summary, estimator: str) -> Table:
-    band, rows = summary[estimator], []
+def coefficient_table(summary: Summary, estimator: EstimatorName) -> Table:
+    band, errors, rows = summary[estimator], summary["monte_carlo_error"][estimator], []
     places = decimals(band)
     for i, l in enumerate(summary["l"]):
-        q05, q16, q50, q84, q95 = (f"{band[key][i]:.{places}f}" for key in ("q05", "q16", "q50", "q84", "q95"))
+        q05, q16, q50, q84, q95 = (f"{value:.{places}f}" for value in stacked(band)[:, i])
         cells = [q50, f"[{q16}, {q84}]", f"[{q05}, {q95}]"]
         freedom = [
             f"{summary['two_l_eff_plus_one'][estimator][i]:.2f}",
             f"{summary['n_freq'][estimator]['q50'][i]:.2f}",
         ]
         if estimator == "matched" and l < 2:
-            cells, freedom[1] = ["–", f"d/√F = {summary['dirty_snr']['q50'][i]:.2f}", "–"], "–"
+            cells, freedom[1] = ["–"] * 3, "–"
         rows.append([str(l), f"{summary['expected'][i]:.4f}", *cells, *freedom])
     what = "these l fitted together" if estimator == "clean" else "each l alone, assuming the HD shape"
     title = f"{estimator.capitalize()} c_l: {what} (fiducial {summary['fiducial']})"
-    return Table(title, ["l", "HD", "median", "68%", "90%", "2L_eff+1", "N_freq"], rows)
-
-
-def p_value(p: float | None, trials: int) -> str:
-    """When no trial was as extreme, the value is only a bound."""
-    return "–" if p is None else f"≤ {p:.2g}" if p * (trials + 1) < 1.001 else f"{p:.2g}"
-
-
-def caveats(summary: Summary) -> list[str]:
-    """What a plot or a table must say of itself, since it will be seen alone."""
-    notes = {
-        "simulated data": summary["simulated"],
-        f"fiducial: {summary['fiducial'].upper()}": True,
-        "reweighted to HD": summary["reweighted"],
-        "symmetric weights": summary["weights"] == "symmetric",
-        f"other l held at {'HD' if summary['held'] == 'hd' else 'given values'}": summary["held"] != "zero",
-        "SINGULAR FIT": summary["rank"] < len(summary["l"]),
-    }
-    return [note for note, applies in notes.items() if applies]
-
-
-def significance_table(summary: Summary) -> Table:
-    found = summary["significance"]
-    shown = partial(p_value, trials=found["trials"])
-    columns = zip(summary["l"], found["snr"], found["p_phase_shifts"], found["p_sky_scrambles"], strict=True)
-    return Table(
-        "Significance against no correlation (fiducial curn)",
-        ["l", "S/N", "p, phase shifts", "p, sky scrambles"],
-        [[str(l), f"{snr:.2f}", shown(shifts), shown(scrambles)] for l, snr, shifts, scrambles in columns],
-        f"One-sided, from {found['trials']} trials of each kind. A sky scramble leaves a monopole as it is.",
-    )
-
-
-def result_tables(summary: Summary) -> list[Table]:
-    tables = [coefficient_table(summary, estimator) for estimator in ("clean", "matched")]
-    return [*tables, significance_table(summary)] if "significance" in summary else tables
+    note = f"The Monte Carlo error of a median is at most {max(errors):.1g}." if errors and max(errors) else ""
+    return Table(title, ["l", "HD", "median", "68%", "90%", "2L_eff+1", "N_freq"], rows, note)
 
 
 def latex_table(summary: Summary) -> str:
-    """A tabular that needs no package: medians with 68% offsets, and 90% intervals."""
+    """A tabular that needs no package: medians with 68% offsets, and 90% intervals. Warnings are its last rows."""
     lines = []
     for i, l in enumerate(summary["l"]):
         cells = [str(l), f"${summary['expected'][i]:.4f}$"]
-        for estimator in ("clean", "matched"):
-            q05, q16, q50, q84, q95 = (summary[estimator][key][i] for key in ("q05", "q16", "q50", "q84", "q95"))
+        for estimator in ESTIMATORS:
+            q05, q16, q50, q84, q95 = stacked(summary[estimator])[:, i]
             form = f".{decimals(summary[estimator])}f"
             pair = [
                 f"${q50:{form}}^{{+{q84 - q50:{form}}}}_{{-{q50 - q16:{form}}}}$",
@@ -93,37 +59,46 @@ def latex_table(summary: Summary) -> str:
             cells += ["--", "--"] if estimator == "matched" and l < 2 else pair
         lines.append(" & ".join(cells) + r" \\")
     header = r"$l$ & $\langle c_l \rangle$ & clean $\hat c_l$ (68\%) & 90\% & matched $\hat c_l$ (68\%) & 90\% \\"
-    comment = f"% {', '.join(caveats(summary))}, {summary['draws']} draws"
-    return "\n".join(
-        [comment, r"\begin{tabular}{cccccc}", r"\hline", header, r"\hline", *lines, r"\hline", r"\end{tabular}", ""]
-    )
+    comments = [f"% {', '.join(assumptions(summary))}, {summary['draws']} draws"]
+    comments += [f"% Warning: {' '.join(message.split())}" for message in summary["warnings"]]
+    notice = textwrap.wrap(warning_line(summary["warning_codes"]), 80, break_on_hyphens=False)
+    body = [
+        header,
+        r"\hline",
+        *lines,
+        r"\hline",
+        *(rf"\multicolumn{{6}}{{l}}{{\footnotesize {own}}} \\" for own in notice),
+    ]
+    return "\n".join([*comments, r"\begin{tabular}{cccccc}", r"\hline", *body, r"\end{tabular}", ""])
 
 
 def summary_csv(summary: Summary) -> str:
-    columns = {"l": summary["l"], "expected": summary["expected"]}
-    for estimator in ("clean", "matched"):
-        columns |= {f"{estimator}_{key}": values for key, values in summary[estimator].items()}
+    columns: dict[str, Sequence[object]] = {"l": summary["l"], "expected": summary["expected"]}
+    for estimator in ESTIMATORS:
+        band = summary[estimator]
+        columns |= {f"{estimator}_{key}": values for key, values in zip(band, stacked(band).tolist(), strict=True)}
     columns["dirty_snr_q50"] = summary["dirty_snr"]["q50"]
-    for estimator in ("clean", "matched"):
+    for estimator in ESTIMATORS:
         columns[f"{estimator}_two_l_eff_plus_one"] = summary["two_l_eff_plus_one"][estimator]
         columns[f"{estimator}_n_freq_q50"] = summary["n_freq"][estimator]["q50"]
     columns["fiducial"] = [summary["fiducial"]] * len(summary["l"])
-    return _csv(list(columns), zip(*columns.values(), strict=True))
+    return as_csv(list(columns), zip(*columns.values(), strict=True), summary)
 
 
-def leave_one_out_csv(summary: Summary) -> str:
-    found = summary["leave_one_out"]
-    # A spreadsheet would run a name that starts like a formula.
-    names = [f"'{name}" if name.lstrip().startswith(tuple("=+-@")) else name for name in found["pulsars"]]
-    rows = ([name, *shift] for name, shift in zip(names, found["shift"], strict=True))
-    return _csv(["pulsar", *(f"shift_{l}" for l in summary["l"])], rows)
-
-
-def as_json(content: Mapping[str, Any]) -> str:
+def as_json(content: Mapping[str, object]) -> str:
     return json.dumps(content, indent=1, allow_nan=False, default=np.ndarray.tolist) + "\n"
 
 
-def _csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows([header, *rows])
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]], summary: Summary) -> str:
+    """If the run has warnings, a last column holds their codes."""
+    buffer, codes = io.StringIO(), " ".join(flags(summary["warning_codes"]))
+    table: list[Sequence[object]] = [header, *rows]
+    if codes:
+        table = [[*header, "warnings"], *([*row, codes] for row in table[1:])]
+    csv.writer(buffer, lineterminator="\n").writerows([map(_as_text, row) for row in table])
     return buffer.getvalue()
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run a name that starts like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell

@@ -6,22 +6,25 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..analyses.base import Facts
+from ..analyses.draws import DrawArrays, diagonals
+from ..analyses.registry import ANALYSES
+from ..averages.mixture import mixture_quantiles
 from ..errors import InputError, listing
 from ..estimators.amplitudes import square_root
 from ..estimators.coefficients import Fit
 from ..estimators.freedom import Geometry
-from ..estimators.mixture import effective_size, mixture_quantiles
 from ..estimators.sky import ORF_SCALE, hd_coefficients, legendre
 from ..inputs.files import reading
-from . import answers
+from ..inputs.paths import expanded
+from .record import Record, StoredConfig
 from .storage import DOCUMENTS, read_tree, write_tree
-
-SUMMARY_VERSION = 1
+from .summary import Summary, summarise
 
 
 class Band(NamedTuple):
@@ -41,15 +44,15 @@ class Results:
     """
 
     l: np.ndarray
-    draws: Mapping[str, np.ndarray]
+    draws: DrawArrays
     names: tuple[str, ...]
     positions: np.ndarray
     geometry: Geometry
     analyses: Mapping[str, Mapping[str, np.ndarray]]
-    config: Mapping[str, Any]
+    config: StoredConfig
     versions: Mapping[str, str]
     checksums: Mapping[str, str]
-    record: Mapping[str, Any]
+    record: Record
 
     def __repr__(self) -> str:
         return f"<Results: l = {listing(self.l)}; {len(self.names)} pulsars; {len(self.draws['row'])} draws>"
@@ -64,9 +67,11 @@ class Results:
 
         `estimator` is clean or matched. `scale` is paper (⟨c_2⟩ = 5/24), orf (5/16), or power (A² times orf).
         """
-        if estimator not in ("clean", "matched"):
-            raise InputError(f"estimator should be 'clean' or 'matched', not {estimator!r}.")
-        return self._band(self.draws[estimator], self._variances(estimator), level, scale)
+        if estimator == "clean":
+            return self._band(self.draws["clean"], diagonals(self.draws["clean_cov"]), level, scale)
+        if estimator == "matched":
+            return self._band(self.draws["matched"], self.draws["matched_var"], level, scale)
+        raise InputError(f"estimator should be 'clean' or 'matched', not {estimator!r}.")
 
     def curve(self, angles: ArrayLike, level: float = 0.68, scale: str = "paper") -> Band:
         """The band of μ(γ) = Σ c_l P_l(cos γ) at angles in radians, with the held multipoles added."""
@@ -74,15 +79,13 @@ class Results:
         if not np.all((gamma >= 0) & (gamma <= np.pi + 1e-9)):
             raise InputError("The angles should be in radians, from 0 to π. Use numpy.radians for degrees.")
         held = self.config["estimator"]["held"]
-        if not isinstance(held, str):  # JSON has only text for keys.
-            held = {int(l): value for l, value in held.items()}
-        fit = Fit(self.l.tolist(), held)
+        fit = Fit(self.l.tolist(), held if isinstance(held, str) else {int(l): value for l, value in held.items()})
         basis = legendre(self.l, np.cos(gamma))
         means = self.draws["clean"] @ basis + fit.held_curve(np.cos(gamma))
         products = (basis[:, None] * basis).reshape(-1, len(gamma))
         return self._band(means, self.draws["clean_cov"].reshape(len(means), -1) @ products, level, scale)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         """What summary.json holds: the bands, the degrees of freedom, and each analysis's answer."""
         return copy.deepcopy(self._summary)
 
@@ -132,9 +135,6 @@ class Results:
         except InputError:
             return False
 
-    def _variances(self, estimator: str) -> np.ndarray:
-        return np.einsum("dll->dl", self.draws["clean_cov"]) if estimator == "clean" else self.draws["matched_var"]
-
     def _band(self, means: np.ndarray, variances: np.ndarray, level: float, scale: str) -> Band:
         if np.ndim(level) or not 0 < level < 1:
             raise InputError(f"level should be one number between 0 and 1, such as 0.9, not {level}.")
@@ -149,39 +149,14 @@ class Results:
         return Band(*mixture_quantiles(means * factor, variances * factor**2, self.draws["weight"], probabilities))
 
     @cached_property
-    def _summary(self) -> dict[str, Any]:
-        draws, record, weights = self.draws, self.record, self.draws["weight"]
-        sigma = np.sqrt(np.einsum("dll->dl", draws["F"]))
-        summary = {
-            "format_version": SUMMARY_VERSION,
-            "l": self.l.tolist(),
-            "expected": self.expected.tolist(),
-            **{key: answers.bands(draws[key], self._variances(key), weights) for key in ("clean", "matched")},
-            "dirty_snr": answers.spread(draws["d"] / np.where(sigma > 0, sigma, 1), weights),
-            "hd_amplitude": answers.bands(draws["hd_amplitude"], draws["hd_amplitude_var"], weights),
-            "two_l_eff_plus_one": {key: getattr(self.geometry, key).tolist() for key in ("clean", "matched")},
-            "n_freq": {key: answers.spread(draws[f"n_freq_{key}"], weights) for key in ("clean", "matched")},
-            **{key: self.config["estimator"][key] for key in ("fiducial", "weights", "held")},
-            "rank": int(draws["rank"].min()),
-            "pulsars": len(self.names),
-            "draws": len(weights),
-            "effective_draws": effective_size(weights),
-            "failed_draws": len(record["failures"]),
-            **{key: record[key] for key in ("failures", "correlation", "reweighted", "simulated", "warnings")},
+    def _summary(self) -> Summary:
+        estimator = self.config["estimator"]
+        facts = Facts(self.l, self.names, estimator["fiducial"])
+        answers = {
+            own.name: own.answer(self.analyses[own.name], facts) for own in ANALYSES if own.name in self.analyses
         }
-        if record["correlation"] == "curn" and "ln_hd_over_curn" in draws and len(weights) > 1:
-            summary["bayes_factor"] = answers.bayes_factor(draws)
-        summarise: dict[str, Any] = {
-            "consistency": answers.consistency,
-            "significance": lambda found: answers.significance(found, self.l),
-            "by_frequency": answers.by_frequency,
-            "binned": answers.binned,
-            "leave_one_out": lambda found: answers.leave_one_out(found, self.names),
-        }
-        for name, found in self.analyses.items():
-            summary[name] = {"fiducial": summary["fiducial"], **summarise[name](found)}
-        return summary
+        return cast(Summary, {**summarise(self.draws, self.geometry, estimator, self.record), **answers})
 
 
 def _file(path: str | os.PathLike) -> Path:
-    return Path(path) / "results.h5" if Path(path).is_dir() else Path(path)
+    return expanded(path) / "results.h5" if expanded(path).is_dir() else expanded(path)

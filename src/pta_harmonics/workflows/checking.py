@@ -1,7 +1,6 @@
 """What a run would use, and how long it would take, without running it."""
 
 import time
-from typing import Any
 
 import numpy as np
 
@@ -9,21 +8,21 @@ from ..config import Config
 from ..execution.loop import worker_count
 from ..inputs.sections import load
 from ..models.model import NUMERICAL, amplitudes_at
-from .job import Job, draw_memory, job_from_config
+from ..results.outlook import Outlook
+from .job import Job, open_inputs, prepare
 from .running import ConfigSource, session
 
 #: The most amplitudes that each solver is timed on. A larger array is timed in part, and scaled.
 TIMED_SIZE = {"curn": 10**6, "fast": 2500, "exact": 900, "symmetric": 500}
 
 
-def check(config: ConfigSource) -> dict[str, Any]:
+def check(config: ConfigSource) -> Outlook:
     """Load a config as `run` would, with the same errors and warnings, and describe the run."""
     with session() as warnings:
-        job = job_from_config(load(Config, config, "The config"))
+        job = prepare(open_inputs(load(Config, config, "The config")))
         seconds = _seconds_a_draw(job)
     model, common, draws = job.model, job.model.common, job.draws
-    memory = draw_memory(len(model.array), common.size // 2, job.options)
-    workers = None if job.options.compute.scheduler else min(worker_count(job.options.compute, memory), len(draws))
+    workers = None if job.options.compute.scheduler else min(worker_count(job.options.compute, job.memory), len(draws))
     return {
         "pulsars": list(model.array.names),
         "left_out": list(job.loaded.left_out),
@@ -35,13 +34,14 @@ def check(config: ConfigSource) -> dict[str, Any]:
         "fixed": list(model.parameters.fixed),
         "chains": draws.accounts,
         "draws": len(draws),
-        "correlation": job.correlation,
+        "correlation": job.setup.correlation,
         "likelihood_check": job.likelihood,
-        "estimator": job.config["estimator"],
+        "estimator": job.config.resolved["estimator"],
         "seconds_per_draw": seconds,
         "workers": workers,
-        "memory_per_worker": memory,
+        "memory_per_worker": job.memory,
         "warnings": [notice.message for notice in warnings],
+        "warning_codes": [notice.code for notice in warnings],
     }
 
 

@@ -6,6 +6,8 @@ from typing import Any
 from ..config import Config
 from ..errors import InputError
 from ..inputs.files import make_folder, refuse_to_replace
+from ..inputs.limits import check_array
+from ..inputs.paths import expanded
 from ..inputs.sections import load
 from ..models.enterprise.conversion import convert
 from ..models.enterprise.structure import inspect_pta
@@ -19,7 +21,7 @@ def export(source: ConfigSource | tuple[Any, Any], output: Location, *, overwrit
 
     The file is checked against the PTA first. Returns the path of the config written beside it.
     """
-    path = Path(output)
+    path = expanded(output)
     if path.suffix != ".npz":
         raise InputError(f"The products file should end in .npz, unlike {path}.")
     companion = path.with_name(f"{path.stem}.config.yaml")
@@ -34,6 +36,7 @@ def export(source: ConfigSource | tuple[Any, Any], output: Location, *, overwrit
                 raise InputError("data.products is a products file already. Export needs data.pulsars or data.factory.")
             structure = load_structure(config.data, config.model)[0]
             kept = config.model_dump(exclude_unset=True, include={"posterior", "estimator", "analyses", "compute"})
+        check_array(len(structure.array), structure.common.size // 2)
         converted = convert(structure)
 
     posterior = kept.pop("posterior", None) or {"chain": "chain"}

@@ -5,16 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ..config import Options, Plan
+from ..config import Plan
 from ..errors import InputError, warn
 from ..estimators.freedom import sky_geometry
 from ..estimators.sky import hd_coefficients
+from ..inputs import limits
 from ..inputs.files import make_folder, refuse_to_replace, replace_file
+from ..inputs.paths import expanded
 from ..inputs.sections import load
 from ..models.products_model import ProductsModel
 from ..models.simulation import Simulator
 from ..results.forecast import Forecast
-from .job import check_size
 from .running import ConfigSource, Location, session
 from .sky import find_array
 from .writing import write_config
@@ -31,7 +32,12 @@ def forecast(plan: ConfigSource) -> Forecast:
     years = np.unique(settings.years or np.linspace(0.3, 1, 8) * settings.array.span_years)
     with session():
         array = find_array(settings.array.positions, settings.seed)
-        check_size(len(array), settings.background.components, Options(estimator=settings.estimator))
+        size, multipoles = (
+            (len(array), settings.background.components),
+            int(settings.estimator.fit.multipoles.max()) + 1,
+        )
+        limits.check_array(*size)
+        limits.check_draw_memory(*size, limits.draw_memory(*size, multipoles, settings.estimator.solver))
         estimator, found = settings.estimator.build(array.positions), []
         for span in years:
             simulator = Simulator(array, settings.array, settings.background, span)
@@ -68,11 +74,15 @@ def simulate(plan: ConfigSource, output: Location, *, overwrite: bool = False) -
 
     Returns the config's path. It runs the estimator at the injected parameters.
     """
-    settings, folder = load(Plan, plan, "The plan"), Path(output)
+    settings, folder = load(Plan, plan, "The plan"), expanded(output)
     products, truth, config = (folder / name for name in ("products.npz", "truth.json", "config.yaml"))
     refuse_to_replace([products, truth, config], overwrite)
     with session():
-        simulator = Simulator(find_array(settings.array.positions, settings.seed), settings.array, settings.background)
+        array = find_array(settings.array.positions, settings.seed)
+        size = len(array), settings.background.components
+        limits.check_array(*size)
+        limits.check_draw_memory(*size, limits.draw_memory(*size, 1, "curn"))
+        simulator = Simulator(array, settings.array, settings.background)
         universe = simulator.products(np.random.default_rng([settings.seed, 1]))
     make_folder(folder)
     universe.save(products)

@@ -9,7 +9,7 @@ from rich import progress as rich
 from rich.console import Console
 
 from ..execution.loop import Progress
-from ..report.words import duration
+from ..report.numbers import duration
 
 LOG_SECONDS = 10.0
 

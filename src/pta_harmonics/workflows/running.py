@@ -11,11 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from ..chains.opening import open_chains
 from ..chains.points import is_point, point_table
-from ..config import Config, options_from
+from ..config import Config, options_from, plain_config
 from ..errors import Notice, collecting_warnings
-from ..execution.journal import Journal
-from ..execution.loop import TooManyFailures
-from ..inputs.files import checksum
+from ..inputs.paths import expanded
 from ..inputs.sections import load, validated
 from ..models.enterprise.adapter import EnterpriseModel
 from ..models.enterprise.internals import borrowed
@@ -24,10 +22,8 @@ from ..models.given import GivenAmplitudes
 from ..models.loading import Loaded
 from ..models.settings import PtaSettings
 from ..results.results import Results
-from . import folder
-from .computing import compute
-from .job import Job, job_from_config, prepare
-from .progress import showing_progress
+from .executing import Execution
+from .job import Inputs, open_inputs
 from .sky import find_array
 
 Location = str | os.PathLike
@@ -53,12 +49,17 @@ def run(
 
     With an `output` folder, here or in the config, the run saves its draws as they finish, resumes
     if it was stopped, and writes results.h5, the summaries, the plots and report.html. `overwrite`
-    lets it replace another run's. `client` is a Dask client to run on.
+    lets it replace another run's results, and files of the same names that it did not write.
+    `client` is a Dask client to run on.
     """
     settings = load(Config, config, "The config")
+    return run_settings(settings, settings.output if output is None else expanded(output), overwrite, client, progress)
+
+
+def run_settings(settings: Config, output: Path | None, overwrite: bool, client: Any, progress: bool) -> Results:
+    """`run`, for a config that has been read already."""
     with session() as warnings:
-        job = job_from_config(settings)
-        return execute(job, warnings, settings.output if output is None else output, overwrite, client, progress)
+        return Execution(warnings, overwrite, client, progress)(open_inputs(settings, client is not None), output)
 
 
 def analyze(
@@ -66,7 +67,7 @@ def analyze(
     pta: Any,
     chain: Any,
     *,
-    common: str | None = None,
+    common: str | Sequence[str] | None = None,
     fixed: Mapping[str, Any] | None = None,
     positions: str = "stored",
     output: Location | None = None,
@@ -79,7 +80,8 @@ def analyze(
 
     `chain` is a path, a la_forge Core, an emcee sampler, a data frame, a mapping of columns, an array
     (with `names=`), a list of these, or one point as a mapping of values. `common` names the common
-    signal if there are several, and `fixed` gives parameters that the chain lacks. `options` are the
+    signal if there are several, or a list of them to be summed, and
+    `fixed` gives parameters that the chain lacks. `options` are the
     keys of a config's posterior, estimator, analyses and compute blocks, such as `draws=500` or
     `lmax=7`. The other arguments are as for `run`.
     """
@@ -90,10 +92,10 @@ def analyze(
         tables = (
             [point_table(chain)]
             if is_point(chain, model.parameters.free)
-            else open_chains(chain, chosen.posterior.names)
+            else open_chains(chain, chosen.posterior.names, model.parameters.free, chosen.posterior.rename)
         )
-        job = prepare(Loaded(model), tables, chosen, {"model": own.model_dump(), **chosen.model_dump(mode="json")})
-        return execute(job, warnings, output, overwrite, client, progress)
+        inputs = Inputs(Loaded(model), tables, chosen, plain_config(chosen, own), client is not None)
+        return Execution(warnings, overwrite, client, progress)(inputs, None if output is None else expanded(output))
 
 
 def estimate(amplitudes: Any, H: Any, P: Any, positions: Any, **options: Any) -> Results:
@@ -106,42 +108,4 @@ def estimate(amplitudes: Any, H: Any, P: Any, positions: Any, **options: Any) ->
     chosen = options_from({"precision": "exact", **options}, "estimate()", ("estimator",))
     with session() as warnings:
         model = GivenAmplitudes(amplitudes, H, P, find_array(positions))
-        return execute(prepare(Loaded(model), [point_table({})], chosen, chosen.model_dump(mode="json")), warnings)
-
-
-def execute(
-    job: Job,
-    warnings: list[Notice],
-    output: Location | None = None,
-    overwrite: bool = False,
-    client: Any = None,
-    progress: bool = False,
-) -> Results:
-    checksums = {str(path): checksum(path) for path in job.files}
-
-    def computed(job: Job, journal: Journal | None) -> Results:
-        record = {"warnings": warnings, "fingerprint": folder.fingerprint(job, checksums)}
-        with showing_progress(progress) as advance:
-            return compute(job, client, journal, advance, checksums, record)
-
-    if output is None:
-        return computed(job, None)
-
-    from ..report.files import write_report
-
-    output = Path(output)
-    with folder.locked(output):
-        job = folder.as_started(output, job, checksums)
-        identity = folder.fingerprint(job, checksums)
-        results = None if overwrite else folder.finished_before(output, identity)
-        if results is None:
-            journal = folder.open_journal(output, job, identity, overwrite)
-            try:
-                results = computed(job, journal)
-            except TooManyFailures:
-                journal.path.unlink()
-                raise
-            results.save(output / folder.RESULTS, overwrite=True)
-        write_report(results, output)
-        folder.close_journal(output, identity)
-    return results
+        return Execution(warnings)(Inputs(Loaded(model), [point_table({})], chosen, plain_config(chosen)))

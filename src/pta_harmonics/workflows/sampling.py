@@ -13,10 +13,11 @@ from ..config import Config
 from ..errors import InputError, listing, warn
 from ..inputs.files import reading, replace_file, strings
 from ..inputs.hdf5 import open_hdf5
+from ..inputs.limits import check_array
 from ..inputs.sections import load
 from ..models.loading import load_model
 from ..sampling.sampler import CONVERGED_AFTER, Convergence, Sampler
-from .folder import locked
+from .locking import locked
 from .progress import showing_progress
 from .running import ConfigSource, session
 
@@ -38,6 +39,7 @@ def sample(config: ConfigSource, *, overwrite: bool = False, progress: bool = Fa
     path = chains[0]
     with session(), locked(path.parent, f".{path.name}.lock"), showing_progress(progress) as advance:
         model = load_model(settings.data, settings.model).model
+        check_array(len(model.array), model.common.size // 2)
         sampler = Sampler(model, settings.sampler)
         names = model.parameters.columns
         if path.exists() and not overwrite:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError, listing, suggestion, warn
 from ..estimators.freedom import Geometry, sky_geometry
-from ..execution.settings import EstimatorSettings
+from ..estimators.settings import EstimatorSettings
 from ..inputs.files import first_bytes, matching_files
 from ..inputs.sections import validated
 from ..models.positions import BUNDLED, PulsarArray, checked_array, random_array, read_positions

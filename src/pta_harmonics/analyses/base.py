@@ -1,0 +1,129 @@
+"""What an analysis is, and what it is given."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypedDict, TypeVar
+
+import numpy as np
+from pydantic import Field, NonNegativeInt, PositiveInt
+
+from ..chains.selection import evenly_by_weight
+from ..errors import InputError, warn
+from ..estimators.estimator import Fiducial
+from ..estimators.settings import EstimatorSettings
+from ..execution.loop import Ledger
+from ..execution.work import Task
+from ..inputs.limits import draw_memory
+from ..inputs.sections import Section
+from ..models.model import Correlation, Model
+from .draws import DrawArrays
+
+
+class SharedSettings(Section):
+    """The keys of the `analyses` block that several analyses read."""
+
+    subsample: PositiveInt = 40
+    trials: int = Field(default=1000, ge=1, le=1_000_000)
+    trial_seed: NonNegativeInt = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What is known before any draw is computed. `correlation` is that of the likelihood the chain sampled."""
+
+    model: Model
+    correlation: Correlation
+    estimator: EstimatorSettings
+    shared: SharedSettings
+
+    def draw_memory(self, solver: str, patterns: int | None = None) -> float:
+        """The bytes that a solver may need for one draw, by default for the estimator's own multipoles."""
+        patterns = patterns or int(self.estimator.fit.multipoles.max()) + 1
+        return draw_memory(len(self.model.array), self.model.common.size // 2, patterns, solver)
+
+    def require_fourier_basis(self, name: str) -> None:
+        if self.model.common.frequencies is None:
+            raise InputError(f"analyses.{name} needs a common process with a Fourier basis. Turn it off.")
+
+
+class Averaged(TypedDict):
+    """The chain `row` of each draw in a subsample, and the `weight` that it stands for."""
+
+    row: np.ndarray
+    weight: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A run whose main stage is done.
+
+    `evaluate(step, task, chosen)` runs a task at the draws with those indices, on the workers, and resumes if it
+    was stopped. An analysis that makes several passes gives each `step` a name of its own; one pass needs none.
+    """
+
+    setup: Setup
+    draws: DrawArrays
+    evaluate: Callable[[str, Task, np.ndarray], Ledger]
+
+    def on_subsample(self, task: Task, step: str = "") -> Any:
+        """The task's arrays at `subsample` of the draws, with the keys of `Averaged` beside them."""
+        some, weights = evenly_by_weight(self.draws["weight"], self.setup.shared.subsample)
+        ledger = self.evaluate(step, task, some)
+        return {**ledger.arrays(), **Averaged(row=self.draws["row"][some[ledger.good]], weight=weights[ledger.good])}
+
+
+class Facts(NamedTuple):
+    """What an answer may use of the finished run, beside its own arrays."""
+
+    l: np.ndarray
+    pulsars: Sequence[str]
+    fiducial: Fiducial
+
+
+Setting = TypeVar("Setting")
+Stored = TypeVar("Stored")
+Answer = TypeVar("Answer")
+
+
+class Analysis(ABC, Generic[Setting, Stored, Answer]):
+    """One question. `Stored` is a TypedDict of the arrays in results.h5, and `Answer` one of what summary.json holds.
+
+    An answer states the `draws` that it rests on, and the `monte_carlo_error` of its figures.
+    """
+
+    #: Its key in the `analyses` block, in results.h5 and in summary.json.
+    name: str
+    #: The type of that key's value in a config. The default, false, leaves the analysis out.
+    setting: Any = bool
+    #: The keys of `SharedSettings` that change its numbers.
+    shared: tuple[str, ...] = ("subsample",)
+
+    def check(self, setting: Setting, setup: Setup) -> None:
+        """Raise an InputError if this run cannot have the analysis."""
+
+    def memory(self, setting: Setting, setup: Setup) -> float:
+        """The bytes that one draw may need, if that can be more than the main stage does."""
+        return 0.0
+
+    @abstractmethod
+    def compute(self, setting: Setting, run: Run) -> Stored:
+        """Evaluate the draws, and return what is to be kept."""
+
+    def review(self, stored: Stored, facts: Facts) -> None:
+        """Warn of anything that a reader of the answer should know."""
+
+    @abstractmethod
+    def answer(self, stored: Stored, facts: Facts) -> Answer:
+        """Average what was kept over the posterior."""
+
+
+def warn_if_singular(ranks: np.ndarray, estimates: np.ndarray, where: str = "") -> None:
+    """Compare the rank of F at each draw with the number of estimates (D, ...) that it was inverted for."""
+    if ranks.min() < estimates[0].size:
+        warn(
+            "singular-fit",
+            f"F is singular{where and ' in ' + where}: its rank is {ranks.min()} for {estimates[0].size}"
+            " coefficients, so the array cannot tell them apart. The clean values come from the pseudo-inverse:"
+            " they are biased towards zero and their bands are too narrow. Fit fewer (lower lmax), or add pulsars.",
+        )

@@ -1,0 +1,121 @@
+"""The c_l at each frequency of the common process."""
+
+from typing import TypedDict
+
+import numpy as np
+
+from ..averages.mixture import Quantiles, bands, quantile_pulls, stacked
+from ..averages.precision import stated_error
+from ..estimators.amplitudes import Amplitudes
+from ..estimators.estimator import Estimator, Fiducial
+from ..estimators.fast.lowrank import HarmonicFilter
+from ..estimators.modes import all_modes
+from ..estimators.numerics.linalg import pseudo_inverse
+from ..estimators.projection import Projection, pair_sum
+from ..estimators.sky import Sky, hd_coefficients
+from .base import Analysis, Averaged, Facts, Run, Setup, warn_if_singular
+
+
+class Stored(Averaged):
+    clean: np.ndarray
+    clean_var: np.ndarray
+    rank: np.ndarray
+    frequencies: np.ndarray
+
+
+#: A value for each l and each frequency.
+Grid = list[list[float]]
+
+
+class Errors(TypedDict):
+    q50: Grid | None
+    departure: Grid | None
+
+
+class Answer(Quantiles[Grid]):
+    """`departure` is how many σ each c_l(f) is above the fiducial's value, which is all that its error can test."""
+
+    fiducial: Fiducial
+    frequencies: list[float]
+    departure: Grid
+    draws: int
+    monte_carlo_error: Errors
+
+
+class ByFrequency(Analysis[bool, Stored, Answer]):
+    name = "by_frequency"
+
+    def check(self, setting: bool, setup: Setup) -> None:
+        setup.require_fourier_basis(self.name)
+
+    def memory(self, setting: bool, setup: Setup) -> float:
+        return setup.draw_memory("exact" if setup.estimator.fiducial == "hd" else "curn")
+
+    def compute(self, setting: bool, run: Run) -> Stored:
+        stored: Stored = run.on_subsample(spectra)
+        stored["frequencies"] = np.asarray(run.setup.model.common.frequencies)
+        return stored
+
+    def review(self, stored: Stored, facts: Facts) -> None:
+        warn_if_singular(stored["rank"], stored["clean"], self.name)
+
+    def answer(self, stored: Stored, facts: Facts) -> Answer:
+        mixture, weights = (stored["clean"], stored["clean_var"], stored["weight"]), stored["weight"]
+        band = bands(*mixture)
+        _, low, median, high, _ = stacked(band)
+        excess = median - hd_coefficients(facts.l)[:, None] * (facts.fiducial == "hd")
+        # σ is the half of the 68% band that faces the fiducial's value.
+        edge = np.where(excess > 0, low, high)
+        sigma = np.where(edge != median, abs(median - edge), np.inf)
+        departure = excess / sigma
+        median_pulls, edge_pulls = quantile_pulls(*mixture, median), quantile_pulls(*mixture, edge)
+        departure_pulls = (median_pulls - abs(departure) * (median_pulls - edge_pulls)) / sigma
+        return Answer(
+            fiducial=facts.fiducial,
+            frequencies=stored["frequencies"].tolist(),
+            **band,
+            departure=departure.tolist(),
+            draws=len(weights),
+            monte_carlo_error=Errors(
+                q50=stated_error(median_pulls, weights), departure=stated_error(departure_pulls, weights)
+            ),
+        )
+
+
+def spectra(amplitudes: Amplitudes, estimator: Estimator, _: int) -> dict[str, np.ndarray]:
+    """The clean c_l(f_k) and their variances (L, m), all fitted together so that none leaks into another."""
+    fit, frequencies = estimator.fit, amplitudes.x.shape[1] // 2
+    if estimator.fiducial == "curn":
+        projection = _uncorrelated(amplitudes, estimator.sky, frequencies)
+    else:
+        modes = all_modes(amplitudes)
+        weights = HarmonicFilter(modes, estimator.sky, frequencies, np.float64, estimator.space)
+        tolerance = 1e-12 if estimator.precision == "exact" else 1e-3
+        for projection, last in weights.projections(weights.inverse @ modes.y):
+            variance = abs(np.diag(projection.fisher))
+            if np.all(last.dirty**2 + np.diag(last.fisher) * tolerance <= tolerance**2 * variance):
+                break
+    count = len(fit.fitted) * frequencies
+    held = projection.fisher[:count] @ np.append(np.repeat(fit.offset[:-1], frequencies), fit.offset[-1])
+    covariance, rank = pseudo_inverse(projection.fisher[:count, :count])
+    return {
+        "clean": (covariance @ (projection.dirty[:count] - held)).reshape(-1, frequencies),
+        "clean_var": np.diag(covariance).reshape(-1, frequencies),
+        "rank": np.array(rank),
+    }
+
+
+def _uncorrelated(amplitudes: Amplitudes, sky: Sky, frequencies: int) -> Projection:
+    """As `HarmonicFilter`'s projection, under the `curn` fiducial."""
+    pulsars, patterns = len(amplitudes.x), len(sky.patterns)
+    x = amplitudes.x.reshape(pulsars, frequencies, 2).swapaxes(0, 1)
+    z = (
+        amplitudes.z.reshape(pulsars, frequencies, 2, frequencies, 2)
+        .transpose(1, 3, 0, 2, 4)
+        .reshape(frequencies, frequencies, pulsars, 4)
+    )
+    dirty = np.tensordot(sky.patterns, x @ x.mT, axes=([1, 2], [1, 2])).ravel() / 2
+    fisher = np.array([[pair_sum(sky.patterns, block @ block.T) for block in row] for row in z])
+    merge = np.eye(len(dirty))[: (patterns - 1) * frequencies + 1]
+    merge[-1, -frequencies:] = 1  # The HD curve is one template for all frequencies.
+    return Projection(merge @ dirty, merge @ fisher.transpose(2, 0, 3, 1).reshape(len(dirty), -1) @ merge.T)

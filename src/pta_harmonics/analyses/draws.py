@@ -1,0 +1,35 @@
+"""What a run's main stage gives for each draw, and so what every analysis starts from."""
+
+from typing import NotRequired, TypedDict
+
+import numpy as np
+
+
+class DrawArrays(TypedDict):
+    """The group /draws of results.h5, which docs/outputs.md describes. The first axis is the draw."""
+
+    row: np.ndarray
+    chain: np.ndarray
+    weight: np.ndarray
+    chain_weight: np.ndarray
+    parameters: np.ndarray
+    d: np.ndarray
+    u: np.ndarray
+    F: np.ndarray
+    d_held: np.ndarray
+    clean: np.ndarray
+    clean_cov: np.ndarray
+    rank: np.ndarray
+    matched: np.ndarray
+    matched_var: np.ndarray
+    hd_amplitude: np.ndarray
+    hd_amplitude_var: np.ndarray
+    n_freq_clean: np.ndarray
+    n_freq_matched: np.ndarray
+    ln_hd_over_curn: NotRequired[np.ndarray]
+    log10_A: NotRequired[np.ndarray]
+
+
+def diagonals(covariances: np.ndarray) -> np.ndarray:
+    """The variances (D, K) of covariances (D, K, K)."""
+    return np.einsum("dkk->dk", covariances)

@@ -1,0 +1,129 @@
+"""How far does each pulsar move the c_l?"""
+
+from dataclasses import replace
+from functools import partial
+from typing import NotRequired, TypedDict
+
+import numpy as np
+
+from ..errors import InputError
+from ..estimators.amplitudes import Amplitudes
+from ..estimators.estimator import Estimator, Fiducial
+from ..execution.loop import TooManyFailures
+from .base import Analysis, Facts, Run, Setup, warn_if_singular
+from .draws import DrawArrays, diagonals
+
+
+class Stored(TypedDict):
+    """The estimates without each `pulsar`, and with `all` of them, at the chain's `row`.
+
+    `largest_shifts` holds the largest shift again, at each draw of a subsample. Results of 0.1.0 lack it.
+    """
+
+    pulsar: np.ndarray
+    clean: np.ndarray
+    clean_var: np.ndarray
+    rank: np.ndarray
+    all: np.ndarray
+    all_var: np.ndarray
+    row: np.ndarray
+    largest_shifts: NotRequired[np.ndarray]
+    weight: NotRequired[np.ndarray]
+
+
+class Errors(TypedDict):
+    largest_shift: float | None
+
+
+class Answer(TypedDict):
+    """`shift` is ĉ_l without the pulsar less ĉ_l with it, in the whole array's σ; `scatter` is its size by chance."""
+
+    fiducial: Fiducial
+    row: int
+    pulsars: list[str]
+    clean: list[list[float]]
+    sigma: list[list[float]]
+    shift: list[list[float]]
+    scatter: list[list[float]]
+    draws: int
+    monte_carlo_error: Errors
+
+
+class LeaveOneOut(Analysis[bool, Stored, Answer]):
+    name = "leave_one_out"
+
+    def check(self, setting: bool, setup: Setup) -> None:
+        if len(setup.model.array) < 3:
+            raise InputError("analyses.leave_one_out needs at least three pulsars. Turn it off.")
+
+    def compute(self, setting: bool, run: Run) -> Stored:
+        typical, count = _typical_draw(run.draws), len(run.setup.model.array)
+        ledger = run.evaluate("", without, np.full(count + 1, typical))
+        if reason := ledger.failures.get(count):
+            raise TooManyFailures(f"it failed for the whole array: {reason}.")
+        found = ledger.arrays()
+        stored = Stored(
+            pulsar=ledger.good[:-1],
+            clean=found["clean"][:-1],
+            clean_var=found["clean_var"][:-1],
+            rank=found["rank"][:-1],
+            all=found["clean"][-1],
+            all_var=found["clean_var"][-1],
+            row=np.array(run.draws["row"][typical]),
+        )
+        pulsar, l = largest(_shifts(stored))
+        again = run.on_subsample(partial(_shift, int(stored["pulsar"][pulsar]), l), "error")
+        stored["largest_shifts"], stored["weight"] = again["shift"], again["weight"]
+        return stored
+
+    def review(self, stored: Stored, facts: Facts) -> None:
+        warn_if_singular(stored["rank"], stored["clean"], self.name)
+
+    def answer(self, stored: Stored, facts: Facts) -> Answer:
+        shifts, error = _shifts(stored), None
+        if len(stored.get("largest_shifts", ())) > 1:  # How far the same shift is from this one at other draws.
+            misses = stored["largest_shifts"] - shifts[largest(shifts)]
+            error = float(np.sqrt(np.average(misses**2, weights=stored["weight"])))
+        return Answer(
+            fiducial=facts.fiducial,
+            row=int(stored["row"]),
+            pulsars=[facts.pulsars[index] for index in stored["pulsar"]],
+            clean=stored["clean"].tolist(),
+            sigma=np.sqrt(stored["clean_var"]).tolist(),
+            shift=shifts.tolist(),
+            scatter=np.sqrt(np.maximum(stored["clean_var"] / _unit(stored["all_var"]) ** 2 - 1, 0)).tolist(),
+            draws=1,
+            monte_carlo_error=Errors(largest_shift=error),
+        )
+
+
+def without(amplitudes: Amplitudes, estimator: Estimator, pulsar: int) -> dict[str, np.ndarray]:
+    """The clean estimates without the pulsar of that index. One index past the last keeps them all."""
+    others = np.flatnonzero(np.arange(len(amplitudes.x)) != pulsar)
+    found = replace(estimator, positions=estimator.positions[others], weights="optimal")(amplitudes.take(others))
+    return {"clean": found.clean, "clean_var": np.diag(found.clean_cov), "rank": np.array(found.rank)}
+
+
+def largest(shifts: np.ndarray) -> tuple[int, int]:
+    """The indices of the pulsar and the multipole with the largest of the shifts (N, L)."""
+    return divmod(int(np.argmax(abs(shifts))), shifts.shape[1])
+
+
+def _shift(pulsar: int, l: int, amplitudes: Amplitudes, estimator: Estimator, _: int) -> dict[str, float]:
+    part, whole = without(amplitudes, estimator, pulsar), without(amplitudes, estimator, len(amplitudes.x))
+    return {"shift": ((part["clean"] - whole["clean"]) / _unit(whole["clean_var"]))[l]}
+
+
+def _shifts(stored: Stored) -> np.ndarray:
+    return (stored["clean"] - stored["all"]) / _unit(stored["all_var"])
+
+
+def _unit(variance: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.where(variance > 0, variance, 1))
+
+
+def _typical_draw(draws: DrawArrays) -> int:
+    """The draw whose ĉ and σ are nearest their posterior means."""
+    sigma = np.sqrt(diagonals(draws["clean_cov"]))
+    both, scale = np.hstack([draws["clean"], sigma]), np.tile(draws["weight"] @ sigma, 2)
+    return int(np.argmin(np.sum(((both - draws["weight"] @ both) / np.where(scale > 0, scale, 1)) ** 2, axis=1)))

@@ -1,0 +1,1 @@
+"""Averages over posterior draws, and their Monte Carlo errors: arrays in, arrays out."""

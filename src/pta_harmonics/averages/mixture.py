@@ -1,0 +1,86 @@
+"""Bands: quantiles of a mixture of Gaussians, one for each posterior draw."""
+
+from typing import Generic, TypedDict, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+
+T = TypeVar("T")
+LEVELS = (0.05, 0.16, 0.5, 0.84, 0.95)
+
+
+class Quantiles(TypedDict, Generic[T]):
+    """The ends of the 90% and 68% bands, and the median. Each is a number, or lists of them."""
+
+    q05: T
+    q16: T
+    q50: T
+    q84: T
+    q95: T
+
+
+def named(values: np.ndarray) -> Quantiles:
+    """Quantiles (5, ...) at `LEVELS`, as JSON holds them."""
+    q05, q16, q50, q84, q95 = (values + 0.0).tolist()  # No −0.
+    return Quantiles(q05=q05, q16=q16, q50=q50, q84=q84, q95=q95)
+
+
+def stacked(band: Quantiles) -> np.ndarray:
+    """The inverse of `named`."""
+    return np.array([band["q05"], band["q16"], band["q50"], band["q84"], band["q95"]])
+
+
+def bands(means: np.ndarray, variances: np.ndarray, weights: np.ndarray) -> Quantiles:
+    """The quantiles of an estimator that has a Gaussian error at each draw."""
+    return named(mixture_quantiles(means, variances, weights, LEVELS))
+
+
+def spread(values: np.ndarray, weights: np.ndarray) -> Quantiles:
+    """Quantiles over the draws of something that has no error of its own."""
+    return named(np.quantile(values, LEVELS, axis=0, weights=weights, method="inverted_cdf"))
+
+
+def mixture_quantiles(
+    means: np.ndarray, variances: np.ndarray, weights: np.ndarray, probabilities: ArrayLike
+) -> np.ndarray:
+    """Quantiles (Q, ...) of Σ_i weights_i N(means_i, variances_i), with the draw i on the first axis."""
+    weights, levels = weights / weights.sum(), np.atleast_1d(probabilities)
+    sigmas = np.sqrt(np.maximum(variances, 0))
+    columns = zip(means.reshape(len(means), -1).T, sigmas.reshape(len(means), -1).T, strict=True)
+    found = [[_quantile(mean, sigma, weights, level) for level in levels] for mean, sigma in columns]
+    return np.transpose(found).reshape(len(levels), *means.shape[1:])
+
+
+def _quantile(means: np.ndarray, sigmas: np.ndarray, weights: np.ndarray, level: float) -> float:
+    own = means + sigmas * ndtri(level)
+    low, high = own.min(), own.max()  # The mixture's quantile lies between its components'.
+    if low == high:
+        return low
+    widths = np.maximum(sigmas, 1e-15 * (high - low))
+
+    def excess(value: float) -> float:
+        return weights @ ndtr((value - means) / widths) - level
+
+    if excess(low) >= 0 or excess(high) <= 0:
+        return low if excess(low) >= 0 else high
+    return brentq(excess, low, high, xtol=1e-12 * min(np.median(widths), high - low), maxiter=500)
+
+
+def quantile_pulls(means: np.ndarray, variances: np.ndarray, weights: np.ndarray, quantile: ArrayLike) -> np.ndarray:
+    """How far each draw pulls a quantile of the mixture, (D, ...).
+
+    To first order the quantile is the weighted mean of these, plus a constant, and so has that mean's error.
+    """
+    sigmas = np.sqrt(np.where(variances > 0, variances, np.inf))
+    pulls = (means - quantile) / sigmas
+    density = np.average(np.exp(-(pulls**2) / 2) / sigmas, axis=0, weights=weights) / np.sqrt(2 * np.pi)
+    return ndtr(pulls) / np.where(density > 0, density, np.inf)
+
+
+def mixture_covariance(means: np.ndarray, covariances: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The draws' mean covariance (K, K), plus the scatter of their means (D, K)."""
+    weights = weights / weights.sum()
+    scatter = means - weights @ means
+    return np.tensordot(weights, covariances, 1) + (scatter.T * weights) @ scatter

@@ -1,0 +1,16 @@
+"""What became of a chain's rows, in a line."""
+
+from ..chains.selection import Account
+
+
+def chain_account(account: Account) -> str:
+    dropped = f", {account['non_finite']} non-finite" if account["non_finite"] else ""
+    line = (
+        f"{account['source']}: {account['rows']} rows, {account['burn']} burnt{dropped},"
+        f" {account['kept']} kept, {account['used']} used"
+    )
+    if found := account.get("diagnostics"):
+        line += f"; {found['effective_samples']:.0f} effective samples of {found['worst']}, the slowest parameter"
+        line += f"; {found['repeated']:.0%} of rows repeated"
+        line += "" if found["r_hat"] is None else f"; R-hat at most {found['r_hat']:.3f}"
+    return line

@@ -1,0 +1,46 @@
+"""Marks and axes that several plots share."""
+
+import textwrap
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..averages.mixture import Quantiles, stacked
+from .caveats import warning_line
+from .style import ALARM, QUIET
+
+
+def stamp(figure: Figure, notes: Iterable[str], warning_codes: Iterable[str]) -> None:
+    """Write at the top what a figure assumes, and under that its warnings."""
+    warning, width = warning_line(warning_codes), int(13.5 * figure.get_figwidth())
+    lines = [
+        line for text in (", ".join(notes), warning) for line in textwrap.wrap(text, width, break_on_hyphens=False)
+    ]
+    if lines:
+        figure.suptitle("\n".join(lines), x=0.99, ha="right", ma="right", size=10.5, color=ALARM if warning else QUIET)
+
+
+def intervals(axes: Axes, x: np.ndarray, band: Quantiles, index: Any, colour: str, label: str | None) -> None:
+    """Medians, with thick 68% and thin 90% bars. An arrowhead marks a median beyond limits already set."""
+    q05, q16, q50, q84, q95 = (own[index] for own in stacked(band))
+    axes.vlines(x, q05, q95, color=colour, lw=1)
+    axes.vlines(x, q16, q84, color=colour, lw=3.2)
+    axes.plot(x, q50, "o", ms=5.5, mfc="white", mec=colour, mew=1.5, label=label, zorder=4)
+    if not axes.get_autoscaley_on():
+        bottom, top = axes.get_ylim()
+        for beyond, height, marker in ((q50 < bottom, 0.04, "v"), (q50 > top, 0.96, "^")):
+            axes.plot(x[beyond], [height] * beyond.sum(), marker, color=colour, transform=axes.get_xaxis_transform())
+
+
+def span(axes: Axes, values: list[float]) -> None:
+    margin = 0.08 * (np.ptp([0, *values]) or 1)
+    axes.set_ylim(min(0, *values) - margin, max(0, *values) + margin)
+
+
+def multipole_axis(axes: Axes, l: np.ndarray) -> None:
+    axes.set(xlabel="multipole $l$", xlim=(l.min() - 0.5, l.max() + 0.5))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -1,0 +1,70 @@
+"""Numbers as the report writes them."""
+
+import numpy as np
+
+from ..averages.mixture import Quantiles, stacked
+from ..results.summary import Summary
+
+
+def decimals(band: Quantiles) -> int:
+    """Enough places for two digits of the narrowest band, and at least three."""
+    widths = np.atleast_1d(np.subtract(band["q84"], band["q16"])) / 2
+    return int(np.clip(1 - np.floor(np.log10(widths[widths > 0].min(initial=1))), 3, 12))
+
+
+def interval(band: Quantiles, *index: int) -> str:
+    """One median of a band, with its 68% interval."""
+    _, low, median, high, _ = (f"{own[index]:.{decimals(band)}f}" for own in stacked(band))
+    return f"{median} (68%: {low} to {high})"
+
+
+def with_error(value: float, error: float | None, places: int = 1) -> str:
+    """A value ± its Monte Carlo error, with enough `places` to show the error. None is an error that is not known."""
+    if error is None:
+        return f"{value:.{places}f}"
+    places = int(np.clip(-np.floor(np.log10(error or 1)), places, places + 2))
+    return f"{value:.{places}f} ± {error:.{places}f}"
+
+
+def factor(value: float, error: float) -> str:
+    """A positive number of any size, such as a Bayes factor, ± its error."""
+    if 0.1 <= value < 1e4:
+        places = max(0, 1 - int(np.floor(np.log10(max(error, 1e-4)))))
+        return f"{value:.{places}f} ± {error:.{places}f}"
+    power = int(np.floor(np.log10(value))) if value else 0
+    return f"({value / 10.0**power:.2f} ± {error / 10.0**power:.2f}) × 10^{power}"
+
+
+def p_value(p: float | None, error: float | None, trials: int) -> str:
+    """When no trial was as extreme, the value is only a bound."""
+    if p is None:
+        return "–"
+    return f"≤ {p:.2g}" if is_bound(p, trials) else with_error(p, error, max(2, -int(np.floor(np.log10(p)))))
+
+
+def is_bound(p: float, trials: int) -> bool:
+    return p * (trials + 1) < 1.001
+
+
+def draws_used(count: int, summary: Summary) -> str:
+    """How many of the run's draws a figure rests on."""
+    if summary["draws"] == 1:
+        return "one set of parameter values"
+    return f"all {count} draws" if count == summary["draws"] else f"{count} of the {summary['draws']} draws"
+
+
+def resting_on(count: int, summary: Summary) -> str:
+    """The sentence that ends an analysis's answer."""
+    if summary["draws"] == 1:
+        return "This rests on that one set of parameter values."
+    if count == 1:
+        return f"This rests on {draws_used(count, summary)}, so it has a Monte Carlo error that is not known."
+    if count < 10:
+        return f"This rests on {draws_used(count, summary)}; ± is the Monte Carlo error, itself rough with so few."
+    return f"This rests on {draws_used(count, summary)}; ± is the Monte Carlo error."
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

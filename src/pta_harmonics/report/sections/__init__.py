@@ -1,0 +1,1 @@
+"""How each analysis is shown. Each has one file here, and a line in `registry.py`."""

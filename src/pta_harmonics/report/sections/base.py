@@ -1,0 +1,53 @@
+"""What a section of the report is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...analyses.base import Analysis
+from ...results.summary import Summary
+from ..caveats import assumptions
+from ..tables import Table
+
+Answer = TypeVar("Answer")
+
+
+class SectionPlot(NamedTuple, Generic[Answer]):
+    """`draw` fills an empty figure, which becomes `name`.png and `name`.pdf."""
+
+    name: str
+    draw: Callable[[Figure, Answer, Summary], None]
+    title: str
+    caption: str
+
+
+class ReportSection(ABC, Generic[Answer]):
+    """One analysis's sentences, tables, plots and files. Only the sentences are required."""
+
+    analysis: type[Analysis[Any, Any, Answer]]
+    plots: tuple[SectionPlot[Answer], ...] = ()
+    #: The names of the text files that `texts` returns.
+    files: tuple[str, ...] = ()
+    #: Whether the sentences rest on the clean estimator, and so are left out when F is singular.
+    needs_full_rank = True
+
+    @abstractmethod
+    def sentences(self, answer: Answer, summary: Summary) -> list[str]:
+        """The answer in words, with the draws that it rests on and its Monte Carlo error."""
+
+    def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
+        """What the plots must say of themselves, in a few words each."""
+        return assumptions(summary)
+
+    def tables(self, answer: Answer, summary: Summary) -> list[Table]:
+        return []
+
+    def texts(self, answer: Answer, summary: Summary) -> Mapping[str, str]:
+        """The content of each of `files`."""
+        return {}
+
+    def over_curve(self, axes: Axes, answer: Answer) -> None:
+        """Add to the plot of the correlation against the angle."""

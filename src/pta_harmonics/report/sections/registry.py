@@ -1,0 +1,26 @@
+"""The list of the report's sections."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ...results.summary import Summary, answer_in
+from .base import ReportSection
+from .binned import BinnedSection
+from .by_frequency import ByFrequencySection
+from .consistency import ConsistencySection
+from .leave_one_out import LeaveOneOutSection
+from .significance import SignificanceSection
+
+#: In the order in which they are shown.
+SECTIONS: list[ReportSection] = [
+    ConsistencySection(),
+    SignificanceSection(),
+    ByFrequencySection(),
+    BinnedSection(),
+    LeaveOneOutSection(),
+]
+
+
+def answered(summary: Summary) -> Iterator[tuple[ReportSection, Any]]:
+    """The section of each analysis that the run had, with its answer."""
+    return ((own, answer) for own in SECTIONS if (answer := answer_in(summary, own.analysis)) is not None)

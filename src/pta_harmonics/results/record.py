@@ -1,0 +1,78 @@
+"""What a run writes down about itself, as JSON in results.h5."""
+
+from typing import Any, Literal, NotRequired, TypedDict
+
+from ..chains.likelihood import LikelihoodCheck
+from ..chains.selection import Account
+from ..estimators.estimator import Fiducial, Weights
+from ..models.model import Correlation
+
+#: A block of settings as plain data, under the keys that a config has.
+Settings = dict[str, Any]
+
+#: Everything that a run's numbers depend on. `workflows/identity.py` makes and compares them.
+Fingerprint = TypedDict(
+    "Fingerprint",
+    {
+        "model": Settings | None,
+        "estimator": Settings,
+        "analyses": Settings,
+        "weighting": list[str | bool],
+        "data files": list[str],
+        "pulsars": list[str],
+        "draws": str,
+        "data": list[float],
+    },
+)
+
+
+class Failure(TypedDict):
+    """A draw that failed numerically."""
+
+    stage: str
+    chain: int
+    row: int
+    reason: str
+
+
+class Record(TypedDict):
+    """docs/outputs.md describes these. Results of 0.1.0 have no `warning_codes`."""
+
+    warnings: list[str]
+    warning_codes: NotRequired[list[str]]
+    fingerprint: Fingerprint
+    parameters: list[str]
+    fixed: dict[str, float | list[float]]
+    common: str
+    amplitudes: int
+    chains: list[Account]
+    correlation: Correlation
+    likelihood_check: LikelihoodCheck
+    reweighted: bool
+    simulated: bool
+    failures: list[Failure]
+
+
+class StoredEstimator(TypedDict):
+    """The keys of the `estimator` block that are read back. JSON has only text for the keys of `held`."""
+
+    fiducial: Fiducial
+    weights: Weights
+    held: Literal["zero", "hd"] | dict[str, float]
+
+
+class StoredConfig(TypedDict):
+    """The blocks of the config that are read back. The others are kept beside them."""
+
+    estimator: StoredEstimator
+
+
+#: After any of these warnings, the draws cannot be taken for a sample of the model's posterior.
+BAD_SAMPLE = {"stuck-chain", "short-chain", "drifting-chain", "chains-disagree", "likelihood-disagrees"}
+#: These warnings are about how a run went, and say nothing against its numbers.
+HARMLESS = {"not-locked", "chain-grown", "unfinished-line", "older-results"}
+
+
+def warning_codes(record: Record) -> list[str]:
+    """A code for each of the record's warnings."""
+    return record.get("warning_codes", ["see-the-report"] * len(record["warnings"]))

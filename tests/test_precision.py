@@ -1,0 +1,87 @@
+"""Each figure states its Monte Carlo error, that error is the real scatter, and warnings travel with the numbers."""
+
+import csv
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from scipy.signal import lfilter
+from support.projects import NAMES, Project, write_ptmcmc
+
+from pta_harmonics import write_report
+from pta_harmonics.analyses.base import Facts
+from pta_harmonics.analyses.by_frequency import ByFrequency
+from pta_harmonics.averages.mixture import mixture_quantiles
+from pta_harmonics.averages.precision import effective_draws, mean_error, median_error
+from pta_harmonics.averages.ratios import mean_ratio
+from pta_harmonics.report.page import result_tables
+from pta_harmonics.report.words import plain_words
+
+EVERYTHING = dict.fromkeys(("consistency", "significance", "by_frequency", "binned", "leave_one_out"), True)
+
+
+def autoregressive(rho, length, count, seed=0):
+    """Chains (length, count) of unit variance, whose autocorrelation time is (1 + rho) / (1 − rho)."""
+    noise = np.random.default_rng(seed).normal(size=(length + 200, count))
+    return lfilter([np.sqrt(1 - rho**2)], [1, -rho], noise, axis=0)[200:]
+
+
+@pytest.mark.parametrize("rho", [0, 0.5, 0.9])
+def test_errors_and_effective_draws_of_autocorrelated_chains(rho):
+    chains, weights = autoregressive(rho, 1000, 300), np.ones(1000)
+    assert mean_error(chains, weights).mean() == pytest.approx(chains.mean(axis=0).std(), rel=0.12)
+    effective = [effective_draws(weights, chain) for chain in chains.T[:50]]
+    assert np.median(effective) == pytest.approx(1000 * (1 - rho) / (1 + rho), rel=0.15)
+    errors = [mean_ratio(weights, 0.7 * chain).relative_error for chain in chains.T]
+    covariances = np.expm1(0.7**2 * rho ** abs(np.arange(-200, 201)))  # Those of a log-normal series of unit mean.
+    assert np.mean(errors) == pytest.approx(np.sqrt(covariances.sum() / 1000), rel=0.12)
+
+
+def test_repeated_rows_count_once():
+    assert effective_draws(np.ones(100), np.full(100, 3.0)) == 1
+    shuffled = np.random.default_rng(0).permutation(np.repeat(np.arange(5.0), 20))
+    assert effective_draws(np.ones(100), shuffled) == pytest.approx(5)
+
+
+def test_the_error_of_a_median_and_of_a_departure_is_their_scatter():
+    means, variances = 1 + 0.3 * autoregressive(0, 40, 400), np.exp(0.6 * autoregressive(0, 40, 400, seed=1)) / 9
+    weights = np.random.default_rng(2).uniform(0.5, 1, 40)
+    medians = mixture_quantiles(means, variances, weights, 0.5)
+    assert np.mean(median_error(means, variances, weights)) == pytest.approx(medians.std(), rel=0.15)
+
+    stored = {"clean": means[:, None], "clean_var": variances[:, None], "weight": weights, "frequencies": np.ones(400)}
+    found = ByFrequency().answer(stored, Facts(np.array([0]), [], "curn"))
+    assert np.mean(found["monte_carlo_error"]["departure"]) == pytest.approx(np.std(found["departure"]), rel=0.15)
+
+
+def test_each_analysis_states_its_draws_and_error(tmp_path):
+    project = Project(tmp_path, pulsars=25, log10_A=-14.3)
+    summary = project.run(analyses={**EVERYTHING, "subsample": 3, "trials": 30}).summary()
+    for name in EVERYTHING:
+        assert summary[name]["draws"] == (1 if name == "leave_one_out" else 3)
+        assert all(np.nanmax(np.array(own, float)) > 0 for own in summary[name]["monte_carlo_error"].values())
+    answers = plain_words(summary)[-len(EVERYTHING) :]
+    assert all(" of the 30 draws" in sentence and "Monte Carlo error" in sentence for sentence in answers)
+
+    _, matched, significance = result_tables(summary)
+    assert set(matched.rows[1][2:5]) == {"–"}
+    assert [row[0] for row in significance.rows] == ["0 †", "1 †", "2", "3 †"]
+    assert "† Not a detection" in significance.note
+
+
+def test_a_warning_travels_into_every_table_and_plot(project, monkeypatch):
+    write_ptmcmc(project.chain, np.column_stack([project.rows, project.rows[:, 0]]), [*NAMES, r"odd\end{tabular}%"])
+    results = project.run(posterior={"draws": 3}, analyses={"leave_one_out": True})
+    titles, original = [], Figure.savefig
+    monkeypatch.setattr(
+        Figure, "savefig", lambda own, *a, **k: titles.append(own.get_suptitle()) or original(own, *a, **k)
+    )
+    write_report(results, project.output)
+    assert len(titles) == 12 and all("WARNING: unused-columns" in title for title in titles)
+
+    lines = (project.output / "table.tex").read_text().splitlines()
+    assert [line[0] for line in lines if "odd" in line] == ["%"]
+    assert lines[-2] == r"\multicolumn{6}{l}{\footnotesize WARNING: unused-columns} \\"
+    for name in ("summary.csv", "leave_one_out.csv"):
+        with (project.output / name).open() as stream:
+            assert {row["warnings"] for row in csv.DictReader(stream)} == {"unused-columns"}
