@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import yaml
 
 from ..errors import InputError, listing, repeated
 from .files import read_text
+from .pasted import odd_character, plain, plain_yaml, unfenced
 
 MOST_DEPTH, MOST_VALUES = 20, 200_000
 
@@ -16,10 +18,19 @@ MOST_DEPTH, MOST_VALUES = 20, 200_000
 class _Loader(yaml.SafeLoader):
     """Numbers as YAML 1.2 has them (1e-3 is one; 030 is thirty; 12:30 and dates are text), and no key twice."""
 
+    def compose_scalar_node(self, anchor: Any) -> yaml.ScalarNode:
+        node = super().compose_scalar_node(anchor)
+        if node.style is None and (value := plain(node.value)) != node.value:
+            tag = self.resolve(yaml.ScalarNode, value, (True, False))
+            if tag != _TAG + "str":  # A number with a typographic minus, say.
+                node.tag, node.value = tag, value
+        return node
+
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
         seen = set()
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
+                key.value = plain(key.value)
                 if key.value in seen:
                     raise yaml.MarkedYAMLError(None, None, f"duplicate key '{key.value}'; keep one", key.start_mark)
                 seen.add(key.value)
@@ -42,18 +53,21 @@ _Loader.add_constructor(_TAG + "int", lambda _, node: int(node.value))
 
 def read_yaml(path: Path) -> Any:
     """A YAML file's content."""
-    text = read_text(path)
+    text = plain_yaml(read_text(path))
     try:
         _check_size(text, path)
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else "?"
-        hint = ""
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        hint = odd_character(text, line)
         if "\\t" in str(error.problem):
             hint = " Indent with spaces, not tabs."
         elif "alias" in f"{error.context} {error.problem}":
             hint = " Put a pattern that starts with * in quotes."
         raise InputError(f"{path}, line {line}, is not valid YAML: {error.problem}.{hint}") from error
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(f"{path}, line {line}, is not valid YAML.{odd_character(text, line)}") from error
     except InputError:
         raise
     except (yaml.YAMLError, ValueError) as error:
@@ -84,10 +98,18 @@ def _check_size(text: str, path: Path) -> None:
             )
 
 
+def _json(text: str, hook: Callable) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=hook)
+    except json.JSONDecodeError:
+        return json.loads(plain(text), object_pairs_hook=hook)
+
+
 def read_dictionary(path: Path) -> dict[str, Any]:
     """A JSON (or, by its suffix, YAML) file that maps parameter names to values."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        pairs = [(plain(key), value) for key, value in pairs]
         if twice := repeated(key for key, _ in pairs):
             raise InputError(f"{path} has duplicate keys: {listing(twice)}. Keep one of each.")
         return dict(pairs)
@@ -96,9 +118,10 @@ def read_dictionary(path: Path) -> dict[str, Any]:
         if path.suffix.lower() in (".yaml", ".yml"):
             content = read_yaml(path)
         else:
-            content = json.loads(read_text(path), object_pairs_hook=without_repeats)
+            content = _json(unfenced(read_text(path)), without_repeats)
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}, is not valid JSON: {error.msg}.") from error
+        hint = odd_character(error.doc, error.lineno)
+        raise InputError(f"{path}, line {error.lineno}, is not valid JSON: {error.msg}.{hint}") from error
     except RecursionError:
         raise InputError(f"{path} is nested too deeply. It should map names to numbers.") from None
     if not isinstance(content, dict):

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from ..errors import InputError
+from .pasted import plain
 
 _VARIABLE = re.compile(r"\$(?:([A-Za-z_]\w*)|\{([A-Za-z_]\w*)\})", re.ASCII)
 
@@ -33,6 +34,20 @@ def expanded(path: str | os.PathLike, folder: Path | None = None) -> Path:
             part = _VARIABLE.sub(value, part)
         parts.append(part)
     return folder / _joined(parts)
+
+
+def as_on_disk(path: Path) -> Path:
+    """An input's path as it is written if that exists, or else with the dashes and spaces that its file has."""
+    found = Path()
+    for part in path.parts:
+        if not _is_there(found, part):
+            alike = [name for name in glob.glob("*", root_dir=found) if plain(name) == plain(part)]
+            if len(alike) == 1:
+                part = alike[0]
+            elif _is_there(found, plain(part)):
+                part = plain(part)
+        found /= part
+    return found
 
 
 def _joined(parts: list[str]) -> str:

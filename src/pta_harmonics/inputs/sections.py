@@ -21,11 +21,17 @@ from pydantic import (
 from ..errors import InputError, listing, suggestion
 from .documents import read_yaml
 from .files import existing
-from .paths import expanded
+from .pasted import plain
+from .paths import as_on_disk, expanded
 
 
 def _resolve(path: Path, info: ValidationInfo) -> Path:
-    return expanded(path, info.context or Path.cwd())
+    path = expanded(path, info.context or Path.cwd())
+    return path if info.field_name == "output" else as_on_disk(path)
+
+
+def _resolve_if_path(value: Any, info: ValidationInfo) -> Any:
+    return _resolve(Path(value), info) if isinstance(value, str | os.PathLike) else value
 
 
 def _listed(value: Any) -> Any:
@@ -34,6 +40,8 @@ def _listed(value: Any) -> Any:
 
 #: A path, relative to the file that names it.
 Located = Annotated[Path, AfterValidator(_resolve)]
+#: The same, or any other value, which is kept as it is.
+LocatedOrObject = Annotated[Any, AfterValidator(_resolve_if_path)]
 #: One path, or one name, or a list of them.
 Paths = Annotated[list[Located], BeforeValidator(_listed), Field(min_length=1)]
 Names = Annotated[list[str], BeforeValidator(_listed)]
@@ -94,12 +102,20 @@ def _as_meant(value: Any, choices: list[Any]) -> Any:
     """HD for hd, power_law for powerlaw, 13/3 for a number, and NumPy's values for Python's."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if Path not in choices and Any not in choices:  # A file's name may really hold a typographic dash.
+        value = _plainly(value)
     if not isinstance(value, str):
         return value
     if float in choices and (parts := re.fullmatch(r"(-?\d+\.?\d*) ?/ ?([1-9]\d*\.?\d*)", value)):
         return float(parts[1]) / float(parts[2])
     spellings = {choice.replace("_", ""): choice for choice in choices if isinstance(choice, str)}
     return spellings.get(re.sub("[-_ ]", "", value.lower()), value)
+
+
+def _plainly(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_plainly(item) for item in value]
+    return plain(value) if isinstance(value, str) else value
 
 
 def _is_section(annotation: Any) -> bool:

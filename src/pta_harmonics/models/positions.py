@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..errors import InputError, listing, repeated, suggestion, warn
+from ..errors.names import one_pulsar
 from ..estimators.sky import random_positions
 from ..inputs import limits
 from ..inputs.delimited import DIALECTS, Dialect, is_blank, is_comment
@@ -69,7 +70,15 @@ def check_pulsar_count(count: int, source: str) -> None:
 
 def warn_of_twins(names: Sequence[str], vectors: np.ndarray) -> None:
     """One pulsar under its B and J names would correlate perfectly with itself."""
-    if twins := sorted(KDTree(vectors).query_pairs(SAME_DIRECTION)):
+    first: dict[str, int] = {}
+    pairs = [(first.setdefault(one_pulsar(name), index), index) for index, name in enumerate(names)]
+    if named := [(a, b) for a, b in pairs if a != b]:  # Their directions may differ, if one is for B1950.
+        warn(
+            "same-pulsar",
+            f"These are two names of one pulsar: {listing(f'{names[a]} and {names[b]}' for a, b in named)}."
+            " It would correlate with itself, so remove one of them.",
+        )
+    if twins := sorted(KDTree(vectors).query_pairs(SAME_DIRECTION) - set(named)):
         warn(
             "same-direction",
             f"These pulsars share a direction: {listing(f'{names[a]} and {names[b]}' for a, b in twins)}."
@@ -78,10 +87,17 @@ def warn_of_twins(names: Sequence[str], vectors: np.ndarray) -> None:
 
 
 def chosen(names: Sequence[str], include: Sequence[str] | None, exclude: Sequence[str]) -> list[int]:
-    """The indices that `data.include` and `data.exclude` keep."""
-    for key, listed in (("data.include", include or []), ("data.exclude", exclude)):
-        check_known(listed, names, key)
-    return [i for i, name in enumerate(names) if (include is None or name in include) and name not in exclude]
+    """The indices that `data.include` and `data.exclude` keep. A pulsar may go by its B or its J name."""
+    known = {one_pulsar(name): name for name in names}
+
+    def as_in_the_data(listed: Sequence[str], key: str) -> list[str]:
+        found = [name if name in names else known.get(one_pulsar(name), name) for name in listed]
+        check_known(found, names, key)
+        return found
+
+    kept = names if include is None else as_in_the_data(include, "data.include")
+    dropped = as_in_the_data(exclude, "data.exclude")
+    return [index for index, name in enumerate(names) if name in kept and name not in dropped]
 
 
 def check_known(listed: Sequence[str], names: Sequence[str], key: str) -> None:

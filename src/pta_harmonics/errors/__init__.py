@@ -1,12 +1,13 @@
 """What can go wrong, and how the user hears of it."""
 
-import difflib
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
+
+from .names import intended
 
 
 class InputError(ValueError):
@@ -62,9 +63,9 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:
-    """' Did you mean …?' when one of the choices is close to the word, else nothing."""
-    close = difflib.get_close_matches(str(word), list(choices), n=1)
-    return f" Did you mean '{close[0]}'?" if close else ""
+    """' Did you mean …?' when one of the choices is the same thing spelt otherwise, else nothing."""
+    meant = intended(str(word), choices)
+    return f" Did you mean '{meant}'?" if meant else ""
 
 
 def repeated(items: Iterable[str]) -> list[str]:
