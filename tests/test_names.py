@@ -139,6 +139,6 @@ def test_each_b_name_precesses_to_its_j_name():
     from astropy.coordinates import SkyCoord
 
     for b, j in J_NAMES.items():
-        old = SkyCoord(f"{b[1:3]}h{b[3:5]}m30s {b[5:8]}d30m", frame="fk4")
+        old = SkyCoord(f"{b[1:3]}h{b[3:5]}m30s {b[5:8]}d30m", frame="fk4").icrs
         assert old.separation(SkyCoord(f"{j[1:3]}h{j[3:5]}m30s {j[5:8]}d{j[8:10]}m")).deg < 0.7
     assert {name for array in BUNDLED for name in find_array(array).names if name[0] == "B"} < set(J_NAMES)

@@ -83,7 +83,8 @@ def pulsar_in(name: str) -> str:
 
 def one_pulsar(name: str) -> str:
     """A key that is equal for a pulsar's B and J names. A name with more in it is its own key."""
-    return pulsar_in(name) if PULSAR.fullmatch(name) else name
+    found = PULSAR.fullmatch(name)
+    return pulsar_in(name) if found and found["dec"] else name
 
 
 def meaning(name: str, mistyped: bool = False) -> Meaning:
@@ -120,7 +121,7 @@ def _nearest(word: str, choices: Iterable[str], least: float) -> list[str]:
 
 def intended(word: str, choices: Iterable[str]) -> str | None:
     """The choice that the word is another spelling of, or a slip for. A near name for another thing is neither."""
-    meanings = {choice: meaning(choice) for choice in choices if choice != word}
+    meanings = {choice: meaning(choice) for choice in choices}
     for own in (meaning(word), meaning(word, mistyped=True)):
         own = Meaning(_completed(own.pulsar, {other.pulsar for other in meanings.values()}), *own[1:])
         if same := [choice for choice, other in meanings.items() if own.is_same(other)]:

@@ -1,6 +1,5 @@
 """Named pulsars and their directions: from a table, from a bundled array, or at random."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,20 +12,16 @@ from ..errors import InputError, listing, repeated, suggestion, warn
 from ..errors.names import one_pulsar
 from ..estimators.sky import random_positions
 from ..inputs import limits
-from ..inputs.delimited import DIALECTS, Dialect, is_blank, is_comment
-from ..inputs.files import existing, read_text
+from ..inputs.files import existing, first_bytes, read_text, reading
+from .catalogues.angles import Directions, directions
+from .catalogues.objects import directions_in
+from .catalogues.text import read_catalogue
 
 BUNDLED = {path.stem: path for path in sorted(Path(__file__).with_name("arrays").glob("*.csv"))}
 #: Directions closer than this (radians, 0.01°) count as one.
 SAME_DIRECTION = np.radians(0.01)
-_HEADINGS = {
-    "name": "name psr pulsar psrj jname psrname pulsarname",
-    "ra_deg": "radeg rajd radegrees rajdeg",
-    "dec_deg": "decdeg dedeg decjd decdegrees decjdeg",
-    "ra": "ra raj rahms rajhms",
-    "dec": "dec de dej decj decdms decjdms",
-}
-_ROLES = {heading: role for role, headings in _HEADINGS.items() for heading in headings.split()}
+#: Files that keep their units apart from their headings, by how they start.
+_ASTROPY_FORMATS = {b"# %ECSV": "ascii.ecsv", b"<?xml": "votable", b"<VOTABLE": "votable", b"SIMPLE  ": "fits"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +40,7 @@ def checked_array(names: Sequence[str] | None, positions: Any, source: str) -> P
     try:
         vectors = np.array(positions, dtype=float)
     except (TypeError, ValueError):
-        vectors = np.empty(0)
+        raise InputError(f"{source}: the positions are not numbers. Give one unit vector a pulsar, (N, 3).") from None
     count = len(np.atleast_1d(vectors)) if names is None else len(names)
     names = names or [f"pulsar{number + 1}" for number in range(count)]
     check_pulsar_count(count, source)
@@ -118,71 +113,14 @@ def random_array(count: int, seed: int) -> PulsarArray:
 
 
 def read_positions(path: Path) -> PulsarArray:
-    """A table with a header: `ra_deg` and `dec_deg`, or sexagesimal `ra` and `dec`, and optionally `name`."""
-    lines = read_text(existing(path, "The positions table")).split("\n")
-    start, dialect, roles = _header(lines, path)
-    rows = []
-    for number, line in enumerate(lines[start + 1 :], start + 2):
-        if is_blank(line) or is_comment(line):
-            continue
-        cells = dialect.split(line)
-        if any(cells[len(roles) :]) or any(roles[len(cells) :]):
-            raise InputError(
-                f"{path}, line {number}, has {len(cells)} cells under a header of {len(roles)}."
-                " Use one delimiter throughout, and not the decimal comma as well."
-            )
-        rows.append((number, dict(zip(roles, cells, strict=False))))
-    ra, dec = (np.radians(_degrees(rows, axis, dialect, path)) for axis in ("ra", "dec"))
-    vectors = np.column_stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
-    return checked_array([row["name"] for _, row in rows] if "name" in roles else None, vectors, str(path))
+    """A table whose header names the coordinates and, optionally, the pulsars."""
+    start = first_bytes(existing(path, "The positions table"))
+    kind = next((kind for magic, kind in _ASTROPY_FORMATS.items() if start.startswith(magic)), None)
+    if kind is None:
+        return checked_array(*directions(read_catalogue(read_text(path), path)), str(path))
 
+    from astropy.table import Table
 
-def _header(lines: list[str], path: Path) -> tuple[int, Dialect, list[str]]:
-    for index, line in enumerate(lines[:100]):
-        for dialect in DIALECTS:
-            cells = dialect.split(line.lstrip("# "))
-            roles = [_ROLES.get(re.sub(r"[^a-z]", "", cell.lower().replace("°", "deg")), "") for cell in cells]
-            for axis in ("ra", "dec"):  # Where a table has both forms, the degrees are read.
-                roles = ["" if role == axis and f"{axis}_deg" in roles else role for role in roles]
-            if {"ra", "dec"} <= {role.removesuffix("_deg") for role in roles}:
-                if twice := repeated(filter(None, roles)):
-                    raise InputError(f"{path}, line {index + 1}, has two columns for {listing(twice)}. Keep one.")
-                return index, dialect, roles
-    raise InputError(
-        f"{path} has no header that names the coordinates. Start it with `name,ra_deg,dec_deg`,"
-        " or with `name,ra,dec` for hh:mm:ss and dd:mm:ss."
-    )
-
-
-def _degrees(rows: list[tuple[int, dict[str, str]]], axis: str, dialect: Dialect, path: Path) -> np.ndarray:
-    # A bare number under `ra` could be hours or radians, unless one of them is beyond 24.
-    evidently = any((dialect.number(row.get("ra", row.get("ra_deg", ""))) or 0) > 24 for _, row in rows)
-    angles = []
-    for number, row in rows:
-        stated = f"{axis}_deg" in row
-        cell = row[f"{axis}_deg" if stated else axis]
-        angle = dialect.number(cell)
-        if angle is not None and not (stated or evidently):
-            raise InputError(
-                f"{path}, line {number}: {axis} = {cell} could be in degrees, hours or radians."
-                " Name the columns ra_deg and dec_deg if they are in degrees."
-            )
-        if angle is None and not stated:
-            angle = _sexagesimal(cell, 15 if axis == "ra" else 1, dialect)
-        if angle is None or not abs(angle) <= (360 if axis == "ra" else 90):
-            form = "degrees" if stated else "hh:mm:ss" if axis == "ra" else "dd:mm:ss"
-            raise InputError(f"{path}, line {number}: '{cell}' is not a valid {axis} in {form}. Correct it.")
-        angles.append(angle)
-    return np.array(angles)
-
-
-def _sexagesimal(cell: str, unit: float, dialect: Dialect) -> float | None:
-    parts = [dialect.number(part) for part in re.split(r"[:\shdms°'\"′″]+", cell.lstrip("+-")) if part]
-    values = [part for part in parts if part is not None]
-    if (
-        not 2 <= len(values) == len(parts) <= 3
-        or not values[0] >= 0
-        or not all(0 <= value <= 60 for value in values[1:])
-    ):
-        return None
-    return (-unit if cell[0] == "-" else unit) * sum(value / 60**place for place, value in enumerate(values))
+    with reading(path, f"a table in astropy's {kind} format"):
+        found = directions_in(Table.read(path, format=kind), str(path)) or Directions(None, [])
+    return checked_array(*found, str(path))

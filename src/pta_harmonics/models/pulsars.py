@@ -6,9 +6,10 @@ import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, listing, missing_extra, warn
 from ..inputs.files import first_bytes, reading, strings
@@ -46,6 +47,21 @@ class Pulsar:
     noisedict: Mapping[str, Any]
 
 
+class _Fields(TypedDict, total=False):
+    """A `Pulsar`'s fields as a file has them: in any order of time, and perhaps missing."""
+
+    name: str | bytes | None
+    pos: ArrayLike | None
+    pos_t: np.ndarray | None
+    toas: ArrayLike | None
+    toaerrs: ArrayLike | None
+    residuals: ArrayLike | None
+    Mmat: ArrayLike | None
+    freqs: ArrayLike | None
+    backend_flags: ArrayLike | None
+    noisedict: Mapping[str, Any] | None
+
+
 def read_pulsars(files: Sequence[Path], allow_pickle: bool = False, ephemeris: str | None = None) -> list[Pulsar]:
     """The pulsars in feather, HDF5, par (with a tim beside it) or, if allowed, pickle files."""
     pulsars = []
@@ -65,7 +81,7 @@ def read_pulsars(files: Sequence[Path], allow_pickle: bool = False, ephemeris: s
     return pulsars
 
 
-def _feather(path: Path) -> dict[str, Any]:
+def _feather(path: Path) -> _Fields:
     from pyarrow import feather
 
     with reading(path, "a pulsar's feather file"):
@@ -80,7 +96,7 @@ def _feather(path: Path) -> dict[str, Any]:
     return fields
 
 
-def _hdf5(path: Path) -> dict[str, Any]:
+def _hdf5(path: Path) -> _Fields:
     with reading(path, "a pulsar's HDF5 file"), open_hdf5(path) as file:
         fields = {key: file[name][()] for key, name in _HDF5.items() if name in file}
         flags = {key: strings(file[f"Flags/{key}"][()]) for key in (*_BACKEND, "fe", "be") if f"Flags/{key}" in file}
@@ -89,7 +105,7 @@ def _hdf5(path: Path) -> dict[str, Any]:
         ranked.append([f"{fe}_{be}" if fe and be else "" for fe, be in zip(flags["fe"], flags["be"], strict=True)])
     if ranked:
         fields["backend_flags"] = [next(filter(None, choices), "") for choices in zip(*ranked, strict=True)]
-    return fields
+    return cast(_Fields, fields)
 
 
 def tim_file(par: Path) -> Path:
@@ -132,8 +148,8 @@ def _unpickled(path: Path, allowed: bool) -> list[Any]:
     return list(content) if isinstance(content, list | tuple) else [content]
 
 
-def _attributes(pulsar: Any) -> dict[str, Any]:
-    return {key: _attribute(pulsar, key) for key in Pulsar.__dataclass_fields__}
+def _attributes(pulsar: Any) -> _Fields:
+    return cast(_Fields, {key: _attribute(pulsar, key) for key in _Fields.__annotations__})
 
 
 def _attribute(pulsar: Any, key: str) -> Any:
@@ -143,12 +159,14 @@ def _attribute(pulsar: Any, key: str) -> Any:
         return None
 
 
-def _pulsar(fields: dict[str, Any], path: Path) -> Pulsar:
+def _pulsar(fields: _Fields, path: Path) -> Pulsar:
     if missing := [key for key in ("name", "pos", *_PER_TOA) if fields.get(key) is None]:
         named = [f"{key} ('{_HDF5[key]}')" if first_bytes(path).startswith(b"\x89HDF") else key for key in missing]
         raise InputError(f"{path} lacks the pulsar field {listing(named)}. Save the pulsar again with it.")
     with reading(path, "a pulsar"):
-        arrays = {key: np.asarray(fields[key], float) for key in (*_PER_TOA, "freqs") if fields.get(key) is not None}
+        arrays = {
+            key: np.asarray(fields.get(key), float) for key in (*_PER_TOA, "freqs") if fields.get(key) is not None
+        }
     count = len(arrays["toas"])
     for key, values in arrays.items():
         if not count or len(values) != count or not (key == "freqs" or np.isfinite(values).all()):
