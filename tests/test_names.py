@@ -142,3 +142,8 @@ def test_each_b_name_precesses_to_its_j_name():
         old = SkyCoord(f"{b[1:3]}h{b[3:5]}m30s {b[5:8]}d30m", frame="fk4").icrs
         assert old.separation(SkyCoord(f"{j[1:3]}h{j[3:5]}m30s {j[5:8]}d{j[8:10]}m")).deg < 0.7
     assert {name for array in BUNDLED for name in find_array(array).names if name[0] == "B"} < set(J_NAMES)
+
+
+def test_a_vector_is_not_taken_for_another_spectrum():
+    message = refusal(["gw_gamma_0", "gw_gamma_1", "gw_log10_A_0", "gw_log10_A_1"], ["gw_gamma", "gw_log10_A"])
+    assert "many numbers a row for gw_gamma, gw_log10_A" in message and "other quantities" not in message

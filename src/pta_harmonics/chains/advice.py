@@ -27,9 +27,12 @@ def missing_message(
             rules[sure[0]] = name
         elif same:
             remarks["There are several candidates ({}), and only you know which process is meant."] += same
+        elif not wanted[name] and f"{name}_0" in theirs:
+            remarks["The chain has many numbers a row for {}, where the model has one. Flatten its chains."] += [name]
+    strangers = {name: found for name, found in vectors.items() if name not in rules and name not in ours}
     for own in (own for name, own in ours.items() if name not in rules.values()):
-        for other, found in vectors.items():
-            if other not in rules and (remark := _difference(own, found)):
+        for other, found in strangers.items():
+            if remark := _difference(own, found):
                 remarks[remark].append(other)
 
     lines = [f"{label} lacks {len(missing)} of the model's parameters: {listing(missing, 400)}."]
