@@ -161,8 +161,9 @@ def test_ptmcmcsamplers_hot_chains_are_not_analysed(tmp_path):
     with pytest.warns(HarmonicsWarning, match="left out: chain_2.5.txt, chain_hot.txt"):
         (table,) = open_chains(tmp_path / "chain_*.txt", NAMES)
     assert table.label.endswith("chain_1.0.txt")
-    with pytest.raises(InputError, match=r"chain_2\.5\.txt is a hot chain"):
-        read(tmp_path / "chain_2.5.txt", names=NAMES)
+    for names in (NAMES, [*NAMES, "logp", "logl", "accept", "pt"]):
+        with pytest.raises(InputError, match=r"chain_2\.5\.txt is a hot chain"):
+            read(tmp_path / "chain_2.5.txt", names=names)
     with pytest.raises(InputError, match=r"that of the temperature 2\.5\)"):
         read((tmp_path / "chain_2.5.txt").rename(tmp_path / "renamed.txt"), names=NAMES)
 

@@ -39,7 +39,7 @@ def file_tables(path: Path, names: Names, sizes: Sizes, group: str | None = None
 
 def _read(path: Path, names: Names, sizes: Sizes, group: str | None) -> list[Table]:
     start = first_bytes(path)
-    ptmcmc.refuse_empty_hot_file(path)
+    ptmcmc.refuse_hot_name(path)
     beside = names if names is not None else names_beside(path)
     if start.startswith((b"ARROW1", b"PAR1")):
         return [arrow_file(path, parquet=start.startswith(b"PAR1"))]

@@ -18,6 +18,7 @@ from ..table import TRAILING, Table, recorded_constants
 from .failures import EXPORT, HotChain
 
 _CHAIN = re.compile(r"chain_(\d+(?:\.\d+)?(?:e\+?\d+)?|hot|inf)\.(?:txt(?:\.gz|\.bz2|\.xz)?|npy|npz)")
+_BY_NAME = "by its name; rename the file if that is not its temperature"
 _IMPULSE = ["lnlike", "lnpost", "accept"]
 
 
@@ -55,10 +56,14 @@ def refuse_numbered_runs(path: Path, table: Table) -> None:
         )
 
 
-def refuse_empty_hot_file(path: Path) -> None:
-    """PTMCMCSampler leaves its hot chains' files empty unless it is told otherwise."""
-    if (named_temperature(path) or 1) > 1 and not path.stat().st_size:
-        raise _hot(str(path), "by its name")
+def refuse_hot_name(path: Path) -> None:
+    """A name such as chain_2.5.txt gives a temperature, whatever the file holds.
+
+    chain_2.txt may be only the user's second run, so its columns decide, unless it is empty as PTMCMCSampler
+    leaves its hot chains' files.
+    """
+    if (named_temperature(path) or 1) != 1 and not (re.match(r"chain_\d+\.[a-z]", path.name) and path.stat().st_size):
+        raise _hot(str(path), _BY_NAME)
 
 
 def at_temperature_one(table: Table, path: Path | None = None) -> Table:
@@ -75,7 +80,7 @@ def at_temperature_one(table: Table, path: Path | None = None) -> Table:
     if len(tail) and (last == 1).all() and flags and (named == 0 or (np.diff(accepted) < 0).any()):
         return _impulse(table)
     if (named or 1) != 1:
-        raise _hot(table.label, "by its name; rename the file if that is not its temperature")
+        raise _hot(table.label, _BY_NAME)
     if (temperature := _fitted_temperature(tail[:, 0], tail[:, 1])) is not None:
         raise _hot(table.label, f"its ln posterior is that of the temperature {temperature:.4g}")
     return table
