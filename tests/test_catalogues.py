@@ -59,6 +59,8 @@ TABLES = {
     "spaces in angles": table("Pulsar Right Ascension Declination", "PSR {1}  {2}  {3}", spaced(HMS), spaced(DMS)),
     "loose units": table("PSRJ RAJ DECJ\n(hh:mm:ss.s) (dd:mm:ss.s)", "{1} {2} {3}"),
     "hours": table("name RA (h) Dec [°]", "{1} {2} {3}", RA / 15, DEC),
+    "other angles": table("name,ra,RA (error),dec,alpha (deg)", "{1},{2},0.1,{3},45"),
+    "symbols": table("name;α (deg, J2000);δ (J2000) (deg)", "{1};{2};{3}", RA, DEC),
     "radians": table("name,ra_rad,dec_rad", "{1},{2},{3}", np.radians(RA), np.radians(DEC)),
     "radians below": table("name,ra,dec\n,rad,rad", "{1},{2},{3}", np.radians(RA), np.radians(DEC)),
     "in each cell": table("name,ra,dec", "{1},{2}h,{3} deg", RA / 15, DEC),

@@ -71,6 +71,7 @@ DIFFERENT = [
         ("J1910+1256.par", "J1911+1347.par"),
         ("J0024-7204C", "J0024-7204D"),
         ("JPSR01", "JPSR10"),
+        ("*_gama", "gw_gamma"),
         ("sw_noise", "dm_noise"),
         (f"{P}_dm_gp_components", f"{P}_red_components"),
         ("curn_14f.core", "hd_14f.core"),

@@ -95,6 +95,7 @@ def meaning(name: str, mistyped: bool = False) -> Meaning:
         parts = _WORD.findall(word)
         words += parts if "".join(parts) == word else [_corrected(word) if mistyped else word]
     pulsar, quantity = pulsar_in(name), tuple(sorted(word for word in words if word in _QUANTITIES | WHITE))
+    pulsar = pulsar or ("*" if name.startswith("*") else "")  # A pattern for every pulsar.
     processes = {_PROCESSES[word] for word in words if word in _PROCESSES}
     rest = tuple(word for word in words if word not in _KNOWN)
     if COMMON in processes and not pulsar:

@@ -82,11 +82,12 @@ def equatorial(coordinates: Any) -> np.ndarray:
 
 
 def _axis(table: Catalogue, headings: list[Heading], axis: str) -> Column:
-    """The one column to read for a coordinate, titled by its axis and with our name for its unit."""
+    """The one column to read for a coordinate, titled by its axis, with our name for its unit."""
+    sure = any(heading.axis == axis and not heading.doubtful for heading in headings)
     found = [
         Column(column.title, _unit(column, heading, table.source), column.cells)
         for column, heading in zip(table.columns, headings, strict=True)
-        if heading.axis == axis
+        if heading.axis == axis and not (sure and heading.doubtful)
     ]
     parts = {column.unit: column.cells for column in found if column.unit in _PARTS}
     whole = [column for column in found if column.unit not in (*_PARTS, "ref")]

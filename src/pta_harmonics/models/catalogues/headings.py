@@ -20,6 +20,7 @@ _AXES = {
     "gl": "gl glon glong galacticlongitude galacticlon galacticl gallon l",
     "gb": "gb glat galacticlatitude galacticlat galacticb gallat b",
 }
+_SYMBOLS = ("alpha", "delta", "lambda", "beta", "l", "b")
 _UNITS = {
     "deg": "deg d degree degrees degs decimaldegrees",
     "rad": "rad radian radians rads",
@@ -41,10 +42,14 @@ _SIGNS = str.maketrans({"°": "deg", "α": "alpha", "δ": "delta", "λ": "lambda
 
 
 class Heading(NamedTuple):
-    """`axis` is '' for a column that is not needed, and `unit` is '' where none is written."""
+    """`axis` is '' for a column that is not needed, and `unit` is '' where none is written.
+
+    A `doubtful` one may hold something else, as `alpha` and `RA (error)` may.
+    """
 
     axis: str = ""
     unit: str = ""
+    doubtful: bool = False
 
 
 def unit_of(text: str) -> str | None:
@@ -61,7 +66,7 @@ def read_heading(text: str) -> Heading:
     if text in ("de-", "dec-"):
         return Heading("dec", "sign")
     old = "1950" if "1950" in text else ""
-    text = re.sub(r"b\.?1950|(?<=[(\[])j2000|icrs|fk[45]", "", text)
+    text = re.sub(r"b\.?1950|(?<![a-z])j2000|icrs|fk[45]", "", text)
     letters = re.sub(r"[^a-z]", "", text)
     for word in sorted(_AXIS, key=len, reverse=True):
         if not letters.startswith(word):
@@ -70,7 +75,8 @@ def read_heading(text: str) -> Heading:
         if unit is None and (parts := re.fullmatch(rf"{word}[\s_\d]*[(\[](.+)[)\]]", text)):
             unit = f"'{parts[1]}'"
         if unit is not None and not (unit and "name" in axis):
-            return Heading(axis + old if axis in ("ra", "dec") else axis, unit)
+            doubtful = word in _SYMBOLS or unit.startswith("'")
+            return Heading(axis + old if axis in ("ra", "dec") else axis, unit, doubtful)
     return Heading()
 
 
