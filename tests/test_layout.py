@@ -85,7 +85,8 @@ def test_adding_an_analysis_as_the_manual_says(project):
     done = command("run", config, "-o", project.output, env={**os.environ, "PYTHONPATH": str(package.parent)})
     assert done.returncode == 0, done.stderr
     answer = json.loads((project.output / "summary.json").read_text())["power"]
-    assert answer["draws"] == 3 and 0.5 < answer["ratio"] < 1.5
+    ratios = pta_harmonics.Results.load(project.output).analyses["power"]["ratio"]
+    assert answer["draws"] == len(set(ratios)) == 3 and abs(answer["ratio"] - ratios.mean()) < 1e-12
     assert (
         f"{answer['ratio']:.2f}" in done.stdout and "3 of the 4 draws" in (project.output / "report.html").read_text()
     )
