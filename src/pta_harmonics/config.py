@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import Field, NonNegativeInt, StrictInt
+from pydantic import Field, NonNegativeInt
 
 from .analyses.registry import AnalysisSettings
 from .chains.settings import PosteriorSettings, RowSettings
 from .errors import InputError, listing, suggestion
 from .estimators.settings import EstimatorSettings
 from .execution.settings import ComputeSettings
-from .inputs.sections import Located, Section, validated
+from .inputs.sections import Located, LocatedOrObject, Section, validated
 from .models.settings import DataSettings, ModelSettings, PtaSettings
 from .models.simulation import Background, Campaign, Years
 from .results.record import Settings
@@ -38,7 +38,7 @@ class Config(Section):
 
 
 class PlannedArray(Campaign):
-    positions: StrictInt | Located
+    positions: LocatedOrObject
 
 
 class Plan(Section):

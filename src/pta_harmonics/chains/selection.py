@@ -78,7 +78,9 @@ def select_draws(
     tables: Sequence[Table], wanted: Mapping[str, int], defaults: Mapping[str, float], settings: RowSettings
 ) -> Selection:
     """Draws of the `wanted` parameters, whose lengths are given (0 for a scalar)."""
-    matches = [match_columns(table.names, wanted, settings.rename, table.label, list(defaults)) for table in tables]
+    matches = [
+        match_columns(table.names, wanted, settings.rename, table.with_names_file, list(defaults)) for table in tables
+    ]
     is_point = len(tables) == 1 and tables[0].is_point
     if is_point:
         _warn_of_unused_settings(settings)

@@ -37,8 +37,7 @@ class RowSettings(Section):
 
     @model_validator(mode="after")
     def _one_kind_of_weight(self) -> Self:
-        if self.weight_column and self.log_weight_column:
-            raise ValueError("give weight_column or log_weight_column, not both")
+        self._one_of("weight_column", "log_weight_column", required=False)
         return self
 
 
@@ -48,6 +47,5 @@ class PosteriorSettings(RowSettings):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.chain is None) == (self.point is None):
-            raise ValueError("give exactly one of chain and point")
+        self._one_of("chain", "point")
         return self

@@ -40,17 +40,10 @@ class Table:
         if twice := repeated(filter(None, self.names)):
             raise InputError(f"{self.label} has duplicate column names: {listing(twice)}. Make them distinct.")
 
-    def head(self, rows: int) -> "Table":
-        """The table as it was when it had this many rows."""
-
-        def blocks() -> Iterator[np.ndarray]:
-            left = rows
-            for block in self.blocks():
-                if left > 0:
-                    yield block[:left]
-                left -= len(block)
-
-        return replace(self, blocks=blocks)
+    @property
+    def with_names_file(self) -> str:
+        """The label for a message about the columns' names, which may be in a file of their own."""
+        return f"{self.label} (named by {self.files[1]})" if len(self.files) > 1 else self.label
 
     def take(self, rows: np.ndarray) -> np.ndarray:
         """The rows with these increasing numbers."""

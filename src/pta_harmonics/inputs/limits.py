@@ -26,6 +26,11 @@ def draw_memory(pulsars: int, frequencies: int, multipoles: int, solver: str = "
     )
 
 
+def geometry_memory(pulsars: int) -> float:
+    """Bytes that 𝒢 needs: six N × N matrices."""
+    return 48.0 * pulsars**2
+
+
 def in_words(size: float) -> str:
     """A number of bytes, for a message."""
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{max(size / 1e6, 1):.0f} MB"

@@ -60,7 +60,9 @@ def check_pulsar_count(count: int, source: str) -> None:
     """Refuse fewer than two pulsars, or more than even the geometry is computed for."""
     if count < 2:
         raise InputError(f"{source} gives {count} pulsar(s); a correlation needs at least two pulsars. Add more.")
-    limits.check_limit(f"{source}: the number of pulsars", count, limits.MOST_GEOMETRY_PULSARS, 48.0 * count**2)
+    limits.check_limit(
+        f"{source}: the number of pulsars", count, limits.MOST_GEOMETRY_PULSARS, limits.geometry_memory(count)
+    )
 
 
 def warn_of_twins(names: Sequence[str], vectors: np.ndarray) -> None:

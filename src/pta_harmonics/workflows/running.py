@@ -78,12 +78,11 @@ def analyze(
 ) -> Results:
     """The c_l of an Enterprise PTA and its chain.
 
-    `chain` is a path, a la_forge Core, an emcee sampler, a data frame, a mapping of columns, an array
-    (with `names=`), a list of these, or one point as a mapping of values. `common` names the common
-    signal if there are several, or a list of them to be summed, and
-    `fixed` gives parameters that the chain lacks. `options` are the
-    keys of a config's posterior, estimator, analyses and compute blocks, such as `draws=500` or
-    `lmax=7`. The other arguments are as for `run`.
+    `chain` is a path, a sampler's own object (la_forge, emcee, Eryn, bilby, ArviZ, NumPyro), a data frame,
+    a mapping of columns, an array (with `names=`), a list of these, or one point as a mapping of values.
+    `common` names the common signal if there are several, or is a list of those to be summed. `fixed`
+    gives parameters that the chain lacks. `options` are the keys of a config's posterior, estimator,
+    analyses and compute blocks, such as `draws=500` or `lmax=7`. The other arguments are as for `run`.
     """
     chosen = options_from(options, "analyze()")
     own = validated(PtaSettings, {"common": common, "fixed": dict(fixed or {}), "positions": positions}, "analyze()")
@@ -91,7 +90,7 @@ def analyze(
         model = EnterpriseModel(inspect_pta(pulsars, pta, own.common, own.fixed, own.positions))
         tables = (
             [point_table(chain)]
-            if is_point(chain, model.parameters.free)
+            if is_point(chain, model.parameters.free, chosen.posterior.rename)
             else open_chains(chain, chosen.posterior.names, model.parameters.free, chosen.posterior.rename)
         )
         inputs = Inputs(Loaded(model), tables, chosen, plain_config(chosen, own), client is not None)

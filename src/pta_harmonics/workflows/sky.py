@@ -10,6 +10,7 @@ from ..errors import InputError, listing, suggestion, warn
 from ..estimators.freedom import Geometry, sky_geometry
 from ..estimators.settings import EstimatorSettings
 from ..inputs.files import first_bytes, matching_files
+from ..inputs.limits import check_memory, geometry_memory
 from ..inputs.paths import expanded
 from ..inputs.sections import validated
 from ..models.catalogues.objects import directions_in
@@ -26,7 +27,11 @@ def geometry(positions: Any, lmax: int = 16, *, seed: int = 0) -> Geometry:
     or a number of pulsars to place at random with `seed`.
     """
     multipoles = validated(EstimatorSettings, {"lmax": lmax}, "geometry").fit.multipoles
-    found = sky_geometry(find_array(positions, seed).positions, multipoles)
+    array = find_array(positions, seed)
+    check_memory(
+        f"The geometry of {len(array):,} pulsars", geometry_memory(len(array)), "Ask for more, or use fewer pulsars."
+    )
+    found = sky_geometry(array.positions, multipoles)
     if found.rank < len(multipoles):
         warn(
             "singular-fit",
