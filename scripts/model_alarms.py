@@ -157,8 +157,8 @@ def main(universes: int) -> None:
         runs = count * len(sizes) * len(BACKGROUNDS)
         print(f"{'Posterior draws' if sampled else 'True parameters'}: {dict(total)} in {runs}")
     for fault, pulsars in product(FAULTS, (10, 67)):
-        print(f"{fault}, {pulsars} pulsars: {dict(detections(fault, pulsars, 20))} in 20", flush=True)
+        print(f"{fault}, {pulsars} pulsars: {dict(detections(fault, pulsars, 10))} in 10", flush=True)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 500)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 300)

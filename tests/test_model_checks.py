@@ -157,7 +157,10 @@ def test_whitened_power_scatters_no_more_than_its_degrees_of_freedom_say(backgro
         scores.append(np.concatenate([(power.ratio - 1) * np.sqrt(power.freedom / 2) for power in powers]))
     assert abs(np.mean(scores, axis=0)).max() < 0.25
     assert np.std(scores, axis=0)[:12] == pytest.approx(1, abs=0.2)
-    assert np.all((np.std(scores, axis=0)[12:] > 0.6) & (np.std(scores, axis=0)[12:] < 1.15))
+    # The array's deficits are judged against a monopole on purpose, so only its excesses must scatter fully.
+    array = np.array(scores)[:, 12:]
+    assert array.std(axis=0).max() < 1.15
+    assert np.sqrt(np.mean(array**2, axis=0, where=array > 0)).min() > 0.6
 
 
 @pytest.mark.parametrize(("factor", "word"), [(50, "loud"), (1e-3, "quiet")])
@@ -170,6 +173,11 @@ def test_a_pulsar_that_is_far_off_is_named_with_its_factor(factor, word):
 def test_an_array_that_is_a_little_off_everywhere():
     assert adequacy(universe(60), [-13.8]) == {}
     assert "The array as a whole has" in adequacy(study.louder(universe(60), 2), [-13.8])["poor-fit"]
+
+
+def test_a_monopole_that_happens_to_be_quiet_is_no_misfit():
+    assert adequacy(study.louder(universe(60), 0.55), [-13.8]) == {}
+    assert "The array as a whole has" in adequacy(study.louder(universe(60), 0.25), [-13.8])["poor-fit"]
 
 
 def test_no_single_draw_decides():

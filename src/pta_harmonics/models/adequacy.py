@@ -80,12 +80,14 @@ def whitened_power(amplitudes: Amplitudes, informative: np.ndarray) -> tuple[Pow
     pulsars = Power(squares.sum(axis=1) / kept.sum(axis=1), kept.sum(axis=1))
 
     # A correlation Γ_ab between the pulsars correlates their powers as Γ_ab², which leaves fewer degrees of freedom.
-    coupling = _squared_correlation(amplitudes.take(informative))
+    estimate = _squared_correlation(amplitudes.take(informative))
     ratio, freedom = [], []
     for weights in (kept, shares / shares.max()):
         pairs = pair_information((vectors * (weights * shares)[:, None]) @ vectors.mT)
-        half_variance = np.sum(weights**2) + coupling * (pairs.sum() - pairs.trace())
         ratio.append(np.sum(weights * squares) / weights.sum())
+        # A mild deficit may be a monopole that happens to be quiet, and so leaves no correlation to estimate.
+        coupling = 1 if 1 / 3 < ratio[-1] < 1 else estimate
+        half_variance = np.sum(weights**2) + coupling * (pairs.sum() - pairs.trace())
         freedom.append(weights.sum() ** 2 / half_variance)
     return pulsars, Power(np.array(ratio), np.array(freedom))
 
