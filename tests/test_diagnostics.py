@@ -83,6 +83,11 @@ def test_files_are_compared_and_pooled():
     assert diagnosed(list(first[:60].reshape(10, 6, 2)))[1] == {}
 
 
+def test_many_short_files_that_agree_are_healthy():
+    chains = autoregressive(np.random.default_rng(2), 2, 400, 20, walkers=40)
+    assert diagnosed(list(chains.swapaxes(0, 1)), burn=0)[1] == {}
+
+
 def test_weighted_rows():
     columns = {"a": normal(1000), "w": np.where(np.arange(1000) % 250, 1e-9, 1.0)}
     found, said = diagnosed(columns, weight_column="w", burn=0)

@@ -55,7 +55,7 @@ class _Measured:
 
 def diagnose(traces: Sequence[Trace]) -> list[Diagnostics]:
     """Measure each table, and warn of chains that are stuck, too short, drifting or in disagreement."""
-    measured = [_measure(trace) for trace in traces]
+    measured = [_measure(trace, len(traces)) for trace in traces]
     stuck = [_warn_if_stuck(trace) for trace in traces]
     for own, is_stuck in zip(measured, stuck, strict=True):
         if not is_stuck:
@@ -81,7 +81,7 @@ def _measurable(trace: Trace) -> mixing.Chains:
     return [chain for chain in trace.chains if len(chain) >= MEASURABLE_ROWS]
 
 
-def _measure(trace: Trace) -> _Measured:
+def _measure(trace: Trace, tables: int) -> _Measured:
     chains, ones = _measurable(trace), np.ones(len(trace.names))
     if not (chains and trace.usable.in_time):
         return _Measured(trace, [], trace.distinct * ones, ones, None)
@@ -89,7 +89,8 @@ def _measure(trace: Trace) -> _Measured:
     weights = trace.usable.weights
     samples = np.minimum(mixing.effective_samples(scores), len(weights)) * kish(weights) / len(weights)
     time = mixing.autocorrelation_time(scores)
-    return _Measured(trace, scores, np.clip(samples, 1, max(trace.distinct, 1)), time, mixing.drift(scores, time))
+    drift = mixing.drift(scores, time, tables)
+    return _Measured(trace, scores, np.clip(samples, 1, max(trace.distinct, 1)), time, drift)
 
 
 def _columns(trace: Trace, names: list[str]) -> list[int]:

@@ -103,10 +103,14 @@ def slowness(scores: Chains) -> Finding:
     return Finding(correlation, special.ndtr(-excess * np.sqrt(min(rows / lag, HEALTHY_SAMPLES) - 3)))
 
 
-def drift(scores: Chains, time: np.ndarray) -> Finding:
-    """The largest shift between early and late rows, in standard deviations. `time` is the autocorrelation time."""
+def drift(scores: Chains, time: np.ndarray, tables: int) -> Finding:
+    """The largest shift between early and late rows, in standard deviations.
+
+    `time` is the autocorrelation time. These chains are one of the `tables` that make up the run.
+    """
     rows = sum(map(len, scores))
-    samples = np.maximum(rows / (CAUTION * time), min(rows, HEALTHY_SAMPLES) / CAUTION)
+    healthy = min(rows, max(HEALTHY_SAMPLES / tables, HEALTHY_SAMPLES_EACH))
+    samples = np.maximum(rows / time, healthy) / CAUTION
     sizes, chances = [], []
     for parts in EARLY_AND_LATE:
         early, late = (
