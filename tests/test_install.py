@@ -11,6 +11,14 @@ import yaml
 from support.projects import ROOT
 
 
+def installed_files(folder):
+    """The package's files and what it declares, by name."""
+    files = [path for path in (folder / "pta_harmonics").rglob("*") if "__pycache__" not in path.parts]
+    (declared,) = folder.glob("pta_harmonics-*.dist-info")
+    files += [declared / "METADATA", declared / "entry_points.txt"]
+    return {path.relative_to(folder): path.read_bytes() for path in files if path.is_file()}
+
+
 def test_from_a_wheel_and_from_a_git_url(tmp_path, project, feathers):
     environment = {key: value for key, value in os.environ.items() if not key.startswith(("PYTHON", "GIT_"))}
 
@@ -19,13 +27,14 @@ def test_from_a_wheel_and_from_a_git_url(tmp_path, project, feathers):
         assert done.returncode == status, done.stdout + done.stderr
         return done.stdout + done.stderr
 
-    source, pip, tool = tmp_path / "source", tmp_path / "venv/bin/pip", tmp_path / "venv/bin/pta-harmonics"
+    source, tool = tmp_path / "source", tmp_path / "venv/bin/pta-harmonics"
+    install = [sys.executable, "-m", "pip", "--python", tmp_path / "venv/bin/python", "install", "--no-compile"]
     shutil.copytree(ROOT / "src", source / "src", ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, source)
     call(sys.executable, "-m", "build", "--wheel", "--outdir", "dist", source)
-    venv.create(tmp_path / "venv", with_pip=True)
-    call(pip, "install", "--no-compile", "--only-binary=:all:", *tmp_path.glob("dist/*.whl"))
+    venv.create(tmp_path / "venv", symlinks=True)
+    call(*install, "--only-binary=:all:", *tmp_path.glob("dist/*.whl"))
 
     assert "SIMULATED" in call(tool, "demo", "--output", "demo")
     summary = json.loads((tmp_path / "demo/summary.json").read_text())
@@ -43,8 +52,7 @@ def test_from_a_wheel_and_from_a_git_url(tmp_path, project, feathers):
         ["-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-m", "Test"],
     ):
         call("git", "-C", source, *arguments)
-    call(pip, "uninstall", "--yes", "pta-harmonics")
-    call(pip, "install", f"git+{source.as_uri()}")
-    assert "SIMULATED" in call(tool, "demo", "--output", "demo")
-    call(tool, "run", project.path, "--output", "from-git")
-    assert (tmp_path / "from-git/summary.json").read_text() == (tmp_path / "from-wheel/summary.json").read_text()
+    # The same files behave the same, so the demo need not run again.
+    call(*install, "--no-deps", "--target", "from-git", f"git+{source.as_uri()}")
+    (packages,) = tmp_path.glob("venv/lib/python*/site-packages")
+    assert installed_files(tmp_path / "from-git") == installed_files(packages)
