@@ -85,3 +85,11 @@ def test_a_warning_travels_into_every_table_and_plot(project, monkeypatch):
     for name in ("summary.csv", "leave_one_out.csv"):
         with (project.output / name).open() as stream:
             assert {row["warnings"] for row in csv.DictReader(stream)} == {"unused-columns"}
+
+
+def test_the_order_of_sorted_samples_is_not_taken_for_autocorrelation(tmp_path):
+    project = Project(tmp_path, rows=200)
+    rows = project.rows[np.argsort(project.rows[:, 1])]
+    np.savetxt(tmp_path / "a.csv", np.column_stack([rows, np.arange(200)]), header=" ".join([*NAMES, "lnpost"]))
+    summary = project.run(posterior={"chain": "a.csv"}).summary()
+    assert summary["effective_draws"] == pytest.approx(200) and summary["bayes_factor"]["effective_draws"] > 100

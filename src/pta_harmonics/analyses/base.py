@@ -74,11 +74,16 @@ class Run:
 
 
 class Facts(NamedTuple):
-    """What an answer may use of the finished run, beside its own arrays."""
+    """What an answer may use of the finished run, beside its own arrays.
+
+    `in_order` says that the draws are in order of time, and `trusted` that no warning casts doubt on them.
+    """
 
     l: np.ndarray
     pulsars: Sequence[str]
     fiducial: Fiducial
+    in_order: bool = True
+    trusted: bool = True
 
 
 Setting = TypeVar("Setting")

@@ -85,7 +85,7 @@ class Binned(Analysis[int | bool, Stored, Answer]):
             expected=(weights @ stored["expected"]).tolist(),
             covariance=mixture_covariance(stored["mu"], stored["cov"], weights).tolist(),
             draws=len(weights),
-            monte_carlo_error=Errors(q50=median_error(*mixture)),
+            monte_carlo_error=Errors(q50=median_error(*mixture, facts.in_order)),
         )
 
 

@@ -77,7 +77,8 @@ class ByFrequency(Analysis[bool, Stored, Answer]):
             departure=departure.tolist(),
             draws=len(weights),
             monte_carlo_error=Errors(
-                q50=stated_error(median_pulls, weights), departure=stated_error(departure_pulls, weights)
+                q50=stated_error(median_pulls, weights, facts.in_order),
+                departure=stated_error(departure_pulls, weights, facts.in_order),
             ),
         )
 

@@ -60,7 +60,9 @@ class Consistency(Analysis[bool, Stored, Answer]):
             p_value=p,
             p_value_chi2=float(np.average(chdtrc(stored["dof"], stored["chi2"]), weights=weights)),
             draws=len(weights),
-            monte_carlo_error=Errors(p_value=float(max(binomial, mean_error(stored["p_simulated"], weights)))),
+            monte_carlo_error=Errors(
+                p_value=float(max(binomial, mean_error(stored["p_simulated"], weights, facts.in_order)))
+            ),
         )
 
 

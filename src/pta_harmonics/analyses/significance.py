@@ -52,7 +52,10 @@ class Significance(Analysis[bool, Stored, Answer]):
 
     def answer(self, stored: Stored, facts: Facts) -> Answer:
         weights = stored["weight"]
-        snr, snr_error = np.average(stored["snr"], axis=0, weights=weights), mean_error(stored["snr"], weights)
+        snr, snr_error = (
+            np.average(stored["snr"], axis=0, weights=weights),
+            mean_error(stored["snr"], weights, facts.in_order),
+        )
 
         def p_values(nulls: np.ndarray) -> np.ndarray:
             """Their errors, in the second row, come from the number of trials and from that of the S/N."""
@@ -73,7 +76,9 @@ class Significance(Analysis[bool, Stored, Answer]):
             trials=stored["phase_shifts"].shape[1],
             draws=len(weights),
             monte_carlo_error=Errors(
-                snr=stated_error(stored["snr"], weights), p_phase_shifts=shifts[1], p_sky_scrambles=scrambles[1]
+                snr=stated_error(stored["snr"], weights, facts.in_order),
+                p_phase_shifts=shifts[1],
+                p_sky_scrambles=scrambles[1],
             ),
         )
 

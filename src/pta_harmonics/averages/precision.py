@@ -1,4 +1,7 @@
-"""How well a mean over the draws of a chain is known. The draws are in the chain's order, on the first axis."""
+"""How well a mean over the draws of a chain is known. The draws are on the first axis.
+
+They are taken to be `in_order` of time, so that neighbours may be alike. A nested sampler's are not.
+"""
 
 from typing import Any
 
@@ -30,7 +33,7 @@ def autocorrelation_time(series: np.ndarray) -> np.ndarray:
     return np.fmax(times, 1).reshape(series.shape[1:])
 
 
-def effective_draws(weights: np.ndarray, series: np.ndarray) -> float:
+def effective_draws(weights: np.ndarray, series: np.ndarray, in_order: bool = True) -> float:
     """The independent draws that are worth as much as these, for the slowest of the series (D, ...).
 
     It allows for uneven weights, for repeated rows and for autocorrelation. An autocorrelation time
@@ -38,25 +41,26 @@ def effective_draws(weights: np.ndarray, series: np.ndarray) -> float:
     """
     rows = series.reshape(len(series), -1)
     time = float(autocorrelation_time(rows).max())
-    if time < 1 + 4 / np.sqrt(len(rows)):
+    if not in_order or time < 1 + 4 / np.sqrt(len(rows)):
         time = 1.0
     same = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
     return max(min(effective_size(weights) / time, effective_size(np.bincount(same, weights))), 1.0)
 
 
-def mean_error(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def mean_error(values: np.ndarray, weights: np.ndarray, in_order: bool = True) -> np.ndarray:
     """The standard error (...) of the weighted mean of values (D, ...). It is zero for one draw."""
     weights = weights / weights.sum()
     terms = ((values - np.tensordot(weights, values, 1)).T * weights).T
-    return np.sqrt(np.sum(terms**2, axis=0) * autocorrelation_time(terms) / max(1 - weights @ weights, 1e-12))
+    time = autocorrelation_time(terms) if in_order else 1
+    return np.sqrt(np.sum(terms**2, axis=0) * time / max(1 - weights @ weights, 1e-12))
 
 
-def stated_error(values: np.ndarray, weights: np.ndarray) -> Any:
+def stated_error(values: np.ndarray, weights: np.ndarray, in_order: bool = True) -> Any:
     """`mean_error` as JSON holds it: a number, or lists of them. One draw cannot show an error, and gives None."""
-    return mean_error(values, weights).tolist() if len(values) > 1 else None
+    return mean_error(values, weights, in_order).tolist() if len(values) > 1 else None
 
 
-def median_error(means: np.ndarray, variances: np.ndarray, weights: np.ndarray) -> Any:
+def median_error(means: np.ndarray, variances: np.ndarray, weights: np.ndarray, in_order: bool = True) -> Any:
     """The `stated_error` of the median of a mixture of Gaussians."""
     median = mixture_quantiles(means, variances, weights, 0.5)[0]
-    return stated_error(quantile_pulls(means, variances, weights, median), weights)
+    return stated_error(quantile_pulls(means, variances, weights, median), weights, in_order)

@@ -22,15 +22,15 @@ class MeanRatio(NamedTuple):
     effective_draws: float
 
 
-def mean_ratio(weights: np.ndarray, ln_ratios: np.ndarray) -> MeanRatio:
-    """The weighted mean of exp(ln_ratios) over two or more draws in chain order.
+def mean_ratio(weights: np.ndarray, ln_ratios: np.ndarray, in_order: bool = True) -> MeanRatio:
+    """The weighted mean of exp(ln_ratios) over two or more draws.
 
-    The error is the larger of two that allow for autocorrelation: that from the autocorrelation time,
+    For draws in order of time, the error is the larger of two that allow for autocorrelation: that from the autocorrelation time,
     and that from √D consecutive batches.
     """
     weights = weights / weights.sum()
     after = reweighted(weights, ln_ratios)
     batches = np.array([part.sum() for part in np.array_split(after - weights, max(int(len(after) ** 0.5), 2))])
     batched = np.sqrt(np.sum(batches**2) * len(batches) / (len(batches) - 1))
-    error = max(float(batched), float(mean_error(after / weights, weights)))
-    return MeanRatio(float(logsumexp(ln_ratios, b=weights)), error, effective_draws(after, ln_ratios))
+    error = max(float(batched) * in_order, float(mean_error(after / weights, weights, in_order)))
+    return MeanRatio(float(logsumexp(ln_ratios, b=weights)), error, effective_draws(after, ln_ratios, in_order))

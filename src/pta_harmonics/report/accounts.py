@@ -5,6 +5,7 @@ from ..chains.selection import Account
 
 def chain_account(account: Account) -> str:
     dropped = f", {account['non_finite']} non-finite" if account["non_finite"] else ""
+    dropped += f", {account['hot']} hot" if account.get("hot") else ""
     line = (
         f"{account['source']}: {account['rows']} rows, {account['burn']} burnt{dropped},"
         f" {account['kept']} kept, {account['used']} used"

@@ -73,6 +73,11 @@ BAD_SAMPLE = {"stuck-chain", "short-chain", "drifting-chain", "chains-disagree",
 HARMLESS = {"not-locked", "chain-grown", "unfinished-line", "older-results"}
 
 
+def in_order(chains: list[Account]) -> bool:
+    """Whether any chain's rows are in order of time. Only such rows have a drift."""
+    return any("diagnostics" not in own or own["diagnostics"]["drift"] is not None for own in chains)
+
+
 def warning_codes(record: Record) -> list[str]:
     """A code for each of the record's warnings."""
     return record.get("warning_codes", ["see-the-report"] * len(record["warnings"]))

@@ -22,7 +22,7 @@ from ..estimators.freedom import Geometry
 from ..estimators.sky import ORF_SCALE, hd_coefficients, legendre
 from ..inputs.files import reading
 from ..inputs.paths import expanded
-from .record import Record, StoredConfig
+from .record import BAD_SAMPLE, Record, StoredConfig, in_order, warning_codes
 from .storage import DOCUMENTS, read_tree, write_tree
 from .summary import Summary, summarise
 
@@ -151,11 +151,12 @@ class Results:
     @cached_property
     def _summary(self) -> Summary:
         estimator = self.config["estimator"]
-        facts = Facts(self.l, self.names, estimator["fiducial"])
+        trusted = BAD_SAMPLE.isdisjoint(warning_codes(self.record))
+        facts = Facts(self.l, self.names, estimator["fiducial"], in_order(self.record["chains"]), trusted)
         answers = {
             own.name: own.answer(self.analyses[own.name], facts) for own in ANALYSES if own.name in self.analyses
         }
-        return cast(Summary, {**summarise(self.draws, self.geometry, estimator, self.record), **answers})
+        return cast(Summary, {**summarise(self.draws, self.geometry, estimator, self.record, facts), **answers})
 
 
 def _file(path: str | os.PathLike) -> Path:

@@ -5,7 +5,7 @@ from typing import Any, Generic, NotRequired, TypedDict, TypeVar, cast
 
 import numpy as np
 
-from ..analyses.base import Analysis
+from ..analyses.base import Analysis, Facts
 from ..analyses.draws import DrawArrays, diagonals
 from ..averages.mixture import Quantiles, bands, spread
 from ..averages.precision import FEW_EFFECTIVE_DRAWS, effective_draws, median_error
@@ -13,7 +13,7 @@ from ..averages.ratios import mean_ratio
 from ..estimators.freedom import Geometry
 from ..estimators.sky import hd_coefficients
 from ..models.model import Correlation
-from .record import BAD_SAMPLE, Failure, Record, StoredEstimator, warning_codes
+from .record import Failure, Record, StoredEstimator, warning_codes
 
 FORMAT_VERSION = 1
 T = TypeVar("T")
@@ -73,7 +73,9 @@ def answer_in(summary: Summary, analysis: type[Analysis[Any, Any, T]]) -> T | No
     return cast(Mapping[str, T], summary).get(analysis.name)
 
 
-def summarise(draws: DrawArrays, geometry: Geometry, estimator: StoredEstimator, record: Record) -> Summary:
+def summarise(
+    draws: DrawArrays, geometry: Geometry, estimator: StoredEstimator, record: Record, facts: Facts
+) -> Summary:
     """Everything but the analyses' answers."""
     weights, sigma = draws["weight"], np.sqrt(diagonals(draws["F"]))
     clean = draws["clean"], diagonals(draws["clean_cov"]), weights
@@ -88,7 +90,9 @@ def summarise(draws: DrawArrays, geometry: Geometry, estimator: StoredEstimator,
         dirty_snr=spread(draws["d"] / np.where(sigma > 0, sigma, 1), weights),
         hd_amplitude=bands(*amplitude),
         monte_carlo_error=Errors(
-            clean=median_error(*clean), matched=median_error(*matched), hd_amplitude=median_error(*amplitude)
+            clean=median_error(*clean, facts.in_order),
+            matched=median_error(*matched, facts.in_order),
+            hd_amplitude=median_error(*amplitude, facts.in_order),
         ),
         two_l_eff_plus_one=Both(clean=geometry.clean.tolist(), matched=geometry.matched.tolist()),
         n_freq=Both(clean=spread(draws["n_freq_clean"], weights), matched=spread(draws["n_freq_matched"], weights)),
@@ -98,7 +102,7 @@ def summarise(draws: DrawArrays, geometry: Geometry, estimator: StoredEstimator,
         rank=int(draws["rank"].min()),
         pulsars=geometry.pulsars,
         draws=len(weights),
-        effective_draws=effective_draws(weights, np.column_stack([draws["hd_amplitude"], draws["hd_amplitude_var"]])),
+        effective_draws=effective_draws(weights, np.column_stack(amplitude[:2]), facts.in_order),
         failed_draws=len(record["failures"]),
         failures=record["failures"],
         correlation=record["correlation"],
@@ -108,12 +112,12 @@ def summarise(draws: DrawArrays, geometry: Geometry, estimator: StoredEstimator,
         warning_codes=warning_codes(record),
     )
     if record["correlation"] == "curn" and "ln_hd_over_curn" in draws and len(weights) > 1:
-        summary["bayes_factor"] = _bayes_factor(draws, record)
+        summary["bayes_factor"] = _bayes_factor(draws, facts)
     return summary
 
 
-def _bayes_factor(draws: DrawArrays, record: Record) -> BayesFactor:
-    mean = mean_ratio(draws["chain_weight"], draws["ln_hd_over_curn"])
+def _bayes_factor(draws: DrawArrays, facts: Facts) -> BayesFactor:
+    mean = mean_ratio(draws["chain_weight"], draws["ln_hd_over_curn"], facts.in_order)
     value = float(np.exp(mean.ln_value)) if mean.ln_value < 700 else None
     return BayesFactor(
         value=value,
@@ -121,5 +125,5 @@ def _bayes_factor(draws: DrawArrays, record: Record) -> BayesFactor:
         effective_draws=mean.effective_draws,
         ln_value=mean.ln_value,
         ln_error=mean.relative_error,
-        reliable=mean.effective_draws >= FEW_EFFECTIVE_DRAWS and BAD_SAMPLE.isdisjoint(warning_codes(record)),
+        reliable=mean.effective_draws >= FEW_EFFECTIVE_DRAWS and facts.trusted,
     )

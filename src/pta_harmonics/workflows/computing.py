@@ -17,7 +17,7 @@ from ..estimators.freedom import sky_geometry
 from ..execution.journal import Journal
 from ..execution.loop import Ledger, Loop, Progress, Stage, TooManyFailures
 from ..execution.work import Task, Work
-from ..results.record import Failure, Fingerprint, Record, StoredConfig
+from ..results.record import Failure, Fingerprint, Record, StoredConfig, in_order
 from ..results.results import Results
 from . import estimating
 from .identity import settings_of
@@ -59,6 +59,8 @@ def compute(
             draws = estimating.gathered(ledger, job, geometry)
         estimating.review(draws, job)
 
+        facts = Facts(geometry.l, array.names, estimator.fiducial, in_order(job.draws.accounts))
+
         def evaluate(analysis: Analysis, step: str, task: Task, chosen: np.ndarray) -> Ledger:
             name = f"{analysis.name}, {step}" if step else analysis.name
             key = f"{name} {json.dumps(settings_of(analysis, provenance.fingerprint['analyses']))}"
@@ -75,7 +77,7 @@ def compute(
             except TooManyFailures as error:
                 warn("analysis-failed", f"The analysis {analysis.name} is left out: {error}")
             else:
-                analysis.review(analyses[analysis.name], Facts(geometry.l, array.names, estimator.fiducial))
+                analysis.review(analyses[analysis.name], facts)
 
     if failures:
         which = listing(f"row {failure['row']} ({failure['reason']})" for failure in failures)
