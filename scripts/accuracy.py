@@ -19,7 +19,7 @@ from pta_harmonics.estimators.sky import Sky
 from pta_harmonics.inputs.sections import load
 from pta_harmonics.models.products import read_products
 from pta_harmonics.models.products_model import ProductsModel
-from pta_harmonics.workflows.job import job_from_config
+from pta_harmonics.workflows.job import open_inputs, prepare
 
 #: The ranges of the common process's log10_A and γ. None keeps the chain's.
 KINDS = {
@@ -35,7 +35,7 @@ KINDS = {
 def cases(path: Path, sizes: list[int], count: int, seed: int) -> Iterator[tuple[str, np.ndarray, Amplitudes]]:
     """Random parts of a products config's array. Every second case has data drawn from its own model."""
     config, rng = load(Config, path, "The config"), np.random.default_rng(seed)
-    job, everyone = job_from_config(config), read_products(config.data.products)
+    job, everyone = prepare(open_inputs(config)), read_products(config.data.products)
     for number in range(count):
         kind = list(KINDS)[number // 2 % len(KINDS)]
         values = job.model.parameters.named(rng.choice(job.draws.values))

@@ -10,7 +10,7 @@ import yaml
 from support.projects import assert_same_draws
 
 from pta_harmonics import InputError, Results, run
-from pta_harmonics.chains import text
+from pta_harmonics.chains.formats import text
 from pta_harmonics.execution.loop import Loop
 
 FIXTURES = Path(__file__).with_name("formats")

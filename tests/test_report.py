@@ -11,7 +11,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from support.projects import Project, command
+from support.projects import PATIENCE, Project, command
 
 from pta_harmonics import write_report
 
@@ -87,5 +87,7 @@ def test_the_report_renders_in_chromium(finished, tmp_path):
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
     flags += " disable-component-update disable-sync dump-dom" + " no-sandbox" * (os.getuid() == 0)
     arguments = [browser, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
-    shown = subprocess.run([*arguments, (tmp_path / "a.html").as_uri()], capture_output=True, text=True, timeout=120)
+    shown = subprocess.run(
+        [*arguments, (tmp_path / "a.html").as_uri()], capture_output=True, text=True, timeout=PATIENCE
+    )
     assert "<title>7 images</title>" in shown.stdout

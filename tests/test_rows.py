@@ -46,6 +46,7 @@ LAYOUTS = {
     "interleaved, by label": lambda frame: interleaved(frame).drop(columns="draw").rename(columns={"chain": "walker"}),
     "interleaved, by counter": lambda frame: interleaved(frame).drop(columns="chain").rename(columns={"draw": "step"}),
     "text labels and a counter": lambda frame: frame.assign(chain="run " + frame.chain.astype(str)),
+    "text labels alone": lambda frame: frame.assign(chain="run " + frame.chain.astype(str)).drop(columns="draw"),
     "newest first": lambda frame: frame.sort_values(["chain", "draw"], ascending=[True, False]),
 }
 

@@ -25,8 +25,8 @@ class MeanRatio(NamedTuple):
 def mean_ratio(weights: np.ndarray, ln_ratios: np.ndarray, in_order: bool = True) -> MeanRatio:
     """The weighted mean of exp(ln_ratios) over two or more draws.
 
-    For draws in order of time, the error is the larger of two that allow for autocorrelation: that from the autocorrelation time,
-    and that from √D consecutive batches.
+    For draws in order of time, the error is the larger of two that allow for autocorrelation: that from the
+    autocorrelation time, and that from √D consecutive batches.
     """
     weights = weights / weights.sum()
     after = reweighted(weights, ln_ratios)

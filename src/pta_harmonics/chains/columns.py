@@ -1,6 +1,7 @@
 """The columns that samplers keep for themselves, beside the parameters."""
 
 import re
+import zlib
 
 LIKELIHOODS = ("lnlike", "logl", "lnlikelihood", "loglike", "log_likelihood", "loglikelihood", "ln_likelihood")
 WEIGHTS = re.compile(r"(log|ln)?_?(w|wt|weights?)|(sample|importance|posterior)_(log_?)?weights?")
@@ -28,3 +29,8 @@ BOOKKEEPING = {
     *INDICES,
     *("chain_accept", "pt_chain_accept", "accept", "pt", "nmodel"),
 }
+
+
+def label_number(label: object) -> float:
+    """A number that stands for a chain's label of text, such as "run A", in every block of its table."""
+    return float(zlib.crc32(label.encode())) if isinstance(label, str) and label else float("nan")

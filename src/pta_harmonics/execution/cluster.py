@@ -70,7 +70,7 @@ def _connect(address: str) -> Any:
     except ImportError:
         raise missing_extra("compute.scheduler", "dask") from None
     try:
-        return Client(address, timeout=10, set_as_default=False)
+        return Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"compute.scheduler: no Dask scheduler answers at '{address}' ({error}). Check it.") from error
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, listing
+from ..columns import LABELS, label_number
 from ..table import Table, array_blocks
 from .failures import EXPORT
 from .names import plain_names
@@ -78,6 +79,8 @@ def _flatten(columns: Iterable[tuple[Any, Any]], label: str) -> tuple[list[str],
     arrays: list[np.ndarray] = []
     for name, (_, values) in zip(plain_names(key for key, _ in pairs), pairs, strict=True):
         array = numbers(values)
+        if name.lower() in LABELS and array.ndim == 1 and np.isnan(array).all():
+            array = np.array([label_number(label) for label in values])
         if not array.ndim or (arrays and len(array) != len(arrays[0])):
             raise InputError(
                 f"{label}: '{name}' has shape {array.shape}. Each column needs one value or vector a draw. {EXPORT}"

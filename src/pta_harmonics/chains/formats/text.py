@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import InputError, listing, warn
 from ...inputs.delimited import DIALECTS, Dialect, is_blank, is_comment
 from ...inputs.files import open_text
+from ..columns import LABELS, label_number
 from ..table import BLOCK_VALUES, TRAILING, Table, numbered
 from .failures import EXPORT
 from .names import Names, fitted_names, given_names, plain_names
@@ -93,6 +94,7 @@ class TextChain:
         except ValueError:
             pass
         block = np.empty((len(lines), self.width))
+        labels = [place for place, name in enumerate(self.header or ()) if name.lower() in LABELS]
         for row, (number, line) in zip(block, lines, strict=True):
             cells = self.dialect.split(line)
             if len(cells) < self.width or any(cells[self.width :]):
@@ -101,6 +103,8 @@ class TextChain:
                     " Remove or mend the line. If the file has decimal commas, separate its columns by semicolons."
                 )
             row[:] = [self.dialect.number(cell) for cell in cells[: self.width]]
+            for place in labels:
+                row[place] = label_number(cells[place]) if np.isnan(row[place]) else row[place]
         return block
 
 
