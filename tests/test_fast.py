@@ -29,13 +29,13 @@ def test_on_an_uneven_simulated_array(tmp_path):
     }
     found = accuracy.errors(pta_harmonics.simulate(plan, tmp_path), [6, 12, 24], 72)
     assert found.keys() == accuracy.KINDS.keys()
-    assert max(own[:, 0].max() for own in found.values()) < 0.01
+    assert max(own.max() for own in found.values()) < 0.01
 
 
 def test_on_parts_of_nanograv(shared):
     found = accuracy.errors(shared / "acceptance/ng15_chain.yaml", [8, 14, 24], 60)
     assert max(own[:, 0].max() for own in found.values()) < 0.01
-    assert found["chain"][:, 1].max() < 0.02
+    assert max(own[:, 1].max() for own in found.values()) < 0.01
 
 
 @given(seed=st.integers(0, 10**6), loudness=st.floats(-12, 4), slope=st.floats(0, 7), mismatch=st.floats(0, 1))

@@ -21,10 +21,12 @@ class Amplitudes:
 
     x: np.ndarray
     z: np.ndarray
+    #: The diagonal of Φ (n,), where Φ is diagonal and a model has it.
+    phi: np.ndarray | None = None
 
     def take(self, pulsars: np.ndarray) -> "Amplitudes":
         """The amplitudes of some of the pulsars."""
-        return Amplitudes(self.x[pulsars], self.z[pulsars])
+        return Amplitudes(self.x[pulsars], self.z[pulsars], self.phi)
 
 
 def square_root(covariance: np.ndarray) -> np.ndarray:

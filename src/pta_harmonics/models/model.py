@@ -104,10 +104,15 @@ class Evaluation(Protocol):
 
 
 class Factored:
-    """Implements `Evaluation` for batches. `common` (n,) is the common process's share of the last variances."""
+    """Implements `Evaluation` for batches. `common` (n,) is the common process's share of the last variances.
+
+    With a dense Φ (n, n) in its place, those columns have been whitened, and their variances are 1.
+    """
 
     def __init__(self, batches: list[Batch], common: np.ndarray, ln_white: float = 0.0) -> None:
-        self._batches, self._common, self._ln_white = batches, common, ln_white
+        self._batches, self._ln_white = batches, ln_white
+        self._common = common if common.ndim == 1 else np.ones(len(common))
+        self._phi = common if common.ndim == 1 else None
         self._latents = []
         for batch in batches:
             if not np.all(np.isfinite(batch.variances) & (batch.variances >= 0)):
@@ -127,7 +132,7 @@ class Factored:
             x[batch.pulsars], z[batch.pulsars] = own.x * share, own.z * share[:, :, None] * share[:, None]
         if not (np.isfinite(x).all() and np.isfinite(z).all()):
             raise FloatingPointError("the Fourier amplitudes are not finite")
-        return Amplitudes(x, z)
+        return Amplitudes(x, z, self._phi)
 
 
 class Model(Protocol):

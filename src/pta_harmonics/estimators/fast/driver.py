@@ -3,6 +3,7 @@
 The package's docstring lists the steps.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from ..amplitudes import Amplitudes
 from ..coefficients import Fit
 from ..exact import project_exact
+from ..likelihood.bounded import Correlated
+from ..likelihood.plain import TOLERANCE, Eigenmodes
 from ..modes import Modes
 from ..numerics.linalg import Workspace
 from ..projection import Projection, pair_information, pair_sum
@@ -31,11 +34,15 @@ WORST_CONDITION = 1e9
 
 
 class Attempt(NamedTuple):
-    """A projection, and its estimated errors in standard deviations of the worst estimator."""
+    """A projection, and its estimated errors in standard deviations of the worst estimator.
+
+    `ratio_error` is that of ln L(HD) − ln L(CURN).
+    """
 
     projection: Projection
     mode_error: float
     rounding_error: float
+    ratio_error: float
 
 
 def project_fast(amplitudes: Amplitudes, sky: Sky, fit: Fit, space: Workspace) -> Projection:
@@ -58,7 +65,9 @@ def project_fast(amplitudes: Amplitudes, sky: Sky, fit: Fit, space: Workspace) -
                 break
             single = False
         elif attempt.mode_error <= MODE_BUDGET:
-            return attempt.projection
+            if attempt.ratio_error <= TOLERANCE:
+                return attempt.projection
+            return replace(attempt.projection, ln_hd_over_curn=Correlated(Eigenmodes.of(amplitudes), sky.hd).ln_ratio)
         else:
             loss *= MODE_BUDGET / attempt.mode_error / 2
     return project_exact(amplitudes, sky.patterns)
@@ -102,7 +111,9 @@ def _attempt(
     weak_ln_det = -lost[-1, -1]  # To second order, ln det S = −½ tr (S − I)².
     ln_ratio = (chi_squared_drop - weights.ln_det - weak_ln_det) / 2
     projection = Projection(total.dirty, total.fisher, float(ln_ratio))
-    return Attempt(projection, _mode_error(gauge, missing, shifts), rounding)
+    # That term leaves out the screening, and is wrong by less than what the screening does to F.
+    ratio_error = abs(lost[-1, -1] - missing.fisher[-1, -1]) / 2
+    return Attempt(projection, _mode_error(gauge, missing, shifts), rounding, ratio_error)
 
 
 def _mode_error(gauge: Gauge, missing: Projection, shifts: np.ndarray) -> float:

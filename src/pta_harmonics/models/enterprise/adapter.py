@@ -133,5 +133,4 @@ class EnterpriseModel:
         for members in self._groups.values():
             products, variances = (np.array([found[index][part] for index in members]) for part in (0, 1))
             batches.append(Batch(members, products[:, :-1, :-1], products[:, -1, :-1], variances))
-        share = common if common.ndim == 1 else np.ones(len(common))
-        return Factored(batches, share, sum(ln_white for _, _, ln_white in found))
+        return Factored(batches, common, sum(ln_white for _, _, ln_white in found))

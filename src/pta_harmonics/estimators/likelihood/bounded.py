@@ -1,0 +1,72 @@
+"""The likelihood ratio of any correlation, with an error that is proved to be under the tolerance.
+
+The quadratic form is solved for in all the modes. The determinant is that of the strong modes, with a
+second-order term for the rest. Write S = S₀ + P, where S₀ couples only the strong modes. Both S and S₀ are at least
+D = I − κ λ, with 1 − κ the least eigenvalue of Γ, and so
+
+    0 ≤ ln det S₀ − ln det S ≤ ½ Σ_ij P_ij² / (D_i D_j)
+
+The second-order term, ½ Σ_ij P_ij², lies in that range too. Modes are kept until the range is small enough.
+"""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from ..fast.ranking import Ranked
+from ..modes import Modes
+from ..numerics.gradients import Iterate, conjugate_gradients
+from ..projection import pair_information
+from .plain import TOLERANCE, Eigenmodes
+
+
+class Correlated:
+    """The covariance S of all the modes when pulsars are correlated as Γ (N, N), given with a zero diagonal.
+
+    Vectors over the modes are flat, (N n,). `ln_ratio` is ln R, and `solved` is K y, with K = S⁻¹.
+    """
+
+    def __init__(self, modes: Eigenmodes, correlation: np.ndarray) -> None:
+        self.modes, self._correlation = modes, correlation
+        strong = _strong_modes(modes, correlation)
+        self._strong = strong.owner * modes.y.shape[1] + strong.rank
+        matrix = strong.template(correlation)
+        kept_coupling = np.vdot(matrix, matrix) / 2
+        matrix[np.diag_indices(len(matrix))] = 1
+        self._root = cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+
+        all_coupling = np.vdot(correlation**2, pair_information(modes.loadings.mT @ modes.loadings)) / 2
+        ln_det = 2 * np.log(np.diag(self._root[0])).sum() - (all_coupling - kept_coupling)
+        y = modes.y.reshape(1, -1)
+        state = self.solve(y, 1e-12)
+        self.solved = (state.solution + state.correction)[0]
+        self.ln_ratio = float(np.vdot(y, y) - state.form(y)[0, 0] - ln_det) / 2
+
+    def solve(self, targets: np.ndarray, tolerance: float) -> Iterate:
+        """K v for each row v of the targets, until what is missing from vᵀ K v is that share of it."""
+        return next(
+            state
+            for state in conjugate_gradients(self._apply, self._precondition, targets)
+            if np.all(np.vecdot(state.residual, state.correction) <= tolerance * np.vecdot(state.solution, targets))
+        )
+
+    def _apply(self, vectors: np.ndarray) -> np.ndarray:
+        """S v = v + Uᵀ Γ U v."""
+        loadings = self.modes.loadings
+        by_pulsar = vectors.reshape(len(vectors), *self.modes.y.shape).swapaxes(0, 1)
+        amplitudes = by_pulsar @ loadings
+        coupled = (self._correlation @ amplitudes.reshape(len(loadings), -1)).reshape(amplitudes.shape)
+        return vectors + (coupled @ loadings.mT).swapaxes(0, 1).reshape(vectors.shape)
+
+    def _precondition(self, vectors: np.ndarray) -> np.ndarray:
+        """S₀⁻¹ v."""
+        result = vectors.copy()
+        result[:, self._strong] = cho_solve(self._root, vectors[:, self._strong].T, check_finite=False).T
+        return result
+
+
+def _strong_modes(modes: Eigenmodes, correlation: np.ndarray) -> Modes:
+    """Enough modes that the bound on ln det S is at most twice the tolerance, since ln R has half of it."""
+    floor = modes.remaining(min(-np.linalg.eigvalsh(correlation)[0], 1))
+    partners = np.tensordot(correlation**2, modes.scaled_z(floor), 1)
+    shares = np.vecdot(modes.loadings @ partners, modes.loadings) / floor
+    return Modes(modes.loadings, modes.y, Ranked(modes.loadings, modes.y, shares).counts(2 * TOLERANCE))

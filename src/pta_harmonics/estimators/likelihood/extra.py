@@ -1,0 +1,37 @@
+"""A second correlated process, whose power is added to the common process's.
+
+Its pattern is Y Yᵀ, and its spectrum is Φ_extra. With V = Uᵀ (Y ⊗ I), and s = √(Φ_extra / Φ) on each column:
+
+    G = I + s Vᵀ K V s          b = s Vᵀ K y          ln L(with it) − ln L(without) = ½ (bᵀ G⁻¹ b − ln det G)
+"""
+
+import numpy as np
+
+from .bounded import Correlated
+
+
+class ExtraProcess:
+    """The data's response to the pattern of the `factor` Y (N, H), beside a common process with variances Φ (n,)."""
+
+    def __init__(self, first: Correlated, factor: np.ndarray, phi: np.ndarray) -> None:
+        # Rows are (harmonic, amplitude), and dividing by √Φ leaves only √Φ_extra to be multiplied in.
+        unit = first.modes.loadings.transpose(2, 0, 1) / np.sqrt(np.where(phi > 0, phi, np.inf))[:, None, None]
+        columns = (factor.T[:, None, :, None] * unit).reshape(-1, first.solved.size)
+        self._harmonics = factor.shape[1]
+        self._overlaps = columns @ first.solved
+        self._products = first.solve(columns, 1e-6).form(columns)
+
+    def ln_ratios(self, shapes: np.ndarray, powers: np.ndarray) -> np.ndarray:
+        """The gain in ln L (G, A) for each Φ_extra that is one of the `shapes` (G, n) times one of the `powers` (A,).
+
+        One eigendecomposition for a shape serves all the powers.
+        """
+        found = np.empty((len(shapes), len(powers)))
+        for row, shape in zip(found, shapes, strict=True):
+            scale = np.tile(np.sqrt(shape), self._harmonics)
+            used = np.flatnonzero(scale)
+            values, vectors = np.linalg.eigh(self._products[np.ix_(used, used)] * np.outer(scale[used], scale[used]))
+            squares = ((scale * self._overlaps)[used] @ vectors) ** 2
+            loudness = np.outer(powers, np.maximum(values, 0))
+            row[:] = np.sum(powers[:, None] * squares / (1 + loudness) - np.log1p(loudness), axis=1) / 2
+        return found

@@ -1,0 +1,74 @@
+"""The likelihood ratio of a correlation of low rank, Γ = Y Yᵀ + (1 − κ) I.
+
+With B_a = I − κ z_a, x̃_a = B_a⁻¹ x_a and z̃_a = B_a⁻¹ z_a, and Y_a the row of pulsar a:
+
+    G = I + Σ_a (Y_a Y_aᵀ) ⊗ z̃_a          b = Σ_a Y_a ⊗ x̃_a
+    ln R = ½ (bᵀ G⁻¹ b − ln det G) − ½ Σ_a (ln det B_a + κ x_aᵀ x̃_a)
+
+This is exact. A large G is first tried in float32, and done again in float64 if rounding may have mattered.
+"""
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy.linalg import get_lapack_funcs
+
+from ..numerics.linalg import Workspace
+from .plain import TOLERANCE, Eigenmodes
+
+#: With more rows than this, G is worth trying in float32.
+LARGE = 300
+#: Correlations are taken a few at a time, so that their matrices together have about this many entries.
+ENTRIES = 500_000
+
+
+def harmonic_ln_ratios(modes: Eigenmodes, factors: np.ndarray, space: Workspace) -> np.ndarray:
+    """ln R (S,) for each of the factors Y (S, N, H). All the rows of one Y have the same square, κ ≤ 1."""
+    size = factors.shape[2] * modes.y.shape[1]
+    step = max(ENTRIES // (size**2 + modes.loadings.size), 1)
+    return np.concatenate([_few(modes, factors[start : start + step], space) for start in range(0, len(factors), step)])
+
+
+def _few(modes: Eigenmodes, factors: np.ndarray, space: Workspace) -> np.ndarray:
+    shares = np.vecdot(factors[:, 0], factors[:, 0])[:, None, None]
+    remaining = modes.remaining(shares)
+    x, z = np.vecmat(modes.y / remaining, modes.loadings), modes.scaled_z(remaining)
+    b = (factors.mT @ x).reshape(len(factors), -1)
+    apart = np.sum(np.log(remaining) + shares * modes.strengths * modes.y**2 / remaining, axis=(1, 2))
+
+    together = np.full(len(factors), np.nan)
+    for dtype in (np.float32, np.float64) if b.shape[1] > LARGE else (np.float64,):
+        if (left := np.isnan(together)).any():
+            matrices = _coupling(factors[left], z[left], dtype, space)
+            together[left] = [_gain(*pair) for pair in zip(matrices, b[left], strict=True)]
+    if np.isnan(together).any():
+        raise np.linalg.LinAlgError("the harmonics' covariance is not positive definite")
+    return (together - apart) / 2
+
+
+def _coupling(factors: np.ndarray, z: np.ndarray, dtype: DTypeLike, space: Workspace) -> np.ndarray:
+    """The upper triangle of each G, (S, H n, H n). Rows are (harmonic, amplitude)."""
+    (count, pulsars, harmonics), n = factors.shape, z.shape[-1]
+    rows, flat = factors.mT.astype(dtype), z.reshape(count, pulsars, -1).astype(dtype)
+    blocks = space.array("coupling", (count, harmonics, n, harmonics, n), dtype)
+    for h in range(harmonics):
+        later = (rows[:, h:] * rows[:, h, None]) @ flat
+        blocks[:, h, :, h:] = later.reshape(count, -1, n, n).swapaxes(1, 2)
+    matrices = blocks.reshape(count, harmonics * n, -1)
+    np.einsum("sii->si", matrices)[:] += 1
+    return matrices
+
+
+def _gain(matrix: np.ndarray, b: np.ndarray) -> float:
+    """bᵀ G⁻¹ b − ln det G, or NaN if the matrix's precision is not enough. G is overwritten."""
+    potrf, trtrs = get_lapack_funcs(("potrf", "trtrs"), (matrix,))
+    diagonal = matrix.diagonal().astype(float)
+    root, failed = potrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+    if failed:
+        return np.nan
+    half = trtrs(root, b.astype(matrix.dtype), lower=True)[0]
+    if matrix.dtype == np.float32:
+        # An error δG moves the answer by ξᵀ δG ξ + tr(G⁻¹ δG), where ξ = G⁻¹ b, G⁻¹ ≤ I and δG_ii is about ε G_ii.
+        solution = trtrs(root, half, lower=True, trans=1)[0]
+        if not 4 * np.finfo(np.float32).eps * diagonal @ (1 + solution**2) < TOLERANCE:
+            return np.nan
+    return float(np.sum(half**2, dtype=float) - 2 * np.log(root.diagonal(), dtype=float).sum())

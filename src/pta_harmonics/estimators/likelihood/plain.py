@@ -1,0 +1,44 @@
+"""The likelihood ratio with no shortcuts, and what the faster ones start from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..amplitudes import Amplitudes
+from ..exact import ModeCovariance
+from ..modes import all_modes, eigenmodes
+
+#: The most by which any faster ln R may differ from `plain_ln_ratio`.
+TOLERANCE = 0.01
+
+
+def plain_ln_ratio(amplitudes: Amplitudes, correlation: np.ndarray) -> float:
+    """−½ (yᵀ S⁻¹ y − yᵀ y + ln det S), for the correlation Γ_ab (N, N) with its diagonal set to zero."""
+    modes = all_modes(amplitudes)
+    return ModeCovariance(modes, correlation).ln_ratio(modes.y)
+
+
+@dataclass(frozen=True, eq=False)
+class Eigenmodes:
+    """z_a = U_a U_aᵀ and x_a = U_a y_a, with U_aᵀ U_a diagonal. One draw's serve every correlation.
+
+    `loadings` (N, n, n) holds the rows of U_aᵀ. `strengths` (N, n) is that diagonal λ: the share of each mode's
+    variance that is the common process's. `y` is (N, n).
+    """
+
+    loadings: np.ndarray
+    strengths: np.ndarray
+    y: np.ndarray
+
+    @classmethod
+    def of(cls, amplitudes: Amplitudes) -> "Eigenmodes":
+        loadings, y, _ = eigenmodes(amplitudes)
+        return cls(np.ascontiguousarray(loadings), np.vecdot(loadings, loadings), y)
+
+    def remaining(self, share: np.ndarray | float) -> np.ndarray:
+        """1 − κ λ: each mode's variance once a share κ of the common power is taken out. It is never zero."""
+        return np.maximum(1 - share * self.strengths, 1e-13)
+
+    def scaled_z(self, variances: np.ndarray) -> np.ndarray:
+        """U_a diag(1 / variances) U_aᵀ (..., N, n, n), for variances (..., N, n)."""
+        return (self.loadings / variances[..., None]).mT @ self.loadings
