@@ -71,3 +71,41 @@ def project(problem, patterns, fiducial="hd", symmetric=False, spectra=None):
         C, products, templates = average @ C @ average.T, average @ products, templates @ average.T
     weights = np.linalg.solve(C, templates.T).T
     return weights @ products, weights @ templates.T
+
+
+def ln_gaussian(data, matrix):
+    """Up to a constant."""
+    return -(data @ np.linalg.solve(matrix, data) + np.linalg.slogdet(matrix)[1]) / 2
+
+
+def ln_ratio(problem, correlation, extra=0):
+    """ln L with a correlation of unit diagonal, and any `extra` covariance, less ln L with neither."""
+    matrices = [covariance(own, problem.phi, problem.noise) for own in (correlation, np.eye(len(correlation)))]
+    return ln_gaussian(problem.z.ravel(), matrices[0] + extra) - ln_gaussian(problem.z.ravel(), matrices[1])
+
+
+def of_shares(positions, multipoles, shares, held_hd=False):
+    """Γ with the given shares in some multipoles, and zero or HD's in the others."""
+    total = hd(positions) * held_hd
+    for l, share in zip(multipoles, shares, strict=True):
+        in_hd = 1.5 * (2 * l + 1) / ((l + 2) * (l + 1) * l * (l - 1)) if l > 1 and held_hd else 0
+        total = total + (share - in_hd) * eval_legendre(l, positions @ positions.T)
+    return np.where(np.eye(len(positions)), 1, total)
+
+
+def products_likelihood(path, components):
+    """ln L(log10_A, γ, Γ, extra) of a products file with a common power law, and that law's variances."""
+    file, size = np.load(path), 2 * components
+    frequencies, year = np.repeat(file["frequencies"][:components], 2), 365.25 * 86400
+    noise = np.linalg.inv(file["FNF"][:, :size, :size])
+    data, noise = np.matvec(noise, file["FNr"][:, :size]).ravel() * 1e7, block_diag(*noise) * 1e14
+
+    def phi(log10_A, gamma):
+        return np.diag(
+            1e14 * 10 ** (2 * log10_A) / 12 / np.pi**2 * year ** (3 - gamma) * frequencies**-gamma * frequencies[0]
+        )
+
+    def ln_likelihood(log10_A, gamma, correlation, extra=0):
+        return ln_gaussian(data, np.kron(correlation, phi(log10_A, gamma)) + noise + extra)
+
+    return ln_likelihood, phi, file["positions"]

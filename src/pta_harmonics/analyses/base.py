@@ -10,6 +10,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt
 
 from ..chains.selection import evenly_by_weight
 from ..errors import InputError, warn
+from ..estimators.coefficients import Fit
 from ..estimators.estimator import Fiducial
 from ..estimators.settings import EstimatorSettings
 from ..execution.loop import Ledger
@@ -86,6 +87,15 @@ class Facts(NamedTuple):
     trusted: bool = True
 
 
+class Posterior(NamedTuple):
+    """Weighted samples `values` (S, L) of the c_l of a `fit`, each with the index of its `draw` among the run's."""
+
+    fit: Fit
+    values: np.ndarray
+    weights: np.ndarray
+    draw: np.ndarray
+
+
 Setting = TypeVar("Setting")
 Stored = TypeVar("Stored")
 Answer = TypeVar("Answer")
@@ -121,6 +131,10 @@ class Analysis(ABC, Generic[Setting, Stored, Answer]):
     @abstractmethod
     def answer(self, stored: Stored, facts: Facts) -> Answer:
         """Average what was kept over the posterior."""
+
+    def posterior(self, stored: Stored, facts: Facts) -> Posterior | None:
+        """Samples of the c_l, if it has any. `Results.band`, `curve` and `to_core` then take its name."""
+        return None
 
 
 def warn_if_singular(ranks: np.ndarray, estimates: np.ndarray, where: str = "") -> None:

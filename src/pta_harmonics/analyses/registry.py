@@ -9,11 +9,15 @@ from .base import Analysis, SharedSettings
 from .binned import Binned
 from .by_frequency import ByFrequency
 from .consistency import Consistency
+from .correlations import Correlations
+from .joint import Joint
 from .leave_one_out import LeaveOneOut
 from .significance import Significance
 
 #: In the order in which they run.
 ANALYSES: list[Analysis] = [
+    Joint(),
+    Correlations(),
     Consistency(),
     Significance(),
     ByFrequency(),

@@ -39,7 +39,12 @@ def bands(means: np.ndarray, variances: np.ndarray, weights: np.ndarray) -> Quan
 
 def spread(values: np.ndarray, weights: np.ndarray) -> Quantiles:
     """Quantiles over the draws of something that has no error of its own."""
-    return named(np.quantile(values, LEVELS, axis=0, weights=weights, method="inverted_cdf"))
+    return named(weighted_quantiles(values, weights, LEVELS))
+
+
+def weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: ArrayLike) -> np.ndarray:
+    """Quantiles (Q, ...) of values (D, ...)."""
+    return np.quantile(values, np.asarray(levels), axis=0, weights=weights, method="inverted_cdf")
 
 
 def mixture_quantiles(

@@ -12,7 +12,9 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
+    Tag,
     ValidationError,
     ValidationInfo,
     model_validator,
@@ -74,6 +76,12 @@ class Section(BaseModel):
         if len(given) > 1 or (required and not given):
             choices = f"{', '.join(keys[:-1])} and {keys[-1]}"
             raise ValueError(f"give {'exactly' if required else 'at most'} one of {choices}")
+
+
+def switch_or(block: type[Section]) -> Any:
+    """The type of a key that is true, false, or a block of settings. An error names only what is wrong in the block."""
+    chosen = Discriminator(lambda value: "switch" if isinstance(value, bool) else "block")
+    return Annotated[Annotated[bool, Tag("switch")] | Annotated[block, Tag("block")], chosen]
 
 
 class _UnknownKey(ValueError):

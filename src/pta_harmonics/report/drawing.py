@@ -1,7 +1,7 @@
 """Marks and axes that several plots share."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..averages.mixture import Quantiles, stacked
+from ..estimators.sky import hd_curve
+from ..results.results import Band
 from .caveats import warning_line
-from .style import ALARM, QUIET
+from .style import ALARM, GREY, INK, QUIET
 
 
 def stamp(figure: Figure, notes: Iterable[str], warning_codes: Iterable[str]) -> None:
@@ -44,3 +46,18 @@ def span(axes: Axes, values: list[float]) -> None:
 def multipole_axis(axes: Axes, l: np.ndarray) -> None:
     axes.set(xlabel="multipole $l$", xlim=(l.min() - 0.5, l.max() + 0.5))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def curve_axes(figure: Figure, bands: Callable[[np.ndarray, float], Band], lmax: int, colour: str, label: str) -> Axes:
+    """The 68% and 90% `bands` of μ at angles in radians, with the HD curve."""
+    axes, degrees = figure.subplots(), np.linspace(0, 180, max(91, 6 * lmax + 1))
+    axes.axhline(0, color=GREY, lw=0.6)
+    for level, alpha in ((0.9, 0.15), (0.68, 0.25)):
+        band = bands(np.radians(degrees), level)
+        axes.fill_between(degrees, band.lower, band.upper, color=colour, alpha=alpha, lw=0)
+    axes.plot(degrees, band.median, color=colour, label=f"{label}, $l \\leq {lmax}$ (68%, 90%)")
+    fine = np.linspace(0, 180, 361)
+    axes.plot(fine, hd_curve(np.cos(np.radians(fine))), color=INK, ls="--", lw=1.3, label="Hellings-Downs")
+    axes.set(xlabel=r"angle between pulsars $\gamma$ (degrees)", ylabel=r"correlation $\mu(\gamma)$", xlim=(0, 180))
+    axes.set(xticks=range(0, 181, 30))
+    return axes

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Collection, Iterable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,6 @@ from ..results.summary import Summary
 from . import tables
 from .caveats import assumptions
 from .drawing import stamp
-from .numbers import draws_used
 from .ownership import refuse_users_files, write_files
 from .page import Picture, report_page
 from .plots import DETAILS, HEADLINES, Plot
@@ -43,18 +41,22 @@ def write_report(results: Results, folder: str | os.PathLike, *, overwrite: bool
     images: dict[str, bytes] = {}
     pictures = []
 
-    def add(plot: Plot | SectionPlot, subject: object, notes: list[str]) -> None:
-        images.update(render(partial(_stamped, plot, subject, summary, notes), plot.name))
+    def add(plot: Plot | SectionPlot, notes: list[str], *subjects: Any) -> None:
+        def stamped(figure: Figure) -> None:
+            plot.draw(figure, *subjects)
+            stamp(figure, notes, summary["warning_codes"])
+
+        images.update(render(stamped, plot.name))
         pictures.append(Picture(plot.title, plot.caption, images[f"{plot.name}.png"]))
 
     for plot in HEADLINES:
-        add(plot, results, assumptions(summary))
+        add(plot, assumptions(summary), results, summary)
     for section, answer in answered(summary):
         texts |= section.texts(answer, summary)
         for own in section.plots:
-            add(own, answer, [*section.assumptions(answer, summary), draws_used(answer["draws"], summary)])
+            add(own, section.assumptions(answer, summary), answer, results)
     for plot in DETAILS:
-        add(plot, results, assumptions(summary))
+        add(plot, assumptions(summary), results, summary)
     texts[PAGE] = report_page(results, summary, pictures)
 
     # An earlier run's plots of other analyses must not outlive it.
@@ -74,8 +76,3 @@ def _names(sections: Iterable[ReportSection]) -> list[str]:
         names += section.files
         plots += [plot.name for plot in section.plots]
     return names + [f"{plot}.{kind}" for plot in plots for kind in ("png", "pdf")]
-
-
-def _stamped(plot: Plot | SectionPlot, subject: Any, summary: Summary, notes: list[str], figure: Figure) -> None:
-    plot.draw(figure, subject, summary)
-    stamp(figure, notes, summary["warning_codes"])

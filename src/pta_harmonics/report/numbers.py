@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..averages.evidence import Evidence
 from ..averages.mixture import Quantiles, stacked
 from ..results.summary import Summary
 
@@ -33,6 +34,22 @@ def factor(value: float, error: float) -> str:
         return f"{value:.{places}f} ± {error:.{places}f}"
     power = int(np.floor(np.log10(value))) if value else 0
     return f"({value / 10.0**power:.2f} ± {error / 10.0**power:.2f}) × 10^{power}"
+
+
+def bayes_factor(found: Evidence) -> str:
+    """Its value and error or, where the draws cannot support it, its order of magnitude, marked."""
+    ln_value, error = found["ln_bayes_factor"], found["ln_error"]
+    if not found["reliable"]:
+        return f"roughly 10^{ln_value / np.log(10) + 0.0:.0f} (UNRELIABLE)"
+    if abs(ln_value) > 700:
+        return f"e^{ln_value:.0f}"
+    return factor(np.exp(ln_value), np.exp(ln_value) * error)
+
+
+def support(found: Evidence) -> str:
+    """What a reweighted figure rests on."""
+    tail = "" if found["pareto_k"] is None else f", Pareto's k̂ = {found['pareto_k']:.2f}"
+    return f"{found['effective_draws']:.0f} effective{tail}"
 
 
 def p_value(p: float | None, error: float | None, trials: int) -> str:

@@ -9,10 +9,9 @@ from matplotlib.figure import Figure
 
 from ..averages.mixture import mixture_covariance
 from ..estimators.freedom import Geometry
-from ..estimators.sky import hd_curve
 from ..results.results import Results
 from ..results.summary import Summary
-from .drawing import intervals, multipole_axis, span
+from .drawing import curve_axes, intervals, multipole_axis, span
 from .sections.registry import answered
 from .style import BLUE, GREY, INK, ORANGE
 from .tables import ESTIMATORS, EstimatorName
@@ -38,18 +37,9 @@ def spectrum(figure: Figure, results: Results, summary: Summary) -> None:
 
 
 def curve(figure: Figure, results: Results, summary: Summary) -> None:
-    axes, degrees = figure.subplots(), np.linspace(0, 180, max(91, 6 * results.l.max() + 1))
-    axes.axhline(0, color=GREY, lw=0.6)
-    for level, alpha in ((0.9, 0.15), (0.68, 0.25)):
-        band = results.curve(np.radians(degrees), level)
-        axes.fill_between(degrees, band.lower, band.upper, color=BLUE, alpha=alpha, lw=0)
-    axes.plot(degrees, band.median, color=BLUE, label="harmonic sum (68%, 90%)")
-    fine = np.linspace(0, 180, 361)
-    axes.plot(fine, hd_curve(np.cos(np.radians(fine))), color=INK, ls="--", lw=1.3, label="Hellings-Downs")
+    axes = curve_axes(figure, results.curve, results.l.max(), BLUE, "harmonic sum")
     for section, answer in answered(summary):
         section.over_curve(axes, answer)
-    axes.set(xlabel=r"angle between pulsars $\gamma$ (degrees)", ylabel=r"correlation $\mu(\gamma)$", xlim=(0, 180))
-    axes.set(xticks=range(0, 181, 30))
     figure.legend(loc="outside lower center", ncols=3)
 
 

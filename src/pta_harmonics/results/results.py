@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analyses.base import Facts
+from ..analyses.base import Facts, Posterior
 from ..analyses.draws import DrawArrays, diagonals
 from ..analyses.registry import ANALYSES
-from ..averages.mixture import mixture_quantiles
+from ..averages.mixture import mixture_quantiles, weighted_quantiles
 from ..errors import InputError, listing
 from ..estimators.amplitudes import square_root
 from ..estimators.coefficients import Fit
@@ -65,23 +65,33 @@ class Results:
     def band(self, level: float = 0.68, estimator: str = "clean", scale: str = "paper") -> Band:
         """Each c_l's band: quantiles of the mixture, over the draws, of N(ĉ_l, σ_l²).
 
-        `estimator` is clean or matched. `scale` is paper (⟨c_2⟩ = 5/24), orf (5/16), or power (A² times orf).
+        `estimator` is clean or matched; or joint, for the joint posterior of the l in `summary()["joint"]`.
+        `scale` is paper (⟨c_2⟩ = 5/24), orf (5/16), or power (A² times orf).
         """
         if estimator == "clean":
             return self._band(self.draws["clean"], diagonals(self.draws["clean_cov"]), level, scale)
         if estimator == "matched":
             return self._band(self.draws["matched"], self.draws["matched_var"], level, scale)
-        raise InputError(f"estimator should be 'clean' or 'matched', not {estimator!r}.")
+        posterior = self._posterior(estimator, "clean", "matched")
+        return self._sampled_band(posterior.values, posterior, level, scale)
 
-    def curve(self, angles: ArrayLike, level: float = 0.68, scale: str = "paper") -> Band:
-        """The band of μ(γ) = Σ c_l P_l(cos γ) at angles in radians, with the held multipoles added."""
+    def curve(self, angles: ArrayLike, level: float = 0.68, scale: str = "paper", estimator: str = "clean") -> Band:
+        """The band of μ(γ) = Σ c_l P_l(cos γ) at angles in radians, with the held multipoles added.
+
+        `estimator` is clean or joint.
+        """
         gamma = np.atleast_1d(np.asarray(angles, dtype=float)).ravel()
         if not np.all((gamma >= 0) & (gamma <= np.pi + 1e-9)):
             raise InputError("The angles should be in radians, from 0 to π. Use numpy.radians for degrees.")
+        cosines = np.cos(gamma)
+        if estimator != "clean":
+            posterior = self._posterior(estimator, "clean")
+            curves = posterior.values @ legendre(posterior.fit.fitted, cosines) + posterior.fit.held_curve(cosines)
+            return self._sampled_band(curves, posterior, level, scale)
         held = self.config["estimator"]["held"]
         fit = Fit(self.l.tolist(), held if isinstance(held, str) else {int(l): value for l, value in held.items()})
-        basis = legendre(self.l, np.cos(gamma))
-        means = self.draws["clean"] @ basis + fit.held_curve(np.cos(gamma))
+        basis = legendre(self.l, cosines)
+        means = self.draws["clean"] @ basis + fit.held_curve(cosines)
         products = (basis[:, None] * basis).reshape(-1, len(gamma))
         return self._band(means, self.draws["clean_cov"].reshape(len(means), -1) @ products, level, scale)
 
@@ -89,16 +99,25 @@ class Results:
         """What summary.json holds: the bands, the degrees of freedom, and each analysis's answer."""
         return copy.deepcopy(self._summary)
 
-    def to_core(self, samples: int = 20_000, seed: int = 0) -> Any:
-        """A la_forge Core of the clean c_l (c_0, c_1, …) and the model's parameters, sampled from the mixture."""
+    def to_core(self, samples: int = 20_000, seed: int = 0, estimator: str = "clean") -> Any:
+        """A la_forge Core of the c_l (c_0, c_1, …) and the model's parameters, in rows of equal weight.
+
+        They are sampled from the clean estimator's mixture or, if `estimator` is joint, from the joint posterior.
+        """
         from la_forge.core import Core
 
-        rng, weights = np.random.default_rng(seed), self.draws["weight"]
-        chosen = rng.choice(len(weights), samples, p=weights / weights.sum())
-        roots = np.array([square_root(covariance) for covariance in self.draws["clean_cov"]])
-        values = self.draws["clean"][chosen] + np.matvec(roots[chosen], rng.normal(size=(samples, len(self.l))))
-        names = [f"c_{l}" for l in self.l] + list(self.record["parameters"])
-        chain = np.hstack([values, self.draws["parameters"][chosen]])
+        rng = np.random.default_rng(seed)
+        if estimator == "clean":
+            weights, multipoles = self.draws["weight"], self.l.tolist()
+            draw = rng.choice(len(weights), samples, p=weights / weights.sum())
+            roots = np.array([square_root(covariance) for covariance in self.draws["clean_cov"]])
+            values = self.draws["clean"][draw] + np.matvec(roots[draw], rng.normal(size=(samples, len(self.l))))
+        else:
+            posterior = self._posterior(estimator, "clean")
+            chosen = rng.choice(len(posterior.weights), samples, p=posterior.weights)
+            values, draw, multipoles = posterior.values[chosen], posterior.draw[chosen], posterior.fit.fitted
+        names = [f"c_{l}" for l in multipoles] + list(self.record["parameters"])
+        chain = np.hstack([values, self.draws["parameters"][draw]])
         return Core(chain=chain, params=names, burn=0, label="pta-harmonics")
 
     def save(self, path: str | os.PathLike, *, overwrite: bool = False) -> None:
@@ -135,28 +154,52 @@ class Results:
         except InputError:
             return False
 
+    def _posterior(self, name: str, *others: str) -> Posterior:
+        """The samples of the analysis of that name. `others` are the estimators that the caller takes besides."""
+        for analysis in ANALYSES:
+            if analysis.name == name and name not in self.analyses:
+                raise InputError(f"These results have no analysis '{name}'. Turn on analyses.{name}, and run again.")
+            if analysis.name == name and (found := analysis.posterior(self.analyses[name], self._facts)):
+                return found
+        choices = ", ".join(map(repr, others))
+        raise InputError(f"estimator should be {choices}, or an analysis that samples the c_l; not {name!r}.")
+
     def _band(self, means: np.ndarray, variances: np.ndarray, level: float, scale: str) -> Band:
-        if np.ndim(level) or not 0 < level < 1:
-            raise InputError(f"level should be one number between 0 and 1, such as 0.9, not {level}.")
+        factor = self._factor(scale)
+        return Band(*mixture_quantiles(means * factor, variances * factor**2, self.draws["weight"], _ends(level)))
+
+    def _sampled_band(self, values: np.ndarray, posterior: Posterior, level: float, scale: str) -> Band:
+        return Band(*weighted_quantiles(values * self._factor(scale)[posterior.draw], posterior.weights, _ends(level)))
+
+    def _factor(self, scale: str) -> np.ndarray:
+        """What the paper's c_l are multiplied by at each draw, (D, 1)."""
         if scale not in ("paper", "orf", "power"):
             raise InputError(f"scale should be 'paper', 'orf' or 'power', not {scale!r}.")
-        factor: Any = 1 if scale == "paper" else ORF_SCALE
-        if scale == "power":
-            if "log10_A" not in self.draws:
-                raise InputError("The common process has no log10_A, so there is no A² c_l. Use scale='orf'.")
-            factor = factor * 10 ** (2 * self.draws["log10_A"][:, None])
-        probabilities = [(1 - level) / 2, 0.5, (1 + level) / 2]
-        return Band(*mixture_quantiles(means * factor, variances * factor**2, self.draws["weight"], probabilities))
+        if scale != "power":
+            return np.full((len(self.draws["row"]), 1), 1 if scale == "paper" else ORF_SCALE)
+        if "log10_A" not in self.draws:
+            raise InputError("The common process has no log10_A, so there is no A² c_l. Use scale='orf'.")
+        return ORF_SCALE * 10 ** (2 * self.draws["log10_A"][:, None])
+
+    @cached_property
+    def _facts(self) -> Facts:
+        trusted = BAD_SAMPLE.isdisjoint(warning_codes(self.record))
+        return Facts(self.l, self.names, self.config["estimator"]["fiducial"], in_order(self.record["chains"]), trusted)
 
     @cached_property
     def _summary(self) -> Summary:
-        estimator = self.config["estimator"]
-        trusted = BAD_SAMPLE.isdisjoint(warning_codes(self.record))
-        facts = Facts(self.l, self.names, estimator["fiducial"], in_order(self.record["chains"]), trusted)
-        answers = {
-            own.name: own.answer(self.analyses[own.name], facts) for own in ANALYSES if own.name in self.analyses
-        }
-        return cast(Summary, {**summarise(self.draws, self.geometry, estimator, self.record, facts), **answers})
+        bands = summarise(self.draws, self.geometry, self.config["estimator"], self.record, self._facts)
+        present = (own for own in ANALYSES if own.name in self.analyses)
+        return cast(
+            Summary, {**bands, **{own.name: own.answer(self.analyses[own.name], self._facts) for own in present}}
+        )
+
+
+def _ends(level: float) -> list[float]:
+    """The probabilities of a central interval's ends and its median."""
+    if np.ndim(level) or not 0 < level < 1:
+        raise InputError(f"level should be one number between 0 and 1, such as 0.9, not {level}.")
+    return [(1 - level) / 2, 0.5, (1 + level) / 2]
 
 
 def _file(path: str | os.PathLike) -> Path:

@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...analyses.base import Analysis
+from ...results.results import Results
 from ...results.summary import Summary
 from ..caveats import assumptions
+from ..numbers import draws_used
 from ..tables import Table
 
 Answer = TypeVar("Answer")
@@ -19,7 +21,7 @@ class SectionPlot(NamedTuple, Generic[Answer]):
     """`draw` fills an empty figure, which becomes `name`.png and `name`.pdf."""
 
     name: str
-    draw: Callable[[Figure, Answer, Summary], None]
+    draw: Callable[[Figure, Answer, Results], None]
     title: str
     caption: str
 
@@ -40,7 +42,7 @@ class ReportSection(ABC, Generic[Answer]):
 
     def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
         """What the plots must say of themselves, in a few words each."""
-        return assumptions(summary)
+        return [*assumptions(summary), draws_used(cast(Mapping[str, int], answer)["draws"], summary)]
 
     def tables(self, answer: Answer, summary: Summary) -> list[Table]:
         return []

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...analyses.by_frequency import Answer, ByFrequency
+from ...results.results import Results
 from ...results.summary import Summary
 from ..drawing import intervals, span
 from ..numbers import interval, resting_on, with_error
@@ -11,18 +12,18 @@ from ..style import BLUE, GREY, INK, PALE
 from .base import ReportSection, SectionPlot
 
 
-def _plot(figure: Figure, answer: Answer, summary: Summary) -> None:
-    shown, pulls = summary["l"], np.abs(answer["departure"])
+def _plot(figure: Figure, answer: Answer, results: Results) -> None:
+    shown, pulls = results.l, np.abs(answer["departure"])
     nanohertz, rows = np.array(answer["frequencies"]) * 1e9, (len(shown) + 1) // 2
     figure.set_size_inches(7.2, 0.9 + 1.75 * rows)
     panels = figure.subplots(rows, min(2, len(shown)), sharex=True, squeeze=False).ravel()
     for index, (l, axes) in enumerate(zip(shown, panels, strict=False)):
         axes.axhline(0, color=GREY, lw=0.6)
-        axes.axhline(summary["expected"][index], color=INK, ls="--", lw=1.1)
+        axes.axhline(results.expected[index], color=INK, ls="--", lw=1.1)
         # Frequencies that noise dominates are pale, and run off the panel.
         low, high = np.array(answer["q05"][index]), np.array(answer["q95"][index])
         telling = (high - low <= 3 * (high - low).min()) | (pulls[index] > 2.5)
-        span(axes, [*low[telling], *high[telling], summary["expected"][index]])
+        span(axes, [*low[telling], *high[telling], results.expected[index]])
         for chosen, colour in ((telling, BLUE), (~telling, PALE)):
             intervals(axes, nanohertz[chosen], answer, (index, chosen), colour, None)
         axes.set_ylabel(f"$c_{{{l}}}(f)$")

@@ -6,13 +6,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...analyses.leave_one_out import Answer, LeaveOneOut, largest
+from ...results.results import Results
 from ...results.summary import Summary
 from ..numbers import draws_used, resting_on
 from ..tables import as_csv
 from .base import ReportSection, SectionPlot
 
 
-def _plot(figure: Figure, answer: Answer, summary: Summary) -> None:
+def _plot(figure: Figure, answer: Answer, results: Results) -> None:
     shift = np.array(answer["shift"])
     order = np.argsort(-abs(shift).max(axis=1))[:20]
     figure.set_size_inches(6.4, max(3.4, 1.4 + 0.19 * len(order)))
@@ -20,7 +21,7 @@ def _plot(figure: Figure, answer: Answer, summary: Summary) -> None:
     image = axes.imshow(shift[order], cmap="RdBu_r", vmin=-most, vmax=most, aspect="auto")
     figure.colorbar(image, label=r"shift of $\hat c_l$ without the pulsar ($\sigma$)")
     axes.set_yticks(range(len(order)), [answer["pulsars"][index][:30] for index in order], size=9.5, parse_math=False)
-    axes.set_xticks(range(len(summary["l"])), [str(l) for l in summary["l"]])
+    axes.set_xticks(range(len(results.l)), [str(l) for l in results.l])
     axes.set(xlabel="multipole $l$")
     axes.tick_params(length=0)
 

@@ -8,11 +8,15 @@ from .base import ReportSection
 from .binned import BinnedSection
 from .by_frequency import ByFrequencySection
 from .consistency import ConsistencySection
+from .correlations import CorrelationsSection
+from .joint import JointSection
 from .leave_one_out import LeaveOneOutSection
 from .significance import SignificanceSection
 
 #: In the order in which they are shown.
 SECTIONS: list[ReportSection] = [
+    JointSection(),
+    CorrelationsSection(),
     ConsistencySection(),
     SignificanceSection(),
     ByFrequencySection(),

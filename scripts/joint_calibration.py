@@ -1,0 +1,105 @@
+"""Is the joint posterior calibrated? If so, the true c_l are equally likely to fall at any of its quantiles.
+
+Each universe's c_l and spectrum are drawn from their priors. Its CURN chain is then sampled from its own data, and the
+joint posterior is computed from that chain, through the same functions that users call.
+"""
+
+import argparse
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import calibration
+import loky
+import numpy as np
+import yaml
+from matplotlib.figure import Figure
+from scipy.stats import kstest
+
+import pta_harmonics
+from pta_harmonics.report.style import render
+
+ARRAY = {"positions": 20, "span_years": 15, "cadence_days": 14, "precision_ns": 400}
+PRIORS = {"gw_log10_A": [-15.2, -14.4], "gw_gamma": [3.5, 5]}
+MULTIPOLES = [0, 1, 2, 3]
+
+
+class Found(NamedTuple):
+    """For each l, the posterior's probability below the truth, and its median; and whether it was called reliable."""
+
+    ranks: np.ndarray
+    medians: np.ndarray
+    reliable: bool
+
+
+def analysed(plan: dict, priors: dict, joint: dict, truth: np.ndarray, steps: int, draws: int) -> Found:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", pta_harmonics.HarmonicsWarning)  # These short chains cannot prove convergence.
+        path = pta_harmonics.simulate(plan, folder)
+        config = {
+            "data": {"products": Path(folder, "products.npz")},
+            "model": yaml.safe_load(path.read_text())["model"],
+            "sampler": {"priors": priors, "steps": steps, "seed": plan["seed"]},
+            "posterior": {"chain": Path(folder, "chain.h5"), "burn": 0.3, "draws": draws},
+            "estimator": {"fiducial": "curn", "lmax": 3},
+            "analyses": {"joint": joint},
+            "compute": {"workers": 1},
+        }
+        pta_harmonics.sample(config)
+        results = pta_harmonics.run(config)
+    samples, answer = results.analyses["joint"], results.summary()["joint"]
+    return Found(samples["weight"] @ (samples["c"] < truth), np.array(answer["q50"]), answer["bands_reliable"])
+
+
+def drawn(seed: int, steps: int = 250, draws: int = 200) -> Found:
+    """A universe from the prior."""
+    rng = np.random.default_rng([seed, 2])
+    truth = rng.dirichlet(np.ones(len(MULTIPOLES) + 1))[:-1] / 1.5
+    spectrum = {name.removeprefix("gw_"): rng.uniform(*ends) for name, ends in PRIORS.items()}
+    background = {**spectrum, "components": 3, "correlation": "curn", "coefficients": dict(enumerate(truth.tolist()))}
+    plan = {"array": ARRAY, "background": background, "seed": seed}
+    return analysed(plan, PRIORS, {"multipoles": MULTIPOLES}, truth, steps, draws)
+
+
+def injected(seed: int) -> Found:
+    """The universes of calibration.py that have c_0 = 0.1 and c_1 = 0.08 beside HD."""
+    background = {"gamma": 13 / 3, "components": 8, **calibration.BACKGROUNDS["injected"]}
+    plan = {"array": calibration.ARRAY, "background": background, "seed": 2 * 10**6 + seed}
+    joint = {"multipoles": [0, 1, 2], "held": "hd"}
+    return analysed(plan, calibration.PRIORS, joint, np.array([0.1, 0.08, 5 / 24]), 400, 200)
+
+
+def rank_plot(ranks: np.ndarray, figure: Figure) -> None:
+    figure.set_size_inches(5.4, 3.4)
+    axes, levels = figure.subplots(), np.linspace(0, 1, 101)
+    error = 2 * np.sqrt(levels * (1 - levels) / len(ranks))
+    axes.fill_between(levels, -error, error, color="#e4e4e4", lw=0)
+    for l, own in zip(MULTIPOLES, ranks.T, strict=True):
+        axes.plot(levels, np.mean(own[:, None] <= levels, axis=0) - levels, lw=1.2, label=f"$c_{l}$")
+    axes.set(xlabel="posterior probability $p$", ylabel="share of truths below that quantile, less $p$", xlim=(0, 1))
+    figure.legend(loc="outside right center")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--universes", type=int, default=500, help="from the prior; a fifth as many are injected")
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--plot", type=Path, default=Path("joint_calibration.png"))
+    arguments = parser.parse_args()
+    pool = loky.get_reusable_executor(arguments.workers, env={"OPENBLAS_NUM_THREADS": "1"})
+    np.set_printoptions(precision=3, suppress=True, floatmode="fixed")
+    for study, count in ((drawn, arguments.universes), (injected, arguments.universes // 5)):
+        ranks, medians, reliable = map(np.array, zip(*pool.map(study, range(count)), strict=True))
+        print(f"{study.__name__}: {count} universes, of which {reliable.sum()} were called reliable")
+        print("  held by 68%    ", np.mean(abs(ranks - 0.5) <= 0.34, axis=0))
+        print("  held by 90%    ", np.mean(abs(ranks - 0.5) <= 0.45, axis=0))
+        print("  mean of medians", medians.mean(axis=0), flush=True)
+        if study is drawn:
+            print("  KS p of ranks  ", kstest(ranks, "uniform").pvalue, flush=True)
+            arguments.plot.write_bytes(render(partial(rank_plot, ranks), "plot")["plot.png"])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,220 @@
+"""The joint posterior of a set of c_l, marginalised over all the chain's parameters."""
+
+from typing import Annotated, Literal, Self, TypedDict
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..averages.evidence import Evidence, evidence, support
+from ..averages.mixture import LEVELS, Quantiles, named, spread, weighted_quantiles
+from ..averages.precision import mean_error
+from ..errors import warn
+from ..estimators.coefficients import Fit
+from ..estimators.likelihood.plain import TOLERANCE
+from ..estimators.sky import Sky, hd_coefficients
+from ..inputs.limits import Multipole
+from ..inputs.sections import Section, switch_or
+from ..posterior.rounds import Sampling, shortfall
+from ..posterior.samples import Samples
+from ..posterior.simplex import Simplex, prior_quantiles
+from .base import Analysis, Facts, Posterior, Run, Setup
+from .reweighting import hd_ratio, ln_base_weights, require_known_chain
+
+Held = Literal["zero", "hd"]
+
+
+class JointSettings(Section):
+    """Without `multipoles`, it takes the estimator's, and holds the others at HD if the estimator does."""
+
+    multipoles: Annotated[list[Multipole], Field(min_length=1)] | None = None
+    held: Held | None = None
+
+    @model_validator(mode="after")
+    def _each_once(self) -> Self:
+        if self.multipoles and len(set(self.multipoles)) < len(self.multipoles):
+            raise ValueError("multipoles lists an l twice")
+        return self
+
+
+class Stored(TypedDict):
+    """For each of S samples: the `c` (S, L), its posterior `weight`, and where it was taken.
+
+    `draw` is its index under /draws, and `chain` and `row` are its place in the chain. `ln_terms` and `ln_base` are as
+    in `Samples`. The parameters that no one pulsar owns have `common_names`, and `common` values at each draw.
+    """
+
+    l: np.ndarray
+    held_hd: np.ndarray
+    c: np.ndarray
+    weight: np.ndarray
+    draw: np.ndarray
+    chain: np.ndarray
+    row: np.ndarray
+    ln_terms: np.ndarray
+    ln_base: np.ndarray
+    common_names: list[str]
+    common: np.ndarray
+
+
+class Errors(Quantiles[list[float]]):
+    """Each quantile's error, and that of ln B."""
+
+    ln_bayes_factor: float
+
+
+class Parameter(Quantiles[float]):
+    mean: float
+    monte_carlo_error: float
+
+
+class Answer(Quantiles[list[float]], Evidence):
+    """docs/outputs.md describes these."""
+
+    l: list[int]
+    held: Held
+    expected: list[float]
+    upper_limit: list[float | None]
+    prior: Quantiles[float]
+    common: dict[str, Parameter]
+    conditional: bool
+    bands_reliable: bool
+    advice: str
+    draws: int
+    samples: int
+    monte_carlo_error: Errors
+    integration_error: Errors
+
+
+class Joint(Analysis[bool | JointSettings, Stored, Answer]):
+    name = "joint"
+    setting = switch_or(JointSettings)
+    shared = ()
+
+    def check(self, setting: bool | JointSettings, setup: Setup) -> None:
+        require_known_chain(setup, self.name)
+
+    def memory(self, setting: bool | JointSettings, setup: Setup) -> float:
+        return 24.0 * _simplex(setting, setup).rows(setup.model.common.size) ** 2
+
+    def compute(self, setting: bool | JointSettings, run: Run) -> Stored:
+        draws, model, simplex = run.draws, run.setup.model, _simplex(setting, run.setup)
+        usable, ln_hd = np.arange(len(draws["row"])), draws.get("ln_hd_over_curn", np.zeros(len(draws["row"])))
+        if run.setup.correlation == "hd" and "ln_hd_over_curn" not in draws:
+            ledger = run.evaluate("HD likelihood", hd_ratio, usable)
+            usable, ln_hd = ledger.good, ledger.arrays()["ln_ratio"]
+
+        # What the estimators found at a draw says much about the likelihood of any correlation there.
+        information = 1 / draws["hd_amplitude_var"]
+        clues = np.column_stack([draws["d"], draws["hd_amplitude"] * information, information])[usable]
+        samples, kept = Sampling(
+            simplex,
+            lambda step, task, chosen: run.evaluate(step, task, usable[chosen]),
+            ln_base_weights(run.setup, draws["chain_weight"][usable], ln_hd),
+            np.column_stack([clues, ln_hd]),
+            simplex.rows(model.common.size),
+        ).run()
+
+        draw, columns = usable[kept][samples.draw], model.parameters.columns
+        common = [place for place, name in enumerate(columns) if not any(own in name for own in model.array.names)]
+        return Stored(
+            l=simplex.sky.multipoles,
+            held_hd=np.array(simplex.held_hd),
+            c=samples.values,
+            weight=samples.weights,
+            draw=draw,
+            chain=draws["chain"][draw],
+            row=draws["row"][draw],
+            ln_terms=samples.ln_terms,
+            ln_base=samples.ln_base,
+            common_names=[columns[place] for place in common],
+            common=draws["parameters"][np.ix_(usable[kept], common)],
+        )
+
+    def review(self, stored: Stored, facts: Facts) -> None:
+        if advice := self.answer(stored, facts)["advice"]:
+            warn("unreliable-posterior", advice)
+
+    def answer(self, stored: Stored, facts: Facts) -> Answer:
+        samples = Samples(
+            stored["c"], np.unique(stored["draw"], return_inverse=True)[1], stored["ln_terms"], stored["ln_base"]
+        )
+        own_error = samples.ln_integration_error
+        found = evidence(samples.ln_base, samples.ln_ratios, max(own_error, TOLERANCE), facts.in_order)
+        converged = shortfall(samples) <= 1
+        bands_reliable = support(samples.ln_base + samples.ln_ratios, facts.in_order)["reliable"] and converged
+        advice = _advice(found, bands_reliable, converged, facts.trusted)
+        found["reliable"] = not advice
+        return Answer(
+            l=stored["l"].tolist(),
+            held="hd" if stored["held_hd"] else "zero",
+            expected=hd_coefficients(stored["l"]).tolist(),
+            **named(samples.quantiles),
+            upper_limit=[
+                float(limit) if _reaches_zero(values, samples.weights) else None
+                for values, limit in zip(samples.values.T, samples.quantiles[-1], strict=True)
+            ],
+            prior=named(prior_quantiles(stored["l"], bool(stored["held_hd"]), LEVELS)),
+            **found,
+            common={
+                str(name): _parameter(values, samples.draw_weights, facts.in_order)
+                for name, values in zip(stored["common_names"], stored["common"].T, strict=True)
+            },
+            conditional=len(samples.ln_base) == 1,
+            bands_reliable=bands_reliable and facts.trusted,
+            advice=advice,
+            draws=len(samples.ln_base),
+            samples=len(samples.draw),
+            monte_carlo_error=Errors(
+                **named(samples.quantile_errors(True, facts.in_order)), ln_bayes_factor=found["ln_error"]
+            ),
+            integration_error=Errors(**named(samples.quantile_errors(False)), ln_bayes_factor=own_error),
+        )
+
+    def posterior(self, stored: Stored, facts: Facts) -> Posterior:
+        self.review(stored, facts)
+        fit = Fit(stored["l"].tolist(), "hd" if stored["held_hd"] else "zero")
+        return Posterior(fit, stored["c"], stored["weight"], stored["draw"])
+
+
+def _simplex(setting: bool | JointSettings, setup: Setup) -> Simplex:
+    own = JointSettings() if isinstance(setting, bool) else setting
+    held = own.held or ("zero" if own.multipoles else setup.estimator.held)
+    multipoles = np.array(sorted(own.multipoles or setup.estimator.fit.fitted))
+    return Simplex(Sky(setup.model.array.positions, multipoles), held == "hd")
+
+
+def _reaches_zero(values: np.ndarray, weights: np.ndarray) -> bool:
+    """Whether the density at zero is over e⁻² of its peak, as that of a Gaussian is within 2 σ."""
+    end = float(weighted_quantiles(values, weights, 0.99))
+    density = np.histogram(values, 25, (0, end), weights=weights)[0]
+    return bool(density[0] > np.exp(-2) * density.max())
+
+
+def _parameter(values: np.ndarray, weights: np.ndarray, in_order: bool) -> Parameter:
+    return Parameter(
+        **spread(values, weights),
+        mean=float(weights @ values),
+        monte_carlo_error=float(mean_error(values, weights, in_order)),
+    )
+
+
+def _advice(found: Evidence, bands_reliable: bool, converged: bool, trusted: bool) -> str:
+    """Why the answer is unreliable and what to do, or nothing."""
+    if not converged:
+        return (
+            "The joint posterior is unreliable: even the most samples allowed leave a large error in the integral over"
+            " the c_l. Fit fewer multipoles."
+        )
+    if not found["reliable"]:
+        what = "The joint posterior's Bayes factor" if bands_reliable else "The joint posterior"
+        tail = "" if found["pareto_k"] is None else f", and Pareto's k̂ is {found['pareto_k']:.2f}"
+        return (
+            f"{what} is unreliable: {found['effective_draws']:.1f} effective draws carry it{tail}. It needs 30, and a k̂"
+            " under 0.7. Use more draws (`draws: all`) or a longer chain. For the bands of a loud background, a chain"
+            " sampled under HD serves better."
+        )
+    return (
+        ""
+        if trusted
+        else "The joint posterior is unreliable, because the warnings cast doubt on the chain. Mend those."
+    )

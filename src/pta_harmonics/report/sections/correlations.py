@@ -1,0 +1,132 @@
+"""The Bayes factors between correlations, as sentences, a table and a plot."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...analyses.correlations import Answer, AtFrequency, Correlations
+from ...averages.evidence import Evidence
+from ...results.results import Results
+from ...results.summary import Summary
+from ..numbers import bayes_factor, draws_used, with_error
+from ..style import BLUE, GREY, INK
+from ..tables import Table
+from .base import ReportSection, SectionPlot
+
+LABELS = {
+    "hd": "HD",
+    "scalar_transverse": "scalar-transverse",
+    "hd+monopole": "HD + monopole",
+    "hd+dipole": "HD + dipole",
+}
+
+
+def _plot(figure: Figure, answer: Answer, results: Results) -> None:
+    by_frequency = _by_frequency(answer)
+    heights = [0.9 + 0.3 * len(answer), *[2.3] * bool(by_frequency)]
+    figure.set_size_inches(6.4, 0.4 + sum(heights))
+    panels = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    _bars(panels[0], answer)
+    if by_frequency:
+        panels[1].axhline(0, color=GREY, lw=0.6)
+        for own in by_frequency:
+            value, error = np.array([own["ln_bayes_factor"], own["ln_error"]]) / np.log(10)
+            face = BLUE if own["reliable"] else "white"
+            panels[1].errorbar(own["frequency"] * 1e9, value, error, fmt="o", ms=5, color=BLUE, mfc=face)
+        panels[1].set(xlabel="frequency of one extra monopole (nHz)", ylabel=r"$\log_{10} B$ over HD")
+        if not all(own["reliable"] for own in by_frequency):
+            panels[1].set_title("open marks are unreliable")
+
+
+def _bars(axes: Axes, answer: Answer) -> None:
+    values = np.array([own["ln_bayes_factor"] for own in answer.values()]) / np.log(10)
+    top = 1.15 * max(values.max(), 1)
+    bottom = max(1.15 * min(values.min(), 0), -max(top, 3))  # A model that is ruled out runs off the axis.
+    for place, (value, own) in enumerate(zip(values, answer.values(), strict=True)):
+        look = {"color": BLUE} if own["reliable"] else {"color": "white", "edgecolor": GREY, "hatch": "///"}
+        axes.barh(place, value, 0.6, xerr=own["ln_error"] / np.log(10), ecolor=INK, **look)
+        words = (
+            with_error(value, own["ln_error"] / np.log(10), 2) if own["reliable"] else f"about {value:.0f}, unreliable"
+        )
+        axes.text(1.02, place, words.replace("-", "−"), va="center", size=10, transform=axes.get_yaxis_transform())
+    axes.axvline(0, color=INK, lw=0.8)
+    axes.set_yticks(range(len(answer)), [LABELS.get(name, name)[:30] for name in answer], parse_math=False)
+    axes.set(xlim=(bottom, top), ylim=(len(answer) - 0.4, -0.6), xlabel=r"$\log_{10} B$ over CURN")
+    axes.tick_params(axis="y", length=0)
+
+
+class CorrelationsSection(ReportSection[Answer]):
+    analysis = Correlations
+    needs_full_rank = False
+    plots = (
+        SectionPlot(
+            "bayes_factors",
+            _plot,
+            "Bayes factors between correlations",
+            "Bars to the right of zero are preferred to no correlation. A hatched bar is one that the chain's draws"
+            " cannot support. A lower panel, if there is one, adds to HD a monopole at one frequency at a time.",
+        ),
+    )
+
+    def sentences(self, answer: Answer, summary: Summary) -> list[str]:
+        name = max(answer, key=lambda own: answer[own]["ln_bayes_factor"])
+        sentences = [
+            f"Of the correlations in the table, {LABELS.get(name, name)} has the largest Bayes factor over CURN:"
+            f" {bayes_factor(answer[name])}. This rests on {draws_used(answer[name]['draws'], summary)};"
+            " ± is the Monte Carlo error."
+        ]
+        if by_frequency := _by_frequency(answer):
+            best = max(by_frequency, key=lambda own: own["ln_bayes_factor"])
+            sentences.append(
+                f"An extra monopole at a single frequency fits best at {best['frequency'] * 1e9:.2f} nHz, where its"
+                f" Bayes factor over HD alone is {bayes_factor(best)}, before allowing for the {len(by_frequency)}"
+                " that were tried."
+            )
+        return sentences
+
+    def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
+        return ["simulated data"] * summary["simulated"] + [draws_used(next(iter(answer.values()))["draws"], summary)]
+
+    def tables(self, answer: Answer, summary: Summary) -> list[Table]:
+        rows = [[LABELS.get(name, name), *_cells(own)] for name, own in answer.items()]
+        note = "± is the Monte Carlo error."
+        if summary["draws"] == 1:
+            note = "These are conditional on one set of parameter values."
+        if not all(own["reliable"] for own in answer.values()):
+            note += (
+                " A figure is UNRELIABLE with under 30 effective draws, a k̂ over 0.7, or a warning about the chain: use"
+                " more draws, or a longer chain. A model that fits far worse than the chain's own stays unreliable,"
+                " and its figure is then probably too low."
+            )
+        header = ["B", "ln B", "effective draws", "Pareto's k̂"]
+        tables = [Table("Bayes factors over CURN", ["correlation", *header], rows, note)]
+        second = {name: own for name, own in answer.items() if "over_hd" in own}
+        if second:
+            rows = [
+                [
+                    LABELS[name],
+                    *_cells(own["over_hd"]),
+                    f"< {with_error(own['log10_A_upper_limit'], own['upper_limit_error'], 2)}"
+                    + " (UNRELIABLE)" * (not own["over_hd"]["reliable"]),
+                ]
+                for name, own in second.items()
+            ]
+            low, high = next(iter(second.values()))["log10_A_prior"]
+            note = f"The limit is on the second process's log10 A. It depends on the prior, from {low:g} to {high:g}."
+            tables.append(Table("Bayes factors over HD alone", ["correlation", *header, "95% limit"], rows, note))
+        return tables
+
+
+def _cells(found: Evidence) -> list[str]:
+    return [
+        bayes_factor(found),
+        with_error(found["ln_bayes_factor"], found["ln_error"], 2)
+        if found["reliable"]
+        else f"about {found['ln_bayes_factor']:.0f}",
+        f"{found['effective_draws']:.0f}",
+        "–" if found["pareto_k"] is None else f"{found['pareto_k']:.2f}",
+    ]
+
+
+def _by_frequency(answer: Answer) -> list[AtFrequency]:
+    return [found for own in answer.values() for found in own.get("by_frequency", ())]

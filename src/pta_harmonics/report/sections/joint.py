@@ -1,0 +1,173 @@
+"""The joint posterior: its sentences and table, its bands beside the prior and the estimators, and its corner plot."""
+
+from typing import cast
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...analyses.joint import Answer, Joint, Stored
+from ...averages.mixture import stacked, weighted_quantiles
+from ...errors import listing
+from ...results.results import Results
+from ...results.summary import Summary
+from ..drawing import curve_axes, intervals, multipole_axis, span
+from ..numbers import bayes_factor, decimals, draws_used, interval, support
+from ..style import BLUE, GREEN, INK, ORANGE
+from ..tables import ESTIMATORS, Table
+from .base import ReportSection, SectionPlot
+
+#: A corner plot has room for this many multipoles, and this many other parameters.
+MOST_MULTIPOLES, MOST_PARAMETERS = 7, 2
+
+
+def _beside_the_estimators(figure: Figure, answer: Answer, results: Results) -> None:
+    axes, l, summary, prior = figure.subplots(), np.array(answer["l"]), results.summary(), answer["prior"]
+    shared = np.isin(results.l, l)
+    clean = stacked(summary["clean"])[:, shared]
+    span(axes, [*answer["q95"], prior["q95"], *answer["expected"], *np.clip(clean.ravel(), -0.7, 1)])
+    for low, high, label in ((prior["q05"], prior["q95"], None), (prior["q16"], prior["q84"], "its prior")):
+        axes.bar(l - 0.2, high - low, 0.22, low, color=INK, alpha=0.11, lw=0, label=label)
+    axes.axhline(0, color=INK, lw=0.4)
+    axes.hlines(
+        answer["expected"], l - 0.4, l + 0.4, color=INK, lw=1.4, ls=(0, (3, 1.2)), label="Hellings-Downs", zorder=3
+    )
+    intervals(axes, l - 0.2, answer, slice(None), GREEN, "joint posterior")
+    for name, offset, colour in zip(ESTIMATORS, (0.08, 0.27), (BLUE, ORANGE), strict=True):
+        if (shown := shared & (results.l >= 2 * (name == "matched"))).any():
+            label = f"{name} estimator (fiducial {summary['fiducial']})"
+            intervals(axes, results.l[shown] + offset, summary[name], shown, colour, label)
+    multipole_axis(axes, l)
+    axes.set(ylabel="$c_l$")
+    figure.legend(loc="outside lower center", ncols=3, columnspacing=1)
+
+
+def _curve(figure: Figure, answer: Answer, results: Results) -> None:
+    curve_axes(
+        figure,
+        lambda angles, level: results.curve(angles, level, estimator=Joint.name),
+        max(answer["l"]),
+        GREEN,
+        "joint posterior",
+    )
+    figure.legend(loc="outside lower center", ncols=2)
+
+
+def _corner(figure: Figure, answer: Answer, results: Results) -> None:
+    from corner import corner
+
+    stored = cast(Stored, results.analyses[Joint.name])
+    columns, weights = list(stored["c"].T[:MOST_MULTIPOLES]), stored["weight"]
+    labels, truths = [f"$c_{{{l}}}$" for l in answer["l"][: len(columns)]], answer["expected"][: len(columns)]
+    ranges = [(0, weighted_quantiles(column, weights, 0.999)) for column in columns]
+    draw = np.unique(stored["draw"], return_inverse=True)[1]
+    for name, values in zip(answer["common"], stored["common"].T, strict=True):
+        ends = tuple(weighted_quantiles(values[draw], weights, [0.0005, 0.9995]))
+        if ends[0] < ends[1] and len(answer["common"]) <= MOST_PARAMETERS:
+            columns, labels, ranges = [*columns, values[draw]], [*labels, name.replace("$", r"\$")], [*ranges, ends]
+
+    side = max(5.2, 1.4 + 1.05 * len(columns))
+    figure.set_size_inches(side, side)
+    figure.set_layout_engine("none")
+    corner(
+        np.transpose(columns),
+        weights=weights,
+        bins=20,
+        range=ranges,
+        labels=labels,
+        truths=[*truths, *[None] * (len(columns) - len(truths))],
+        truth_color=ORANGE,
+        color=GREEN,
+        levels=(0.68, 0.9),
+        smooth=1.2,
+        plot_datapoints=False,
+        plot_density=False,
+        fill_contours=True,
+        max_n_ticks=3,
+        labelpad=0.12 if len(columns) > 3 else -0.1,
+        quiet=True,
+        fig=figure,
+    )
+    figure.subplots_adjust(left=1.05 / side, bottom=1.05 / side, right=1 - 0.1 / side, top=1 - 0.55 / side)
+    for axes in figure.axes:
+        axes.tick_params(labelsize=9.5)
+
+
+class JointSection(ReportSection[Answer]):
+    analysis = Joint
+    needs_full_rank = False
+    plots = (
+        SectionPlot(
+            "joint",
+            _beside_the_estimators,
+            "Joint posterior of the c_l",
+            "Medians with 68% (thick) and 90% (thin) bands. Grey is the prior's 68% and 90%: where the posterior fills"
+            " it, the data say little. The estimators have no prior, and may be negative.",
+        ),
+        SectionPlot(
+            "joint_curve",
+            _curve,
+            "Correlation curve under the joint posterior",
+            "The sum of the fitted multipoles, and of any that are held at HD.",
+        ),
+        SectionPlot(
+            "joint_corner",
+            _corner,
+            "Corner plot of the joint posterior",
+            "Contours hold 68% and 90% of the posterior, and orange lines mark HD. The lowest seven multipoles are"
+            " shown, and the common parameters if there are at most two.",
+        ),
+    )
+
+    def sentences(self, answer: Answer, summary: Summary) -> list[str]:
+        index = answer["l"].index(2) if 2 in answer["l"] else 0
+        prior, mark = answer["prior"], "" if answer["bands_reliable"] else " (UNRELIABLE)"
+        basis = f"This rests on {draws_used(answer['draws'], summary)} ({support(answer)})"
+        if answer["conditional"]:
+            basis = "This is conditional on one set of parameter values"
+        return [
+            f"The joint posterior of {_model(answer)}, gives c_{answer['l'][index]} = {interval(answer, index)}{mark},"
+            f" where its prior had {prior['q16']:.3f} to {prior['q84']:.3f}. That model's Bayes factor over CURN is"
+            f" {bayes_factor(answer)}. {basis}; ± is the Monte Carlo error. {answer['advice']}".strip()
+        ]
+
+    def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
+        notes = {
+            "simulated data": summary["simulated"],
+            f"other l at {'HD' if answer['held'] == 'hd' else 'zero'}": True,
+            "conditional on one point"
+            if answer["conditional"]
+            else f"{answer['effective_draws']:.0f} effective draws": True,
+            "UNRELIABLE": not answer["bands_reliable"],
+        }
+        return [note for note, applies in notes.items() if applies]
+
+    def tables(self, answer: Answer, summary: Summary) -> list[Table]:
+        places, prior, rows = decimals(answer), answer["prior"], []
+        for index, l in enumerate(answer["l"]):
+            q05, q16, q50, q84, q95 = (f"{value:.{places}f}" for value in stacked(answer)[:, index])
+            limit = "–" if answer["upper_limit"][index] is None else f"< {q95}"
+            median = f"{q50} ± {answer['monte_carlo_error']['q50'][index]:.{places}f}"
+            rows.append(
+                [str(l), f"{answer['expected'][index]:.4f}", median, f"[{q16}, {q84}]", f"[{q05}, {q95}]", limit]
+            )
+        mark = "" if answer["bands_reliable"] else "UNRELIABLE: "
+        note = (
+            f"The prior gives each c_l a 68% band of [{prior['q16']:.3f}, {prior['q84']:.3f}], and a 95% limit of"
+            f" {prior['q95']:.3f}. Where the posterior reaches zero, quote the limit. ± is the Monte Carlo error."
+        )
+        header = ["l", "HD", "median", "68%", "90%", "95% limit"]
+        tables = [Table(f"{mark}Joint posterior of {_model(answer)}", header, rows, note)]
+        if answer["common"] and not answer["conditional"]:
+            rows = [
+                [name, f"{own['q50']:.4g}", f"[{own['q16']:.4g}, {own['q84']:.4g}]", f"{own['monte_carlo_error']:.1g}"]
+                for name, own in answer["common"].items()
+            ]
+            header = ["parameter", "median", "68%", "Monte Carlo error"]
+            tables.append(Table(f"{mark}The common parameters under that model", header, rows))
+        return tables
+
+
+def _model(answer: Answer) -> str:
+    return (
+        f"l = {listing(answer['l'], 20)}, with the others at {'their HD values' if answer['held'] == 'hd' else 'zero'}"
+    )

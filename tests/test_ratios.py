@@ -1,0 +1,122 @@
+"""Every way to the likelihood ratio gives a dense Gaussian's, and Enterprise's."""
+
+import numpy as np
+import pytest
+from enterprise.signals import gp_signals as gp
+from enterprise.signals import utils
+from enterprise_extensions import model_orfs
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.integrate import quad
+from support import brute, zoo
+from support.pulsars import SPAN
+
+from pta_harmonics.estimators.amplitudes import from_covariances
+from pta_harmonics.estimators.likelihood.bounded import Correlated
+from pta_harmonics.estimators.likelihood.extra import ExtraProcess
+from pta_harmonics.estimators.likelihood.plain import TOLERANCE, Eigenmodes, plain_ln_ratio
+from pta_harmonics.estimators.numerics.linalg import Workspace
+from pta_harmonics.estimators.sky import Sky
+from pta_harmonics.models.enterprise.adapter import EnterpriseModel
+from pta_harmonics.models.enterprise.structure import inspect_pta
+from pta_harmonics.models.spectra import powerlaw
+from pta_harmonics.posterior.quadrature import ln_mean_ratio
+from pta_harmonics.posterior.simplex import Simplex
+
+
+def ours(amplitudes, positions, multipoles, shares, held_hd=False):
+    """The plain ratio, and the one that the joint posterior uses."""
+    simplex, shares = Simplex(Sky(positions, np.array(multipoles)), held_hd), np.array(shares, float)
+    chosen = simplex.ln_ratios(Eigenmodes.of(amplitudes), shares[None], Workspace())[0]
+    return plain_ln_ratio(amplitudes, simplex.correlations(shares)), chosen
+
+
+@pytest.mark.parametrize(
+    ("multipoles", "shares", "held_hd"),
+    [
+        ([2], [0.6], False),
+        ([0], [1], False),
+        ([0, 1], [0.2, 0.8], False),
+        (range(6), [0.15] * 6, False),
+        ([0, 2], [0.3, 0.5], True),
+    ],
+)
+def test_against_a_dense_gaussian(multipoles, shares, held_hd):
+    problem = brute.random_problem(0, 9, 4)
+    expected = brute.ln_ratio(problem, brute.of_shares(problem.positions, multipoles, shares, held_hd))
+    found = ours(from_covariances(*problem[1:]), problem.positions, multipoles, shares, held_hd)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    loudness=st.floats(-6, 5),
+    slope=st.floats(0, 7),
+    total=st.floats(0.01, 1),
+    excess=st.floats(0, 2),
+)
+def test_the_fast_ways_keep_their_tolerance(seed, loudness, slope, total, excess):
+    """Large enough for float32 and for weak modes, on data that may be far louder than the model."""
+    problem = brute.random_problem(seed, 32, 20)
+    phi = np.diag(10**loudness * np.repeat(np.arange(1.0, 11), 2) ** -slope)
+    amplitudes = from_covariances(problem.z * 10**excess, phi, problem.noise)
+    shares = total * np.random.default_rng(seed).dirichlet(np.ones(4))
+    for held_hd, room in ((False, 1), (True, 0.9)):
+        plain, fast = ours(amplitudes, problem.positions, range(4), room * shares, held_hd)
+        assert abs(fast - plain) < TOLERANCE
+
+
+def test_a_second_process_against_a_dense_gaussian():
+    problem, rng = brute.random_problem(2, 7, 4), np.random.default_rng(0)
+    phi, shape = rng.uniform(0.3, 2, (2, 4))
+    problem, hd = problem._replace(phi=np.diag(phi)), brute.hd(problem.positions)
+    first = Correlated(Eigenmodes.of(from_covariances(*problem[1:])), hd - np.eye(7))
+    found = first.ln_ratio + ExtraProcess(first, problem.positions, phi).ln_ratios(shape[None], np.array([0.1, 30]))[0]
+    dipole = np.kron(problem.positions @ problem.positions.T, np.diag(shape))
+    np.testing.assert_allclose(found, [brute.ln_ratio(problem, hd, power * dipole) for power in (0.1, 30)], atol=1e-9)
+
+
+def correlated(orf, name="gw", **options):
+    return gp.FourierBasisCommonGP(zoo.powerlaw(name), orf, components=4, Tspan=SPAN, name=name, **options)
+
+
+def against_enterprise(psrs, *signals):
+    """Enterprise's ratio to CURN at one point, that point, and our model's amplitudes there."""
+    pta, model = zoo.build(psrs, zoo.red(), *signals), EnterpriseModel(inspect_pta(psrs, zoo.plain(psrs)))
+    point = zoo.points(pta, 1)[0]
+    ratio = pta.get_lnlikelihood(point) - zoo.plain(psrs).get_lnlikelihood(point)
+    assert abs(ratio) > 0.01
+    return ratio, point, model.evaluate({**model.parameters.fixed, **point}).amplitudes(), model
+
+
+@pytest.mark.parametrize(
+    ("orf", "shares"),
+    [
+        (lambda: model_orfs.legendre_orf(params=[0.1, 0.2, 0.3, 0.15]), [0.1, 0.2, 0.3, 0.15]),
+        (model_orfs.st_orf, [3 / 8, 1 / 8]),
+    ],
+    ids=["legendre_orf", "st_orf"],
+)
+def test_against_enterprises_orfs(psrs, orf, shares):
+    ratio, _, amplitudes, model = against_enterprise(psrs, correlated(orf()))
+    np.testing.assert_allclose(ours(amplitudes, model.array.positions, range(len(shares)), shares), ratio, atol=1e-6)
+
+
+def test_against_enterprises_hd_with_a_monopole(psrs):
+    ratio, point, amplitudes, model = against_enterprise(
+        psrs, zoo.common(True), correlated(utils.monopole_orf(), "clock")
+    )
+    first = Correlated(Eigenmodes.of(amplitudes), Sky(model.array.positions, np.arange(0)).hd)
+    shape = np.repeat(powerlaw(model.common.frequencies, point["clock_log10_A"], point["clock_gamma"]), 2)
+    gain = ExtraProcess(first, np.ones((5, 1)), amplitudes.phi).ln_ratios(shape[None], np.ones(1))
+    assert first.ln_ratio + gain.item() == pytest.approx(ratio, abs=1e-3)  # Its monopole has 1.00001 on the diagonal.
+
+
+@pytest.mark.parametrize(("peak", "width"), [(0.3, 0.1), (0.4, 0.004), (0, 1e-4), (1, 0.01), (0.5, 100)])
+def test_the_integral_over_one_share(peak, width):
+    def ln_ratio(share):
+        return 40 - ((share - peak) / width) ** 2 / 2
+
+    near = np.clip([peak - 10 * width, peak + 10 * width], 0, 1)
+    expected = np.log(quad(lambda share: np.exp(ln_ratio(share)), *near)[0])
+    assert ln_mean_ratio(ln_ratio, TOLERANCE) == pytest.approx(expected, abs=TOLERANCE / 5)
