@@ -17,4 +17,7 @@ posterior:
   draws: 500
 estimator:
   lmax: 5
+analyses:
+  joint: true                    # the posterior of the c_l, for the estimator's l
+  correlations: true             # Bayes factors between HD and other correlations
 output: results

@@ -11,6 +11,8 @@ posterior:
   chain: 15yr_stochastic_analysis/tutorials/presampled_cores/curn_14f_pl_vg.core
   draws: 1000
 analyses:
+  joint: true                    # the posterior of the c_l, for the estimator's l
+  correlations: true             # Bayes factors between HD and other correlations
   consistency: true
   significance: true
   by_frequency: true

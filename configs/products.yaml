@@ -14,4 +14,7 @@ estimator:
   fiducial: hd                   # curn asks whether a coefficient is zero
   weights: optimal               # symmetric is the paper to the letter
   precision: fast                # within 0.01 σ of exact
+analyses:
+  joint: true                    # the posterior of the c_l, for the estimator's l
+  correlations: true             # Bayes factors between HD and other correlations
 output: results

@@ -28,7 +28,8 @@ def leading_columns(root, labels, size=0):
     return root[:, :size], labels[:size]
 
 
-def stand_ins(products: Products) -> tuple[list, signal_base.PTA]:
+def stand_ins(products: Products, orf=None) -> tuple[list, signal_base.PTA]:
+    """Pulsars and their PTA, whose common process is uncorrelated unless it is given an ORF."""
     pulsars, labels = [], np.repeat(products.frequencies, 2)
     for name, position, FNF, FNr in zip(
         products.array.names, products.array.positions, products.FNF, products.FNr, strict=True
@@ -44,7 +45,10 @@ def stand_ins(products: Products) -> tuple[list, signal_base.PTA]:
     model += gp_signals.BasisGP(
         utils.powerlaw(log10_A=amplitude, gamma=gamma), leading_columns(size=2 * RED), name="red_noise"
     )
-    model += gp_signals.BasisGP(shared, leading_columns(size=2 * COMMON), name="gw")
+    basis = leading_columns(size=2 * COMMON)
+    model += (
+        gp_signals.BasisCommonGP(shared, basis, orf, name="gw") if orf else gp_signals.BasisGP(shared, basis, name="gw")
+    )
     return pulsars, signal_base.PTA([model(pulsar) for pulsar in pulsars])
 
 

@@ -43,7 +43,7 @@ def test_at_a_point_it_equals_quadrature(tmp_path, multipoles, held, room):
         "joint"
     ]
     ln_likelihood, _, positions = brute.products_likelihood(project.products, 3)
-    shares = grid(len(multipoles), 6000, room)
+    shares = grid(len(multipoles), 400 * len(multipoles) ** 3, room)
     ln_ratios = np.array(
         [ln_likelihood(-14.3, 13 / 3, brute.of_shares(positions, multipoles, own, held == "hd")) for own in shares]
     )
@@ -53,23 +53,25 @@ def test_at_a_point_it_equals_quadrature(tmp_path, multipoles, held, room):
     assert found["prior"]["q50"] == pytest.approx(np.median(shares[:, 0]) / 1.5, abs=0.003)
 
 
+@pytest.fixture(scope="module")
+def on_a_grid(tmp_path_factory):
+    """ln L of a small array at each amplitude: under CURN, under HD, and at each share of a quadrupole."""
+    project = Project(tmp_path_factory.mktemp("grid"), pulsars=12, log10_A=-14.3, components=3)
+    ln_likelihood, _, positions = brute.products_likelihood(project.products, 3)
+    amplitudes, shares = np.linspace(-14.7, -13.9, 41), (np.arange(100)[:, None] + 0.5) / 100
+    matrices = [np.eye(12), brute.hd(positions), *(brute.of_shares(positions, [2], own) for own in shares)]
+    found = np.array([[ln_likelihood(own, 13 / 3, matrix) for matrix in matrices] for own in amplitudes])
+    return amplitudes, shares, found[:, 0], found[:, 1], found[:, 2:]
+
+
 @pytest.mark.parametrize("kind", ["curn", "hd", "hd, under the curn fiducial", "weighted", "reweighted"])
-def test_a_chain_of_any_kind_equals_quadrature(tmp_path, kind):
+def test_a_chain_of_any_kind_equals_quadrature(tmp_path, on_a_grid, kind):
     """The amplitude is integrated over too. Each chain holds evenly spaced quantiles of its own posterior, shuffled."""
     project, rng = Project(tmp_path, pulsars=12, log10_A=-14.3, components=3), np.random.default_rng(0)
-    ln_likelihood, _, positions = brute.products_likelihood(project.products, 3)
-    amplitudes, shares = np.linspace(-14.8, -13.8, 101), grid(1, 200)
-    curn, hd = (
-        np.array([ln_likelihood(own, 13 / 3, matrix) for own in amplitudes])
-        for matrix in (np.eye(12), brute.hd(positions))
-    )
-    joint = np.array(
-        [[ln_likelihood(own, 13 / 3, brute.of_shares(positions, [2], k)) for k in shares] for own in amplitudes]
-    )
-
+    amplitudes, shares, curn, hd, joint = on_a_grid
     sampled = {"h": hd, "w": curn / 3}.get(kind[0], curn)
     density = softmax(sampled)
-    rows = rng.permutation(np.interp((np.arange(300) + 0.5) / 300, np.cumsum(density) - density / 2, amplitudes))
+    rows = rng.permutation(np.interp((np.arange(120) + 0.5) / 120, np.cumsum(density) - density / 2, amplitudes))
     np.savez(tmp_path / "chain.npz", gw_log10_A=rows, tilt=np.interp(rows, amplitudes, curn - curn / 3))
     posterior = {
         "chain": "chain.npz",
@@ -85,7 +87,7 @@ def test_a_chain_of_any_kind_equals_quadrature(tmp_path, kind):
         analyses={"joint": {"multipoles": [2]}, "correlations": ["hd", "quadrupole"]},
     )
     found, table = results.summary()["joint"], results.summary()["correlations"]
-    ln_bayes_factor = logsumexp(joint) - np.log(200) - logsumexp(curn)
+    ln_bayes_factor = logsumexp(joint) - np.log(len(shares)) - logsumexp(curn)
     assert_posterior(found, shares / 1.5, softmax(joint).sum(axis=0), ln_bayes_factor)
     assert found["common"]["gw_log10_A"]["mean"] == pytest.approx(softmax(joint).sum(axis=1) @ amplitudes, abs=0.003)
     assert table["quadrupole"]["ln_bayes_factor"] == pytest.approx(ln_bayes_factor, abs=0.03)

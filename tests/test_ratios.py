@@ -11,7 +11,7 @@ from scipy.integrate import quad
 from support import brute, zoo
 from support.pulsars import SPAN
 
-from pta_harmonics.estimators.amplitudes import from_covariances
+from pta_harmonics.estimators.amplitudes import Amplitudes, from_covariances
 from pta_harmonics.estimators.likelihood.bounded import Correlated
 from pta_harmonics.estimators.likelihood.extra import ExtraProcess
 from pta_harmonics.estimators.likelihood.plain import TOLERANCE, Eigenmodes, plain_ln_ratio
@@ -70,7 +70,9 @@ def test_a_second_process_against_a_dense_gaussian():
     problem, rng = brute.random_problem(2, 7, 4), np.random.default_rng(0)
     phi, shape = rng.uniform(0.3, 2, (2, 4))
     problem, hd = problem._replace(phi=np.diag(phi)), brute.hd(problem.positions)
-    first = Correlated(Eigenmodes.of(from_covariances(*problem[1:])), hd - np.eye(7))
+    total, root = np.linalg.inv(problem.phi + problem.noise), np.sqrt(phi)
+    amplitudes = Amplitudes(root * np.matvec(total, problem.z), total * np.outer(root, root))
+    first = Correlated(Eigenmodes.of(amplitudes), hd - np.eye(7))
     found = first.ln_ratio + ExtraProcess(first, problem.positions, phi).ln_ratios(shape[None], np.array([0.1, 30]))[0]
     dipole = np.kron(problem.positions @ problem.positions.T, np.diag(shape))
     np.testing.assert_allclose(found, [brute.ln_ratio(problem, hd, power * dipole) for power in (0.1, 30)], atol=1e-9)

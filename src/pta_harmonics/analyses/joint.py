@@ -18,6 +18,7 @@ from ..posterior.rounds import Sampling, shortfall
 from ..posterior.samples import Samples
 from ..posterior.simplex import Simplex, prior_quantiles
 from .base import Analysis, Facts, Posterior, Run, Setup
+from .draws import DrawArrays
 from .reweighting import hd_ratio, ln_base_weights, require_known_chain
 
 Held = Literal["zero", "hd"]
@@ -103,14 +104,11 @@ class Joint(Analysis[bool | JointSettings, Stored, Answer]):
             ledger = run.evaluate("HD likelihood", hd_ratio, usable)
             usable, ln_hd = ledger.good, ledger.arrays()["ln_ratio"]
 
-        # What the estimators found at a draw says much about the likelihood of any correlation there.
-        information = 1 / draws["hd_amplitude_var"]
-        clues = np.column_stack([draws["d"], draws["hd_amplitude"] * information, information])[usable]
         samples, kept = Sampling(
             simplex,
             lambda step, task, chosen: run.evaluate(step, task, usable[chosen]),
             ln_base_weights(run.setup, draws["chain_weight"][usable], ln_hd),
-            np.column_stack([clues, ln_hd]),
+            _clues(draws)[usable],
             simplex.rows(model.common.size),
         ).run()
 
@@ -181,6 +179,14 @@ def _simplex(setting: bool | JointSettings, setup: Setup) -> Simplex:
     held = own.held or ("zero" if own.multipoles else setup.estimator.held)
     multipoles = np.array(sorted(own.multipoles or setup.estimator.fit.fitted))
     return Simplex(Sky(setup.model.array.positions, multipoles), held == "hd")
+
+
+def _clues(draws: DrawArrays) -> np.ndarray:
+    """What the estimators found at a draw says much about the likelihood of any correlation there."""
+    information = 1 / draws["hd_amplitude_var"]
+    response = draws["hd_amplitude"] * information
+    ln_hd = draws.get("ln_hd_over_curn", (response - information / 2) / 2)  # A rough guess, under the curn fiducial.
+    return np.column_stack([draws["d"], response, information, ln_hd])
 
 
 def _reaches_zero(values: np.ndarray, weights: np.ndarray) -> bool:

@@ -6,6 +6,7 @@ under q, with other parameters.
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq
@@ -15,8 +16,9 @@ from ..averages.precision import effective_size
 
 #: This part of every proposal is the prior, so that no weight can be more than 20 times the likelihood ratio.
 FROM_PRIOR = 0.05
-#: A fitted proposal's variances are widened by about this factor.
-WIDENING = 1.4
+#: A fitted proposal's variances are widened by about this factor, and its means raised by this many standard
+#: deviations, since the upper limits are the hardest quantiles to pin down.
+WIDENING, RAISING = 1.4, 0.2
 #: A proposal is fitted to weights that are at least this even: their effective number over their number.
 EVEN = 0.3
 
@@ -34,12 +36,13 @@ class Proposal:
 
     @classmethod
     def fitted(cls, cuts: np.ndarray, weights: np.ndarray) -> "Proposal":
-        """The one with the mean of the weighted cuts, and a little more than their variance."""
+        """One a little wider than the weighted cuts."""
         mean = np.average(cuts, axis=0, weights=weights)
         variance = np.average((cuts - mean) ** 2, axis=0, weights=weights)
+        mean = np.minimum(mean + RAISING * np.sqrt(variance), (1 + mean) / 2)
         concentration = np.maximum(mean * (1 - mean) / (WIDENING * variance) - 1, 1.5)
         # Below 1, a parameter piles samples against an edge, where the prior and the likelihood are both finite.
-        return cls(np.maximum(mean * concentration, 0.8), np.maximum((1 - mean) * concentration, 0.8))
+        return cls(np.maximum(mean * concentration, 1), np.maximum((1 - mean) * concentration, 1))
 
     def cuts(self, seed: int, numbers: np.ndarray) -> np.ndarray:
         """The samples with these numbers, from an endless sequence that fills the cube more evenly than chance does."""
@@ -79,6 +82,7 @@ def tempered(ln_weights: np.ndarray) -> tuple[np.ndarray, bool]:
     return softmax(power * ln_weights, axis=1), power == 1
 
 
+@cache
 def _steps(dimensions: int) -> np.ndarray:
     """A Kronecker sequence's step along each axis: the square roots of primes, whose multiples never line up."""
     primes = [n for n in range(2, 400) if all(n % factor for factor in range(2, int(n**0.5) + 1))]

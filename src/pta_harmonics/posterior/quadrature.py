@@ -33,6 +33,8 @@ def ln_mean_ratio(ln_ratios: Callable[[np.ndarray], np.ndarray], tolerance: floa
         between = np.unique(np.concatenate([alive - step, alive + step]))
         nodes, values = np.append(nodes, between), np.append(values, integrand(between))
         total = logsumexp(values) + np.log(step)
-        if abs(total - previous) < tolerance:
+        # Two sums can agree by chance while the step is coarse, or the bump falls between the nodes.
+        resolved = step <= 0.5 and np.count_nonzero(values > values.max() - 3) >= 3
+        if resolved and abs(total - previous) < tolerance:
             return float(total)
     raise np.linalg.LinAlgError("the integral over a share did not converge")

@@ -52,7 +52,8 @@ class _Round:
 class Sampling:
     """`ln_base` (D,) makes the draws a sample of the CURN posterior.
 
-    `clues` (D, F) are any numbers that may foretell a draw's weight, and `rows` is the size of one sample's matrix.
+    `clues` (D, F) are any numbers that may foretell a draw's ln R, and the last is a first guess at it. They set only
+    how much work is needed. `rows` is the size of one sample's matrix.
     """
 
     simplex: Simplex
@@ -64,7 +65,7 @@ class Sampling:
     def run(self) -> tuple[Samples, np.ndarray]:
         """The samples of the c_l, and the indices of the draws that they belong to: all but any that failed."""
         draws = len(self.ln_base)
-        each = max(-(-LEAST_SAMPLES // draws), 8 if self.rows < CHEAP_ROWS else 1)
+        each = max(-(-LEAST_SAMPLES // draws), 4 if self.rows < CHEAP_ROWS else 1)
         tasks = -(-each // 64)
         first = self._take("round 1", 0, self._pilot(), np.repeat(np.arange(draws), tasks), -(-each // tasks))
         rounds, kept = [first], np.unique(first.draw)
@@ -75,11 +76,10 @@ class Sampling:
             taken, excess = len(samples.draw), shortfall(samples)
             if excess <= 1 or taken >= MOST_SAMPLES:
                 break
-            more = int(taken * np.clip(1.1 * excess**2 - 1, 0.2, 1))
+            more = int(taken * np.clip(0.6 * (excess**2 - 1), 0.15, 1))
             wanted = np.maximum(shares * (taken + more) - np.bincount(samples.draw), 0)
             size = int(np.clip(more / (2 * effective_size(shares)), 4, 64))
-            marks = (np.arange(more // size) + 0.5) / (more // size) * wanted.sum()
-            chosen = kept[np.searchsorted(np.cumsum(wanted), marks)]
+            chosen = kept[_evenly(wanted, more // size)]
 
             proposal, cuts = rounds[-1].proposal, np.vstack([own.cuts for own in rounds])
             if effective_size(samples.weights) > 50:
@@ -91,7 +91,7 @@ class Sampling:
     def _pilot(self) -> Proposal:
         multipoles = len(self.simplex.sky.multipoles)
         proposal, size = Proposal.prior(multipoles), max(24, 4 * multipoles)
-        chosen = np.searchsorted(np.cumsum(softmax(self.ln_base)), (np.arange(PILOT_TASKS) + 0.5) / PILOT_TASKS)
+        chosen = _evenly(softmax(self.ln_base + self.clues[:, -1]), PILOT_TASKS)
         for number in range(1, MOST_PILOTS + 1):
             found = self._take(f"pilot {number}", 1000 + number, proposal, chosen, size)
             ln_weights = found.ln_ratios - np.log(proposal.over_prior(found.cuts))
@@ -135,6 +135,11 @@ def shortfall(samples: Samples) -> float:
     half_widths = np.maximum((samples.quantiles[3] - samples.quantiles[1]) / 2, 1e-300)
     worst = (samples.quantile_errors(with_chain=False) / half_widths).max()
     return float(max(worst / QUANTILE_TARGET, samples.ln_integration_error / LN_TARGET))
+
+
+def _evenly(weights: np.ndarray, count: int) -> np.ndarray:
+    """That many indices, each about as often as its share of the weights."""
+    return np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count * weights.sum())
 
 
 def _sample(

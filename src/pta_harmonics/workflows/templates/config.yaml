@@ -13,10 +13,12 @@ sampler:                   # for `pta-harmonics sample`; leave it out if you hav
   steps: 2000
 posterior:
   chain: chain.h5
-  draws: 100
+  draws: 300
 estimator:
   lmax: 5
 analyses:                  # each is optional
+  joint: {multipoles: [0, 1, 2, 3]}
+  correlations: true
   consistency: true
   significance: true
   by_frequency: true

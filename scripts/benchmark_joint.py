@@ -1,0 +1,92 @@
+"""Measure what the joint posterior and the table of correlations add to a NANOGrav run. Needs the real data.
+
+Times are the processor's, on one core. The reference is timed between the draws, so that both feel the same machine.
+"""
+
+import argparse
+import logging
+import os
+import time
+import warnings
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+from benchmark import config_of, points_of
+from scipy.linalg import lapack
+from threadpoolctl import threadpool_limits
+
+import pta_harmonics
+from pta_harmonics.analyses.registry import AnalysisSettings
+from pta_harmonics.models.products import read_products
+from pta_harmonics.workflows.computing import Provenance, compute
+from pta_harmonics.workflows.identity import identify
+from pta_harmonics.workflows.job import open_inputs, prepare
+
+
+class Stopwatch:
+    """A progress function that adds up each stage's time, and times the reference every two seconds."""
+
+    def __init__(self) -> None:
+        root = np.random.default_rng(0).normal(size=(1876, 1876))
+        self.matrix = np.asfortranarray(root @ root.T + 1876 * np.eye(1876))
+        self.seconds, self.references = defaultdict(float), defaultdict(list)
+        self.last = self.timed = time.process_time()
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        name, now = stage.split(",")[0], time.process_time()
+        self.seconds[name] += now - self.last
+        if now - self.timed > 2:
+            copy, start = self.matrix.copy("F"), time.process_time()
+            lapack.dpotri(
+                lapack.dpotrf(copy, lower=True, clean=False, overwrite_a=True)[0], lower=True, overwrite_c=True
+            )
+            self.timed = time.process_time()
+            self.references[name].append(self.timed - start)
+        self.last = time.process_time()
+
+
+def analyses(shared: Path) -> None:
+    """The acceptance runs' own settings: every draw of the chain, and the usual targets for the errors."""
+    config = config_of(shared, "ng15_joint_six")
+    asked = {
+        "analyses": AnalysisSettings(joint=True, correlations=True),
+        "compute": config.compute.model_copy(update={"workers": 1}),
+    }
+    job, watch = prepare(open_inputs(config.model_copy(update=asked))), Stopwatch()
+    results = compute(job, Provenance(identify(job, defaultdict(str)).fingerprint, {}, []), None, watch)
+    for name, seconds in watch.seconds.items():
+        each = seconds / len(job.draws)
+        ratio = each / np.mean(watch.references[name])
+        print(f"{name}: {seconds:.0f} s, {each * 1e3:.1f} ms a draw, {ratio:.3f} of the reference")
+    samples = results.summary()["joint"]["samples"]
+    print(f"{samples} samples of the c_l, at {watch.seconds['joint'] / samples * 1e3:.1f} ms each with their overheads")
+
+
+def enterprise(shared: Path) -> None:
+    """Enterprise's likelihood with legendre_orf up to l = 5, on pulsars that have the same products."""
+    from enterprise_extensions.model_orfs import legendre_orf
+    from peers import stand_ins
+
+    config = config_of(shared, "ng15_chain")
+    _, pta = stand_ins(read_products(config.data.products), legendre_orf(params=[0.11, 0.07, 0.14, 0.05, 0.06, 0.05]))
+    first, *points = points_of(config, 4)
+    pta.get_lnlikelihood(first)  # The first call fills its caches.
+    start = time.process_time()
+    for point in points:
+        pta.get_lnlikelihood(point)
+    print(f"Enterprise's Legendre likelihood: {(time.process_time() - start) / len(points):.2f} s")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["analyses", "enterprise"])
+    parser.add_argument("--shared", type=Path, default=os.environ.get("PTA_HARMONICS_SHARED"), help="the real data")
+    arguments = parser.parse_args()
+    if arguments.shared is None:
+        parser.error("give --shared or set PTA_HARMONICS_SHARED")
+    warnings.simplefilter("ignore", pta_harmonics.HarmonicsWarning)
+    logging.getLogger("enterprise").setLevel(logging.ERROR)
+    with threadpool_limits(1):
+        for part in arguments.parts:
+            {"analyses": analyses, "enterprise": enterprise}[part](arguments.shared.absolute())
