@@ -7,7 +7,7 @@ from functools import partial
 from typing import Annotated, Any, NotRequired, Self, TypedDict
 
 import numpy as np
-from pydantic import Field, PlainSerializer, model_validator
+from pydantic import AfterValidator, Field, PlainSerializer, model_validator
 from scipy.special import logsumexp, softmax
 
 from ..averages.evidence import Evidence, evidence
@@ -31,6 +31,8 @@ from .reweighting import ln_base_weights, require_known_chain
 SHARES = {"monopole": {0: 1.0}, "dipole": {1: 1.0}, "scalar_transverse": {0: 3 / 8, 1: 1 / 8}}
 #: Those that add a second process to HD, and its multipole.
 SECOND = {"hd+monopole": 0, "hd+dipole": 1}
+#: Where a user's function is tried, and told from another.
+_ANGLES = np.linspace(0.01, np.pi - 0.01, 200)
 NAMES = ("hd", "quadrupole", *SHARES, *SECOND)
 
 
@@ -47,11 +49,16 @@ def _values(curve: Callable[[Any], Any], angles: np.ndarray) -> np.ndarray:
 
 def _described(curve: Callable[[Any], Any]) -> str:
     """What a results file keeps of a function: enough to tell it from another."""
-    values = _values(curve, np.linspace(0.01, np.pi - 0.01, 200)).round(8) + 0.0
+    values = _values(curve, _ANGLES).round(8) + 0.0
     return f"a function of the angle, with the checksum {hashlib.sha256(values.tobytes()).hexdigest()[:16]}"
 
 
-Curve = Annotated[Callable[[Any], Any], PlainSerializer(_described)]
+def _working(curve: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    _values(curve, _ANGLES)
+    return curve
+
+
+Curve = Annotated[Callable[[Any], Any], AfterValidator(_working), PlainSerializer(_described)]
 Coefficients = Annotated[list[float], Field(min_length=1, max_length=MOST_L + 1)]
 
 

@@ -35,8 +35,8 @@ def support(ln_weights: np.ndarray, in_order: bool = True) -> Support:
     even = np.ptp(ln_weights) == 0
     effective = len(weights) if even else effective_draws(weights, ln_weights, in_order)
     k = _pareto_k(weights)
-    # The shape of the tail is a matter of chance, and of no consequence, when the weights are nearly equal.
-    heavy = k is not None and k > WORST_PARETO_K and effective_size(weights) < len(weights) / 2
+    # The shape of the tail is a matter of chance, and of no consequence, when the weights are fairly even.
+    heavy = k is not None and k > WORST_PARETO_K and effective_size(weights) < len(weights) / 4
     return Support(effective_draws=effective, pareto_k=k, reliable=effective >= FEW_EFFECTIVE_DRAWS and not heavy)
 
 

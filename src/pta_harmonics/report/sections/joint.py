@@ -67,6 +67,7 @@ def _corner(figure: Figure, answer: Answer, results: Results) -> None:
 
     side = max(5.2, 1.4 + 1.05 * len(columns))
     figure.set_size_inches(side, side)
+    figure.set_layout_engine("tight")  # corner places the panels itself, which a constrained layout would forbid.
     figure.set_layout_engine("none")
     corner(
         np.transpose(columns),
