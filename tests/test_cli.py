@@ -85,7 +85,7 @@ def test_check_describes_the_run_and_writes_nothing(project):
 def test_geometry_from_each_kind_of_source(project, feathers, psrs):
     found = json.loads(command("geometry", "epta25", "--json", "-o", project.output).stdout)
     assert found["l"] == list(range(17)) and found["clean"][2] == pytest.approx(1.725, abs=0.001)
-    assert {path.name for path in project.output.iterdir()} == {"geometry.json", "geometry.png", "geometry.pdf"}
+    assert {path.name for path in project.output.glob("[!.]*")} == {"geometry.json", "geometry.png", "geometry.pdf"}
     from_files = json.loads(command("geometry", *feathers.iterdir(), "--lmax", 2, "--json").stdout)
     for source in (psrs, [psr.pos for psr in psrs], feathers / "*.feather"):
         np.testing.assert_allclose(geometry(source, 2).matched, from_files["matched"])

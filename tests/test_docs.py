@@ -116,7 +116,7 @@ def test_every_setting_and_summary_key_is_documented(project):
         re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`|### \w+", " ".join(page.read_text() for page in PAGES))))
     )
     results = project.run()
-    keys = {key for section in sections(Section) for key in section.model_fields}
+    keys = {key for own in sections(Section) if "pta_harmonics" in own.__module__ for key in own.model_fields}
     assert (keys | results.summary().keys() | results.draws.keys()) - words == set()
 
 

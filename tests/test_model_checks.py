@@ -137,7 +137,7 @@ def test_the_verdict_is_the_same_for_any_draws_and_seed(project):
 @pytest.mark.parametrize("text", ["tensor(1.5)", "-inf"])
 def test_a_stored_likelihood_that_is_no_number_is_warned_of(project, text):
     lines = [",".join([*NAMES, "lnlike"]), *(f"{gamma},{amplitude},{text}" for gamma, amplitude in project.rows)]
-    (project.folder / "chain.csv").write_text("\n".join(lines) + "\n")
+    (project.folder / "chain.csv").write_text("\n".join([*lines, "4.3,-14.5,12.5"]) + "\n")
     with pytest.warns(pta_harmonics.HarmonicsWarning, match="'lnlike' .* is not a finite number"):
         pta_harmonics.check(project.write(posterior={"chain": "chain.csv"}))
 

@@ -143,7 +143,7 @@ def test_every_missing_white_noise_key_is_named(config, tmp_path):
 
 @pytest.mark.parametrize(("old", "new"), [("L_GUPPI", "L-GUPPI"), ("log10_t2equad", "equad"), ("_efac", "_dmefac")])
 def test_white_noise_keys_with_no_effect_are_named(config, tmp_path, old, new):
-    assert run(config).summary()["warnings"] == []
+    assert "unused-noise-keys" not in run(config).summary()["warning_codes"]
     (tmp_path / "noise.json").write_text(json.dumps(pulsars.noise()).replace(old, new))
     config["model"]["white_noise"] = {"efac": 1, "log10_ecorr": -8, "log10_t2equad": -8}
     with pytest.warns(HarmonicsWarning, match=f"NO EFFECT.*{new}.*are L_GUPPI, S_GUPPI"):

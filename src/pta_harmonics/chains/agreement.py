@@ -46,9 +46,12 @@ def check_columns(model: Model, tables: Sequence[Table], draws: Draws, left_out:
 
 
 def _check_stored_likelihood(table: Table, stored: np.ndarray) -> None:
-    """Warn of a log-likelihood column that is there, but that the likelihood check can make little use of."""
+    """Warn of a log-likelihood column that is there, but that the likelihood check can make little use of.
+
+    One with no number at all stands in for a likelihood that was not kept, and is as good as no column.
+    """
     column = next((name for name in table.names if name.lower() in LIKELIHOODS), None)
-    if column and 2 * (bad := np.sum(~np.isfinite(stored))) > len(stored) and not table.is_point:
+    if column and 2 * (bad := np.sum(~np.isfinite(stored))) > len(stored) and not np.isnan(stored).all():
         warn(
             "unreadable-likelihood",
             f"The column '{column}' of {table.label} is not a finite number in {bad} of the {len(stored)} rows looked"

@@ -25,7 +25,10 @@ def _beside_the_estimators(figure: Figure, answer: Answer, results: Results) -> 
     shared = np.isin(results.l, l)
     clean = stacked(summary["clean"])[:, shared]
     span(axes, [*answer["q95"], prior["q95"], *answer["expected"], *np.clip(clean.ravel(), -0.7, 1)])
-    for low, high, label in ((prior["q05"], prior["q95"], None), (prior["q16"], prior["q84"], "its prior")):
+    for low, high, label in (
+        (prior["q05"], prior["q95"], None),
+        (prior["q16"], prior["q84"], "prior of the joint posterior"),
+    ):
         axes.bar(l - 0.2, high - low, 0.22, low, color=INK, alpha=0.11, lw=0, label=label)
     axes.axhline(0, color=INK, lw=0.4)
     axes.hlines(
@@ -159,11 +162,8 @@ class JointSection(ReportSection[Answer]):
         header = ["l", "HD", "median", "68%", "90%", "95% limit"]
         tables = [Table(f"{mark}Joint posterior of {_model(answer)}", header, rows, note)]
         if answer["common"] and not answer["conditional"]:
-            rows = [
-                [name, f"{own['q50']:.4g}", f"[{own['q16']:.4g}, {own['q84']:.4g}]", f"{own['monte_carlo_error']:.1g}"]
-                for name, own in answer["common"].items()
-            ]
-            header = ["parameter", "median", "68%", "Monte Carlo error"]
+            rows = [[name, interval(own), f"{own['monte_carlo_error']:.1g}"] for name, own in answer["common"].items()]
+            header = ["parameter", "median", "Monte Carlo error"]
             tables.append(Table(f"{mark}The common parameters under that model", header, rows))
         return tables
 
