@@ -105,7 +105,7 @@ def report(
 
 @app.command()
 def sample(config: ConfigFile, overwrite: Overwrite = False) -> None:
-    """Make the config's chain with emcee, on the CURN likelihood. A stopped chain resumes."""
+    """Make the config's chain, under CURN or HD. A stopped chain resumes."""
     from .report import console
     from .workflows.sampling import sample
 

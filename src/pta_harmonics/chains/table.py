@@ -1,14 +1,15 @@
 """A chain as rows of numbers under names, read a block at a time so that its size does not matter."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..errors import InputError, listing, repeated
+from ..inputs.files import strings
 
 #: The columns that PTMCMCSampler appends, under la_forge's names.
 TRAILING = ["lnpost", "lnlike", "chain_accept", "pt_chain_accept"]
@@ -23,6 +24,7 @@ class Table:
     `burn` is the file's own burn-in in rows; rows interleave `walkers`; `constants` are the
     fixed values that the sampler recorded. Rows are `independent` when the file says that they
     are samples in no order in time, as a nested sampler's are, and not the steps of a Markov chain.
+    `correlation` is the likelihood that was sampled, where our own sampler recorded it.
     """
 
     label: str
@@ -35,6 +37,7 @@ class Table:
     constants: dict[str, float] = field(default_factory=dict)
     is_point: bool = False
     independent: bool = False
+    correlation: Literal["curn", "hd"] | None = None
 
     def __post_init__(self) -> None:
         if twice := repeated(filter(None, self.names)):
@@ -69,6 +72,12 @@ def numbered(tables: list[Table]) -> list[Table]:
     if len(tables) == 1:
         return tables
     return [replace(table, label=f"{table.label} (chain {index})") for index, table in enumerate(tables)]
+
+
+def recorded_correlation(attributes: Mapping[str, Any]) -> Literal["curn", "hd"] | None:
+    """The likelihood that our own sampler says it sampled, in the attributes of a file or a group."""
+    said = strings(attributes.get("pta_harmonics_correlation", ""))
+    return "hd" if said == ["hd"] else "curn" if said == ["curn"] else None
 
 
 def recorded_constants(runtime_info: str) -> dict[str, float]:

@@ -8,7 +8,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from ..errors import InputError, RunError, missing_extra
-from .work import Batch, Finished, Work
+from .work import Call
 from .workers import packed, unpacked
 
 _KEPT = " Run the same command again: finished draws are kept."
@@ -17,7 +17,7 @@ _KEPT = " Run the same command again: finished draws are kept."
 class Cluster:
     """Implements `Executor` on a client, or on a scheduler's address."""
 
-    def __init__(self, work: Work, client: Any, timeout: float) -> None:
+    def __init__(self, work: object, client: Any, timeout: float) -> None:
         self._owned = isinstance(client, str)
         self._client = _connect(client) if self._owned else client
         self._timeout, self._token = timeout, uuid.uuid4().hex
@@ -41,12 +41,12 @@ class Cluster:
                 )
         return self._threads
 
-    def submit(self, batch: Batch, when_done: Callable[[Any], None]) -> Any:
+    def submit(self, batch: Call, when_done: Callable[[Any], None]) -> Any:
         future = self._client.submit(_run, self._blob, self._token, batch, pure=False)
         future.add_done_callback(when_done)
         return future
 
-    def result(self, future: Any) -> Finished | None:
+    def result(self, future: Any) -> Any:
         from distributed import KilledWorker
 
         try:
@@ -78,7 +78,7 @@ def _connect(address: str) -> Any:
 _local = threading.local()
 
 
-def _run(blob: bytes, token: str, batch: Batch) -> Finished:
+def _run(blob: bytes, token: str, batch: Call) -> Any:
     """Each of a worker's threads has its own copy of the work, whose buffers it reuses."""
     if getattr(_local, "token", None) != token:
         _local.work, _local.token = unpacked(blob), token

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,10 @@ class Work:
 
     model: Model
     estimator: Estimator
+
+
+#: Anything small that a worker can call on what it holds, as it calls a `Batch` on a `Work`. It never returns None.
+Call = Callable[[Any], Any]
 
 
 class Outcome(NamedTuple):

@@ -18,7 +18,7 @@ from scipy import special
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, RunError
-from .work import Batch, Finished, Work
+from .work import Call
 
 #: The run stops when workers have died this often with no batch finished in between.
 MOST_DEATHS = 3
@@ -31,11 +31,11 @@ class Executor(Protocol):
         """How many batches can run at once, now."""
         ...
 
-    def submit(self, batch: Batch, when_done: Callable[[Any], None]) -> Any:
+    def submit(self, batch: Call, when_done: Callable[[Any], None]) -> Any:
         """Start a batch and return its future, which is passed to `when_done` in any thread."""
         ...
 
-    def result(self, future: Any) -> Finished | None:
+    def result(self, future: Any) -> Any:
         """A finished future's result, or None if the batch should be sent again."""
         ...
 
@@ -53,7 +53,7 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(obj)
 
 
-def packed(work: Work) -> bytes:
+def packed(work: object) -> bytes:
     buffer = io.BytesIO()
     try:
         _Pickler(buffer).dump(work)
@@ -62,7 +62,7 @@ def packed(work: Work) -> bytes:
     return buffer.getvalue()
 
 
-def unpacked(blob: bytes) -> Work:
+def unpacked(blob: bytes) -> object:
     """The work that `packed` made, in a process that is then limited to one BLAS thread."""
     logging.getLogger("enterprise").setLevel(logging.ERROR)  # The user has seen its notices once.
     try:
@@ -79,7 +79,7 @@ def unpacked(blob: bytes) -> Work:
 class LocalWorkers:
     """Implements `Executor`. When a worker dies, the pool is replaced."""
 
-    def __init__(self, work: Work, count: int) -> None:
+    def __init__(self, work: object, count: int) -> None:
         self._blob, self._count, self._deaths = packed(work), count, 0
         self._open()
 
@@ -93,7 +93,7 @@ class LocalWorkers:
     def capacity(self) -> int:
         return self._count
 
-    def submit(self, batch: Batch, when_done: Callable[[Any], None]) -> Future:
+    def submit(self, batch: Call, when_done: Callable[[Any], None]) -> Future:
         try:
             future = self._pool.submit(_run, batch, self._blob if self._unsent else None)
             self._unsent = max(self._unsent - 1, 0)
@@ -104,7 +104,7 @@ class LocalWorkers:
         future.add_done_callback(when_done)
         return future
 
-    def result(self, future: Future) -> Finished | None:
+    def result(self, future: Future) -> Any:
         current = future in self._current
         self._current.discard(future)
         if isinstance(future.exception(), loky.BrokenProcessPool) or (future.exception() and not current):
@@ -131,7 +131,7 @@ class LocalWorkers:
         self._pool.shutdown(wait=True, kill_workers=True)
 
 
-_work: Work | None = None
+_work: object = None
 
 
 def _start(parent: int) -> None:
@@ -146,7 +146,7 @@ def _exit_with(parent: int) -> None:
     os._exit(1)
 
 
-def _run(batch: Batch, blob: bytes | None) -> Finished | None:
+def _run(batch: Call, blob: bytes | None) -> Any:
     """None asks for the batch again, with the work."""
     global _work
     if _work is None and blob is not None:

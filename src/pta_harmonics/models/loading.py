@@ -1,8 +1,8 @@
 """From the `data` and `model` blocks to a model, by whichever route they choose."""
 
 import importlib.util
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..errors import InputError, listing, missing_extra
@@ -10,6 +10,7 @@ from ..inputs.documents import read_dictionary
 from ..inputs.files import matching_files
 from .enterprise.adapter import EnterpriseModel
 from .enterprise.factory import call_factory
+from .enterprise.priors import PtaPrior, pta_priors
 from .enterprise.structure import Structure, inspect_pta
 from .model import Model
 from .noise_dictionary import NoiseDictionary
@@ -22,12 +23,13 @@ from .settings import DataSettings, ModelSettings
 
 @dataclass(frozen=True, eq=False)
 class Loaded:
-    """A model, the files it came from, and the pulsars in them that it leaves out."""
+    """A model, the files it came from, and the pulsars in them that it leaves out. A factory also has `priors`."""
 
     model: Model
     files: Sequence[Path] = ()
     left_out: Sequence[str] = ()
     simulated: bool = False
+    priors: Mapping[str, PtaPrior] = field(default_factory=dict)
 
 
 def load_model(data: DataSettings, settings: ModelSettings) -> Loaded:
@@ -41,7 +43,7 @@ def load_model(data: DataSettings, settings: ModelSettings) -> Loaded:
 
     structure, files, names = load_structure(data, settings)
     left_out = [name for name in names if name not in structure.array.names]
-    return Loaded(EnterpriseModel(structure), files, left_out)
+    return Loaded(EnterpriseModel(structure), files, left_out, priors=pta_priors(structure) if data.factory else {})
 
 
 def load_structure(data: DataSettings, settings: ModelSettings) -> tuple[Structure, list[Path], list[str]]:

@@ -7,14 +7,15 @@ import numpy as np
 from ..errors import InputError
 from .model import Batch, Common, Evaluation, Factored, Values
 from .noise_dictionary import NoiseDictionary
-from .processes import Process, resolve_processes
+from .processes import Process, Processes, resolve_processes
 from .products import Products
+from .separable import Terms, Wiring
 from .settings import ModelSettings
 from .spectra import SPECTRA, padded_sum
 
 
 class ProductsModel:
-    """Implements `Model` with NumPy alone."""
+    """Implements `Separable` with NumPy alone."""
 
     def __init__(self, products: Products, settings: ModelSettings) -> None:
         _refuse_what_is_built_in(products, settings)
@@ -42,15 +43,20 @@ class ProductsModel:
         name = "+".join(process.name for process in self._common)
         amplitude = self._common[0].names.get("log10_A") if len(self._common) == 1 else None
         self.common = Common(name, 2 * count, products.frequencies[:count], amplitude, "curn")
+        self.wiring = _wiring(processes)
 
     def evaluate(self, values: Values) -> Evaluation:
+        terms = self.terms(values)
+        return Factored(terms.batches, terms.common)
+
+    def terms(self, values: Values) -> Terms:
         common = padded_sum([self._spectra([process], values)[0] for process in self._common])
         variances = np.zeros((len(self.array), self._width))
         variances[:, : len(common)] = common
         for pulsars, processes in self._groups:
             variances[pulsars, : processes[0].components] += self._spectra(processes, values)
         batch = Batch(slice(None), self._products, self._overlaps, variances[:, self._order // 2])
-        return Factored([batch], np.repeat(common, 2))
+        return Terms([batch], np.repeat(common, 2), np.zeros(len(self.array)))
 
     def _spectra(self, processes: list[Process], values: Values) -> np.ndarray:
         function, roles = SPECTRA[processes[0].settings.spectrum]
@@ -58,6 +64,14 @@ class ProductsModel:
         frequencies = self._frequencies[: processes[0].components]
         with np.errstate(over="ignore", invalid="ignore"):
             return function(frequencies, *(argument.reshape(len(processes), -1) for argument in arguments))
+
+
+def _wiring(processes: Processes) -> Wiring:
+    everyone = set(range(len(processes.own)))
+    reach = [(process, {pulsar}) for pulsar, own in enumerate(processes.own) for process in own]
+    reach += [(process, everyone) for process in processes.common]
+    pulsars = {name: members for process, members in reach for name in process.names.values()}
+    return Wiring(pulsars, [list(process.names.values()) for process, _ in reach])
 
 
 def _refuse_what_is_built_in(products: Products, settings: ModelSettings) -> None:

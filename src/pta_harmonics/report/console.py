@@ -86,7 +86,23 @@ def _counted(items: list[str]) -> str:
 
 
 def show_convergence(found: Any) -> None:
-    rows = [[name, f"{time:.0f}"] for name, time in zip(found.names, found.autocorrelation, strict=True)]
-    note = f"{found.walkers} walkers, {found.steps} steps, acceptance {found.acceptance:.2f}: "
-    note += "converged." if found.converged else "NOT converged."
-    show_table(Table("Autocorrelation time", ["parameter", "steps"], rows, note))
+    """Every parameter of a small model, and the slowest of a large one."""
+    count = len(found.names)
+    shown = range(count) if count <= 25 else found.effective_samples.argsort()[:10]
+    rows = [
+        [
+            found.names[i],
+            f"{found.autocorrelation[i]:.1f}",
+            f"{found.effective_samples[i]:.0f}",
+            f"{found.r_hat[i]:.3f}",
+        ]
+        for i in shown
+    ]
+    title = "Convergence" if len(rows) == count else f"Convergence of the slowest {len(rows)} of {count} parameters"
+    chains = f"{found.walkers} {'walkers' if found.method == 'emcee' else 'chains'}"
+    note = (
+        f"{found.method} under {found.correlation.upper()}, {chains}, {found.steps} steps, acceptance"
+        f" {found.acceptance:.2f}, largest R-hat {found.r_hat.max():.3f}:"
+        f" {'converged' if found.converged else 'NOT converged'}."
+    )
+    show_table(Table(title, ["parameter", "autocorrelation (steps)", "effective samples", "R-hat"], rows, note))

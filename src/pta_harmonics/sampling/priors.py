@@ -1,47 +1,136 @@
-"""Independent priors on a model's numbers, from the patterns of `sampler.priors`."""
+"""The priors on a model's numbers: those of `sampler.priors`, and a PTA's own for the rest."""
 
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, listing, suggestion
-from ..models.model import Parameters
+from ..models.enterprise.priors import Plain, PtaPrior
+from ..models.model import Parameters, Values
 from .settings import Normal
+
+Given = Mapping[str, tuple[float, float] | Normal]
+#: A density is negligible where its logarithm has fallen by this much, as a normal's has at 5 σ.
+NEGLIGIBLE = 12.5
+
+
+class Custom(NamedTuple):
+    """A prior that only Enterprise can evaluate, and the `columns` that it reads."""
+
+    prior: PtaPrior
+    columns: np.ndarray
 
 
 class Priors:
-    """Uniform or normal. A parameter takes the prior of its own name, else of the first pattern that fits."""
+    """A parameter takes the prior of its own name, else of the first pattern that fits, else the PTA's.
 
-    def __init__(self, given: Mapping[str, tuple[float, float] | Normal], parameters: Parameters) -> None:
-        known = [*parameters.free, *parameters.fixed]
-        for key, prior in given.items():
-            if not any(name == key or fnmatchcase(name, key) for name in known):
-                raise InputError(f"sampler.priors: '{key}' fits no parameter of the model.{suggestion(key, known)}")
-            if isinstance(prior, tuple) and not prior[0] < prior[1]:
-                raise InputError(f"sampler.priors: '{key}' should be [low, high], with low below high.")
-        keys = {
-            name: name if name in given else next((key for key in given if fnmatchcase(name, key)), "")
-            for name in parameters.free
-        }
-        if missing := [name for name, key in keys.items() if not key]:
-            raise InputError(
-                f"sampler.priors has none for {listing(missing, 20)}. Add one for each, as in `gw_gamma: [0, 7]`"
-                " or `'*_red_noise_log10_A': [-20, -11]`."
-            )
-        priors = [given[keys[name]] for name, size in parameters.free.items() for _ in range(size or 1)]
-        rows = [(*p, 0, np.inf) if isinstance(p, tuple) else (-np.inf, np.inf, p.mean, p.sigma) for p in priors]
+    `low` and `high` (K,) are hard bounds, which may be infinite. `box` has finite ones that hold nearly all of
+    the prior.
+    """
+
+    def __init__(self, given: Given, parameters: Parameters, of_pta: Mapping[str, PtaPrior]) -> None:
+        self._parameters, places = parameters, column_places(parameters)
+        chosen = _chosen(given, parameters, of_pta)
+        #: Whether any of them is the PTA's.
+        self.uses_pta = any(isinstance(prior, PtaPrior) for prior in chosen.values())
+        rows, custom = np.tile(Plain(), (len(parameters.columns), 1)), {}
+        for name, prior in chosen.items():
+            if plain := prior.plain() if isinstance(prior, PtaPrior) else prior:
+                rows[places[name]] = np.column_stack(np.broadcast_arrays(*plain))
+            elif isinstance(prior, PtaPrior):
+                custom[name] = prior
         #: Each number's bounds, mean and standard deviation, (K, 4). A uniform prior's deviation is infinite.
-        self.table = np.array(rows, dtype=float)
-        self._low, self._high, self._mean, self._sigma = self.table.T
+        self.table = rows[:, :4].copy()
+        self.low, self.high, self._mean, self._sigma, self._slope = rows.T.copy()
+        peak = np.clip(self._mean, self.low, self.high)
+        self.box = np.maximum(self.low, peak - 5 * self._sigma), np.minimum(self.high, peak + 5 * self._sigma)
 
-    @property
-    def box(self) -> tuple[np.ndarray, np.ndarray]:
-        """Finite bounds that hold nearly all of the prior."""
-        return np.maximum(self._low, self._mean - 5 * self._sigma), np.minimum(self._high, self._mean + 5 * self._sigma)
+        self.custom: list[Custom] = []
+        for name in custom:
+            self.box[0][places[name]], self.box[1][places[name]] = 0, 1
+        for name, own in sorted(custom.items(), key=lambda item: len(item[1].needs)):
+            _check_needs(name, own, parameters)
+            read = [places[other] for other in (name, *own.needs) if other in places]
+            self.custom.append(Custom(own, np.concatenate(read)))
+            centre = parameters.named((self.box[0] + self.box[1]) / 2)
+            self.box[0][places[name]], self.box[1][places[name]] = _range(name, own, centre)
+        if empty := [
+            name
+            for name, width in zip(parameters.columns, np.ptp(self.box, axis=0), strict=True)
+            if not 0 < width < np.inf
+        ]:
+            raise InputError(
+                f"The PTA's prior on {listing(empty)} has no finite width. Give one in sampler.priors, or a value in"
+                " model.fixed."
+            )
+
+    def terms(self, draw: np.ndarray) -> np.ndarray:
+        """ln p up to a constant, as a term for each number and then one for each of `custom`."""
+        plain = self._slope * draw - ((draw - self._mean) / self._sigma) ** 2 / 2
+        plain[~((draw >= self.low) & (draw <= self.high))] = -np.inf
+        if not self.custom:
+            return plain
+        values = self._parameters.named(draw)
+        return np.concatenate([plain, [own.prior.ln_density(values) for own in self.custom]])
 
     def ln_density(self, draw: np.ndarray) -> float:
         """Up to a constant."""
-        if np.any((draw < self._low) | (draw > self._high)):
-            return -np.inf
-        return float(-np.sum(((draw - self._mean) / self._sigma) ** 2) / 2)
+        return float(self.terms(draw).sum())
+
+
+def column_places(parameters: Parameters) -> dict[str, np.ndarray]:
+    """Where each free parameter's numbers are in a draw."""
+    ends = np.cumsum([size or 1 for size in parameters.free.values()])
+    return {
+        name: np.arange(end - (size or 1), end) for (name, size), end in zip(parameters.free.items(), ends, strict=True)
+    }
+
+
+def _chosen(given: Given, parameters: Parameters, of_pta: Mapping[str, PtaPrior]) -> dict[str, Plain | PtaPrior]:
+    known = [*parameters.free, *parameters.fixed]
+    for key, prior in given.items():
+        if not any(name == key or fnmatchcase(name, key) for name in known):
+            raise InputError(f"sampler.priors: '{key}' fits no parameter of the model.{suggestion(key, known)}")
+        if isinstance(prior, tuple) and not prior[0] < prior[1]:
+            raise InputError(f"sampler.priors: '{key}' should be [low, high], with low below high.")
+    chosen: dict[str, Plain | PtaPrior] = {}
+    for name in parameters.free:
+        if key := name if name in given else next((key for key in given if fnmatchcase(name, key)), ""):
+            prior = given[key]
+            chosen[name] = Plain(*prior) if isinstance(prior, tuple) else Plain(mean=prior.mean, sigma=prior.sigma)
+        elif name in of_pta:
+            chosen[name] = of_pta[name]
+    if missing := [name for name in parameters.free if name not in chosen]:
+        raise InputError(
+            f"sampler.priors has none for {listing(missing, 20)}. Add one for each, as in `gw_gamma: [0, 7]`"
+            " or `'*_red_noise_log10_A': [-20, -11]`."
+        )
+    return chosen
+
+
+def _check_needs(name: str, prior: PtaPrior, parameters: Parameters) -> None:
+    if unknown := [other for other in prior.needs if other not in parameters.free and other not in parameters.fixed]:
+        raise InputError(
+            f"The PTA's prior on {name} depends on {listing(unknown)}, which no signal has, so it cannot be sampled"
+            f" here. Give {name} a prior in sampler.priors, or make those hyperparameters Constants."
+        )
+
+
+def _range(name: str, prior: PtaPrior, values: Values) -> tuple[np.ndarray, np.ndarray]:
+    """Where a prior lies: around its draws if it has a sampler, else where a search finds its density."""
+    examples = prior.examples(values)
+    if examples is not None:
+        margin = np.ptp(examples, axis=0) / 20
+        return examples.min(axis=0) - margin, examples.max(axis=0) + margin
+    sizes, ones = np.logspace(-20, 12, 321), np.ones(np.shape(values[name]))
+    grid = np.unique(np.concatenate([-sizes, sizes, np.linspace(-30, 30, 1201)]))
+    density = np.array([prior.ln_density({**values, name: value * ones}) for value in grid])
+    found = np.flatnonzero(density > density.max() - NEGLIGIBLE * ones.size)
+    if not len(found) or found[0] == 0 or found[-1] == len(grid) - 1:
+        raise InputError(
+            f"The PTA's prior on {name} has no sampler, and its range could not be found. Give its UserParameter a"
+            " `sampler`, or give it a prior in sampler.priors."
+        )
+    return grid[found[0] - 1], grid[found[-1] + 1]

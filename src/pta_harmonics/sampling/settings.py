@@ -1,10 +1,14 @@
 """The `sampler` block of a config."""
 
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from ..inputs.sections import Section
+
+Method = Literal["gibbs", "emcee"]
+#: The likelihoods that can be sampled.
+Sampled = Literal["curn", "hd"]
 
 
 class Normal(Section):
@@ -13,7 +17,20 @@ class Normal(Section):
 
 
 class SamplerSettings(Section):
-    priors: dict[str, tuple[float, float] | Normal]
+    priors: dict[str, tuple[float, float] | Normal] = Field(default_factory=dict)
+    method: Method | None = None
+    correlation: Sampled | None = None
+    effective_samples: PositiveInt | None = None
+    steps: PositiveInt | None = None
+    chains: Annotated[int, Field(ge=2, le=256)] | None = None
+    warm_up: Annotated[int, Field(ge=10)] | None = None
     walkers: Annotated[int, Field(ge=8)] | None = None
-    steps: PositiveInt = 2000
     seed: NonNegativeInt = 0
+
+    @model_validator(mode="after")
+    def _one_method(self) -> Self:
+        if self.walkers and self.method == "gibbs":
+            raise ValueError("`walkers` is for emcee; remove it, or use `chains` with gibbs")
+        if (self.chains or self.warm_up) and (self.method == "emcee" or self.walkers):
+            raise ValueError("`chains` and `warm_up` are for gibbs; remove them, or remove emcee and its `walkers`")
+        return self

@@ -81,7 +81,8 @@ def prepare(inputs: Inputs) -> Job:
         raise InputError(
             "The model's correlations are neither CURN nor HD, so posterior.correlation is wrong. Remove it."
         )
-    assumed = Setup(model, rows.correlation or model.common.correlation, options.estimator, options.analyses)
+    said = rows.correlation or _recorded_correlation(inputs.tables) or model.common.correlation
+    assumed = Setup(model, said, options.estimator, options.analyses)
     memory = _check_analyses(assumed, inputs)
 
     draws, survey = select_draws(inputs.tables, model.parameters.free, model.parameters.defaults, rows)
@@ -104,6 +105,17 @@ def _check_analyses(setup: Setup, inputs: Inputs) -> float:
     if not (inputs.remote or inputs.options.compute.scheduler):
         limits.check_draw_memory(len(setup.model.array), setup.model.common.size // 2, memory)
     return memory
+
+
+def _recorded_correlation(tables: Sequence[Table]) -> Correlation | None:
+    """The likelihood that `sample` recorded in the chains."""
+    labels = {table.correlation: table.label for table in tables if table.correlation}
+    if len(labels) > 1:
+        raise InputError(
+            f"{labels['curn']} was sampled under CURN and {labels['hd']} under HD, so they are different posteriors."
+            " List chains of one kind."
+        )
+    return next(iter(labels), None)
 
 
 def _sampled_correlation(assumed: Correlation, likelihood: LikelihoodCheck, rows: RowSettings) -> Correlation:

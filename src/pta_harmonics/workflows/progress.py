@@ -4,33 +4,38 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Protocol
 
 from rich import progress as rich
 from rich.console import Console
 
-from ..execution.loop import Progress
 from ..report.numbers import duration
 
 LOG_SECONDS = 10.0
 
 
+class Advance(Protocol):
+    """The loop's `Progress`, which may also be told of a `state` that the count does not show."""
+
+    def __call__(self, stage: str, done: int, total: int, state: str = "") -> None: ...
+
+
 @contextmanager
-def showing_progress(shown: bool) -> Iterator[Progress]:
+def showing_progress(shown: bool) -> Iterator[Advance]:
     if not shown:
-        yield lambda stage, done, total: None
+        yield lambda stage, done, total, state="": None
     elif not sys.stderr.isatty():
         yield _Lines()
     else:
         columns = [rich.TextColumn("{task.description}"), rich.BarColumn(), rich.MofNCompleteColumn()]
-        with rich.Progress(
-            *columns, rich.TimeRemainingColumn(elapsed_when_finished=True), console=Console(stderr=True)
-        ) as bars:
+        columns += [rich.TimeRemainingColumn(elapsed_when_finished=True), rich.TextColumn("{task.fields[state]}")]
+        with rich.Progress(*columns, console=Console(stderr=True)) as bars:
             tasks: dict[str, rich.TaskID] = {}
 
-            def advance(stage: str, done: int, total: int) -> None:
+            def advance(stage: str, done: int, total: int, state: str = "") -> None:
                 if stage not in tasks:
-                    tasks[stage] = bars.add_task(stage, total=total, completed=done)
-                bars.update(tasks[stage], completed=done)
+                    tasks[stage] = bars.add_task(stage, total=total, completed=done, state=state)
+                bars.update(tasks[stage], completed=done, total=total, state=state)
 
             yield advance
 
@@ -40,7 +45,7 @@ class _Lines:
 
     _stage, _first, _began, _printed = "", 0, 0.0, 0.0
 
-    def __call__(self, stage: str, done: int, total: int) -> None:
+    def __call__(self, stage: str, done: int, total: int, state: str = "") -> None:
         now = time.monotonic()
         if stage != self._stage:
             self._stage, self._first, self._began = stage, done, now
@@ -49,9 +54,12 @@ class _Lines:
             note = f", in {duration(now - self._began)}"
         elif now - self._printed < LOG_SECONDS:
             return
+        elif state and not self._first < done < total - 1:  # Such a count may fall, or wait for the state.
+            note = ""
         elif done == self._first:
             note = ", waiting for workers"
         else:
             note = f", about {duration((now - self._began) / (done - self._first) * (total - done))} left"
         self._printed = now
+        note = f", {state}{note}" if state else note
         print(f"{time.strftime('%H:%M:%S')} {stage}: {done}/{total}{note}", file=sys.stderr, flush=True)

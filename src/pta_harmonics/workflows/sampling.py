@@ -1,112 +1,170 @@
-"""Make the chain that a config names, in a file that survives being stopped."""
+"""Make a chain: the one that a config names, or that of a PTA."""
 
-import io
 import time
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, cast
 
-import emcee
-import h5py
 import numpy as np
 
-from ..chains.formats.ensembles import FORMAT_VERSION
 from ..config import Config
-from ..errors import InputError, listing, warn
-from ..inputs.files import reading, replace_file, strings
-from ..inputs.hdf5 import open_hdf5
-from ..inputs.limits import check_array
-from ..inputs.sections import load
-from ..models.loading import load_model
-from ..sampling.sampler import CONVERGED_AFTER, Convergence, Sampler
+from ..errors import InputError, warn
+from ..execution.pool import Pool
+from ..execution.settings import ComputeSettings
+from ..inputs.limits import check_array, check_memory
+from ..inputs.paths import expanded
+from ..inputs.sections import load, validated
+from ..models.enterprise.adapter import EnterpriseModel
+from ..models.enterprise.internals import borrowed
+from ..models.enterprise.priors import pta_priors
+from ..models.enterprise.structure import inspect_pta
+from ..models.loading import Loaded, load_model
+from ..models.separable import Separable
+from ..models.settings import PtaSettings
+from ..sampling.choice import choose
+from ..sampling.convergence import FEWEST_SAMPLES, R_HAT, Convergence, Goal, Status
+from ..sampling.ensemble import CONVERGED_AFTER, Ensemble
+from ..sampling.gibbs import Gibbs
+from ..sampling.posterior import Posterior
+from ..sampling.priors import Priors
+from ..sampling.settings import Sampled, SamplerSettings
+from .chain_files import method_of, restore, save
 from .locking import locked
 from .progress import showing_progress
-from .running import ConfigSource, session
+from .running import ConfigSource, Location, session
 
 SAVE_SECONDS = 10.0
+#: A long chain is saved less often, so that saving takes no more than this share of the time.
+SAVING_SHARE = 0.05
+_SUFFIXES = (".h5", ".hdf5")
 
 
-def sample(config: ConfigSource, *, overwrite: bool = False, progress: bool = False) -> Convergence:
-    """Sample the model's CURN posterior with emcee, into the file that `posterior.chain` names.
+def sample(
+    config: ConfigSource | tuple[Any, Any],
+    output: Location | None = None,
+    *,
+    overwrite: bool = False,
+    client: Any = None,
+    progress: bool = False,
+    **options: Any,
+) -> Convergence:
+    """Sample a config's posterior into the file that `posterior.chain` names, or that of (pulsars, pta) into `output`.
 
-    An unfinished chain of the same model and priors is continued, as is a finished one when
-    `sampler.steps` has been raised. `overwrite` starts afresh.
+    An unfinished chain of the same model and priors is continued, as is a finished one when more is asked of it.
+    `overwrite` starts afresh, and `client` is a Dask client to run on. With a PTA, `options` are the keys of a
+    config's sampler and compute blocks, and `common`, `fixed` and `positions` as for `analyze`.
     """
+    if isinstance(config, tuple):
+        return _sample_pta(config, output, options, overwrite, client, progress)
+    if output is not None or options:
+        key = next(iter(options), "output")
+        raise InputError(
+            f"sample() takes `{key}` only with (pulsars, pta). With a config, put everything in the config."
+        )
     settings = load(Config, config, "The config")
-    chains = settings.posterior.chain if settings.posterior else None
-    if settings.sampler is None:
+    if settings.sampler is None and not settings.data.factory:
         raise InputError("The config has no `sampler` block. Add one, with `priors`.")
-    if not chains or len(chains) > 1 or chains[0].suffix not in (".h5", ".hdf5"):
+    posterior = settings.posterior
+    if not (posterior and posterior.chain and len(posterior.chain) == 1 and posterior.chain[0].suffix in _SUFFIXES):
         raise InputError("Sampling writes to posterior.chain, which should be one .h5 file, such as chain.h5.")
-    path = chains[0]
-    with session(), locked(path.parent, f".{path.name}.lock"), showing_progress(progress) as advance:
-        model = load_model(settings.data, settings.model).model
+    sampler = settings.sampler or SamplerSettings()
+    request = _Request(
+        posterior.chain[0], sampler, settings.compute, overwrite, client, progress, posterior.correlation
+    )
+    with session():
+        return request.fulfil(load_model(settings.data, settings.model), from_config=True)
+
+
+def _sample_pta(
+    source: tuple[Any, ...],
+    output: Location | None,
+    options: dict[str, Any],
+    overwrite: bool,
+    client: Any,
+    progress: bool,
+) -> Convergence:
+    if len(source) != 2 or output is None or expanded(output).suffix not in _SUFFIXES:
+        raise InputError('For a PTA, give the .h5 file to write too: sample((pulsars, pta), "chain.h5").')
+    of_pta: dict[str, Any] = {"common": None, "fixed": {}, "positions": "stored"}
+    of_pta |= {key: value for key in PtaSettings.model_fields if (value := options.pop(key, None)) is not None}
+    of_compute = {key: options.pop(key) for key in ComputeSettings.model_fields if key in options}
+    own, compute = validated(PtaSettings, of_pta, "sample()"), validated(ComputeSettings, of_compute, "sample()")
+    request = _Request(
+        expanded(output), validated(SamplerSettings, options, "sample()"), compute, overwrite, client, progress
+    )
+    with session(), borrowed(source[1]):
+        structure = inspect_pta(source[0], source[1], own.common, own.fixed, own.positions)
+        return request.fulfil(Loaded(EnterpriseModel(structure), priors=pta_priors(structure)), from_config=False)
+
+
+@dataclass(frozen=True, eq=False)
+class _Request:
+    """Where and how to sample. `stated` is the config's posterior.correlation."""
+
+    path: Path
+    settings: SamplerSettings
+    compute: ComputeSettings
+    overwrite: bool
+    client: Any
+    progress: bool
+    stated: Sampled | None = None
+
+    def fulfil(self, loaded: Loaded, from_config: bool) -> Convergence:
+        model, path = cast(Separable, loaded.model), self.path
         check_array(len(model.array), model.common.size // 2)
-        sampler = Sampler(model, settings.sampler)
-        names = model.parameters.columns
-        if path.exists() and not overwrite:
-            sampler = Sampler(model, settings.sampler, _restored(path, sampler, names))
-        saved = time.monotonic()
-        advance("steps", min(sampler.ensemble.iteration, settings.sampler.steps), settings.sampler.steps)
-        for done in sampler.run():
-            advance("steps", done, settings.sampler.steps)
-            if done == settings.sampler.steps or time.monotonic() - saved > SAVE_SECONDS:
-                _save(path, sampler, names)
-                saved = time.monotonic()
+        if not model.parameters.columns:
+            raise InputError("The model has no free parameters to sample. Use posterior.point: {}.")
+        priors = Priors(self.settings.priors, model.parameters, loaded.priors)
+        with locked(path.parent, f".{path.name}.lock"):
+            begun = method_of(path) if path.exists() and not self.overwrite else None
+            method, correlation = choose(self.settings, model, self.stated, begun, priors.uses_pta or not from_config)
+            memory = 16.0 * (len(model.array) * model.common.size) ** 2 * (correlation == "hd")
+            check_memory("The HD likelihood", memory, "Sample under CURN, or ask for more memory.")
+            posterior = Posterior(model, priors, correlation)
+            sampler = (Gibbs if method == "gibbs" else Ensemble)(posterior, self.settings)
+            if begun:
+                restore(path, sampler)
+            with closing(Pool(posterior, self.compute, self.client, memory)) as pool:
+                self._follow(sampler, sampler.run(pool.map) if isinstance(sampler, Gibbs) else sampler.run())
         found = sampler.convergence()
         if not found.converged:
-            slowest = int(np.argmax(found.autocorrelation))
-            warn(
-                "not-converged",
-                f"The chain has not converged: the autocorrelation time of {names[slowest]} is at least"
-                f" {found.autocorrelation[slowest]:.0f} steps, and there should be {CONVERGED_AFTER} of those after the"
-                f" burn-in. Raise sampler.steps to {found.autocorrelation[slowest] * CONVERGED_AFTER / 0.75 * 1.2:.0f}"
-                " or more and run the same command, which continues the chain.",
-            )
-    return found
+            warn("not-converged", _shortfall(found, sampler.goal))
+        return found
+
+    def _follow(self, sampler: Gibbs | Ensemble, run: Iterator[Status]) -> None:
+        """Show the sampler's progress, and save its chain now and then and at the end."""
+        saved, due = sampler.length, time.monotonic() + SAVE_SECONDS
+        with showing_progress(self.progress) as advance:
+            for status in run:
+                advance(*status)
+                if (began := time.monotonic()) > due and sampler.length > saved:
+                    save(self.path, sampler)
+                    saved, now = sampler.length, time.monotonic()
+                    due = now + max(SAVE_SECONDS, (now - began) / SAVING_SHARE)
+        if sampler.length > saved:
+            save(self.path, sampler)
 
 
-def _save(path: Path, sampler: Sampler, names: list[str]) -> None:
-    """In the layout of emcee's HDFBackend, which can open it. That backend's own writes do not survive a kill."""
-    backend, buffer = sampler.ensemble.backend, io.BytesIO()
-    with h5py.File(buffer, "w") as file:
-        group = file.create_group("mcmc")
-        walkers, size = backend.shape
-        group.attrs.update(
-            version=emcee.__version__,
-            pta_harmonics_format_version=FORMAT_VERSION,
-            nwalkers=walkers,
-            ndim=size,
-            has_blobs=True,
-            iteration=backend.iteration,
-            **{f"random_state_{index}": part for index, part in enumerate(backend.random_state)},
+def _shortfall(found: Convergence, goal: Goal) -> str:
+    """What an unconverged chain lacks, and how many steps should supply it."""
+    if found.method == "emcee" and not goal.samples:
+        slowest = int(np.argmax(found.autocorrelation))
+        steps = found.autocorrelation[slowest] * CONVERGED_AFTER / 0.75
+        problem = (
+            f"the autocorrelation time of {found.names[slowest]} is at least {found.autocorrelation[slowest]:.0f}"
+            f" steps, and there should be {CONVERGED_AFTER} of those after the burn-in"
         )
-        for key in ("chain", "log_prob", "blobs"):
-            steps = getattr(backend, key)[: backend.iteration]
-            group.create_dataset(key, data=steps, maxshape=(None, *steps.shape[1:]))
-        group.update(accepted=backend.accepted, names=np.array(names, h5py.string_dtype()), priors=sampler.priors.table)
-    replace_file(path, buffer.getvalue())
-
-
-def _restored(path: Path, fresh: Sampler, names: list[str]) -> emcee.backends.Backend:
-    """The file's chain in memory, if it is this sampler's own."""
-    remedy = "Choose another posterior.chain, or pass --overwrite to replace it."
-    with reading(path, "a chain to continue (--overwrite starts afresh)"), open_hdf5(path) as file:
-        if "mcmc/priors" not in file:
-            raise InputError(f"{path} exists, and `sample` did not write it. {remedy}")
-        group = file["mcmc"]
-        different = {
-            "parameters": strings(group["names"][()]) != names,
-            "priors": not np.array_equal(group["priors"][()], fresh.priors.table),
-            "walkers": group.attrs["nwalkers"] != fresh.walkers,
-        }
-        backend = emcee.backends.Backend()
-        backend.reset(int(group.attrs["nwalkers"]), int(group.attrs["ndim"]))
-        for key in ("chain", "log_prob", "blobs", "accepted"):
-            setattr(backend, key, group[key][()])
-        backend.iteration = int(group.attrs["iteration"])
-        backend.random_state = [value for key, value in sorted(group.attrs.items()) if key.startswith("random_state_")]
-    if not any(different.values()):
-        now = [fresh.ln_posterior(draw)[0] for draw in backend.chain[-1, :4]]
-        different["model or data"] = not np.allclose(now, backend.log_prob[-1, :4], rtol=1e-10, atol=1e-4)
-    if changed := [key for key, differs in different.items() if differs]:
-        raise InputError(f"{path} was sampled with different {listing(changed)}. {remedy}")
-    return backend
+    else:
+        wanted, fewest, widest = goal.samples or FEWEST_SAMPLES, found.effective_samples.argmin(), found.r_hat.argmax()
+        steps = found.steps * np.clip(wanted / found.effective_samples[fewest], 1.5, 100)
+        problem = (
+            f"it stopped at its limit of {goal.limit} steps, where {found.names[fewest]} has"
+            f" {found.effective_samples[fewest]:.0f} effective samples and {found.names[widest]} has an R-hat of"
+            f" {found.r_hat[widest]:.3f}. There should be {wanted} samples, and R-hat should be under {R_HAT}"
+        )
+    return (
+        f"The chain has not converged: {problem}. Raise sampler.steps to {1.2 * steps:.0f} or more and run the same"
+        " command, which continues the chain."
+    )

@@ -10,13 +10,26 @@ import numpy as np
 from ...errors import InputError
 from ...inputs.files import strings
 from ..columns import LIKELIHOODS
-from ..table import Table, array_blocks, numbered
+from ..table import Table, array_blocks, numbered, recorded_correlation
 from .failures import EXPORT
 from .frames import named_columns
 from .mappings import grouped_tables
+from .sampled import LIBRARY
 
 #: Libraries that hand ArviZ no warm-up. emcee does, and data built from arrays may hold some.
-WARMED_UP = {"blackjax", "cmdstan", "cmdstanpy", "numpyro", "nutpie", "pymc", "pymc3", "pyro", "pystan", "stan"}
+WARMED_UP = {
+    "blackjax",
+    "cmdstan",
+    "cmdstanpy",
+    "numpyro",
+    "nutpie",
+    "pymc",
+    "pymc3",
+    "pyro",
+    "pystan",
+    "stan",
+    LIBRARY,
+}
 
 
 class Variable(NamedTuple):
@@ -117,7 +130,7 @@ def _tables(posterior: Group, likelihood: Group, attrs: Mapping[str, Any], has_w
         return [Table(label, tables[0].names, lambda: array_blocks(flat), walkers=len(tables))]
     has_chains = any("chain" in variable.axes for variable in posterior.values())
     burn = 0 if has_chains and (has_warmup or _library(attrs) in WARMED_UP) else None
-    return [replace(table, burn=burn) for table in tables]
+    return [replace(table, burn=burn, correlation=recorded_correlation(attrs)) for table in tables]
 
 
 def _by_chain(variable: Variable) -> np.ndarray:

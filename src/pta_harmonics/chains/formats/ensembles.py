@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError, listing
 from ...inputs.files import strings
-from ..table import Table, array_blocks
+from ..table import Table, array_blocks, recorded_correlation
 from .failures import HotChain
 from .live import StepReader, finished_steps, step_blocks
 from .names import GivenNames, Names, fitted_names, given_names
@@ -35,7 +35,8 @@ def ensemble_file(path: Path, file: h5py.File, runs: list[str], names: Names) ->
         raise InputError(f"{path} was written by a newer pta-harmonics. Upgrade to read it.")
     columns, read = (_eryn if isinstance(run["chain"], h5py.Group) else _emcee)(run, label, names)
     shape = finished_steps(run, read, label), int(run.attrs["nwalkers"]), len(columns)
-    return Table(label, columns, lambda: step_blocks(path, group, read, shape), walkers=shape[1])
+    sampled = recorded_correlation(run.attrs)
+    return Table(label, columns, lambda: step_blocks(path, group, read, shape), walkers=shape[1], correlation=sampled)
 
 
 def eryn_object(backend: Any, names: Names) -> Table:

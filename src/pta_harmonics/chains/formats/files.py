@@ -20,6 +20,7 @@ from .failures import EXPORT, foreign, guarded
 from .frames import arrow_file, fits_file
 from .mappings import Sizes, mapping_tables
 from .names import Names, names_beside
+from .sampled import is_sampled, sampled_table
 from .text import text_file
 
 
@@ -67,6 +68,8 @@ def _read(path: Path, names: Names, sizes: Sizes, group: str | None) -> list[Tab
 
 
 def _hdf5(path: Path, file: h5py.File, names: Names, group: str | None) -> list[Table]:
+    if is_sampled(file):
+        return [sampled_table(path, file)]
     if is_core(file):
         return [core_file(path, file)]
     if bilby.is_bilby(file):

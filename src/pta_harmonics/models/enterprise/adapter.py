@@ -8,6 +8,7 @@ import numpy as np
 
 from ...estimators.amplitudes import square_root
 from ..model import Batch, Evaluation, Factored, Values
+from ..separable import Terms, Wiring
 from ..spectra import padded_sum
 from . import internals
 from .elimination import FixedNoise, Reduced
@@ -115,7 +116,7 @@ def _merge(signals: list[Any], values: Values) -> tuple[np.ndarray, list[np.ndar
 
 
 class EnterpriseModel:
-    """Implements `Model` for a PTA that `inspect_pta` has taken apart."""
+    """Implements `Separable` for a PTA that `inspect_pta` has taken apart."""
 
     def __init__(self, structure: Structure) -> None:
         self.array, self.parameters, self.common = structure.array, structure.parameters, structure.common
@@ -124,8 +125,13 @@ class EnterpriseModel:
         self._groups = defaultdict(list)
         for index, pulsar in enumerate(self._pulsars):
             self._groups[pulsar.size].append(index)
+        self.wiring = _wiring(structure.parts)
 
     def evaluate(self, values: Values) -> Evaluation:
+        terms = self.terms(values)
+        return Factored(terms.batches, terms.common, sum(terms.ln_white.tolist()))
+
+    def terms(self, values: Values) -> Terms:
         with np.errstate(over="ignore", invalid="ignore"):
             common = padded_sum([phi(values) for phi in self._phis])
             found = [pulsar.evaluate(values, common) for pulsar in self._pulsars]
@@ -133,4 +139,14 @@ class EnterpriseModel:
         for members in self._groups.values():
             products, variances = (np.array([found[index][part] for index in members]) for part in (0, 1))
             batches.append(Batch(members, products[:, :-1, :-1], products[:, -1, :-1], variances))
-        return Factored(batches, common, sum(ln_white for _, _, ln_white in found))
+        return Terms(batches, common, np.array([ln_white for _, _, ln_white in found], float))
+
+
+def _wiring(everyone: list[Parts]) -> Wiring:
+    pulsars, groups = defaultdict(set), []
+    for index, parts in enumerate(everyone):
+        for signal in parts.collection.signals:
+            groups += internals.parameter_groups(signal)
+            for parameter in signal.params:
+                pulsars[parameter.name].add(index)
+    return Wiring(dict(pulsars), groups)

@@ -54,6 +54,24 @@ def roles(signal: Any) -> dict[str, str]:
     return {role: parameter.name for prior in priors(signal).values() for role, parameter in prior._params.items()}
 
 
+def parameter_groups(signal: Any) -> list[list[str]]:
+    """The parameters of each selection's spectrum or white noise, with any amplitude and index first."""
+    white = getattr(signal, "_ndiag", None)
+    functions = [*priors(signal).values(), *(white.values() if isinstance(white, dict) else ())]
+    return [
+        [own[role].name for role in sorted(own, key=lambda role: role not in ("log10_A", "gamma"))]
+        for own in (getattr(function, "_params", {}) for function in functions)
+    ]
+
+
+def prior_function(parameter: Any) -> tuple[Any, dict[str, Any]]:
+    """The function behind a parameter's prior and its arguments, if they are all plain numbers. Else None."""
+    prior = getattr(parameter, "prior", None)
+    if prior is None or prior._params or prior._funcs:
+        return None, {}
+    return getattr(prior._func, "__wrapped__", None), prior._defaults
+
+
 def argument(signal: Any, role: str) -> Any:
     """The plain number that a signal's spectrum takes for an argument that is no parameter; else NaN."""
     (prior,) = priors(signal).values()

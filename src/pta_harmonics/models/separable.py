@@ -1,0 +1,85 @@
+"""What a sampler needs of a model: each pulsar's own likelihood, and which pulsars each parameter acts on."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..estimators.amplitudes import Amplitudes, Latents
+from .model import Batch, Model, Values
+
+
+class Terms(NamedTuple):
+    """A model at one draw, before anything is factorised.
+
+    `common` (n,) is the common process's share of the batches' last variances, and `ln_white` (N,) is each
+    pulsar's ln L without its basis.
+    """
+
+    batches: list[Batch]
+    common: np.ndarray
+    ln_white: np.ndarray
+
+
+class Wiring(NamedTuple):
+    """The `pulsars` whose likelihood each parameter enters, and the `groups` of parameters that share a function.
+
+    A spectrum's group starts with its amplitude and its index.
+    """
+
+    pulsars: Mapping[str, set[int]]
+    groups: Sequence[Sequence[str]]
+
+
+class Separable(Model, Protocol):
+    """A model whose CURN likelihood is a product over its pulsars."""
+
+    wiring: Wiring
+
+    def terms(self, values: Values) -> Terms:
+        """The model at the values of `parameters.named`."""
+        ...
+
+
+class _EachPulsar(Latents):
+    @property
+    def ln_likelihoods(self) -> np.ndarray:
+        """The terms (B,) of `ln_likelihood`."""
+        pivots = np.einsum("bii->bi", self._factor) * self._sigmas
+        return np.vecdot(self._solved, self._solved) / 2 - np.log(pivots).sum(axis=1)
+
+
+class Separated:
+    """The pulsars as independent of each other, with `ln_likelihoods` (N,).
+
+    A share `removed` of the common power is left out of their noise, and the signal `known` (N, n) is taken
+    from their residuals. That signal and the amplitudes are in units of the whole common process's deviation.
+    """
+
+    def __init__(self, terms: Terms, removed: float = 0.0, known: np.ndarray | None = None) -> None:
+        self.ln_likelihoods, self._common = terms.ln_white.copy(), terms.common
+        self._factored = []
+        size = len(terms.common)
+        for pulsars, products, overlaps, variances in terms.batches:
+            if not np.all(np.isfinite(variances) & (variances >= 0)):
+                raise FloatingPointError("a spectrum is negative or overflows")
+            if removed:
+                variances = variances.copy()
+                variances[:, -size:] -= removed * terms.common
+            if known is not None:
+                signal = known[pulsars] * np.sqrt(terms.common)
+                explained = np.vecmat(signal, products[:, -size:])
+                self.ln_likelihoods[pulsars] += np.vecdot(signal, (overlaps - explained / 2)[:, -size:])
+                overlaps = overlaps - explained
+            latents = _EachPulsar(products, overlaps, np.sqrt(variances))
+            self.ln_likelihoods[pulsars] += latents.ln_likelihoods
+            self._factored.append((pulsars, latents, variances[:, -size:]))
+
+    def amplitudes(self) -> Amplitudes:
+        """Each pulsar's x and z, for the noise and the residuals that are left."""
+        count, size = len(self.ln_likelihoods), len(self._common)
+        x, z = np.empty((count, size)), np.empty((count, size, size))
+        for pulsars, latents, total in self._factored:
+            own, scale = latents.amplitudes(size), np.sqrt(self._common / np.where(total > 0, total, 1))
+            x[pulsars], z[pulsars] = own.x * scale, own.z * scale[:, :, None] * scale[:, None]
+        return Amplitudes(x, z)

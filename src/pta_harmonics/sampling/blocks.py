@@ -1,0 +1,48 @@
+"""Who owns each of a model's numbers, and which of them are proposed together."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..models.separable import Separable
+from .priors import Priors, column_places
+
+
+class Ownership(NamedTuple):
+    """An owner is a pulsar's index, or `array` for the numbers that are shared.
+
+    `of_column` (K,) and `of_prior` give the owner of each number and of each term of the prior. `blocks` holds
+    each owner's columns in ones and twos.
+    """
+
+    array: int
+    of_column: np.ndarray
+    of_prior: np.ndarray
+    blocks: dict[int, list[list[int]]]
+
+
+def find_owners(model: Separable, priors: Priors) -> Ownership:
+    """A number is a pulsar's own if neither the likelihood nor a prior ties it to another pulsar."""
+    places, array = column_places(model.parameters), len(model.array)
+    owners = np.full(len(model.parameters.columns), array)
+    for name, columns in places.items():
+        if len(pulsars := model.wiring.pulsars[name]) == 1:
+            owners[columns] = min(pulsars)
+    for custom in priors.custom:
+        if len(set(owners[custom.columns]) - {array}) > 1:
+            owners[custom.columns] = array
+    of_prior = np.array([*owners, *(owners[custom.columns].min() for custom in priors.custom)])
+
+    # The pairs that are most alike in their effects, such as an amplitude and its index, move together.
+    left = set(range(len(owners)))
+    pairs = []
+    for group in model.wiring.groups:
+        scalars = [int(places[name][0]) for name in dict.fromkeys(group) if model.parameters.free.get(name) == 0]
+        for owner in np.unique(owners[scalars]):
+            own = [column for column in scalars if column in left and owners[column] == owner]
+            pairs += [own[start : start + 2] for start in range(0, len(own), 2)]
+            left -= set(own)
+    blocks: dict[int, list[list[int]]] = {}
+    for block in sorted([*pairs, *([column] for column in left)]):
+        blocks.setdefault(int(owners[block[0]]), []).append(block)
+    return Ownership(array, owners, of_prior, blocks)

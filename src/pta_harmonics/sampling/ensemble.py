@@ -1,0 +1,102 @@
+"""Sample a posterior with emcee (Foreman-Mackey et al. 2013)."""
+
+from collections.abc import Iterator
+
+import emcee
+import numpy as np
+from scipy.optimize import minimize
+
+from ..errors import InputError
+from .convergence import Convergence, Goal, Status, measure
+from .posterior import Posterior
+from .settings import SamplerSettings
+
+#: emcee's advice: a chain shorter than this many autocorrelation times does not even measure them.
+CONVERGED_AFTER = 50
+
+
+class Ensemble:
+    """Walkers that continue from wherever `backend` stopped. The first quarter of their steps is burn-in."""
+
+    def __init__(self, posterior: Posterior, settings: SamplerSettings) -> None:
+        self.posterior, self.settings, self.goal = posterior, settings, Goal(settings, "emcee")
+        self.walkers, self.backend = ensemble_size(settings, len(posterior.names)), emcee.backends.Backend()
+
+    @property
+    def length(self) -> int:
+        """The steps taken."""
+        return self.backend.iteration if self.backend.initialized else 0
+
+    def run(self) -> Iterator[Status]:
+        """Yield after each step, until the goal is reached."""
+        sampler = emcee.EnsembleSampler(
+            self.walkers,
+            len(self.posterior.names),
+            self.posterior.ln_posterior,
+            moves=[(emcee.moves.DEMove(), 0.7), (emcee.moves.StretchMove(), 0.3)],
+            backend=self.backend,
+            blobs_dtype=[("lnlike", float)],
+        )
+        steps: Iterator[emcee.State] = iter(())
+        while True:
+            done = sampler.iteration
+            finished = bool(done) and self.goal.reached(self._kept(), done)
+            yield self.goal.status(done)
+            if finished:
+                return
+            if next(steps, None) is None:
+                start = sampler.get_last_sample() if done else self._start()
+                steps = sampler.sample(
+                    start, iterations=self.goal.next_stop(done) - done, skip_initial_state_check=True
+                )
+                next(steps)
+
+    def convergence(self) -> Convergence:
+        steps, kept = self.backend.iteration, self._kept()
+        with np.errstate(all="ignore"):
+            times = emcee.autocorr.integrated_time(kept.swapaxes(0, 1), tol=0)
+        times = np.where(np.isnan(times), steps, np.maximum(times, 1))  # NaN: a walker never moved.
+        samples, r_hat = measure(kept)
+        long_enough = bool(0.75 * steps >= CONVERGED_AFTER * times.max())
+        return Convergence(
+            names=self.posterior.names,
+            autocorrelation=times,
+            steps=steps,
+            walkers=self.walkers,
+            acceptance=float(self.backend.accepted.mean() / steps),
+            converged=self.goal.satisfied(samples, r_hat) if self.goal.samples else long_enough,
+            effective_samples=samples,
+            r_hat=r_hat,
+            method="emcee",
+            correlation=self.posterior.correlation,
+        )
+
+    def _kept(self) -> np.ndarray:
+        return self.backend.get_chain(discard=self.backend.iteration // 4).swapaxes(0, 1)
+
+    def _start(self) -> emcee.State:
+        """Walkers around the best of a few local maxima. From the whole prior, some would stay on its plateaus."""
+        rng, (low, high) = np.random.default_rng(self.settings.seed), self.posterior.priors.box
+
+        def cost(unit: np.ndarray) -> float:
+            return min(-self.posterior.ln_posterior(low + unit * (high - low))[0], 1e100)
+
+        guesses = sorted(rng.random((50, len(low))), key=cost)
+        if cost(guesses[0]) >= 1e100:
+            raise InputError("The likelihood fails throughout sampler.priors. Check their ranges.")
+        fits = [
+            minimize(cost, guess, bounds=[(0, 1)] * len(low), options={"eps": 1e-6, "maxiter": 60})
+            for guess in guesses[:3]
+        ]
+        ball = np.clip(min(fits, key=lambda fit: fit.fun).x, 0.01, 0.99) + rng.uniform(
+            -0.01, 0.01, (self.walkers, len(low))
+        )
+        state = np.random.RandomState(rng.integers(2**32)).get_state()
+        return emcee.State(low + ball * (high - low), random_state=state)
+
+
+def ensemble_size(settings: SamplerSettings, size: int) -> int:
+    walkers = settings.walkers or max(16, 4 * size)
+    if walkers < 2 * size:
+        raise InputError(f"sampler.walkers should be at least {2 * size}, twice the number of parameters.")
+    return walkers

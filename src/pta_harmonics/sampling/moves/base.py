@@ -1,0 +1,37 @@
+"""What a move is."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+
+class Move(ABC):
+    """A proposal for B independent blocks of d numbers each. It is fitted once, and never changes."""
+
+    @abstractmethod
+    def __init__(self, draws: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+        """Fit it to warm-up `draws` (B, n, d). The priors lie between `low` and `high` (B, d), or very nearly."""
+
+    @staticmethod
+    @abstractmethod
+    def choose(blocks: list[list[int]]) -> list[list[int]]:
+        """The sets of columns to which a sweep applies it in turn, given one owner's in ones and twos."""
+
+    @abstractmethod
+    def propose(self, current: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """New values (B, d), and ln q(current | new) − ln q(new | current) for each block."""
+
+
+def covariances(draws: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The covariances (B, d, d) of draws, made positive definite even if the draws are few or never moved."""
+    _, count, size = draws.shape
+    offsets = draws - draws.mean(axis=1, keepdims=True)
+    found = offsets.mT @ offsets / count
+    variances = np.einsum("bii->bi", found)
+    variances += variances * size / count / 4 + (1e-6 * (high - low)) ** 2
+    return found
+
+
+def pick(cumulative: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """An index for each row of cumulative probabilities."""
+    return np.count_nonzero(cumulative[:, :-1] < rng.random((len(cumulative), 1)), axis=1)

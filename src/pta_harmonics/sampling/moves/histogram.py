@@ -1,0 +1,60 @@
+"""Independent draws from a smoothed histogram of the warm-up: an independence sampler (Tierney 1994)."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from .base import Move, pick
+
+BINS = 20
+#: This share of the proposals is uniform over the prior.
+FLOOR = 0.07
+
+
+class Histogram(Move):
+    """For one or two numbers. It crosses in one step between a detected process and the plateau where it is absent."""
+
+    def __init__(self, draws: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+        count, rows, size = draws.shape
+        self._shape, self._blocks = (BINS,) * size, np.arange(count)
+        self._edges = np.array(
+            [[_edges(*own) for own in zip(*block, strict=True)] for block in zip(draws.mT, low, high, strict=True)]
+        )
+        self._widths = np.diff(self._edges)
+        volumes = self._widths[:, 0] if size == 1 else self._widths[:, 0, :, None] * self._widths[:, 1, None]
+        volumes = volumes.reshape(count, -1)
+
+        cells = self._cells(draws.transpose(1, 0, 2)).T
+        counts = np.array([np.bincount(own, minlength=BINS**size) for own in cells], float)
+        width = np.clip(BINS / 5 * rows ** (-1 / (size + 2)), 0.5, 2)
+        smooth = gaussian_filter(counts.reshape(count, *self._shape), (0, *[width] * size)).reshape(count, -1)
+        chances = (1 - FLOOR) * smooth / smooth.sum(axis=1, keepdims=True)
+        chances += FLOOR * volumes / volumes.sum(axis=1, keepdims=True)
+        self._cumulative, self._ln_densities = chances.cumsum(axis=1), np.log(chances / volumes)
+
+    @staticmethod
+    def choose(blocks: list[list[int]]) -> list[list[int]]:
+        return blocks
+
+    def propose(self, current: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        cells = pick(self._cumulative, rng)
+        bins = self._blocks[:, None], np.arange(len(self._shape)), np.transpose(np.unravel_index(cells, self._shape))
+        new = self._edges[bins] + self._widths[bins] * rng.random(current.shape)
+        ratio = self._ln_densities[self._blocks, self._cells(current)] - self._ln_densities[self._blocks, cells]
+        inside = np.all((current >= self._edges[..., 0]) & (current <= self._edges[..., -1]), axis=1)
+        return new, np.where(inside, ratio, -np.inf)
+
+    def _cells(self, points: np.ndarray) -> np.ndarray:
+        """The cell of each point (..., B, d), or the nearest one."""
+        bins = np.count_nonzero(points[..., None] >= self._edges[..., 1:-1], axis=-1)
+        return np.ravel_multi_index(tuple(np.moveaxis(bins, -1, 0)), self._shape)
+
+
+def _edges(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    """Bins that are narrow among the draws and widen away from them, from one end of the prior to the other."""
+    low, high = min(low, values.min()), max(high, values.max())
+    centre, spread = values.mean(), values.std() + 1e-6 * (high - low)
+    grid = np.linspace(low, high, 101)
+    grid = np.unique(np.clip([*grid, *(centre + spread * np.sinh(np.linspace(-4, 4, 101)))], low, high))
+    among = np.searchsorted(np.sort(values), grid) / len(values)
+    measure = 0.45 * among + 0.35 * np.arctan((grid - centre) / (2 * spread)) / np.pi + 0.2 * grid / (high - low)
+    return np.interp(np.linspace(measure[0], measure[-1], BINS + 1), measure, grid)

@@ -1,0 +1,140 @@
+"""Save a sampler's chain so that it survives a kill, and continue only a chain that is this sampler's own."""
+
+import io
+from pathlib import Path
+
+import emcee
+import h5py
+import numpy as np
+
+from ..chains.formats.ensembles import FORMAT_VERSION
+from ..chains.formats.sampled import SampledChains, is_sampled, read_sampled, sampled_bytes
+from ..chains.table import recorded_correlation
+from ..errors import InputError, listing
+from ..inputs.files import reading, replace_file, strings
+from ..inputs.hdf5 import open_hdf5
+from ..sampling.ensemble import Ensemble
+from ..sampling.gibbs import Gibbs, History
+from ..sampling.posterior import Posterior
+from ..sampling.settings import Method
+
+_KIND = "a chain to continue (--overwrite starts afresh)"
+_REMEDY = "Choose another posterior.chain, or pass --overwrite to replace it."
+
+
+def method_of(path: Path) -> Method:
+    """Which of our samplers wrote a file. Any other file is refused."""
+    with reading(path, _KIND), open_hdf5(path) as file:
+        if is_sampled(file):
+            return "gibbs"
+        if "mcmc/priors" in file:
+            return "emcee"
+    raise InputError(f"{path} exists, and `sample` did not write it. {_REMEDY}")
+
+
+def save(path: Path, sampler: Gibbs | Ensemble) -> None:
+    if isinstance(sampler, Ensemble):
+        replace_file(path, _ensemble_bytes(sampler))
+        return
+    posterior, history = sampler.posterior, sampler.history
+    chains = SampledChains(
+        posterior.names,
+        posterior.correlation,
+        sampler.settings.seed,
+        posterior.priors.table,
+        history.warm_up,
+        history.rows,
+    )
+    replace_file(path, sampled_bytes(chains))
+
+
+def restore(path: Path, sampler: Gibbs | Ensemble) -> None:
+    """Give a fresh sampler the file's chain."""
+    wrote = method_of(path)
+    if (wrote == "gibbs") != isinstance(sampler, Gibbs):
+        raise InputError(
+            f"{path} was sampled with a different method. Set `method: {wrote}` under `sampler` to continue it."
+            f" {_REMEDY}"
+        )
+    with reading(path, _KIND), open_hdf5(path) as file:
+        different = (
+            _restore_gibbs(path, file, sampler)
+            if isinstance(sampler, Gibbs)
+            else _restore_ensemble(file["mcmc"], sampler)
+        )
+    if changed := [key for key, differs in different.items() if differs]:
+        raise InputError(f"{path} was sampled with different {listing(changed)}. {_REMEDY}")
+
+
+def _restore_gibbs(path: Path, file: h5py.File, sampler: Gibbs) -> dict[str, bool]:
+    stored, posterior = read_sampled(path, file), sampler.posterior
+    sampler.history = History(stored.warm_up, stored.rows)
+    wanted, sweeps, begun = sampler.settings.warm_up, stored.warm_up.shape[1], bool(stored.rows.size)
+    different = {
+        "parameters": stored.names != posterior.names,
+        "priors": not np.array_equal(stored.priors, posterior.priors.table),
+        "correlation": stored.correlation != posterior.correlation,
+        "chains": len(stored.warm_up) != sampler.chains,
+        "seed": stored.seed != sampler.settings.seed,
+        "warm_up": (wanted or sweeps) != sweeps if begun else sweeps > sampler.longest_warm_up,
+    }
+    # A warm-up is no part of the posterior, so one from another model does no harm.
+    if begun and not any(different.values()):
+        different |= _other_posterior(posterior, stored.rows[:4, -1, :-2], *stored.rows[:4, -1, -2:].T)
+    return different
+
+
+def _restore_ensemble(group: h5py.Group, sampler: Ensemble) -> dict[str, bool]:
+    backend, posterior = sampler.backend, sampler.posterior
+    backend.reset(int(group.attrs["nwalkers"]), int(group.attrs["ndim"]))
+    for key in ("chain", "log_prob", "blobs", "accepted"):
+        setattr(backend, key, group[key][()])
+    backend.iteration = int(group.attrs["iteration"])
+    backend.random_state = [value for key, value in sorted(group.attrs.items()) if key.startswith("random_state_")]
+    different = {
+        "parameters": strings(group["names"][()]) != posterior.names,
+        "priors": not np.array_equal(group["priors"][()], posterior.priors.table),
+        "correlation": (recorded_correlation(group.attrs) or "curn") != posterior.correlation,
+        "walkers": group.attrs["nwalkers"] != sampler.walkers,
+    }
+    if not any(different.values()):
+        different |= _other_posterior(
+            posterior, backend.chain[-1, :4], backend.log_prob[-1, :4], backend.blobs["lnlike"][-1, :4]
+        )
+    return different
+
+
+def _other_posterior(
+    posterior: Posterior, draws: np.ndarray, ln_post: np.ndarray, ln_like: np.ndarray
+) -> dict[str, bool]:
+    """Whether the stored densities are no longer what the model and the priors give."""
+    likelihoods = [posterior.ln_likelihood(draw) for draw in draws]
+    priors = [posterior.priors.ln_density(draw) for draw in draws]
+    return {
+        "model or data": not np.allclose(likelihoods, ln_like, rtol=1e-10, atol=1e-4),
+        "priors": not np.allclose(priors, ln_post - ln_like, rtol=0, atol=1e-4),
+    }
+
+
+def _ensemble_bytes(sampler: Ensemble) -> bytes:
+    """In the layout of emcee's HDFBackend, which can open it. That backend's own writes do not survive a kill."""
+    backend, posterior, buffer = sampler.backend, sampler.posterior, io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        group = file.create_group("mcmc")
+        walkers, size = backend.shape
+        group.attrs.update(
+            version=emcee.__version__,
+            pta_harmonics_format_version=FORMAT_VERSION,
+            pta_harmonics_correlation=posterior.correlation,
+            nwalkers=walkers,
+            ndim=size,
+            has_blobs=True,
+            iteration=backend.iteration,
+            **{f"random_state_{index}": part for index, part in enumerate(backend.random_state)},
+        )
+        for key in ("chain", "log_prob", "blobs"):
+            steps = getattr(backend, key)[: backend.iteration]
+            group.create_dataset(key, data=steps, maxshape=(None, *steps.shape[1:]))
+        names = np.array(posterior.names, h5py.string_dtype())
+        group.update(accepted=backend.accepted, names=names, priors=posterior.priors.table)
+    return buffer.getvalue()

@@ -1,0 +1,191 @@
+"""What the Gibbs sampler takes from a model: owners, each pulsar's likelihood, the HD split, and priors."""
+
+import numpy as np
+import pytest
+from enterprise.signals import gp_signals as gp
+from enterprise.signals import parameter, signal_base, utils
+from enterprise.signals import white_signals as white
+from scipy import stats
+from support import zoo
+from support.pulsars import NAMES, SPAN
+
+import pta_harmonics
+from pta_harmonics import InputError
+from pta_harmonics.chains.opening import open_chains
+from pta_harmonics.estimators.sky import ORF_SCALE, hd_curve
+from pta_harmonics.models.enterprise.adapter import EnterpriseModel
+from pta_harmonics.models.enterprise.internals import forget
+from pta_harmonics.models.enterprise.priors import pta_priors
+from pta_harmonics.models.enterprise.structure import inspect_pta
+from pta_harmonics.sampling.plan import make_plan
+from pta_harmonics.sampling.posterior import Posterior
+from pta_harmonics.sampling.priors import Priors
+from pta_harmonics.sampling.sweeps import Stretch
+
+
+def posterior_of(psrs, pta, correlation="curn", common=None, given=None):
+    structure = inspect_pta(psrs, pta, common)
+    model = EnterpriseModel(structure)
+    return Posterior(model, Priors(given or {}, model.parameters, pta_priors(structure)), correlation)
+
+
+def as_draws(posterior, points):
+    return np.array([np.hstack([point[name] for name in posterior.model.parameters.free]) for point in points])
+
+
+def of_enterprise(pta, point):
+    for collection in pta._signalcollections:
+        forget([collection, *collection.signals])
+    return pta.get_lnlikelihood(point)
+
+
+@pytest.mark.parametrize("kind", zoo.ZOO)
+def test_every_kind_of_model(psrs, kind):
+    psrs = psrs[:3]
+    pta = zoo.ZOO[kind](psrs, True)
+    posterior = posterior_of(psrs, pta, "hd", "gw" if kind == "extra common process" else None)
+    owners, points = posterior.owners, zoo.points(pta, 2)
+    first, second = draws = as_draws(posterior, points)
+
+    changes = [np.diff([f(draw) for draw in draws]) for f in (posterior.ln_likelihood, posterior.priors.ln_density)]
+    theirs = [[of_enterprise(pta, point) for point in points], [pta.get_lnprior(point) for point in points]]
+    np.testing.assert_allclose(changes, np.diff(theirs), rtol=1e-6, atol=1e-4)
+
+    assert sorted(column for own in owners.blocks.values() for block in own for column in block) == [*range(len(first))]
+    for pulsar in owners.blocks.keys() - {owners.array}:
+        moved = np.where(owners.of_column == pulsar, second, first)
+        terms = [posterior.curn_terms(draw) + posterior.prior_terms(draw) for draw in (first, moved)]
+        assert np.flatnonzero(terms[0] != terms[1]).tolist() == [pulsar]
+
+    plan = make_plan(posterior, draws, hd=True)
+    (row,) = Stretch(plan._replace(own=plan.own[:3], shared=plan.shared[:3]), first, (0,), range(1), scored=True)(
+        posterior
+    )
+    np.testing.assert_allclose(row[-2:], posterior.ln_posterior(row[:-2]), rtol=1e-9, atol=1e-5)
+
+
+def with_red_noise(psrs, amplitudes, gamma=None):
+    """A PTA in which each pulsar's red noise has the given amplitude."""
+    base = gp.TimingModel() + white.MeasurementNoise(efac=parameter.Constant(1.1)) + zoo.common(False)
+    gamma = gamma or parameter.Constant(3)
+    red = [gp.FourierBasisGP(utils.powerlaw(log10_A=own, gamma=gamma), components=3, Tspan=SPAN) for own in amplitudes]
+    return signal_base.PTA([(base + own)(psr) for own, psr in zip(red, psrs, strict=False)])
+
+
+def owners_by_name(posterior):
+    return dict(zip(posterior.names, posterior.owners.of_column.tolist(), strict=True))
+
+
+def test_owners_come_from_the_structure_and_not_the_names(psrs):
+    uniform = parameter.Uniform(-15, -13)
+    pair = uniform(f"{NAMES[0]}_log10_A")
+    pta = with_red_noise(psrs, [pair, uniform("gw_own"), pair, uniform(f"{NAMES[1]}_log10_A")])
+    assert owners_by_name(posterior_of(psrs, pta)) == {
+        f"{NAMES[0]}_log10_A": 4,
+        f"{NAMES[1]}_log10_A": 3,
+        "gw_own": 1,
+        "gw_gamma": 4,
+        "gw_log10_A": 4,
+    }
+
+
+def test_a_prior_that_ties_two_pulsars_makes_their_numbers_shared(psrs):
+    leader = parameter.Uniform(-15, -13)("leader")
+    pta = with_red_noise(psrs, [leader, parameter.Normal(leader, 0.1)("follower"), parameter.Normal(-14, 1)("apart")])
+    found = owners_by_name(posterior_of(psrs, pta))
+    assert (found["leader"], found["follower"], found["apart"]) == (3, 3, 2)
+
+
+def test_summed_processes(psrs):
+    pta = zoo.ZOO["extra common process"](psrs, False)
+    posterior, points = posterior_of(psrs, pta, common=["gw", "crn"]), zoo.points(pta, 2)
+    assert set(posterior.owners.of_column) == {5}
+    ours = [posterior.ln_likelihood(draw) for draw in as_draws(posterior, points)]
+    np.testing.assert_allclose(np.diff(ours), np.diff([of_enterprise(pta, point) for point in points]), atol=1e-5)
+
+
+def test_the_signal_and_its_integrals_against_dense_algebra(psrs):
+    pta = zoo.plain(psrs)
+    posterior = posterior_of(psrs, pta, "hd")
+    (draw,), coupling, rng = as_draws(posterior, zoo.points(pta, 1)), posterior.coupling, np.random.default_rng(0)
+    without, amplitudes = posterior.signal_amplitudes(draw)
+    positions, x = posterior.model.array.positions, amplitudes.x.ravel()
+    covariance = ORF_SCALE * hd_curve(positions @ positions.T)
+    np.fill_diagonal(covariance, coupling.share)
+    prior = np.kron(covariance, np.eye(8))
+    z = np.einsum("ab,aij->aibj", np.eye(5), amplitudes.z).reshape(40, 40)
+    precision = np.linalg.inv(prior) + z
+
+    signals = np.array([coupling.draw_signal(amplitudes, rng).ravel() for _ in range(1500)])
+    white = (signals - np.linalg.solve(precision, x)) @ np.linalg.cholesky(precision)
+    assert abs(white.mean(axis=0)).max() < 0.1 and abs(np.cov(white.T) - np.eye(40)).max() < 0.13
+    assert abs(white.var() - 1) < 0.02
+
+    integrated = np.array([0, 3, 4])
+    free = np.tile(np.isin(np.arange(8), integrated), 5)
+    held = signals[0] * ~free
+    left, block = (x - z @ held)[free], np.ix_(free, free)
+    expected = without.sum() + held @ (x - z @ held / 2) + left @ np.linalg.solve(precision[block], left) / 2
+    expected -= np.linalg.slogdet(precision[block] @ prior[block])[1] / 2
+    assert posterior.hd_terms(draw, held.reshape(5, 8), integrated).sum() == pytest.approx(expected, abs=1e-7)
+
+
+@parameter.function
+def ramp(value, start=0):
+    return (value - start) * (start < value < start + 2)
+
+
+def test_a_ptas_priors_are_sampled_and_can_be_overridden(psrs, tmp_path):
+    """The amplitudes are far too small for the data to see, so each posterior is its prior."""
+    amplitudes = [
+        parameter.LinearExp(-24, -22)("linear"),
+        parameter.Normal(-25, 0.5)("normal"),
+        parameter.TruncNormal(-24, 1, -24.5, -22)("cut"),
+        parameter.UserParameter(prior=ramp(start=-25))("ramp"),
+        parameter.LinearExp(-24, -22)("overridden"),
+    ]
+    fixed = {"gw_gamma": 4, "gw_log10_A": -14}
+    options = {"priors": {"overridden": [-30, -29]}, "fixed": fixed, "warm_up": 45, "steps": 250, "workers": 1}
+    pta_harmonics.sample((psrs, with_red_noise(psrs, amplitudes)), tmp_path / "chain.h5", **options)
+    (table,) = open_chains(tmp_path / "chain.h5")
+    found = dict(zip(table.names, np.concatenate(list(table.blocks()))[::3].T, strict=True))
+    laws = {
+        "linear": lambda x: (10 ** (x + 24) - 1) / 99,
+        "normal": stats.norm(-25, 0.5).cdf,
+        "cut": stats.truncnorm(-0.5, 2, -24).cdf,
+        "ramp": lambda x: (x + 25) ** 2 / 4,
+        "overridden": stats.uniform(-30, 1).cdf,
+    }
+    assert min(stats.kstest(found[name], law).pvalue for name, law in laws.items()) > 0.002
+
+
+def test_vector_priors(psrs):
+    from enterprise.signals.gp_priors import free_spectrum
+
+    sizes = {
+        "bounds": parameter.Uniform(np.array([-9, -8, -7]), -6, size=3),
+        "correlated": parameter.Normal(np.full(3, -7.0), 0.04 * (np.eye(3) + 1), size=3),
+    }
+    for name, rho in sizes.items():
+        pta = zoo.build(psrs, zoo.common(False, free_spectrum(log10_rho=rho(name)), components=3))
+        priors, draws = posterior_of(psrs, pta).priors, np.array([[-8.5, -7.5, -6.5], [-7, -6.8, -6.9], [-7, -7, -7.5]])
+        with np.errstate(divide="ignore"):
+            theirs = np.array([pta.get_lnprior({name: draw}) for draw in draws])
+        ours = np.array([priors.ln_density(draw) for draw in draws])
+        np.testing.assert_allclose(ours - ours[0], theirs - theirs[0])
+        assert np.all((priors.box[0] < draws[1]) & (draws[1] < priors.box[1]))
+
+
+@pytest.mark.parametrize(
+    ("amplitude", "message"),
+    [
+        (parameter.Normal(parameter.Uniform(-15, -13)("centre"), 1), "depends on centre.*sampler.priors"),
+        (parameter.UserParameter(prior=parameter.Function(lambda value: 1.0)), "range could not be found"),
+        (parameter.Normal(-14, 0), "no finite width"),
+    ],
+)
+def test_priors_that_cannot_be_sampled(psrs, amplitude, message):
+    pta = with_red_noise(psrs, [amplitude("own")] * 2 + [parameter.Constant(-14)])
+    with pytest.raises(InputError, match=message):
+        posterior_of(psrs, pta)
+    assert posterior_of(psrs, pta, given={"own": (-15, -13)}).priors.uses_pta

@@ -1,0 +1,83 @@
+"""Every move passes one known-answer test, alone and inside the sampler's own step."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from pta_harmonics.models.model import Parameters
+from pta_harmonics.models.separable import Wiring
+from pta_harmonics.sampling.moves import MOVES
+from pta_harmonics.sampling.plan import make_plan
+from pta_harmonics.sampling.posterior import Posterior
+from pta_harmonics.sampling.priors import Priors
+from pta_harmonics.sampling.settings import Normal
+from pta_harmonics.sampling.sweeps import Stretch
+
+COPIES, SWEEPS = 60, 600
+
+
+class Known(Posterior):
+    """Many copies of one "pulsar" of three numbers, whose posterior is known.
+
+    `a` is a peak beside a plateau, as red noise is. `b` is normal about a. `c` has only its normal prior.
+    """
+
+    def __init__(self):
+        names = [f"{copy}_{key}" for copy in range(COPIES) for key in "abc"]
+        wiring = Wiring({name: {index // 3} for index, name in enumerate(names)}, np.reshape(names, (-1, 3)).tolist())
+        array = type("Array", (list,), {"positions": np.eye(3)})(range(COPIES))
+        model = SimpleNamespace(parameters=Parameters(dict.fromkeys(names, 0)), array=array, wiring=wiring)
+        given = {"*_a": (0, 4), "*_b": (-9, 13), "*_c": Normal(mean=2, sigma=3)}
+        super().__init__(model, Priors(given, model.parameters, {}), "curn")
+
+    def curn_terms(self, draw):
+        a, b, _ = draw.reshape(-1, 3).T
+        peak = np.exp(-((a - 3) ** 2) / 0.08) / np.sqrt(0.08 * np.pi)
+        return np.append(np.log(1 / 4 + peak) - (b - a) ** 2 / 2, 0)
+
+    @staticmethod
+    def exact(rng, count):
+        shape = count, COPIES
+        a = np.where(rng.random(shape) < 0.5, rng.uniform(0, 4, shape), rng.normal(3, 0.2, shape))
+        return np.stack([a, rng.normal(a), rng.normal(2, 3, shape)], axis=2).reshape(count, -1)
+
+
+def errors(move):
+    """How far some averages are from the truth, in standard errors, and how many draws the chains are worth."""
+    posterior, rng = Known(), np.random.default_rng(0)
+    # The move is fitted to the wrong distribution, so only its acceptance ratio can make the answer right.
+    plan = make_plan(posterior, 0.8 * posterior.exact(rng, 300) + 0.1, hd=False, moves=[move])
+    rows = Stretch(plan, posterior.exact(rng, 1)[0], (0,), range(SWEEPS))(posterior)
+    a, b, c = rows.reshape(SWEEPS, COPIES, 3).transpose(2, 0, 1)
+    uniform = np.array([a / 8 + stats.norm.cdf(a, 3, 0.2) / 2, stats.norm.cdf(b - a), stats.norm.cdf(c, 2, 3)])
+    # Each is uniform and independent of the others, so all of these average to zero.
+    centred = np.concatenate([uniform - 1 / 2, (uniform - 1 / 2) ** 2 - 1 / 12, [np.prod(uniform[:2] - 1 / 2, axis=0)]])
+    means = centred.mean(axis=1)
+    error = means.std(axis=1, ddof=1) / np.sqrt(COPIES)
+    return abs(means.mean(axis=1) / error), 1 / 12 / error[:3].max() ** 2
+
+
+@pytest.mark.parametrize("move", MOVES)
+def test_the_known_answer(move):
+    distance, samples = errors(move)
+    assert distance.max() < 3.5 and samples > 500
+
+
+@pytest.mark.parametrize("move", MOVES)
+def test_the_known_answer_catches_a_wrong_ratio(move):
+    class Wrong(move):
+        def propose(self, current, rng):
+            new, ratio = super().propose(current, rng)
+            return new, 0.8 * ratio + 0.1 * (new - current)[:, 0]
+
+    assert errors(Wrong)[0].max() > 4
+
+
+@pytest.mark.parametrize("move", MOVES)
+def test_a_move_can_be_fitted_to_chains_that_never_moved(move):
+    low, high = np.zeros((2, 2)), np.ones((2, 2))
+    draws = np.broadcast_to([[[0.0, 1.0]], [[0.3, 0.3]]], (2, 40, 2))
+    new, ratio = move(draws, low, high).propose(draws[:, 0], np.random.default_rng(0))
+    assert np.isfinite(ratio).all() and np.all(new != draws[:, 0])
