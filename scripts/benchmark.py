@@ -171,27 +171,7 @@ def long_chain(shared: Path) -> None:
     print(f"a 2 GB text chain: {taken:.0f} s, {memory / 1e6:.0f} MB")
 
 
-def sampler(_: Path) -> None:
-    """Twenty simulated pulsars, some of them with sampled red noise."""
-    for noisy in (0, 2, 5, 10):
-        red = {f"pulsar{number + 1}": {"red_noise": {"log10_A": -13.7, "gamma": 3.5}} for number in range(noisy)}
-        array = {"positions": 20, "span_years": 15, "cadence_days": 14, "precision_ns": 400, "pulsars": red}
-        with tempfile.TemporaryDirectory() as folder:
-            path = pta_harmonics.simulate(
-                {"array": array, "background": {"log10_A": -14.5, "gamma": 13 / 3, "components": 10}}, folder
-            )
-            config = load(Config, path, "").model_dump(mode="json", exclude_unset=True)
-            config["posterior"] = {"chain": f"{folder}/chain.h5"}
-            config["sampler"] = {"priors": {"*_log10_A": [-18, -12], "*_gamma": [1, 7]}, "steps": 5000}
-            start, found = time.perf_counter(), pta_harmonics.sample(config)
-        slowest, step = found.autocorrelation.max(), (time.perf_counter() - start) / found.steps
-        print(f"{len(found.names)} parameters: τ = {slowest:.0f} steps; 67 τ take {67 * slowest * step:.0f} s")
-
-
-PARTS = {
-    part.__name__: part
-    for part in (draw, other_solvers, routes, scaling, workers, peers, geometry, long_chain, sampler)
-}
+PARTS = {part.__name__: part for part in (draw, other_solvers, routes, scaling, workers, peers, geometry, long_chain)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -70,9 +70,7 @@ def small(tmp_path_factory):
 )
 def test_both_samplers_agree_with_quadrature(small, tmp_path, monkeypatch, method, correlation, integrated):
     project, grid, ln_likelihoods = small
-    monkeypatch.setattr(
-        plan, "INTEGRATED_VALUES", integrated
-    )  # At 12, most of the signal is held, as in a large array.
+    monkeypatch.setattr(plan, "INTEGRATED_VALUES", integrated)  # At 12, most of the signal is held.
     own = {"warm_up": 45, "effective_samples": 1000} if method == "gibbs" else {"walkers": 8, "steps": 1000}
     config = project.config | {
         "data": {"products": project.products},
@@ -274,7 +272,7 @@ from support import pulsars, zoo
 
 def build():
     psrs = pulsars.load(__import__("pathlib").Path({folder!r}))[:3]
-    signal = gp_signals.FourierBasisCommonGP(zoo.powerlaw("gw"), utils.{orf}_orf(), 3, Tspan=zoo.SPAN, name="gw")
+    signal = gp_signals.FourierBasisCommonGP(zoo.powerlaw("gw"), utils.{orf}_orf(), components=3, Tspan=zoo.SPAN, name="gw")
     return psrs, zoo.build(psrs, signal)
 """
 
@@ -301,7 +299,7 @@ def test_what_a_correlated_factory_gets(feathers, tmp_path, orf, sampler, expect
         "estimator": {"lmax": 1},
     }
     if expected is None:
-        with pytest.raises(InputError, match="neither CURN nor HD.*sampler.correlation"):
+        with pytest.raises(InputError, match=r"neither CURN nor HD.*sampler.correlation"):
             pta_harmonics.sample(config)
         return
     found, said = codes(pta_harmonics.sample, config)

@@ -36,7 +36,7 @@ def as_draws(posterior, points):
 def of_enterprise(pta, point):
     for collection in pta._signalcollections:
         forget([collection, *collection.signals])
-    return pta.get_lnlikelihood(point)
+    return pta.get_lnlikelihood(point, phiinv_method="sparse")
 
 
 @pytest.mark.parametrize("kind", zoo.ZOO)
@@ -44,11 +44,13 @@ def test_every_kind_of_model(psrs, kind):
     psrs = psrs[:3]
     pta = zoo.ZOO[kind](psrs, True)
     posterior = posterior_of(psrs, pta, "hd", "gw" if kind == "extra common process" else None)
-    owners, points = posterior.owners, zoo.points(pta, 2)
-    first, second = draws = as_draws(posterior, points)
+    owners, priors = posterior.owners, posterior.priors
+    first, second = draws = np.clip(as_draws(posterior, zoo.points(pta, 2)), priors.low, priors.high)
+    points = [posterior.model.parameters.named(draw) for draw in draws]
 
-    changes = [np.diff([f(draw) for draw in draws]) for f in (posterior.ln_likelihood, posterior.priors.ln_density)]
+    changes = [np.diff([f(draw) for draw in draws]) for f in (posterior.ln_likelihood, priors.ln_density)]
     theirs = [[of_enterprise(pta, point) for point in points], [pta.get_lnprior(point) for point in points]]
+    assert np.isfinite(changes).all()
     np.testing.assert_allclose(changes, np.diff(theirs), rtol=1e-6, atol=1e-4)
 
     assert sorted(column for own in owners.blocks.values() for block in own for column in block) == [*range(len(first))]

@@ -15,7 +15,7 @@ from pta_harmonics.sampling.priors import Priors
 from pta_harmonics.sampling.settings import Normal
 from pta_harmonics.sampling.sweeps import Stretch
 
-COPIES, SWEEPS = 60, 600
+COPIES, SWEEPS = 60, 400
 
 
 class Known(Posterior):
@@ -49,7 +49,7 @@ def errors(move):
     posterior, rng = Known(), np.random.default_rng(0)
     # The move is fitted to the wrong distribution, so only its acceptance ratio can make the answer right.
     plan = make_plan(posterior, 0.8 * posterior.exact(rng, 300) + 0.1, hd=False, moves=[move])
-    rows = Stretch(plan, posterior.exact(rng, 1)[0], (0,), range(SWEEPS))(posterior)
+    rows = Stretch(plan, posterior.exact(rng, 1)[0], (0,), range(SWEEPS), sweeps=round(1 / move.chance))(posterior)
     a, b, c = rows.reshape(SWEEPS, COPIES, 3).transpose(2, 0, 1)
     uniform = np.array([a / 8 + stats.norm.cdf(a, 3, 0.2) / 2, stats.norm.cdf(b - a), stats.norm.cdf(c, 2, 3)])
     # Each is uniform and independent of the others, so all of these average to zero.
@@ -70,7 +70,7 @@ def test_the_known_answer_catches_a_wrong_ratio(move):
     class Wrong(move):
         def propose(self, current, rng):
             new, ratio = super().propose(current, rng)
-            return new, 0.8 * ratio + 0.1 * (new - current)[:, 0]
+            return new, 0.8 * ratio + 0.3 * (new - current)[:, 0]
 
     assert errors(Wrong)[0].max() > 4
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..estimators.amplitudes import Amplitudes, Latents
 from .model import Batch, Model, Values
@@ -48,6 +49,14 @@ class _EachPulsar(Latents):
         pivots = np.einsum("bii->bi", self._factor) * self._sigmas
         return np.vecdot(self._solved, self._solved) / 2 - np.log(pivots).sum(axis=1)
 
+    def quick_amplitudes(self, count: int, columns: np.ndarray) -> Amplitudes:
+        """These `columns` of `amplitudes(count)`. A faint latent's z is accurate beside 1, and not beside itself."""
+        blocks = self._factor[:, -count:, -count:] * self._sigmas[:, -count:, None]
+        for block in blocks:
+            block[:] = lapack.dtrtri(block.T, overwrite_c=True)[0].T
+        inverse = blocks[:, :, columns]
+        return Amplitudes(np.vecmat(self._solved[:, -count:], inverse), np.eye(len(columns)) - inverse.mT @ inverse)
+
 
 class Separated:
     """The pulsars as independent of each other, with `ln_likelihoods` (N,).
@@ -75,11 +84,12 @@ class Separated:
             self.ln_likelihoods[pulsars] += latents.ln_likelihoods
             self._factored.append((pulsars, latents, variances[:, -size:]))
 
-    def amplitudes(self) -> Amplitudes:
-        """Each pulsar's x and z, for the noise and the residuals that are left."""
-        count, size = len(self.ln_likelihoods), len(self._common)
+    def amplitudes(self, columns: np.ndarray) -> Amplitudes:
+        """These columns of each pulsar's x and z, for the noise and the residuals that are left."""
+        count, size = len(self.ln_likelihoods), len(columns)
         x, z = np.empty((count, size)), np.empty((count, size, size))
         for pulsars, latents, total in self._factored:
-            own, scale = latents.amplitudes(size), np.sqrt(self._common / np.where(total > 0, total, 1))
+            own = latents.quick_amplitudes(len(self._common), columns)
+            scale = np.sqrt(self._common / np.where(total > 0, total, 1))[:, columns]
             x[pulsars], z[pulsars] = own.x * scale, own.z * scale[:, :, None] * scale[:, None]
         return Amplitudes(x, z)

@@ -151,4 +151,4 @@ class Gibbs:
 def sweeps_per_step(posterior: Posterior) -> int:
     """Each stored step needs the whole HD likelihood, which for a large array costs as much as several sweeps."""
     values = posterior.owners.array * posterior.model.common.size
-    return int(np.clip(values // 900, 1, 20)) if posterior.correlation == "hd" else 1
+    return int(np.clip(values // 600, 1, 20)) if posterior.correlation == "hd" else 1

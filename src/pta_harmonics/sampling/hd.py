@@ -34,12 +34,12 @@ class Coupling:
         self._ln_det = 2 * np.log(np.diag(self._root)).sum()
         self._space = Workspace()
 
-    def ln_integral(self, amplitudes: Amplitudes, columns: np.ndarray) -> float:
-        """What ln L gains when these columns of the signal are integrated over their prior.
+    def ln_integral(self, amplitudes: Amplitudes) -> float:
+        """What ln L gains when the amplitudes' columns of the signal are integrated over their prior.
 
         With A = C⁻¹ ⊗ I + z, that is ½ (xᵀ A⁻¹ x − ln det A − ln det (C ⊗ I)).
         """
-        x, z = amplitudes.x[:, columns], amplitudes.z[:, columns][:, :, columns]
+        x, z = amplitudes.x, amplitudes.z
         pulsars, width = x.shape
         # Bordering A with x leaves L⁻¹ x in the factor's last row.
         bordered = self._space.array("bordered", (x.size + 1, x.size + 1), float)

@@ -42,13 +42,13 @@ class Posterior:
     def hd_terms(self, draw: np.ndarray, signal: np.ndarray, integrated: np.ndarray) -> np.ndarray:
         """ln L given the correlated `signal` (N, n), but for its `integrated` columns, where it must be zero."""
         pulsars = self._without_signal(draw, signal)
-        joint = self.coupling.ln_integral(pulsars.amplitudes(), integrated) if len(integrated) else 0.0
+        joint = self.coupling.ln_integral(pulsars.amplitudes(integrated)) if len(integrated) else 0.0
         return np.append(pulsars.ln_likelihoods, joint)
 
     def signal_amplitudes(self, draw: np.ndarray) -> tuple[np.ndarray, Amplitudes]:
         """Each pulsar's ln L (N,) with no correlated signal, and what its data say of that signal."""
         pulsars = self._without_signal(draw, None)
-        return pulsars.ln_likelihoods, pulsars.amplitudes()
+        return pulsars.ln_likelihoods, pulsars.amplitudes(np.arange(self.model.common.size))
 
     def guarded(self, terms: Callable[[np.ndarray], np.ndarray], draw: np.ndarray) -> np.ndarray:
         """The terms at a draw, with −∞ for any that fail."""

@@ -79,6 +79,8 @@ class _Chain:
 
     def _step(self, step: Step, rng: np.random.Generator, shared: bool) -> None:
         """One Metropolis-Hastings step. Each pulsar decides for itself, unless the numbers are `shared`."""
+        if rng.random() >= max(placed.move.chance for placed in step):
+            return
         posterior, owners = self._posterior, self._posterior.owners.of_column
         proposed, ln_ratio = self.draw.copy(), np.full(len(self._terms), -np.inf)
         for move, columns, members in step:

@@ -8,6 +8,9 @@ import numpy as np
 class Move(ABC):
     """A proposal for B independent blocks of d numbers each. It is fitted once, and never changes."""
 
+    #: The share of sweeps that use it.
+    chance = 1.0
+
     @abstractmethod
     def __init__(self, draws: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
         """Fit it to warm-up `draws` (B, n, d). The priors lie between `low` and `high` (B, d), or very nearly."""
