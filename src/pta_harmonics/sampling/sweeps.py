@@ -47,7 +47,8 @@ class _Chain:
     def sweep(self, plan: Plan, rng: np.random.Generator) -> None:
         signal = None if plan.integrated is None else self._hold_signal(rng)
         for step in plan.own:
-            self._step(step, rng, shared=False)
+            if rng.random() < max(placed.move.chance for placed in step):
+                self._step(step, rng, shared=False)
         if signal is not None and plan.integrated is not None and plan.shared:
             # The next sweep draws the whole signal afresh, so the integrated columns need no values.
             signal[:, plan.integrated] = 0
@@ -79,8 +80,6 @@ class _Chain:
 
     def _step(self, step: Step, rng: np.random.Generator, shared: bool) -> None:
         """One Metropolis-Hastings step. Each pulsar decides for itself, unless the numbers are `shared`."""
-        if rng.random() >= max(placed.move.chance for placed in step):
-            return
         posterior, owners = self._posterior, self._posterior.owners.of_column
         proposed, ln_ratio = self.draw.copy(), np.full(len(self._terms), -np.inf)
         for move, columns, members in step:

@@ -8,7 +8,7 @@ import numpy as np
 class Move(ABC):
     """A proposal for B independent blocks of d numbers each. It is fitted once, and never changes."""
 
-    #: The share of sweeps that use it.
+    #: The share of sweeps that use it on the pulsars' own numbers. The shared ones mix slowest, and always get it.
     chance = 1.0
 
     @abstractmethod
