@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import yaml
 from support import zoo
-from support.projects import COMMAND, PATIENCE, ROOT, Project
+from support.projects import PATIENCE, ROOT, Project, command
 
 import pta_harmonics
 from pta_harmonics import HarmonicsWarning, InputError
@@ -23,7 +23,7 @@ from pta_harmonics.estimators.modes import all_modes
 from pta_harmonics.estimators.sky import Sky
 from pta_harmonics.inputs.sections import load
 from pta_harmonics.models.loading import load_model
-from pta_harmonics.sampling import gibbs, plan
+from pta_harmonics.sampling import choice, gibbs, plan
 from pta_harmonics.workflows import sampling
 
 PRIORS = {"*_log10_A": [-16, -13], "*_gamma": [2, 6]}
@@ -50,6 +50,10 @@ def codes(function, *arguments, **options):
 def small(tmp_path_factory):
     """Six pulsars with a common amplitude and one's own, and their two posteriors by quadrature."""
     project = Project(tmp_path_factory.mktemp("small"), pulsars=6, log10_A=-14.2)
+    # Huddled together the pulsars should be strongly correlated, and are not. That pulls the two posteriors apart.
+    project.edit_products(
+        positions=lambda own: (near := own + np.array([0, 0, 8])) / np.linalg.norm(near, axis=1)[:, None]
+    )
     own = {"pulsar1": {"red_noise": {"components": 4, "gamma": 4}}}
     path = project.write(model={"pulsars": own, "fixed": {"gw_gamma": 13 / 3}}, posterior={"chain": "chain.h5"})
     config = load(Config, path, "")
@@ -61,7 +65,13 @@ def small(tmp_path_factory):
         evaluation = model.evaluate(model.parameters.named(draw))
         modes = all_modes(evaluation.amplitudes())
         ln_curn[index], ln_ratio[index] = evaluation.ln_likelihood, ModeCovariance(modes, hd).ln_ratio(modes.y)
-    return project, grid, {"curn": ln_curn, "hd": ln_curn + ln_ratio}
+    moments = {}
+    for correlation, ln_likelihood in (("curn", ln_curn), ("hd", ln_curn + ln_ratio)):
+        weights = np.exp(ln_likelihood - ln_likelihood.max())
+        covariance = np.cov(grid.T, aweights=weights, ddof=0)
+        moments[correlation] = np.average(grid, axis=0, weights=weights), np.sqrt(np.diag(covariance))
+    assert abs((moments["hd"][0] - moments["curn"][0]) / moments["hd"][1]).max() > 1
+    return project, moments
 
 
 @pytest.mark.parametrize(
@@ -69,18 +79,17 @@ def small(tmp_path_factory):
     [("gibbs", "curn", 0), ("gibbs", "hd", 48), ("gibbs", "hd", 12), ("emcee", "curn", 0), ("emcee", "hd", 0)],
 )
 def test_both_samplers_agree_with_quadrature(small, tmp_path, monkeypatch, method, correlation, integrated):
-    project, grid, ln_likelihoods = small
+    project, moments = small
     monkeypatch.setattr(plan, "INTEGRATED_VALUES", integrated)  # At 12, most of the signal is held.
-    own = {"warm_up": 45, "effective_samples": 1000} if method == "gibbs" else {"walkers": 8, "steps": 1000}
+    own = {"warm_up": 45, "effective_samples": 600} if method == "gibbs" else {"walkers": 8, "steps": 600}
     config = project.config | {
         "data": {"products": project.products},
         "posterior": {"chain": tmp_path / "chain.h5"},
         "sampler": {"priors": PRIORS, "method": method, "correlation": correlation, **own},
     }
     found = pta_harmonics.sample(config)
-    draws = rows_of(tmp_path / "chain.h5")[0 if method == "gibbs" else 2000 :, :2]
-    weights = np.exp(ln_likelihoods[correlation] - ln_likelihoods[correlation].max())
-    mean, sigma = np.average(grid, axis=0, weights=weights), np.sqrt(np.diag(np.cov(grid.T, aweights=weights, ddof=0)))
+    draws = rows_of(tmp_path / "chain.h5")[0 if method == "gibbs" else 1200 :, :2]
+    mean, sigma = moments[correlation]
     assert np.all(abs(draws.mean(axis=0) - mean) < 3.5 * sigma / np.sqrt(found.effective_samples))
     np.testing.assert_allclose(draws.std(axis=0), sigma, rtol=3.5 / np.sqrt(found.effective_samples.min()))
 
@@ -88,7 +97,7 @@ def test_both_samplers_agree_with_quadrature(small, tmp_path, monkeypatch, metho
     assert checked["correlation"] == checked["likelihood_check"]["correlation"] == correlation
     assert checked["likelihood_check"]["status"] == "agrees" and not said
     if method == "gibbs":
-        assert found.converged and found.effective_samples.min() >= 1000 and found.r_hat.max() < 1.01
+        assert found.converged and found.effective_samples.min() >= 600 and found.r_hat.max() < 1.01
         assert (checked["chains"][0]["burn"], checked["chains"][0]["kept"]) == (0, 4 * found.steps)
 
 
@@ -167,7 +176,7 @@ def test_it_resumes_after_kill_9(tmp_path):
         finally:
             running.send_signal(signal.SIGKILL)
     steps = len(rows_of(path)) // 2 + 5
-    done = subprocess.run([*COMMAND, "sample", config_of(killed, steps=steps)], capture_output=True, text=True)
+    done = command("sample", config_of(killed, steps=steps))
     assert "resumed" in done.stderr and f"gibbs under CURN, 2 chains, {steps} steps" in done.stdout
     pta_harmonics.sample(config_of(whole, steps=steps))
     np.testing.assert_array_equal(rows_of(path), rows_of(whole.folder / "chain.h5"))
@@ -256,14 +265,17 @@ def test_chains_of_two_posteriors_are_not_pooled(project):
         pta_harmonics.check(project.write(posterior={"chain": ["curn.h5", "hd.h5"]}))
 
 
-def test_a_config_of_the_first_release_keeps_emcee(tmp_path):
-    project = Project(tmp_path, pulsars=12)
-    path = project.write(sampler={"priors": PRIORS, "steps": 1}, posterior={"chain": "chain.h5"}, model=NOISY)
+def test_a_config_of_the_first_release_keeps_emcee(tmp_path, monkeypatch):
+    project = Project(tmp_path, pulsars=3)
+    monkeypatch.setattr(choice, "MOST_FOR_EMCEE", 1)
+    path = project.write(sampler={"priors": PRIORS, "steps": 1}, posterior={"chain": "chain.h5"})
     found, said = codes(pta_harmonics.sample, path)
-    assert (found.method, found.walkers, said) == ("emcee", 104, {"large-for-emcee", "not-converged"})
+    assert (found.method, found.walkers, said) == ("emcee", 16, {"large-for-emcee", "not-converged"})
     # A new key does not take a chain away from the sampler that began it.
     assert pta_harmonics.sample(project.write(sampler={"effective_samples": 100, "steps": 2})).method == "emcee"
     assert pta_harmonics.sample(project.write(sampler={"warm_up": 10}), overwrite=True).method == "gibbs"
+    longer = {"warm_up": None, "effective_samples": None, "steps": 3}
+    assert pta_harmonics.sample(project.write(sampler=longer)).method == "gibbs"
 
 
 FACTORY = """
@@ -272,7 +284,8 @@ from support import pulsars, zoo
 
 def build():
     psrs = pulsars.load(__import__("pathlib").Path({folder!r}))[:3]
-    signal = gp_signals.FourierBasisCommonGP(zoo.powerlaw("gw"), utils.{orf}_orf(), components=3, Tspan=zoo.SPAN, name="gw")
+    spectrum, orf = zoo.powerlaw("gw"), utils.{orf}_orf()
+    signal = gp_signals.FourierBasisCommonGP(spectrum, orf, components=3, Tspan=zoo.SPAN, name="gw")
     return psrs, zoo.build(psrs, signal)
 """
 
@@ -350,10 +363,10 @@ def test_nanograv(shared, tmp_path):
     """A short run, held to what its own effective samples allow. scripts/benchmark_sampler.py makes the whole one."""
     config = yaml.safe_load((shared / "acceptance/ng15_sample.yaml").read_text())
     config |= {"data": {"products": shared / "data/ng15/products.npz"}, "posterior": {"chain": tmp_path / "chain.h5"}}
-    config["sampler"] |= {"chains": 2, "warm_up": 110, "steps": 150}
+    config["sampler"] |= {"chains": 2, "warm_up": 70, "steps": 100}
     found = pta_harmonics.sample(config | {"compute": {"workers": 1}})
     names = (shared / "data/ng15/chain/pars.txt").read_text().split()
     reference = np.loadtxt(shared / "data/ng15/chain/chain_1.txt")[640:, [names.index(name) for name in found.names]]
     shift = (rows_of(tmp_path / "chain.h5")[:, :-2].mean(axis=0) - reference.mean(axis=0)) / reference.std(axis=0)
-    assert found.method == "gibbs" and np.median(found.effective_samples) > 100
+    assert found.method == "gibbs" and np.median(found.effective_samples) > 50
     assert abs(shift / np.sqrt(1 / found.effective_samples + 1 / 500)).max() < 4

@@ -15,7 +15,7 @@ from pta_harmonics.sampling.priors import Priors
 from pta_harmonics.sampling.settings import Normal
 from pta_harmonics.sampling.sweeps import Stretch
 
-COPIES, SWEEPS = 60, 400
+COPIES, SWEEPS = 60, 600
 
 
 class Known(Posterior):

@@ -22,7 +22,11 @@ def choose(settings: SamplerSettings, model: Model, stated: Sampled | None, begu
 
     A request is `new` if the first release could not have served it. Any other gets what that release did.
     """
-    new = new or any(getattr(settings, key) for key in SamplerSettings.model_fields.keys() - FIRST_KEYS)
+    new = (
+        new
+        or begun == "gibbs"
+        or any(getattr(settings, key) for key in SamplerSettings.model_fields.keys() - FIRST_KEYS)
+    )
     # The Gibbs sampler is the quicker on every model that was measured, even one of two parameters.
     suited: Method = "gibbs" if new and not settings.walkers else "emcee"
     if new and not (settings.walkers or settings.chains or settings.warm_up):

@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from ..models.model import NUMERICAL
 from .blocks import Ownership
 from .moves import MOVES, Move
 from .posterior import Posterior
@@ -73,6 +75,8 @@ def _steps(
 
 def _best_measured(posterior: Posterior, draws: np.ndarray) -> np.ndarray:
     """The signal's columns that the data fix best. Held still, they would hold the shared numbers still too."""
-    examples = draws[:: 1 + len(draws) // 8]
-    information = sum(np.einsum("aii->i", posterior.signal_amplitudes(draw)[1].z) for draw in examples)
+    information = np.zeros(posterior.model.common.size)
+    for draw in draws[:: 1 + len(draws) // 8]:
+        with suppress(*NUMERICAL), np.errstate(all="ignore"):
+            information += np.nan_to_num(np.einsum("aii->i", posterior.signal_amplitudes(draw)[1].z))
     return np.sort(np.argsort(-information, kind="stable")[: max(INTEGRATED_VALUES // posterior.owners.array, 2)])

@@ -63,7 +63,8 @@ class Posterior:
         return Separated(self.model.terms(self.model.parameters.named(draw)), self.coupling.share, signal)
 
     def _whole(self, draw: np.ndarray) -> np.ndarray:
+        """Numbers that sum to ln L."""
         if self.correlation == "curn":
-            return self.curn_terms(draw)
+            return np.array([self.model.evaluate(self.model.parameters.named(draw)).ln_likelihood])
         without, amplitudes = self.signal_amplitudes(draw)
         return np.append(without, self.coupling.ln_whole_integral(amplitudes))
