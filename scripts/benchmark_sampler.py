@@ -29,6 +29,7 @@ from pta_harmonics.config import Config
 from pta_harmonics.inputs.sections import load
 from pta_harmonics.models.loading import load_model
 from pta_harmonics.models.products import read_products
+from pta_harmonics.sampling.convergence import measure
 from pta_harmonics.sampling.posterior import Posterior
 from pta_harmonics.sampling.priors import Priors
 
@@ -137,21 +138,34 @@ def epta(shared: Path, folder: Path) -> None:
     sampled("EPTA", config | {"posterior": {"chain": folder / "epta.h5"}})
 
 
-def small(_: Path, folder: Path, sizes: tuple[int, ...] = (0, 2, 5)) -> None:
-    """Both methods on twenty simulated pulsars, some of them with sampled red noise."""
-    for noisy in sizes:
-        red = {f"pulsar{number + 1}": {"red_noise": {"log10_A": -13.7, "gamma": 3.5}} for number in range(noisy)}
-        array = {"positions": 20, "span_years": 15, "cadence_days": 14, "precision_ns": 400, "pulsars": red}
-        plan = {"array": array, "background": {"log10_A": -14.5, "gamma": 13 / 3, "components": 10}}
-        path = pta_harmonics.simulate(plan, folder / "small", overwrite=True)
-        config = load(Config, path, "").model_dump(mode="json", exclude_unset=True)
-        config["posterior"] = {"chain": folder / "small/chain.h5"}
-        priors = {"*_log10_A": [-18, -12], "*_gamma": [1, 7]}
-        for method in ("gibbs", "emcee"):
-            sampled(method, config | {"sampler": {"priors": priors, "method": method, "effective_samples": 1000}})
+def twenty(folder: Path, noisy: int, **sampler: object) -> dict:
+    """Twenty simulated pulsars, some of them with sampled red noise."""
+    red = {f"pulsar{number + 1}": {"red_noise": {"log10_A": -13.7, "gamma": 3.5}} for number in range(noisy)}
+    array = {"positions": 20, "span_years": 15, "cadence_days": 14, "precision_ns": 400, "pulsars": red}
+    plan = {"array": array, "background": {"log10_A": -14.5, "gamma": 13 / 3, "components": 10}}
+    path = pta_harmonics.simulate(plan, folder / "twenty", overwrite=True)
+    return load(Config, path, "").model_dump(mode="json", exclude_unset=True) | {
+        "posterior": {"chain": folder / "twenty/chain.h5"},
+        "sampler": {"priors": {"*_log10_A": [-18, -12], "*_gamma": [1, 7]}, **sampler},
+    }
 
 
-def ptmcmc(shared: Path, folder: Path, steps: int = 120_000) -> None:
+def small(_: Path, folder: Path) -> None:
+    measure(np.random.default_rng(0).random((2, 10, 1)))  # So that no method's time includes importing ArviZ.
+    for method, sizes in (("gibbs", (0, 2, 5, 10)), ("emcee", (0, 2))):
+        for noisy in sizes:
+            sampled(method, twenty(folder, noisy, method=method, effective_samples=1000))
+
+
+def emcee(_: Path, folder: Path) -> None:
+    for noisy in (0, 2, 5, 10):
+        config = twenty(folder, noisy, steps=5000)
+        start, found = time.process_time(), pta_harmonics.sample(config, overwrite=True)
+        slowest, step = found.autocorrelation.max(), (time.process_time() - start) / found.steps
+        print(f"{len(found.names)} parameters: τ = {slowest:.0f} steps; 67 τ take {67 * slowest * step:.0f} s")
+
+
+def ptmcmc(shared: Path, folder: Path, steps: int = 100_000) -> None:
     """PTMCMCSampler as enterprise_extensions sets it up, started inside the posterior. It needs NumPy before 2.4.
 
     Its mixing does not depend on who evaluates the likelihood. So the long run uses ours, which is much quicker,
@@ -191,7 +205,7 @@ def ptmcmc(shared: Path, folder: Path, steps: int = 120_000) -> None:
         print(f"  {title}: {count:.0f} effective samples; a second, {rate / slow:.4f} or with ours {rate / quick:.3f}")
 
 
-PARTS = {part.__name__: part for part in (curn, hd, reweighted, free_spectrum, epta, small, ptmcmc)}
+PARTS = {part.__name__: part for part in (curn, hd, reweighted, free_spectrum, epta, small, emcee, ptmcmc)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
