@@ -13,8 +13,7 @@ from .model import Batch, Model, Values
 class Terms(NamedTuple):
     """A model at one draw, before anything is factorised.
 
-    `common` (n,) is the common process's share of the batches' last variances, and `ln_white` (N,) is each
-    pulsar's ln L without its basis.
+    `batches` and `common` are as for `Factored`, and `ln_white` (N,) is each pulsar's ln L without its basis.
     """
 
     batches: list[Batch]
@@ -66,17 +65,17 @@ class Separated:
     """
 
     def __init__(self, terms: Terms, removed: float = 0.0, known: np.ndarray | None = None) -> None:
-        self.ln_likelihoods, self._common = terms.ln_white.copy(), terms.common
-        self._factored = []
         size = len(terms.common)
+        self._common = terms.common if terms.common.ndim == 1 else np.ones(size)
+        self.ln_likelihoods, self._factored = terms.ln_white.copy(), []
         for pulsars, products, overlaps, variances in terms.batches:
             if not np.all(np.isfinite(variances) & (variances >= 0)):
                 raise FloatingPointError("a spectrum is negative or overflows")
             if removed:
                 variances = variances.copy()
-                variances[:, -size:] -= removed * terms.common
+                variances[:, -size:] -= removed * self._common
             if known is not None:
-                signal = known[pulsars] * np.sqrt(terms.common)
+                signal = known[pulsars] * np.sqrt(self._common)
                 explained = np.vecmat(signal, products[:, -size:])
                 self.ln_likelihoods[pulsars] += np.vecdot(signal, (overlaps - explained / 2)[:, -size:])
                 overlaps = overlaps - explained
