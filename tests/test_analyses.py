@@ -9,10 +9,11 @@ from support.projects import Project
 
 from pta_harmonics.analyses.binned import angular_bins, in_bins
 from pta_harmonics.analyses.by_frequency import spectra as by_frequency
-from pta_harmonics.analyses.significance import phase_shifted
 from pta_harmonics.estimators.amplitudes import Amplitudes, from_covariances
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
+from pta_harmonics.estimators.nulls import NullTrials
+from pta_harmonics.estimators.sky import Sky, random_positions
 
 POINT = {"chain": None, "point": "truth.json"}
 
@@ -57,14 +58,28 @@ def test_observed_statistics_are_those_of_the_plain_runs(project):
     )
 
 
-def test_a_phase_shift_is_a_rotation_of_each_sine_and_cosine():
-    amplitudes, phases = whitened(brute.random_problem(0, 3, 4)), np.random.default_rng(0).uniform(0, 6, (3, 2))
-    turns = np.array(
-        [brute.block_diag(*([[np.cos(a), -np.sin(a)], [np.sin(a), np.cos(a)]] for a in own)) for own in phases]
+@pytest.mark.parametrize(("fast", "tolerance"), [(False, 1e-9), (True, 0.01)])
+@pytest.mark.parametrize(("pulsars", "multipoles"), [(9, [0, 2, 5]), (9, [0]), (3, [0, 1, 2, 3])])
+def test_null_trials_equal_the_statistic_of_rotated_data_and_of_moved_pulsars(fast, tolerance, pulsars, multipoles):
+    problem, rng = brute.random_problem(0, pulsars, 8), np.random.default_rng(0)
+    amplitudes = whitened(problem._replace(phi=np.diag(np.repeat(np.arange(1.0, 5), 2) ** -6)))
+    nulls = NullTrials(amplitudes, Sky(problem.positions, np.array(multipoles)), fast)
+
+    def statistic(positions, x, z):
+        found = Estimator(positions, Fit(multipoles), "curn")(Amplitudes(x, z))
+        return found.clean / np.sqrt(np.diag(found.clean_cov))
+
+    phases = rng.uniform(0, 6, (5, pulsars, 4))
+    for angles, found in zip(phases, nulls.phase_shifts(phases), strict=True):
+        turns = np.array(
+            [brute.block_diag(*([[np.cos(a), -np.sin(a)], [np.sin(a), np.cos(a)]] for a in own)) for own in angles]
+        )
+        rotated = np.matvec(turns, amplitudes.x), turns @ amplitudes.z @ turns.mT
+        np.testing.assert_allclose(found, statistic(problem.positions, *rotated), atol=tolerance)
+    skies = np.array([random_positions(pulsars, rng) for _ in range(5)])
+    np.testing.assert_allclose(
+        nulls.sky_scrambles(skies), [statistic(own, amplitudes.x, amplitudes.z) for own in skies]
     )
-    shifted = phase_shifted(amplitudes, phases)
-    np.testing.assert_allclose(shifted.x, np.matvec(turns, amplitudes.x))
-    np.testing.assert_allclose(shifted.z, turns @ amplitudes.z @ turns.mT, atol=1e-14)
 
 
 @pytest.mark.parametrize("fiducial", ["hd", "curn"])

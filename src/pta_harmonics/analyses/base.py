@@ -15,33 +15,54 @@ from ..estimators.estimator import Fiducial
 from ..estimators.settings import EstimatorSettings
 from ..execution.loop import Ledger
 from ..execution.work import Task
-from ..inputs.limits import draw_memory
+from ..inputs.limits import Solver, draw_memory
 from ..inputs.sections import Section
 from ..models.model import Correlation, Model
 from .draws import DrawArrays
+
+#: Without `subsample`, an analysis uses between these many draws: the most, unless they are slow.
+LEAST_SUBSAMPLE, MOST_SUBSAMPLE = 40, 200
+#: A draw is slow when the array has more amplitudes than this, or there are more trials than this.
+QUICK_AMPLITUDES, QUICK_TRIALS = 2000, 1000
 
 
 class SharedSettings(Section):
     """The keys of the `analyses` block that several analyses read."""
 
-    subsample: PositiveInt = 40
+    subsample: PositiveInt | None = None
     trials: int = Field(default=1000, ge=1, le=1_000_000)
     trial_seed: NonNegativeInt = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """What is known before any draw is computed. `correlation` is that of the likelihood the chain sampled."""
+    """What is known before any draw is computed. `correlation` is that of the likelihood the chain sampled.
+
+    `kept` is the share of the modes that the fast path is taken to keep. By default it is all that it could.
+    """
 
     model: Model
     correlation: Correlation
     estimator: EstimatorSettings
     shared: SharedSettings
+    kept: float = 1.0
 
-    def draw_memory(self, solver: str, patterns: int | None = None) -> float:
+    def subsample(self, effort: float = 1.0) -> int:
+        """How many draws an analysis is averaged over, if each takes `effort` times the usual work."""
+        if self.shared.subsample or self.estimator.precision == "exact":
+            return self.shared.subsample or LEAST_SUBSAMPLE
+        size = len(self.model.array) * self.model.common.size / QUICK_AMPLITUDES
+        return max(int(MOST_SUBSAMPLE / max(effort, 1) / max(size, 1) ** 2), LEAST_SUBSAMPLE)
+
+    @property
+    def trial_effort(self) -> float:
+        """The `effort` of an analysis whose work is in its trials."""
+        return self.shared.trials / QUICK_TRIALS
+
+    def draw_memory(self, solver: Solver, patterns: int | None = None) -> float:
         """The bytes that a solver may need for one draw, by default for the estimator's own multipoles."""
         patterns = patterns or int(self.estimator.fit.multipoles.max()) + 1
-        return draw_memory(len(self.model.array), self.model.common.size // 2, patterns, solver)
+        return draw_memory(len(self.model.array), self.model.common.size // 2, patterns, solver, self.kept)
 
     def require_fourier_basis(self, name: str) -> None:
         if self.model.common.frequencies is None:
@@ -67,11 +88,23 @@ class Run:
     draws: DrawArrays
     evaluate: Callable[[str, Task, np.ndarray], Ledger]
 
-    def on_subsample(self, task: Task, step: str = "") -> Any:
+    def on_subsample(self, task: Task, step: str = "", effort: float = 1.0) -> Any:
         """The task's arrays at `subsample` of the draws, with the keys of `Averaged` beside them."""
-        some, weights = evenly_by_weight(self.draws["weight"], self.setup.shared.subsample)
+        some, weights = evenly_by_weight(self.draws["weight"], self.setup.subsample(effort))
         ledger = self.evaluate(step, task, some)
         return {**ledger.arrays(), **Averaged(row=self.draws["row"][some[ledger.good]], weight=weights[ledger.good])}
+
+
+class Workload(NamedTuple):
+    """Work that `check` can time: some `calls` of a `task`, at as many `draws` as must have their model evaluated.
+
+    A large array is timed on some of its pulsars, and scaled as its `solver` grows. The task must allow for that.
+    """
+
+    task: Task
+    calls: float
+    draws: float
+    solver: Solver
 
 
 class Facts(NamedTuple):
@@ -120,6 +153,10 @@ class Analysis(ABC, Generic[Setting, Stored, Answer]):
     def memory(self, setting: Setting, setup: Setup) -> float:
         """The bytes that one draw may need, if that can be more than the main stage does."""
         return 0.0
+
+    def workloads(self, setting: Setting, setup: Setup, draws: int) -> list[Workload]:
+        """What it computes in a run with that many draws, for `check` to time."""
+        return []
 
     @abstractmethod
     def compute(self, setting: Setting, run: Run) -> Stored:

@@ -12,10 +12,11 @@ from ..errors import InputError
 from ..estimators.amplitudes import Amplitudes
 from ..estimators.estimator import Estimator, Fiducial
 from ..estimators.numerics.linalg import pseudo_inverse
-from ..estimators.patterns import pattern_filter
+from ..estimators.patterns import project_on_patterns
 from ..estimators.projection import project_uncorrelated
 from ..estimators.sky import ORF_SCALE, Sky
-from .base import Analysis, Averaged, Facts, Run, Setup, warn_if_singular
+from ..inputs.limits import Solver
+from .base import Analysis, Averaged, Facts, Run, Setup, Workload, warn_if_singular
 from .draws import diagonals
 
 DEFAULT_BINS = 15
@@ -57,7 +58,11 @@ class Binned(Analysis[int | bool, Stored, Answer]):
             raise InputError(f"analyses.binned asks for more bins than the {_pair_count(setup)} pairs. Lower it.")
 
     def memory(self, setting: int | bool, setup: Setup) -> float:
-        return setup.draw_memory("exact" if setup.estimator.fiducial == "hd" else "curn", _bin_count(setting, setup))
+        return setup.draw_memory(_solver(setup), _bin_count(setting, setup))
+
+    def workloads(self, setting: int | bool, setup: Setup, draws: int) -> list[Workload]:
+        draws = min(setup.subsample(), draws)
+        return [Workload(partial(in_bins, _bin_count(setting, setup)), draws, draws, _solver(setup))]
 
     def compute(self, setting: int | bool, run: Run) -> Stored:
         count, sky = _bin_count(setting, run.setup), Sky(run.setup.model.array.positions, np.arange(0))
@@ -89,6 +94,12 @@ class Binned(Analysis[int | bool, Stored, Answer]):
         )
 
 
+def _solver(setup: Setup) -> Solver:
+    if setup.estimator.fiducial == "curn":
+        return "curn"
+    return "exact" if setup.estimator.precision == "exact" else "patterns"
+
+
 def _pair_count(setup: Setup) -> int:
     return len(setup.model.array) * (len(setup.model.array) - 1) // 2
 
@@ -117,7 +128,7 @@ def in_bins(count: int, amplitudes: Amplitudes, estimator: Estimator, _: int) ->
     if estimator.fiducial == "curn":
         projection = project_uncorrelated(amplitudes, patterns)
     else:
-        projection = pattern_filter(amplitudes, patterns, estimator).project()
+        projection = project_on_patterns(amplitudes, patterns, estimator)
     covariance, rank = pseudo_inverse(projection.fisher[:-1, :-1])
     response = expected = covariance @ projection.fisher[:-1, -1]
     if estimator.fiducial == "hd":

@@ -8,12 +8,13 @@ from ..averages.mixture import Quantiles, bands, quantile_pulls, stacked
 from ..averages.precision import stated_error
 from ..estimators.amplitudes import Amplitudes
 from ..estimators.estimator import Estimator, Fiducial
-from ..estimators.fast.lowrank import HarmonicFilter
-from ..estimators.modes import all_modes
+from ..estimators.fast.gauge import CleanOnly
 from ..estimators.numerics.linalg import pseudo_inverse
+from ..estimators.patterns import project_by_band
 from ..estimators.projection import Projection, pair_sum
 from ..estimators.sky import Sky, hd_coefficients
-from .base import Analysis, Averaged, Facts, Run, Setup, warn_if_singular
+from ..inputs.limits import Solver
+from .base import Analysis, Averaged, Facts, Run, Setup, Workload, warn_if_singular
 
 
 class Stored(Averaged):
@@ -49,7 +50,11 @@ class ByFrequency(Analysis[bool, Stored, Answer]):
         setup.require_fourier_basis(self.name)
 
     def memory(self, setting: bool, setup: Setup) -> float:
-        return setup.draw_memory("exact" if setup.estimator.fiducial == "hd" else "curn")
+        return setup.draw_memory(_solver(setup))
+
+    def workloads(self, setting: bool, setup: Setup, draws: int) -> list[Workload]:
+        draws = min(setup.subsample(), draws)
+        return [Workload(spectra, draws, draws, _solver(setup))]
 
     def compute(self, setting: bool, run: Run) -> Stored:
         stored: Stored = run.on_subsample(spectra)
@@ -83,21 +88,21 @@ class ByFrequency(Analysis[bool, Stored, Answer]):
         )
 
 
+def _solver(setup: Setup) -> Solver:
+    if setup.estimator.fiducial == "curn":
+        return "curn"
+    return "exact bands" if setup.estimator.precision == "exact" else "bands"
+
+
 def spectra(amplitudes: Amplitudes, estimator: Estimator, _: int) -> dict[str, np.ndarray]:
     """The clean c_l(f_k) and their variances (L, m), all fitted together so that none leaks into another."""
     fit, frequencies = estimator.fit, amplitudes.x.shape[1] // 2
+    count, offset = len(fit.fitted) * frequencies, np.append(np.repeat(fit.offset[:-1], frequencies), fit.offset[-1])
     if estimator.fiducial == "curn":
         projection = _uncorrelated(amplitudes, estimator.sky, frequencies)
     else:
-        modes = all_modes(amplitudes)
-        weights = HarmonicFilter(modes, estimator.sky, frequencies, np.float64, estimator.space)
-        tolerance = 1e-12 if estimator.precision == "exact" else 1e-3
-        for projection, last in weights.projections(weights.inverse @ modes.y):
-            variance = abs(np.diag(projection.fisher))
-            if np.all(last.dirty**2 + np.diag(last.fisher) * tolerance <= tolerance**2 * variance):
-                break
-    count = len(fit.fitted) * frequencies
-    held = projection.fisher[:count] @ np.append(np.repeat(fit.offset[:-1], frequencies), fit.offset[-1])
+        projection = project_by_band(amplitudes, frequencies, CleanOnly(count, offset), estimator)
+    held = projection.fisher[:count] @ offset
     covariance, rank = pseudo_inverse(projection.fisher[:count, :count])
     return {
         "clean": (covariance @ (projection.dirty[:count] - held)).reshape(-1, frequencies),
@@ -107,7 +112,7 @@ def spectra(amplitudes: Amplitudes, estimator: Estimator, _: int) -> dict[str, n
 
 
 def _uncorrelated(amplitudes: Amplitudes, sky: Sky, frequencies: int) -> Projection:
-    """As `HarmonicFilter`'s projection, under the `curn` fiducial."""
+    """As `project_by_band`, under the `curn` fiducial."""
     pulsars, patterns = len(amplitudes.x), len(sky.patterns)
     x = amplitudes.x.reshape(pulsars, frequencies, 2).swapaxes(0, 1)
     z = (

@@ -11,8 +11,8 @@ from ..averages.precision import mean_error
 from ..estimators.amplitudes import Amplitudes
 from ..estimators.estimator import Estimator, Fiducial
 from ..estimators.numerics.linalg import pseudo_inverse
-from ..estimators.patterns import pattern_filter
-from .base import Analysis, Averaged, Facts, Run, Setup
+from ..estimators.patterns import with_simulations
+from .base import QUICK_TRIALS, Analysis, Averaged, Facts, Run, Setup, Workload
 
 
 class Stored(Averaged):
@@ -42,10 +42,16 @@ class Consistency(Analysis[bool, Stored, Answer]):
     shared = ("subsample", "trials", "trial_seed")
 
     def memory(self, setting: bool, setup: Setup) -> float:
-        return setup.draw_memory("exact")
+        return setup.draw_memory(setup.estimator.precision)
+
+    def workloads(self, setting: bool, setup: Setup, draws: int) -> list[Workload]:
+        draws, timed = min(setup.subsample(setup.trial_effort), draws), min(setup.shared.trials, QUICK_TRIALS)
+        effort = max((1 + setup.trial_effort) / 2, 1)  # The timed trials are about half of a draw's work.
+        return [Workload(partial(against_hd, timed, 0), draws * effort, draws, setup.estimator.precision)]
 
     def compute(self, setting: bool, run: Run) -> Stored:
-        return run.on_subsample(partial(against_hd, run.setup.shared.trials, run.setup.shared.trial_seed))
+        shared = run.setup.shared
+        return run.on_subsample(partial(against_hd, shared.trials, shared.trial_seed), effort=run.setup.trial_effort)
 
     def answer(self, stored: Stored, facts: Facts) -> Answer:
         weights, trials = stored["weight"], int(stored["trials"][0])
@@ -66,17 +72,15 @@ class Consistency(Analysis[bool, Stored, Answer]):
         )
 
 
-def against_hd(trials: int, seed: int, amplitudes: Amplitudes, estimator: Estimator, index: int) -> dict[str, float]:
+def against_hd(trials: int, seed: int, amplitudes: Amplitudes, estimator: Estimator, index: int) -> dict[str, object]:
     """χ² = (d − u)ᵀ F⁺ (d − u) under the HD fiducial, and the share of simulated HD universes that exceed it."""
     count, rng = len(estimator.fit.fitted), np.random.default_rng([seed, index])
-    weights = pattern_filter(amplitudes, estimator.sky.patterns, estimator)
-    covariance, rank = pseudo_inverse(weights.fisher[:count, :count])
+    projection, simulations = with_simulations(amplitudes, estimator, trials, rng)
+    covariance, rank = pseudo_inverse(projection.fisher_matrix(count))
 
-    def chi_squared(y: np.ndarray) -> np.ndarray:
-        excess = weights.dirty(y)[:count] - weights.fisher[:count, -1:]
+    def chi_squared(excess: np.ndarray) -> np.ndarray:
         return np.sum(excess * (covariance @ excess), axis=0)
 
-    observed = chi_squared(weights.modes.y[:, None])[0]
-    batches = np.diff([*range(0, trials, 250), trials])
-    above = sum(np.sum(chi_squared(weights.covariance.simulate(size, rng)) >= observed) for size in batches)
+    observed = chi_squared(projection.dirty_map(count) - projection.expected_map(count))
+    above = sum(np.sum(chi_squared(excess[:count]) >= observed) for excess in simulations)
     return {"chi2": observed, "dof": rank, "trials": trials, "p_simulated": (above + 1) / (trials + 1)}

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any, NotRequired, Self, TypedDict
 
@@ -24,7 +24,7 @@ from ..inputs.sections import Section, switch_or
 from ..posterior.quadrature import ln_mean_ratio
 from ..posterior.second_process import SecondProcess, SpectrumPriors, cell_edges
 from ..posterior.simplex import scaled_factors
-from .base import Analysis, Facts, Run, Setup
+from .base import Analysis, Facts, Run, Setup, Workload
 from .reweighting import ln_base_weights, require_known_chain
 
 #: The correlations that are a fixed sum of multipoles, and the share of the common power in each l.
@@ -141,7 +141,10 @@ class Correlations(Analysis[bool | CorrelationSettings, Stored, Answer]):
         _table(setting, setup, 1)
 
     def memory(self, setting: bool | CorrelationSettings, setup: Setup) -> float:
-        return 24.0 * (len(setup.model.array) * setup.model.common.size) ** 2
+        return setup.draw_memory("ratio")
+
+    def workloads(self, setting: bool | CorrelationSettings, setup: Setup, draws: int) -> list[Workload]:
+        return [Workload(_table(setting, setup, draws).on_part, draws, draws, "ratio")]
 
     def compute(self, setting: bool | CorrelationSettings, run: Run) -> Stored:
         draws, table = run.draws, _table(setting, run.setup, len(run.draws["row"]))
@@ -223,6 +226,11 @@ class Table:
                     found["by_frequency"] = self.second.by_frequency(extra)
         ln_ratios += [Correlated(modes, correlation).ln_ratio for correlation in self.own.values()]
         return found | {"ln_ratios": ln_ratios, "by_amplitude": by_amplitude or None}
+
+    def on_part(self, amplitudes: Amplitudes, estimator: Estimator, index: int) -> dict[str, object]:
+        """As much work for the estimator's pulsars, which may be only some of these. `check` times it."""
+        sky = Sky(estimator.positions, self.sky.multipoles)
+        return replace(self, sky=sky, own=dict.fromkeys(self.own, sky.hd))(amplitudes, estimator, index)
 
 
 def _table(setting: bool | CorrelationSettings, setup: Setup, draws: int) -> Table:

@@ -1,5 +1,6 @@
 """The joint posterior of a set of c_l, marginalised over all the chain's parameters."""
 
+from functools import partial
 from typing import Annotated, Literal, Self, TypedDict
 
 import numpy as np
@@ -9,19 +10,23 @@ from ..averages.evidence import Evidence, evidence, support
 from ..averages.mixture import LEVELS, Quantiles, named, spread, weighted_quantiles
 from ..averages.precision import mean_error
 from ..errors import warn
+from ..estimators.amplitudes import Amplitudes
 from ..estimators.coefficients import Fit
-from ..estimators.likelihood.plain import TOLERANCE
+from ..estimators.estimator import Estimator
+from ..estimators.likelihood.plain import TOLERANCE, Eigenmodes
 from ..estimators.sky import Sky, hd_coefficients
-from ..inputs.limits import Multipole
+from ..inputs.limits import Multipole, Solver
 from ..inputs.sections import Section, switch_or
-from ..posterior.rounds import Sampling, shortfall
+from ..posterior.rounds import CHEAP_ROWS, Sampling, shortfall
 from ..posterior.samples import Samples
 from ..posterior.simplex import Simplex, prior_quantiles
-from .base import Analysis, Facts, Posterior, Run, Setup
+from .base import Analysis, Facts, Posterior, Run, Setup, Workload
 from .draws import DrawArrays
 from .reweighting import hd_ratio, ln_base_weights, require_known_chain
 
 Held = Literal["zero", "hd"]
+#: About how many samples a posterior of several c_l takes, however few the draws.
+USUAL_SAMPLES = 3500
 
 
 class JointSettings(Section):
@@ -95,7 +100,19 @@ class Joint(Analysis[bool | JointSettings, Stored, Answer]):
         require_known_chain(setup, self.name)
 
     def memory(self, setting: bool | JointSettings, setup: Setup) -> float:
-        return 24.0 * _simplex(setting, setup).rows(setup.model.common.size) ** 2
+        rows = _simplex(setting, setup).rows(setup.model.common.size)
+        return setup.draw_memory("ratio") if _in_modes(rows, setup) else 16.0 * rows**2
+
+    def workloads(self, setting: bool | JointSettings, setup: Setup, draws: int) -> list[Workload]:
+        simplex = _simplex(setting, setup)
+        rows = simplex.rows(setup.model.common.size)
+        least, timed = (4, 64) if rows < CHEAP_ROWS else (2, 4)
+        samples = max(USUAL_SAMPLES, least * draws)
+        solver: Solver = "ratio" if _in_modes(rows, setup) else "curn"
+        return [
+            Workload(lambda amplitudes, *_: vars(Eigenmodes.of(amplitudes)), draws, draws + samples / 32, "curn"),
+            Workload(partial(_typical_samples, simplex, timed), samples / timed, 0, solver),
+        ]
 
     def compute(self, setting: bool | JointSettings, run: Run) -> Stored:
         draws, model, simplex = run.draws, run.setup.model, _simplex(setting, run.setup)
@@ -187,6 +204,20 @@ def _clues(draws: DrawArrays) -> np.ndarray:
     response = draws["hd_amplitude"] * information
     ln_hd = draws.get("ln_hd_over_curn", (response - information / 2) / 2)  # A rough guess, under the curn fiducial.
     return np.column_stack([draws["d"], response, information, ln_hd])
+
+
+def _in_modes(rows: int, setup: Setup) -> bool:
+    """Whether a sample's matrix has a row for every mode, and so grows with the pulsars."""
+    return rows == setup.model.common.size * len(setup.model.array)
+
+
+def _typical_samples(
+    whole: Simplex, count: int, amplitudes: Amplitudes, estimator: Estimator, _: int
+) -> dict[str, np.ndarray]:
+    """What `check` times, on the estimator's pulsars."""
+    simplex, fitted = Simplex(Sky(estimator.positions, whole.sky.multipoles), whole.held_hd), len(whole.sky.multipoles)
+    shares = np.full((count, fitted), simplex.room / 2 / fitted)
+    return {"ln_ratios": simplex.ln_ratios(Eigenmodes.of(amplitudes), shares, estimator.space)}
 
 
 def _reaches_zero(values: np.ndarray, weights: np.ndarray) -> bool:

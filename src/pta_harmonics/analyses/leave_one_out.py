@@ -10,8 +10,11 @@ from ..errors import InputError
 from ..estimators.amplitudes import Amplitudes
 from ..estimators.estimator import Estimator, Fiducial
 from ..execution.loop import TooManyFailures
-from .base import Analysis, Facts, Run, Setup, warn_if_singular
+from .base import LEAST_SUBSAMPLE, MOST_SUBSAMPLE, Analysis, Facts, Run, Setup, Workload, warn_if_singular
 from .draws import DrawArrays, diagonals
+
+#: The subsample gives only an error here, for which the fewest draws are enough.
+ERROR_EFFORT = MOST_SUBSAMPLE / LEAST_SUBSAMPLE
 
 
 class Stored(TypedDict):
@@ -56,6 +59,11 @@ class LeaveOneOut(Analysis[bool, Stored, Answer]):
         if len(setup.model.array) < 3:
             raise InputError("analyses.leave_one_out needs at least three pulsars. Turn it off.")
 
+    def workloads(self, setting: bool, setup: Setup, draws: int) -> list[Workload]:
+        pulsars, again = len(setup.model.array) + 1, min(setup.subsample(ERROR_EFFORT), draws)
+        solver = setup.estimator.model_copy(update={"weights": "optimal"}).solver
+        return [Workload(without, pulsars + 2 * again, pulsars + again, solver)]
+
     def compute(self, setting: bool, run: Run) -> Stored:
         typical, count = _typical_draw(run.draws), len(run.setup.model.array)
         ledger = run.evaluate("", without, np.full(count + 1, typical))
@@ -72,7 +80,7 @@ class LeaveOneOut(Analysis[bool, Stored, Answer]):
             row=np.array(run.draws["row"][typical]),
         )
         pulsar, l = largest(_shifts(stored))
-        again = run.on_subsample(partial(_shift, int(stored["pulsar"][pulsar]), l), "error")
+        again = run.on_subsample(partial(_shift, int(stored["pulsar"][pulsar]), l), "error", ERROR_EFFORT)
         stored["largest_shifts"], stored["weight"] = again["shift"], again["weight"]
         return stored
 

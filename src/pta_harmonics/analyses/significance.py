@@ -9,10 +9,14 @@ import numpy as np
 from ..averages.precision import mean_error, stated_error
 from ..estimators.amplitudes import Amplitudes
 from ..estimators.estimator import Estimator, Fiducial
-from ..estimators.numerics.linalg import pseudo_inverse
-from ..estimators.projection import pair_information, pair_sum
-from ..estimators.sky import Sky, random_positions
-from .base import Analysis, Averaged, Facts, Run, Setup
+from ..estimators.nulls import NullTrials
+from ..estimators.sky import random_positions
+from .base import Analysis, Averaged, Facts, Run, Setup, Workload
+
+#: Trials are drawn this many at a time, which bounds the memory that they take.
+AT_ONCE = 250
+#: `check` times as many trials as hold about this many pairs of pulsars.
+TIMED_PAIRS = 4_000_000
 
 
 class Stored(Averaged):
@@ -47,8 +51,14 @@ class Significance(Analysis[bool, Stored, Answer]):
     def check(self, setting: bool, setup: Setup) -> None:
         setup.require_fourier_basis(self.name)
 
+    def workloads(self, setting: bool, setup: Setup, draws: int) -> list[Workload]:
+        draws, trials = min(setup.subsample(setup.trial_effort), draws), setup.shared.trials
+        timed = min(trials, AT_ONCE, max(TIMED_PAIRS // len(setup.model.array) ** 2, 20))
+        return [Workload(partial(null_trials, timed, 0), draws * trials / timed, draws, "curn")]
+
     def compute(self, setting: bool, run: Run) -> Stored:
-        return run.on_subsample(partial(null_trials, run.setup.shared.trials, run.setup.shared.trial_seed))
+        shared = run.setup.shared
+        return run.on_subsample(partial(null_trials, shared.trials, shared.trial_seed), effort=run.setup.trial_effort)
 
     def answer(self, stored: Stored, facts: Facts) -> Answer:
         weights = stored["weight"]
@@ -83,23 +93,6 @@ class Significance(Analysis[bool, Stored, Answer]):
         )
 
 
-def signal_to_noise(patterns: np.ndarray, products: np.ndarray, information: np.ndarray) -> np.ndarray:
-    """The clean ĉ_l / σ_l under the `curn` fiducial, from x_a·x_b and tr(z_a z_b)."""
-    covariance, _ = pseudo_inverse(pair_sum(patterns, information))
-    sigma = np.sqrt(np.diag(covariance))
-    return covariance @ np.tensordot(patterns, products) / 2 / np.where(sigma > 0, sigma, 1)
-
-
-def phase_shifted(amplitudes: Amplitudes, phases: np.ndarray) -> Amplitudes:
-    """The amplitudes with each pulsar's sine and cosine turned by `phases` (N, m)."""
-    turn = np.exp(1j * phases)
-
-    def rotate(rows: np.ndarray) -> np.ndarray:
-        return (np.ascontiguousarray(rows).view(complex) * turn[:, None]).view(float)
-
-    return Amplitudes(rotate(amplitudes.x[:, None])[:, 0], rotate(rotate(amplitudes.z).mT))
-
-
 def null_trials(trials: int, seed: int, amplitudes: Amplitudes, estimator: Estimator, _: int) -> dict[str, np.ndarray]:
     """The observed signal-to-noise (L,), and (trials, L) of it for each kind of null.
 
@@ -107,18 +100,15 @@ def null_trials(trials: int, seed: int, amplitudes: Amplitudes, estimator: Estim
     """
     sky = replace(estimator.sky, multipoles=np.array(estimator.fit.fitted))
     rng, (pulsars, size) = np.random.default_rng(seed), amplitudes.x.shape
-    patterns, products, information = (sky.patterns[:-1], amplitudes.x @ amplitudes.x.T, pair_information(amplitudes.z))
-    shifts, scrambles = [], []
-    for _ in range(trials):
-        shifted = phase_shifted(amplitudes, rng.uniform(0, 2 * np.pi, (pulsars, size // 2)))
-        shifts.append(signal_to_noise(patterns, shifted.x @ shifted.x.T, pair_information(shifted.z)))
-        scrambled = Sky(random_positions(pulsars, rng), sky.multipoles)
-        scrambles.append(signal_to_noise(scrambled.patterns[:-1], products, information))
-    return {
-        "snr": signal_to_noise(patterns, products, information),
-        "phase_shifts": np.array(shifts),
-        "sky_scrambles": np.array(scrambles),
-    }
+    nulls, shifts, scrambles = NullTrials(amplitudes, sky, estimator.precision == "fast"), [], []
+    for count in np.diff([*range(0, trials, AT_ONCE), trials]):
+        drawn = [
+            (rng.uniform(0, 2 * np.pi, (pulsars, size // 2)), random_positions(pulsars, rng)) for _ in range(count)
+        ]
+        phases, positions = map(np.array, zip(*drawn, strict=True))
+        shifts.append(nulls.phase_shifts(phases))
+        scrambles.append(nulls.sky_scrambles(positions))
+    return {"snr": nulls.observed, "phase_shifts": np.vstack(shifts), "sky_scrambles": np.vstack(scrambles)}
 
 
 def exceedance(observed: np.ndarray, trials: np.ndarray) -> np.ndarray:

@@ -13,19 +13,24 @@ import numpy as np
 from .modes import Modes
 from .numerics.gradients import Iterate, conjugate_gradients
 
+#: How many templates are preconditioned together, which bounds the temporary arrays.
+AT_ONCE = 16
+#: K is taken in slabs of about this size, so that each stays in the cache for all the templates.
+SLAB_BYTES = 1_500_000
+
 
 class Autos:
-    """The equations for Λ. `inverse` is K (M, M), and `scratch` is an array like it."""
+    """The equations for Λ. `inverse` is K (M, M)."""
 
-    def __init__(self, modes: Modes, inverse: np.ndarray, scratch: np.ndarray) -> None:
+    def __init__(self, modes: Modes, inverse: np.ndarray) -> None:
         self._modes, self._inverse = modes, inverse
         own = inverse[modes.entries]
         self._own_inverses = [(group, np.linalg.inv(group.blocks(own))) for group in modes.groups]
-        self._views = [(g, g.split(inverse), g.split(scratch), g.split(scratch.T).mT) for g in modes.groups]
+        self._slabs = modes.slabs(max(SLAB_BYTES // inverse[0].nbytes, 1))
 
     def solve(self, targets: np.ndarray) -> Iterator[Iterate]:
         """Ever better Λ for each packed B in `targets` (P, k)."""
-        return conjugate_gradients(self.apply, self._precondition, targets)
+        return conjugate_gradients(self.apply, self.precondition, targets)
 
     def pinned(self, values: np.ndarray) -> np.ndarray:
         """For each pulsar a with modes, K_·a K_aa⁻¹ values_a, as the columns of (M, pulsars).
@@ -37,13 +42,38 @@ class Autos:
 
     def apply(self, packed: np.ndarray) -> np.ndarray:
         """Σ_c K_ac Λ_c K_ca for each packed Λ."""
-        image = np.empty_like(packed)
-        for source, target in zip(packed, image, strict=True):
-            for group, rows, scaled, _ in self._views:
-                np.matmul(group.blocks(source), rows, out=scaled)
-            for group, rows, _, columns in self._views:
-                np.matmul(rows, columns, out=group.blocks(target))
+        image, groups = np.empty_like(packed), self._modes.groups
+        sources = [group.blocks(packed) for group in groups]
+        for slab in self._slabs:
+            first = slab[0].rows.start
+            columns = np.ascontiguousarray(self._inverse[:, first : slab[-1].rows.stop])
+            scaled = np.empty_like(columns)  # Λ K, in the slab's columns.
+            scalings = [(own, g.split(columns), g.split(scaled)) for g, own in zip(groups, sources, strict=True)]
+            sums = [(g.split(self._inverse), g.split(scaled.T, first).mT, g.blocks(image)) for g in slab]
+            for row in range(len(packed)):
+                for blocks, right, out in scalings:
+                    np.matmul(blocks[row], right, out=out)
+                for left, right, blocks in sums:
+                    np.matmul(left, right, out=blocks[row])
         return image
 
-    def _precondition(self, packed: np.ndarray) -> np.ndarray:
-        return np.hstack([(own @ g.blocks(packed) @ own).reshape(len(packed), -1) for g, own in self._own_inverses])
+    def apply_thin(self, factor: np.ndarray) -> np.ndarray:
+        """`apply` for the Λ_c = factor_c factor_cᵀ of a `factor` (M, k), which is quicker when k is small."""
+        image = np.empty(len(self._modes.entries[0]), factor.dtype)
+        for slab in self._slabs:
+            first = slab[0].rows.start
+            columns = self._inverse[:, first : slab[-1].rows.stop]
+            thin = np.concatenate([g.split(factor).mT @ g.split(columns) for g in self._modes.groups])
+            thin = thin.reshape(-1, columns.shape[1]).T
+            for group in slab:
+                np.matmul(group.split(thin, first), group.split(thin, first).mT, out=group.blocks(image))
+        return image
+
+    def precondition(self, packed: np.ndarray) -> np.ndarray:
+        """K_aa⁻¹ B_a K_aa⁻¹ for each packed B: the solution if the pulsars' equations were not coupled."""
+        solution = np.empty_like(packed)
+        for start in range(0, len(packed), AT_ONCE):
+            some = slice(start, start + AT_ONCE)
+            for group, own in self._own_inverses:
+                np.matmul(own @ group.blocks(packed[some]), own, out=group.blocks(solution[some]))
+        return solution

@@ -50,7 +50,7 @@ class Filter:
         leading = np.array([flat @ matrix.T.ravel() for matrix in self._whitened]) / 2  # ½ tr(K T K T')
         autos = np.array([modes.diagonal_blocks(matrix, inverse) for matrix in self._whitened])  # B = (K T K)_aa
 
-        for state in Autos(modes, inverse, np.empty_like(inverse)).solve(autos):
+        for state in Autos(modes, inverse).solve(autos):
             self._fisher = (leading + leading.T - state.form(autos)) / 2
             if np.all(np.diag(state.last_term) <= 2 * tolerance**2 * np.abs(np.diag(self._fisher))):
                 break

@@ -16,9 +16,18 @@ class Group(NamedTuple):
     rows: slice
     packed: slice
 
-    def split(self, matrix: np.ndarray) -> np.ndarray:
-        """The group's rows of an (M, k) matrix, as a view (members, width, k)."""
-        return matrix[self.rows].reshape(self.members, self.width, -1)
+    def split(self, matrix: np.ndarray, first: int = 0) -> np.ndarray:
+        """The group's rows of an (M, k) matrix, as a view (members, width, k). The matrix may start at row `first`."""
+        return matrix[self.rows.start - first : self.rows.stop - first].reshape(self.members, self.width, -1)
+
+    def part(self, first: int, count: int) -> "Group":
+        """`count` of the members, from the `first` on."""
+
+        def within(whole: slice, each: int) -> slice:
+            return slice(whole.start + first * each, whole.start + (first + count) * each)
+
+        width = self.width
+        return Group(count, width, within(self.pulsars, 1), within(self.rows, width), within(self.packed, width**2))
 
     def blocks(self, packed: np.ndarray) -> np.ndarray:
         """The group's share of packed block-diagonal matrices, as a view (..., members, width, width)."""
@@ -36,7 +45,7 @@ class Modes:
     """
 
     def __init__(self, loadings: np.ndarray, values: np.ndarray, counts: np.ndarray) -> None:
-        self._loadings, self._counts = loadings, counts
+        self._loadings, self._values, self._counts = loadings, values, counts
         self.order = np.argsort(counts, kind="stable")[np.count_nonzero(counts == 0) :]
         self.counts = counts[self.order]
         self.starts = np.cumsum(self.counts) - self.counts
@@ -64,6 +73,27 @@ class Modes:
         """The x and z that these modes account for."""
         kept = self._loadings * (np.arange(self._loadings.shape[1]) < self._counts[:, None])[..., None]
         return Amplitudes(self.spread(self.y[:, None])[:, 0], kept.mT @ kept)
+
+    def slabs(self, height: int) -> list[list[Group]]:
+        """The pulsars in consecutive slabs of about `height` rows, each as its parts of the groups."""
+        slabs: dict[int, list[Group]] = {}
+        for group in self.groups:
+            places = (self.starts[group.pulsars] // height).tolist()
+            for slab in dict.fromkeys(places):
+                slabs.setdefault(slab, []).append(group.part(places.index(slab), places.count(slab)))
+        return list(slabs.values())
+
+    def leading(self, wanted: np.ndarray) -> tuple["Modes", np.ndarray, np.ndarray]:
+        """Each pulsar's first modes, as many as are `wanted` (M,) and at least one.
+
+        With them come their rows among these modes, and their places in a packed matrix of these.
+        """
+        counts = np.bincount(self.owner[wanted | (self.rank == 0)], minlength=len(self._counts))
+        part, first_rows = Modes(self._loadings, self._values, counts), np.zeros_like(counts)
+        first_rows[self.order] = self.starts
+        rows = first_rows[part.owner] + part.rank
+        row_starts = np.searchsorted(self.entries[0], rows)
+        return part, rows, row_starts[part.entries[0]] + part.rank[part.entries[1]]
 
     def spread(self, columns: np.ndarray) -> np.ndarray:
         """U_a w_a for each column w of (M, k): (N, k, n)."""

@@ -1,16 +1,91 @@
-"""Optimal weights for any patterns of pairs, such as angular bins."""
+"""Optimal weights under the HD fiducial for the analyses, at the estimator's precision.
+
+They project on other templates than the multipoles, or apply the multipoles' weights to simulated data.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from .amplitudes import Amplitudes
 from .estimator import Estimator
-from .exact import Filter
-from .fast.ranking import strong_modes
-from .modes import all_modes
+from .exact import Filter, project_exact
+from .fast.dense import PatternFilter
+from .fast.driver import FAINTEST, MODE_BUDGET, Problem, Solution, rounding_error
+from .fast.gauge import CleanOnly, Gauge
+from .fast.lowrank import HarmonicFilter
+from .modes import Modes, all_modes
+from .numerics.linalg import Workspace
+from .projection import Projection
+
+#: Universes are simulated this many at a time.
+UNIVERSES = 250
+#: The strengths above which modes couple the Λ_a of the templates by frequency, in the order that they are tried.
+CORE_CUTS = (0.1, 0.03, 0.005, 0.0005)
+#: No modes are left out there, so rounding may have what the core leaves of the 0.01 σ.
+BAND_ROUNDING_BUDGET = 0.01 - MODE_BUDGET
 
 
-def pattern_filter(amplitudes: Amplitudes, patterns: np.ndarray, estimator: Estimator) -> Filter:
-    """The filter of `patterns`, of which the last is the HD curve, at the estimator's precision."""
+def project_on_patterns(amplitudes: Amplitudes, patterns: np.ndarray, estimator: Estimator) -> Projection:
+    """d and F of any `patterns` (P, N, N), to be fitted beside the last of them, which is the HD curve."""
     if estimator.precision == "exact":
-        return Filter(all_modes(amplitudes), patterns)
-    return Filter(strong_modes(amplitudes, patterns[:-1], loss=1e-5), patterns, tolerance=1e-4)
+        return project_exact(amplitudes, patterns)
+    beside_hd = CleanOnly(len(patterns) - 1, offset=np.eye(len(patterns))[-1])
+    problem = Problem(amplitudes, patterns, beside_hd, partial(PatternFilter, patterns=patterns, space=estimator.space))
+    solution = problem.solve()
+    return solution.projection if solution else problem.exact_filter().project()
+
+
+def project_by_band(amplitudes: Amplitudes, bands: int, fit: CleanOnly, estimator: Estimator) -> Projection:
+    """d and F of each multipole in each band, then of the HD curve. Every mode is strong in some band."""
+    modes, fast = all_modes(amplitudes), estimator.precision == "fast"
+    # Its buffers are far larger than the estimator's, and should not outlive it.
+    filter_in = partial(HarmonicFilter, modes, estimator.sky, bands, space=Workspace())
+    dtypes = (np.float32, np.float64) if np.median(amplitudes.z.max(axis=(1, 2))) ** 2 > FAINTEST else (np.float64,)
+    for dtype in dtypes if fast else ():
+        with suppress(np.linalg.LinAlgError):
+            if found := _in_cores(modes, filter_in(dtype), fit):
+                return found
+
+    weights, tolerance = filter_in(np.float64), 1e-3 if fast else 1e-12
+    for projection, last, _ in weights.steps(weights.inverse @ modes.y):
+        variance = abs(np.diag(projection.fisher))
+        if np.all(last.dirty**2 + np.diag(last.fisher) * tolerance <= tolerance**2 * variance):
+            break
+    return projection
+
+
+def _in_cores(modes: Modes, weights: HarmonicFilter, fit: CleanOnly) -> Projection | None:
+    """The projection in the smallest core that is accurate enough, if any is."""
+    w = weights.inverse @ modes.y.astype(weights.inverse.dtype)
+    for projection, last_term in weights.steps_in_cores(w.astype(float), CORE_CUTS):
+        gauge = Gauge(projection, fit)
+        if not rounding_error(gauge, weights) <= BAND_ROUNDING_BUDGET:
+            break
+        if gauge.moved(last_term) <= MODE_BUDGET:
+            return projection
+    return None
+
+
+def with_simulations(
+    amplitudes: Amplitudes, estimator: Estimator, count: int, rng: np.random.Generator
+) -> tuple[Projection, Iterator[np.ndarray]]:
+    """The projection on the multipoles, and its d − u (P, k) in `count` simulated HD universes, k at a time."""
+    counts, problem = np.diff([*range(0, count, UNIVERSES), count]).tolist(), None
+    if estimator.precision == "fast":
+        problem = Problem.of_multipoles(amplitudes, estimator.sky, estimator.fit, estimator.space)
+        if solution := problem.solve():
+            return solution.projection, _simulated(solution, counts, rng)
+    exact = problem.exact_filter() if problem else Filter(all_modes(amplitudes), estimator.sky.patterns)
+    universes = (exact.covariance.simulate(size, rng) for size in counts)
+    return exact.project(), (exact.dirty(y) - exact.fisher[:, -1:] for y in universes)
+
+
+def _simulated(solution: Solution, counts: list[int], rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """The strong modes are simulated. The weak ones add many small terms to d, whose sum is taken as Gaussian."""
+    values, vectors = np.linalg.eigh(solution.missing)
+    weak_root = vectors * np.sqrt(np.maximum(values, 0))
+    for strong in solution.weights.simulate(solution.multipliers, counts, rng):
+        yield strong + weak_root @ rng.standard_normal(strong.shape)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..inputs.limits import Multipole
+from ..inputs.limits import Multipole, Solver
 from ..inputs.sections import Section
 from .coefficients import Fit
 from .estimator import Estimator, Fiducial, Precision, Weights
@@ -35,7 +35,7 @@ class EstimatorSettings(Section):
         return Fit(sorted(self.multipoles or range(self.lmax + 1)), self.held)
 
     @property
-    def solver(self) -> str:
+    def solver(self) -> Solver:
         """The solver's name in `limits.draw_memory`."""
         return "symmetric" if self.weights == "symmetric" else "curn" if self.fiducial == "curn" else self.precision
 

@@ -1,6 +1,6 @@
 """The largest problems that are accepted, and the memory that one takes."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, NonNegativeInt
 
@@ -8,20 +8,32 @@ from ..errors import InputError
 from .resources import process_memory
 
 MOST_PULSARS, MOST_GEOMETRY_PULSARS, MOST_FREQUENCIES, MOST_NOISE_FREQUENCIES, MOST_L = (2000, 10_000, 200, 1000, 64)
+#: The fast path turns to the exact solver unasked only if that needs no more bytes than this.
+MOST_UNASKED = 2e9
 
 
-def draw_memory(pulsars: int, frequencies: int, multipoles: int, solver: str = "fast") -> float:
-    """Bytes that one draw may need, if every mode matters. `solver` is fast, exact, symmetric or curn."""
-    modes = 2.0 * pulsars * frequencies
-    harmonics = min(multipoles**2, multipoles * pulsars) * 2.0 * frequencies
-    common = 8.0 * (3 * (multipoles + 1) * pulsars**2 + 8 * modes * 2 * frequencies)
+#: The estimator's four solvers; the fast path for any patterns; multipoles by frequency; and a likelihood ratio.
+Solver = Literal["curn", "fast", "exact", "symmetric", "patterns", "bands", "exact bands", "ratio"]
+
+
+def draw_memory(pulsars: int, frequencies: int, multipoles: int, solver: Solver = "fast", kept: float = 1.0) -> float:
+    """Bytes that one draw needs. The fast path keeps that share of the modes, so the default is the most."""
+    amplitudes = 2.0 * frequencies
+    modes, harmonics = pulsars * amplitudes, min(multipoles**2, multipoles * pulsars) * amplitudes
+    strong, packed = kept * modes, modes * amplitudes  # `packed` is the entries of a block-diagonal matrix.
+    common = 8.0 * (3 * (multipoles + 1) * pulsars**2 + 8 * packed)
+    by_band = 2.5 * modes**2 + harmonics * modes
     return (
         common
         + {
             "curn": 0.0,
-            "fast": 5 * (3 * modes**2 + 2 * harmonics * modes),
+            "fast": 5 * (3 * strong**2 + 2 * harmonics * strong),
             "exact": 8 * (multipoles + 7) * modes**2,
             "symmetric": 4 * (4 * multipoles + 30) * modes**2,
+            "patterns": 4 * ((multipoles / 4 + 3.5) * strong**2 + 8 * multipoles * kept**2 * packed),
+            "bands": 4 * (by_band + 3 * multipoles * frequencies * packed),
+            "exact bands": 8 * (by_band + 8 * multipoles * frequencies * packed),
+            "ratio": 8 * (min(2 * strong, modes) ** 2 + 24 * packed),
         }[solver]
     )
 

@@ -58,11 +58,12 @@ def show_check(found: Outlook) -> None:
     basis = f"{found['amplitudes']} basis functions"
     if frequencies:
         basis = f"{len(frequencies)} frequencies from {frequencies[0] * 1e9:.4g} to {frequencies[-1] * 1e9:.4g} nHz"
-    time = "unknown: the draws that were tried failed"
-    if seconds is not None:
-        whole = duration(seconds * found["draws"] / (found["workers"] or 1))
-        where = f"on {found['workers']} worker(s)" if found["workers"] else "divided among the cluster's threads"
-        time = f"about {duration(seconds)} a draw, so {whole} {where}, before any analyses"
+    time, workers = "unknown: the draws that were tried failed", found["workers"]
+    if seconds is not None and found["seconds"] is not None:
+        where = f"on {workers} worker(s)" if workers else "with one thread; the cluster's threads share the stages"
+        time = f"about {duration(found['seconds'])} in all {where}; about {duration(seconds)} a draw"
+    stages = ", ".join(f"{name} {duration(own / (workers or 1))}" for name, own in found["seconds_by_stage"].items())
+    memory = f"about {in_words(found['memory'])} {'in all' if workers else 'a worker'} at the peak"
     lines = [
         ("Pulsars", _counted(found["pulsars"])),
         ("Left out", _counted(found["left_out"])),
@@ -75,7 +76,8 @@ def show_check(found: Outlook) -> None:
         ("Log-likelihood", describe_likelihood(found["likelihood_check"])),
         ("Estimator", ", ".join(f"{key} {value}" for key, value in estimator.items() if value is not None)),
         ("Time", time),
-        ("Memory", f"at most {in_words(found['memory_per_worker'])} a worker, beside the model"),
+        *([("Stages", stages)] if stages else []),
+        ("Memory", f"{memory}; a draw needs at most {in_words(found['memory_per_worker'])} of a worker"),
         ("Warnings", str(len(found["warnings"]) or "none")),
     ]
     print("\n".join(f"{label:<16}{text}" for label, text in lines))

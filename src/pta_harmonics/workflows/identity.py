@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from ..analyses.base import Analysis
+from ..analyses.base import LEAST_SUBSAMPLE, Analysis
 from ..analyses.registry import ANALYSES
 from ..models.model import first_amplitudes
 from ..results.record import Fingerprint, Settings
@@ -38,7 +38,10 @@ class Identity:
 
     def changed_analyses(self, theirs: Fingerprint) -> list[str]:
         """The analyses of another run that this one lacks, or has with other settings."""
-        blocks = theirs["analyses"], self.fingerprint["analyses"], self.stated["analyses"]
+        ours = self.fingerprint["analyses"]
+        if ours["subsample"] is None and theirs["analyses"].get("subsample") == LEAST_SUBSAMPLE:
+            ours = {**ours, "subsample": LEAST_SUBSAMPLE}  # It is what 0.1.0 stored for a config without the key.
+        blocks = theirs["analyses"], ours, self.stated["analyses"]
         return [
             analysis.name
             for analysis in ANALYSES

@@ -3,127 +3,161 @@
 The package's docstring lists the steps.
 """
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from ...inputs.limits import MOST_UNASKED, draw_memory, in_words
 from ..amplitudes import Amplitudes
 from ..coefficients import Fit
-from ..exact import project_exact
+from ..exact import Filter
 from ..likelihood.bounded import Correlated
 from ..likelihood.plain import TOLERANCE, Eigenmodes
-from ..modes import Modes
-from ..numerics.linalg import Workspace
+from ..modes import Modes, all_modes
+from ..numerics.gradients import NotSettled
+from ..numerics.linalg import Workspace, pseudo_inverse
 from ..projection import Projection, pair_information, pair_sum
 from ..sky import Sky
-from .gauge import Gauge
+from .errors import dirty_error, fisher_error, ratio_error
+from .filter import FastFilter
+from .gauge import CleanOnly, Gauge
 from .lowrank import HarmonicFilter
 from .ranking import Ranked, rank_modes
+from .screening import Missing, Screening
 from .weak import WeakModes
 
 #: The promise is 0.01 σ. Each source of error gets a share of it.
 MODE_BUDGET, ITERATION_BUDGET, ROUNDING_BUDGET = 0.007, 0.002, 0.001
-#: The share of the information left to weak modes at the first attempt. It sets speed, not accuracy.
-FIRST_LOSS = 1.6e-3
-ATTEMPTS = 5
+#: The share of the information that is first left to weak modes. It sets speed, not accuracy.
+FIRST_LOSS = 7e-3
+#: More modes are taken until the error that is foretold is within this part of the budget.
+FORETOLD = 0.85
+ATTEMPTS = 12
 #: The part of conjugate gradients' last term that is taken to be still wrong. It is typically 0.07.
 COUPLING = 0.2
 #: Beyond this condition number of F the addition theorem's cancellations outrun float64.
 WORST_CONDITION = 1e9
+#: Where F is below this, the squares of the signal underflow in float32.
+FAINTEST = 1e-12
 
 
-class Attempt(NamedTuple):
-    """A projection, and its estimated errors in standard deviations of the worst estimator.
+class Solution(NamedTuple):
+    """A projection, and its estimated errors in σ of the worst estimator and in ln L(HD) − ln L(CURN).
 
-    `ratio_error` is that of ln L(HD) − ln L(CURN).
+    The strong modes' `weights` and their Λ, the `multipliers`, account for all of F but `missing`.
     """
 
     projection: Projection
     mode_error: float
     rounding_error: float
     ratio_error: float
+    weights: FastFilter
+    multipliers: np.ndarray
+    missing: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """One draw, the `patterns` to project it on, the `fit` that must be accurate, and how to make their filter."""
+
+    amplitudes: Amplitudes
+    patterns: np.ndarray
+    fit: Fit | CleanOnly
+    filter_of: Callable[..., FastFilter]
+
+    @classmethod
+    def of_multipoles(cls, amplitudes: Amplitudes, sky: Sky, fit: Fit, space: Workspace) -> "Problem":
+        return cls(amplitudes, sky.patterns, fit, partial(HarmonicFilter, sky=sky, bands=1, space=space))
+
+    def solve(self) -> Solution | None:
+        """A solution with every estimator within 0.01 σ of the exact one, or None if there is no fast way to it."""
+        z, patterns = self.amplitudes.z, self.patterns
+        rough = pair_sum(patterns[:-1], pair_information(z))  # F as it would be without correlations.
+        if not np.linalg.cond(rough) < WORST_CONDITION:
+            return None
+        ranked, loss = rank_modes(self.amplitudes, patterns[:-1], np.linalg.inv(rough)), FIRST_LOSS
+        for dtype in (np.float32, np.float64) if np.diag(rough).min() > FAINTEST else (np.float64,):
+            try:
+                solution, loss = self._with_enough_modes(ranked, loss, dtype)
+            except np.linalg.LinAlgError:
+                continue
+            if solution.rounding_error <= ROUNDING_BUDGET:
+                return solution
+        return None
+
+    def exact_filter(self) -> Filter:
+        """What stands in when `solve` fails. It is refused if it needs far more memory than the user was told."""
+        pulsars, size = self.amplitudes.x.shape
+        if (memory := draw_memory(pulsars, -(-size // 2), len(self.patterns) - 1, "exact")) > MOST_UNASKED:
+            raise np.linalg.LinAlgError(
+                "the fast path cannot reach its accuracy, usually because F is nearly singular; fit fewer"
+                f" coefficients, or set `precision: exact`, which needs about {in_words(memory)} a worker"
+            )
+        return Filter(all_modes(self.amplitudes), self.patterns)
+
+    def _with_enough_modes(self, ranked: Ranked, loss: float, dtype: DTypeLike) -> tuple[Solution, float]:
+        """Lower the `loss` until the weak modes' error is within budget, or the rounding is seen to be over it."""
+        # The small problems may cost a fixed share of the large one, which grows with the modes a pulsar.
+        runs = max(6, int(ranked.counts(loss).mean() ** 2 / 8))
+        screening = Screening(self.amplitudes.z, self.patterns, runs, dtype)
+        rough = screening.rough_fisher
+        forecast = Gauge(Projection(rough[:, -1], rough), self.fit)  # As if d were its mean.
+        for _ in range(ATTEMPTS):
+            modes = Modes(ranked.loadings, ranked.values, ranked.counts(loss))
+            strong = modes.amplitudes()
+            missing = screening.missing(strong.z)
+            excess = fisher_error(forecast, missing) / (FORETOLD * MODE_BUDGET)
+            if excess <= 1:
+                try:
+                    solution = self._attempt(self.filter_of(modes, dtype=dtype), strong, missing)
+                    excess = solution.mode_error / MODE_BUDGET
+                    if excess <= 1 or not solution.rounding_error <= ROUNDING_BUDGET:
+                        return solution, loss
+                except NotSettled:
+                    excess = 4
+            loss /= np.clip(1.25 * excess**0.75, 1, 100)  # The errors grow a little faster than the loss.
+        raise np.linalg.LinAlgError("the weak modes' error does not fall")
+
+    def _attempt(self, weights: FastFilter, strong: Amplitudes, missing: Missing) -> Solution:
+        weak = WeakModes(self.amplitudes, strong, weights)
+        w, rest = weak.solve()
+        shifts = weak.auto_shift(w, rest)
+        for step in weights.steps(w.astype(float), rest):
+            total = step.projection + Projection(shifts.sum(axis=1), missing.fisher)
+            gauge = Gauge(total, self.fit)
+            rounding = rounding_error(gauge, weights)
+            if gauge.moved(step.last_term) * COUPLING <= ITERATION_BUDGET or rounding > ROUNDING_BUDGET:
+                break
+
+        # ln L(HD) − ln L(CURN) = ½ (yᵀ y − yᵀ K y − ln det S), where y − K y = (S − I) w.
+        whole = weights.modes.spread(w[:, None])[:, 0] + rest
+        chi_squared_drop = np.sum(self.amplitudes.x * (self.patterns[-1] @ whole))
+        total = replace(total, ln_hd_over_curn=float(chi_squared_drop - weights.ln_det - missing.ln_det) / 2)
+        mode_error = max(fisher_error(gauge, missing), dirty_error(gauge, missing, shifts))
+        return Solution(total, mode_error, rounding, ratio_error(missing), weights, step.multipliers, missing.fisher)
+
+
+def kept_share(amplitudes: Amplitudes, sky: Sky) -> float:
+    """Roughly the share of the modes that the fast path keeps."""
+    covariance, _ = pseudo_inverse(pair_sum(sky.patterns[:-1], pair_information(amplitudes.z)))
+    return float(rank_modes(amplitudes, sky.patterns[:-1], covariance).counts(FIRST_LOSS / 3).sum() / amplitudes.x.size)
+
+
+def rounding_error(gauge: Gauge, weights: FastFilter) -> float:
+    """F is what remains of the leading traces after a subtraction, so their size sets its rounding."""
+    return gauge.bounded(np.sqrt(4 * np.finfo(weights.inverse.dtype).eps * weights.largest_traces))
 
 
 def project_fast(amplitudes: Amplitudes, sky: Sky, fit: Fit, space: Workspace) -> Projection:
     """Project on `sky.patterns`, with every estimator of `fit` within 0.01 σ of `project_exact`."""
-    information = pair_information(amplitudes.z)
-    rough = pair_sum(sky.patterns[:-1], information)  # F as it would be without correlations.
-    if not np.linalg.cond(rough) < WORST_CONDITION:
-        return project_exact(amplitudes, sky.patterns)
-    ranked = rank_modes(amplitudes, sky.patterns[:-1], np.linalg.inv(rough))
-
-    loss = FIRST_LOSS
-    single = np.diag(rough).min() > 1e-12  # Squares of a fainter signal underflow in float32.
-    for _ in range(ATTEMPTS):
-        try:
-            attempt = _attempt(amplitudes, information, ranked, loss, sky, fit, single, space)
-        except np.linalg.LinAlgError:
-            attempt = None
-        if attempt is None or not attempt.rounding_error <= ROUNDING_BUDGET:
-            if not single:
-                break
-            single = False
-        elif attempt.mode_error <= MODE_BUDGET:
-            if attempt.ratio_error <= TOLERANCE:
-                return attempt.projection
-            return replace(attempt.projection, ln_hd_over_curn=Correlated(Eigenmodes.of(amplitudes), sky.hd).ln_ratio)
-        else:
-            loss *= MODE_BUDGET / attempt.mode_error / 2
-    return project_exact(amplitudes, sky.patterns)
-
-
-def _attempt(
-    amplitudes: Amplitudes,
-    information: np.ndarray,
-    ranked: Ranked,
-    loss: float,
-    sky: Sky,
-    fit: Fit,
-    single: bool,
-    space: Workspace,
-) -> Attempt:
-    """Project with a share `loss` of the information left to weak modes, in float32 if `single`."""
-    modes = Modes(ranked.loadings, ranked.values, ranked.counts(loss))
-    dtype = np.float32 if single else np.float64
-    weights = HarmonicFilter(modes, sky, 1, dtype, space)
-    weak = WeakModes(amplitudes, modes, weights, sky)
-    w, rest = weak.solve()
-    shifts = weak.auto_shift(w, rest)
-    lost = pair_sum(sky.patterns, information - weak.strong_information)
-    uncorrelated = np.diag(pair_sum(sky.patterns, weak.strong_information))
-
-    for strong, last_term in weights.projections(w.astype(float), rest):
-        # Correlations screen the weak modes' share of F, though less than they do the strong modes'.
-        screening = abs(np.diag(strong.fisher) / uncorrelated) ** 0.25
-        missing = Projection(shifts.sum(axis=1), lost * np.outer(screening, screening))
-        total = strong + missing
-        gauge = Gauge(total, fit)
-        # F is what remains of the leading traces after a subtraction, so their size sets its rounding.
-        trace_rounding = 4 * np.finfo(dtype).eps * np.diag(weights.leading)
-        rounding = gauge.bounded(np.sqrt(trace_rounding))
-        if gauge.moved(last_term) * COUPLING <= ITERATION_BUDGET or rounding > ROUNDING_BUDGET:
-            break
-
-    # ln L(HD) − ln L(CURN) = ½ (yᵀ y − yᵀ K y − ln det S), where y − K y = (S − I) w.
-    whole = modes.spread(w[:, None])[:, 0] + rest
-    chi_squared_drop = np.sum(amplitudes.x * (sky.hd @ whole))
-    weak_ln_det = -lost[-1, -1]  # To second order, ln det S = −½ tr (S − I)².
-    ln_ratio = (chi_squared_drop - weights.ln_det - weak_ln_det) / 2
-    projection = Projection(total.dirty, total.fisher, float(ln_ratio))
-    # That term leaves out the screening, and is wrong by less than what the screening does to F.
-    ratio_error = abs(lost[-1, -1] - missing.fisher[-1, -1]) / 2
-    return Attempt(projection, _mode_error(gauge, missing, shifts), rounding, ratio_error)
-
-
-def _mode_error(gauge: Gauge, missing: Projection, shifts: np.ndarray) -> float:
-    """The error that remains, in σ, after the weak modes' share `missing` has been added to d and F.
-
-    Each correction is right to leading order, so what is left is a part of its size. The last two
-    measures stand in where the first two are small by chance.
-    """
-    fisher_correction = gauge.moved(Projection(0 * missing.dirty, missing.fisher))
-    dirty_correction = gauge.moved(Projection(missing.dirty, 0 * missing.fisher))
-    fisher_worst_case = gauge.bounded(np.sqrt(abs(np.diag(missing.fisher))))
-    dirty_scatter = gauge.scattered(shifts)
-    return max(fisher_correction, dirty_correction / 10, fisher_worst_case / 10, dirty_scatter / 4)
+    problem = Problem.of_multipoles(amplitudes, sky, fit, space)
+    solution = problem.solve()
+    if solution is None:
+        return problem.exact_filter().project()
+    if solution.ratio_error <= TOLERANCE:
+        return solution.projection
+    return replace(solution.projection, ln_hd_over_curn=Correlated(Eigenmodes.of(amplitudes), sky.hd).ln_ratio)

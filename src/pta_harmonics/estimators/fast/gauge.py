@@ -1,10 +1,19 @@
 """How far an error in d and F moves the estimators, in their own standard deviations."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..coefficients import Fit
 from ..projection import Projection
 from ..sky import hd_coefficients
+
+
+class CleanOnly(NamedTuple):
+    """A fit of the first `fitted` templates, with no matched estimators. `offset` (P,) is as in `Fit`."""
+
+    fitted: int
+    offset: np.ndarray
 
 
 class Gauge:
@@ -17,8 +26,9 @@ class Gauge:
     Raises LinAlgError when F is not positive definite.
     """
 
-    def __init__(self, projection: Projection, fit: Fit) -> None:
-        count, dirty, fisher = len(fit.fitted), projection.dirty, projection.fisher
+    def __init__(self, projection: Projection, fit: Fit | CleanOnly) -> None:
+        count = fit.fitted if isinstance(fit, CleanOnly) else len(fit.fitted)
+        dirty, fisher = projection.dirty, projection.fisher
         np.linalg.cholesky(fisher[:count, :count])
         if not fisher[-1, -1] > 0:
             raise np.linalg.LinAlgError("the HD template has no weight")
@@ -27,6 +37,10 @@ class Gauge:
         clean_filters = clean / np.sqrt(np.diag(clean))[:, None]
         best_fit = fit.offset.copy()  # The multiple of each template, whether held or fitted.
         best_fit[:count] += clean @ (dirty - fisher @ fit.offset)
+        self._filters, self._levers = clean_filters, np.tile(best_fit, (count, 1))
+        self._matched_rows = slice(count, None)
+        if isinstance(fit, CleanOnly):
+            return
 
         matched = [*range(count), -1]  # The HD amplitude is the matched estimator of the last template.
         sigma = np.sqrt(np.diag(fisher)[matched])
@@ -37,9 +51,8 @@ class Gauge:
         matched_levers = np.zeros((count + 1, len(dirty)))
         np.divide(value_or_sigma, u, out=matched_levers[:, -1], where=divides)
 
-        self._matched_rows = slice(count, None)
-        self._filters = np.vstack([clean_filters, matched_filters])
-        self._levers = np.vstack([np.tile(best_fit, (count, 1)), matched_levers])
+        self._filters = np.vstack([self._filters, matched_filters])
+        self._levers = np.vstack([self._levers, matched_levers])
 
     def moved(self, error: Projection) -> float:
         """The largest effect of an error like this one.

@@ -6,9 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..amplitudes import Amplitudes
-from ..modes import Modes, eigenmodes
-from ..numerics.linalg import pseudo_inverse
-from ..projection import pair_information, pair_sum
+from ..modes import eigenmodes
 
 
 class Ranked(NamedTuple):
@@ -57,13 +55,6 @@ def rank_modes(amplitudes: Amplitudes, patterns: np.ndarray, covariance: np.ndar
     turn = np.linalg.qr(shares).Q
     turned_shares = np.sum(turn * (shares @ turn), axis=1)  # The diagonal of turnᵀ shares turn.
     return Ranked(turn.mT @ loadings, np.vecmat(values, turn), turned_shares)
-
-
-def strong_modes(amplitudes: Amplitudes, patterns: np.ndarray, loss: float) -> Modes:
-    """The modes that hold all but `loss` of the information. Estimates move by about √loss σ, unbiased."""
-    covariance, _ = pseudo_inverse(pair_sum(patterns, pair_information(amplitudes.z)))
-    ranked = rank_modes(amplitudes, patterns, covariance)
-    return Modes(ranked.loadings, ranked.values, ranked.counts(loss))
 
 
 def _pivoted_cholesky(matrices: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,11 +1,11 @@
-"""Conjugate gradients for several right-hand sides, when what is wanted is Bᵀ A⁻¹ B."""
+"""Iterative solvers: conjugate gradients for several right-hand sides, and the fixed point of a sweep."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-MOST_STEPS = 500
+MOST_STEPS, MOST_SWEEPS = 500, 30
 Operator = Callable[[np.ndarray], np.ndarray]
 
 
@@ -41,6 +41,31 @@ def conjugate_gradients(apply: Operator, precondition: Operator, targets: np.nda
         norm, previous = np.vecdot(residual, correction), norm
         direction = correction + _ratio(norm, previous) * direction
     raise np.linalg.LinAlgError(f"conjugate gradients did not converge in {MOST_STEPS} steps")
+
+
+class NotSettled(np.linalg.LinAlgError):
+    """The sweeps did not converge."""
+
+
+def settle(sweep: Operator, start: np.ndarray, tolerance: float) -> np.ndarray:
+    """Repeat a linear `sweep` until it changes its argument by at most `tolerance` times the norm of `start`.
+
+    Each new argument is the mixture of the last two results that has the least change (Anderson's acceleration),
+    which also converges where plain sweeps overshoot.
+    """
+    argument, earlier, goal = start, None, tolerance * np.linalg.norm(start)
+    for _ in range(MOST_SWEEPS):
+        result = sweep(argument)
+        change = result - argument
+        if np.linalg.norm(change) <= goal:
+            return result
+        argument = result
+        if earlier:
+            difference = change - earlier[1]
+            share = np.vdot(difference, change) / (np.vdot(difference, difference) or 1)
+            argument = result - share * (result - earlier[0])
+        earlier = result, change
+    raise NotSettled(f"the sweeps did not settle in {MOST_SWEEPS} steps")
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:

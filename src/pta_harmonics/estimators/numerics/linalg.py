@@ -7,6 +7,7 @@ from numpy.typing import DTypeLike
 from scipy.linalg import get_lapack_funcs
 
 RANK_TOLERANCE = 1e-10
+PANEL = 320
 
 
 class Workspace:
@@ -30,7 +31,7 @@ class Workspace:
 def invert_in_place(matrix: np.ndarray, scratch: np.ndarray) -> float:
     """Overwrite a well-conditioned positive definite matrix with its inverse; return its ln det.
 
-    Recursion on Schur complements does a third more arithmetic than LAPACK's potrf and potri, but
+    Recursion on Schur complements does a little more arithmetic than LAPACK's potrf and potri, but
     all of it in matrix products, and fills both triangles. `scratch` is flat and as large as the matrix.
     """
     size = len(matrix)
@@ -48,12 +49,21 @@ def invert_in_place(matrix: np.ndarray, scratch: np.ndarray) -> float:
     solved, scratch = scratch[: side.size].reshape(side.shape), scratch[side.size :]
     ln_det = invert_in_place(first, scratch)
     np.matmul(side, first, out=solved)
-    second -= np.matmul(solved, side.T, out=scratch[: second.size].reshape(second.shape))
+    _subtract_symmetric(second, solved, side.T, scratch)
     ln_det += invert_in_place(second, scratch)
-    np.matmul(second, np.negative(solved, out=solved), out=side)
-    first += np.matmul(solved.T, side, out=scratch[: first.size].reshape(first.shape))
+    np.negative(np.matmul(second, solved, out=side), out=side)
+    _subtract_symmetric(first, solved.T, side, scratch)
     matrix[:half, half:] = side.T
     return ln_det
+
+
+def _subtract_symmetric(matrix: np.ndarray, left: np.ndarray, right: np.ndarray, scratch: np.ndarray) -> None:
+    """matrix −= left right, where both are symmetric: the rows are taken in panels, only as far as the diagonal."""
+    for start in range(0, len(matrix), PANEL):
+        rows = slice(start, start + PANEL)
+        panel = matrix[rows, : rows.stop]
+        panel -= np.matmul(left[rows], right[:, : rows.stop], out=scratch[: panel.size].reshape(panel.shape))
+        matrix[:start, rows] = panel[:, :start].T
 
 
 def pseudo_inverse(matrix: np.ndarray) -> tuple[np.ndarray, int]:

@@ -1,0 +1,41 @@
+"""The error that remains after the weak modes' share has been added to d, F and ln det S.
+
+Each correction is right to leading order, so what is left is a part of its size. Those parts were measured against
+the exact solver on hard cases, and given a margin. See "The error gauge" in docs/method.md.
+"""
+
+import numpy as np
+
+from ..projection import Projection
+from .gauge import Gauge
+from .screening import Missing
+
+
+def fisher_error(gauge: Gauge, missing: Missing) -> float:
+    """What the error of F does to the worst estimator, in its σ."""
+
+    def moved(fisher: np.ndarray) -> float:
+        return gauge.moved(Projection(np.zeros(len(fisher)), fisher))
+
+    screened_away = missing.unscreened - missing.fisher
+    likely = moved(screened_away) / 8 + moved(missing.remainder) / 3 + moved(missing.fisher) / 100
+    worst_case = gauge.bounded(np.sqrt(abs(np.diag(screened_away))))  # It stands in if the first is small by chance.
+    return max(likely, worst_case / 40)
+
+
+def dirty_error(gauge: Gauge, missing: Missing, shifts: np.ndarray) -> float:
+    """The same for d, to which the lots of pulsars added `shifts` (P, lots)."""
+    total = gauge.moved(Projection(shifts.sum(axis=1), np.zeros_like(missing.fisher)))
+    return 0.6 * _coupling(missing) * max(gauge.scattered(shifts), total / 2.5)
+
+
+def ratio_error(missing: Missing) -> float:
+    """The error of ln L(HD) − ln L(CURN), which holds half of ln det S."""
+    screened_away = abs(missing.ln_det + missing.unscreened[-1, -1])
+    return 0.8 * _coupling(missing) * screened_away / 2
+
+
+def _coupling(missing: Missing) -> float:
+    """The size of the terms beyond leading order, from how much the weak modes are screened."""
+    passed = missing.fisher[-1, -1] / (missing.unscreened[-1, -1] or 1)
+    return float(np.clip((1 - passed) ** 2, 0.15, 1))

@@ -1,0 +1,112 @@
+"""A run's likely time and memory, from a few draws that are timed on this machine."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+
+from ..analyses.base import Workload
+from ..estimators.amplitudes import Amplitudes
+from ..estimators.fast.driver import kept_share
+from ..execution.loop import WORTH_WORKERS_SECONDS
+from ..inputs.limits import Solver
+from ..models.model import NUMERICAL, amplitudes_at
+from . import estimating
+from .job import Job
+
+
+class Growth(NamedTuple):
+    """The most `amplitudes` that a solver is timed on, and the `power` of the pulsars that scales it to more."""
+
+    amplitudes: int
+    power: float
+
+
+GROWTH: dict[Solver, Growth] = {
+    "curn": Growth(10**6, 2),
+    "fast": Growth(3000, 2.2),
+    "patterns": Growth(2500, 2.5),
+    "bands": Growth(2000, 2.0),
+    "ratio": Growth(3000, 2.0),
+    "exact": Growth(900, 2.8),
+    "exact bands": Growth(600, 2.2),
+    "symmetric": Growth(500, 2.5),
+}
+#: The report's time, and what each analysis adds to it; and the bytes of the plotting libraries and of a new worker.
+REPORT_SECONDS, SECTION_SECONDS, REPORT_MEMORY, WORKER_MEMORY = 3.0, 0.5, 9e7, 8e7
+#: A task that takes longer than this is timed only once.
+SLOW_SECONDS = 0.5
+
+
+class Costs(NamedTuple):
+    """As in `Outlook`."""
+
+    seconds_per_draw: float | None
+    seconds_by_stage: dict[str, float]
+    seconds: float | None
+    workers: int
+    memory: float
+
+
+def costs(job: Job, most_workers: int, loading: float) -> Costs:
+    """The costs on up to that many workers, of a job that took `loading` seconds to prepare."""
+    draws, loaded = len(job.draws), psutil.Process().memory_info().rss
+    stages = {estimating.MAIN.name: [Workload(estimating.MAIN.task, draws, draws, job.options.estimator.solver)]}
+    stages |= {own.name: own.workloads(setting, job.setup, draws) for own, setting in job.options.analyses.asked()}
+    for draw in job.draws.values[[0, -1]]:
+        try:
+            with np.errstate(all="ignore"):
+                by_stage, kept = _timed(job, draw, stages)
+            break
+        except NUMERICAL:
+            continue
+    else:
+        return Costs(None, {}, None, min(most_workers, draws), loaded + job.memory)
+
+    # A stage with one task has one worker. Unless they are asked for, workers start only if some stage is long.
+    widths = {name: max((int(load.draws) for load in loads), default=1) for name, loads in stages.items()}
+    long = job.options.compute.workers or max(by_stage.values()) > WORTH_WORKERS_SECONDS
+    workers = min(most_workers, max(widths.values())) if long else 1
+    computing = sum(seconds / max(min(workers, widths[name]), 1) for name, seconds in by_stage.items())
+    whole = loading + computing + REPORT_SECONDS + SECTION_SECONDS * (len(stages) - 1)
+
+    # The main stage's buffers stay while the analyses run.
+    likely = replace(job.setup, kept=kept)
+    main = likely.draw_memory(job.options.estimator.solver)
+    largest = max((own.memory(setting, likely) for own, setting in job.options.analyses.asked()), default=0)
+    a_draw = main + largest if job.options.estimator.solver == "fast" else max(main, largest)
+    apart = workers * (WORKER_MEMORY + a_draw) if workers > 1 else a_draw
+    return Costs(by_stage[estimating.MAIN.name] / draws, by_stage, whole, workers, loaded + REPORT_MEMORY + apart)
+
+
+def _timed(job: Job, draw: np.ndarray, stages: dict[str, list[Workload]]) -> tuple[dict[str, float], float]:
+    """One worker's seconds for each stage, if all draws are like this one; and the share of modes that are kept."""
+    amplitudes, model_seconds = amplitudes_at(job.model, draw), _seconds(lambda: amplitudes_at(job.model, draw))
+    by_stage = {
+        name: sum(load.calls * _task_seconds(job, amplitudes, load) + load.draws * model_seconds for load in loads)
+        for name, loads in stages.items()
+    }
+    return by_stage, kept_share(amplitudes, job.options.estimator.build(job.model.array.positions).sky)
+
+
+def _task_seconds(job: Job, amplitudes: Amplitudes, load: Workload) -> float:
+    """One call of the task. A large array is timed on pulsars that span its range of sensitivities."""
+    (pulsars, size), growth = amplitudes.x.shape, GROWTH[load.solver]
+    count = min(pulsars, max(growth.amplitudes // size, 8))
+    by_sensitivity = np.argsort(np.einsum("aii->a", amplitudes.z), kind="stable")
+    some = by_sensitivity[((np.arange(count) + 0.5) * pulsars / count).astype(int)]
+    estimator, part = job.options.estimator.build(job.model.array.positions[some]), amplitudes.take(some)
+    return _seconds(lambda: load.task(part, estimator, 0)) * (pulsars / count) ** growth.power
+
+
+def _seconds(call: Callable[[], object]) -> float:
+    """The time of a call, once a first has made its buffers."""
+    for _ in range(2):
+        start = time.perf_counter()
+        call()
+        if (seconds := time.perf_counter() - start) > SLOW_SECONDS:
+            break
+    return seconds
