@@ -83,7 +83,8 @@ class Latents:
         z = -(inverse.mT @ inverse)
         # Only z's diagonal can cancel, and only for a faint latent. There 1 − 1/L_jj² is taken
         # from the gram matrix, in which the 1 was never added.
-        before, below = np.tril(rows, rows.shape[2] - count - 1), np.tril(inverse, -1)
+        before, below = rows, inverse  # Both are triangular, and from here on lack their diagonals.
+        np.einsum("bii->bi", before[:, :, -count:])[:] = np.einsum("bii->bi", below)[:] = 0
         power = self._power[:, -count:]
         gained = np.where(power < 1, (power - np.vecdot(before, before)) * pivots, 1 - pivots)
         np.einsum("bii->bi", z)[:] = gained - np.einsum("bij,bij->bj", below, below)

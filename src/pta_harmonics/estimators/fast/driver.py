@@ -33,10 +33,10 @@ from .weak import WeakModes
 #: The promise is 0.01 σ. Each source of error gets a share of it.
 MODE_BUDGET, ITERATION_BUDGET, ROUNDING_BUDGET = 0.007, 0.002, 0.001
 #: The share of the information that is first left to weak modes. It sets speed, not accuracy.
-FIRST_LOSS = 7e-3
-#: More modes are taken until the error that is foretold is within this part of the budget.
-FORETOLD = 0.85
-ATTEMPTS = 12
+FIRST_LOSS = 1e-2
+#: The forecast of the error is rough. Modes are added without an attempt only if it is this far over the budget.
+FORECAST_MARGIN = 1.5
+ATTEMPTS, LEAST_RUNS = 12, 4
 #: The part of conjugate gradients' last term that is taken to be still wrong. It is typically 0.07.
 COUPLING = 0.2
 #: Beyond this condition number of F the addition theorem's cancellations outrun float64.
@@ -101,17 +101,19 @@ class Problem:
 
     def _with_enough_modes(self, ranked: Ranked, loss: float, dtype: DTypeLike) -> tuple[Solution, float]:
         """Lower the `loss` until the weak modes' error is within budget, or the rounding is seen to be over it."""
-        # The small problems may cost a fixed share of the large one, which grows with the modes a pulsar.
-        runs = max(6, int(ranked.counts(loss).mean() ** 2 / 8))
+        # With more modes a pulsar, the large problem's cost pays for more small ones.
+        counts = ranked.counts(loss)
+        runs = max(LEAST_RUNS, int(counts.mean() ** 2 / 12))
         screening = Screening(self.amplitudes.z, self.patterns, runs, dtype)
         rough = screening.rough_fisher
         forecast = Gauge(Projection(rough[:, -1], rough), self.fit)  # As if d were its mean.
+        margin = FORECAST_MARGIN
         for _ in range(ATTEMPTS):
-            modes = Modes(ranked.loadings, ranked.values, ranked.counts(loss))
+            modes = Modes(ranked.loadings, ranked.values, counts)
             strong = modes.amplitudes()
             missing = screening.missing(strong.z)
-            excess = fisher_error(forecast, missing) / (FORETOLD * MODE_BUDGET)
-            if excess <= 1:
+            excess = fisher_error(forecast, missing) / MODE_BUDGET
+            if excess <= margin:
                 try:
                     solution = self._attempt(self.filter_of(modes, dtype=dtype), strong, missing)
                     excess = solution.mode_error / MODE_BUDGET
@@ -120,6 +122,7 @@ class Problem:
                 except NotSettled:
                     excess = 4
             loss /= np.clip(1.25 * excess**0.75, 1, 100)  # The errors grow a little faster than the loss.
+            counts, margin = ranked.counts(loss), 1
         raise np.linalg.LinAlgError("the weak modes' error does not fall")
 
     def _attempt(self, weights: FastFilter, strong: Amplitudes, missing: Missing) -> Solution:
@@ -144,7 +147,7 @@ class Problem:
 def kept_share(amplitudes: Amplitudes, sky: Sky) -> float:
     """Roughly the share of the modes that the fast path keeps."""
     covariance, _ = pseudo_inverse(pair_sum(sky.patterns[:-1], pair_information(amplitudes.z)))
-    return float(rank_modes(amplitudes, sky.patterns[:-1], covariance).counts(FIRST_LOSS / 3).sum() / amplitudes.x.size)
+    return float(rank_modes(amplitudes, sky.patterns[:-1], covariance).counts(FIRST_LOSS / 6).sum() / amplitudes.x.size)
 
 
 def rounding_error(gauge: Gauge, weights: FastFilter) -> float:

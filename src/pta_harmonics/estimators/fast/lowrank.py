@@ -58,14 +58,12 @@ class HarmonicFilter(FastFilter):
             autos[template] = modes.diagonal_blocks(columns, columns)
 
             # tr(K T K T') = ‖V'ᵀ K V‖², for this multipole and the later ones.
-            gathered = space.array("scratch", (pulsars, n, columns.shape[1]), dtype)
+            gathered = space.array("scratch", (n, pulsars, columns.shape[1]), dtype)
             for group in modes.groups:
-                np.matmul(group.split(u).mT, group.split(columns), out=gathered[group.pulsars])
+                np.matmul(group.split(u).mT, group.split(columns), out=gathered[:, group.pulsars].swapaxes(0, 1))
             later = harmonics[edges[l] :]
-            overlaps = space.array("overlaps", (len(later), gathered[0].size), dtype)
-            np.matmul(later, gathered.reshape(pulsars, -1), out=overlaps)
-            overlaps = overlaps.reshape(len(later), n, -1)
-            squares = np.vecdot(overlaps, overlaps).reshape(len(later), bands, -1).sum(axis=2, dtype=float)
+            overlaps = np.matmul(later, gathered, out=space.array("overlaps", (n, len(later), columns.shape[1]), dtype))
+            squares = np.vecdot(overlaps, overlaps).reshape(bands, -1, len(later)).sum(axis=1, dtype=float).T
             summed_over_m = np.add.reduceat(squares, edges[l:-1] - edges[l])
             leading[l * bands : count, template] = summed_over_m.ravel()
 

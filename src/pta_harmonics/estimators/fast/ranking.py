@@ -19,7 +19,7 @@ class Ranked(NamedTuple):
     def counts(self, loss: float) -> np.ndarray:
         """How many modes each pulsar keeps when a share `loss` of the information may go.
 
-        Counts are even where they can be, which halves the number of batched products.
+        Counts are rounded up to a multiple of 2, or of 4 when large, so that there are fewer batched products.
         """
         # A pulsar keeps its first modes, so each mode counts for as much as the best one after it.
         envelope = np.maximum.accumulate(self.shares[:, ::-1], axis=1)[:, ::-1]
@@ -27,7 +27,8 @@ class Ranked(NamedTuple):
         dropped = int(np.searchsorted(np.cumsum(self.shares.flat[weakest_first]), loss))
         threshold = envelope.flat[weakest_first[min(dropped, len(weakest_first) - 1)]]
         counts = np.count_nonzero(envelope >= threshold, axis=1)
-        return np.minimum(counts + counts % 2, self.shares.shape[1])
+        multiple = np.where(counts > 8, 4, 2)
+        return np.minimum(counts + -counts % multiple, self.shares.shape[1])
 
 
 def rank_modes(amplitudes: Amplitudes, patterns: np.ndarray, covariance: np.ndarray) -> Ranked:
@@ -52,7 +53,7 @@ def rank_modes(amplitudes: Amplitudes, patterns: np.ndarray, covariance: np.ndar
 
     # One QR step takes the modes most of the way to the eigenmodes of their shares, which need fewest.
     shares = loadings @ partners @ loadings.mT
-    turn = np.linalg.qr(shares).Q
+    turn = np.linalg.qr(shares[..., : shares.shape[2] // 2 + 1], "complete").Q
     turned_shares = np.sum(turn * (shares @ turn), axis=1)  # The diagonal of turnᵀ shares turn.
     return Ranked(turn.mT @ loadings, np.vecmat(values, turn), turned_shares)
 

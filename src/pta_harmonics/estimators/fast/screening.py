@@ -16,6 +16,8 @@ from ..projection import pair_sum
 
 #: The most by which a small problem is scaled up to match the information that its directions really lost.
 MOST_SCALE = 10
+#: The summed strengths in a run differ by at most this factor, unless they are so small as to be barely screened.
+WIDEST, UNSCREENED = 12, 0.05
 
 
 class Missing(NamedTuple):
@@ -40,18 +42,16 @@ class Screening:
     def __init__(self, z: np.ndarray, patterns: np.ndarray, count: int, dtype: DTypeLike) -> None:
         self._patterns, self._rounded = patterns, patterns.astype(dtype)
         totals, vectors = np.linalg.eigh(z.sum(axis=0))
-        self._directions = vectors.T[::-1].copy()
-        # The strong directions are screened most, so their runs are the shortest.
-        reach = np.cumsum(np.sqrt(np.maximum(totals[::-1], 0)))
-        ends = np.searchsorted(reach, reach[-1] * np.arange(1, count) / count) + 1
-        self._edges = np.unique([0, *ends, len(reach)])
+        self._directions = vectors.T[::-1].astype(dtype, "C")
+        self._edges = _runs(np.maximum(totals[::-1], 0), count)
+        self._lengths = np.diff(self._edges).astype(dtype)
         self._information, self._strengths = self._by_run(z)
         self._fisher, self._ln_det = self._small_problems(self._strengths)
 
     @property
     def rough_fisher(self) -> np.ndarray:
         """F of all the modes (P, P), well enough to foretell the errors."""
-        return np.tensordot(np.diff(self._edges), self._fisher, 1)
+        return np.tensordot(self._lengths, self._fisher, 1)
 
     def missing(self, strong_z: np.ndarray) -> Missing:
         """What is missing when the matrices hold only the part `strong_z` of z."""
@@ -60,9 +60,9 @@ class Screening:
         lost, lost_in_small = self._information - information, _outer(self._strengths) - _outer(strengths)
 
         # Each small problem is scaled until it loses as much of the HD curve's information as its run does.
-        real, small = (np.tensordot(own, self._patterns[-1] ** 2) for own in (lost, lost_in_small))
+        real, small = (own.reshape(len(own), -1) @ self._rounded[-1].ravel() ** 2 for own in (lost, lost_in_small))
         scales = np.divide(real, small, out=np.zeros_like(real), where=small > 0)
-        scales = np.clip(scales, 0, MOST_SCALE * np.diff(self._edges))
+        scales = np.clip(scales, 0, MOST_SCALE * self._lengths)
         screened = np.tensordot(scales, self._fisher - fisher, 1)
         accounted = pair_sum(self._patterns, np.tensordot(scales, lost_in_small, 1))
 
@@ -76,10 +76,10 @@ class Screening:
 
     def _by_run(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each run's part of tr(z_a z_b), (runs, N, N), and each pulsar's mean strength along it, (runs, N)."""
-        turned = self._directions @ z
+        turned = self._directions @ z.astype(self._directions.dtype)
         rows = [turned[:, start:stop].reshape(len(z), -1) for start, stop in pairwise(self._edges)]
         summed = np.add.reduceat(np.vecdot(turned, self._directions), self._edges[:-1], axis=1)
-        return np.array([own @ own.T for own in rows]), np.maximum(summed / np.diff(self._edges), 0).T
+        return np.array([own @ own.T for own in rows]), np.maximum(summed / self._lengths, 0).T
 
     def _small_problems(self, strengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         fishers, ln_dets = zip(*(one_mode_each(own, self._rounded) for own in strengths), strict=True)
@@ -88,18 +88,29 @@ class Screening:
 
 def one_mode_each(strengths: np.ndarray, patterns: np.ndarray) -> tuple[np.ndarray, float]:
     """F (P, P) and ln det S by the equations of exact.py, when pulsar a has one mode with U_a² = strengths[a]."""
-    count, u = len(patterns), np.sqrt(strengths).astype(patterns.dtype)
+    count, u = len(patterns), np.sqrt(strengths)
     inverse = patterns[-1] * u * u[:, None]
     np.fill_diagonal(inverse, 1)
     ln_det = invert_in_place(inverse, np.empty(inverse.size, inverse.dtype))  # It is now K.
 
     scaled = u[:, None] * inverse
-    whitened = (patterns.reshape(-1, len(u)) @ scaled).reshape(patterns.shape)  # T K, but for a factor U on its left.
+    whitened = patterns @ scaled  # T K, but for a factor U on its left.
     autos = np.einsum("pba,ba->ap", whitened, scaled)  # B_a = (K T K)_aa
     whitened *= u[:, None]
     leading = whitened.reshape(count, -1) @ whitened.mT.reshape(count, -1).T
     multipliers = get_lapack_funcs("posv", (inverse,))((inverse**2).T, autos, lower=True, overwrite_a=True)[1]  # Λ
     return (leading - autos.T @ multipliers) / 2, ln_det
+
+
+def _runs(totals: np.ndarray, count: int) -> np.ndarray:
+    """The edges of about `count` runs of the falling `totals`. Strong ones are screened most, so get short runs."""
+    reach = np.cumsum(np.sqrt(totals))
+    ends = set((np.searchsorted(reach, reach[-1] * np.arange(1, count) / count) + 1).tolist())
+    edges = [0]
+    for direction, total in enumerate(totals):
+        if direction in ends or totals[edges[-1]] > WIDEST * max(total, UNSCREENED):
+            edges.append(direction)
+    return np.array([*edges, len(totals)])
 
 
 def _outer(rows: np.ndarray) -> np.ndarray:

@@ -41,8 +41,8 @@ def invert_in_place(matrix: np.ndarray, scratch: np.ndarray) -> float:
         if failed:
             raise np.linalg.LinAlgError("the covariance of the modes is not positive definite")
         inverse = trtri(factor, lower=True)[0]
-        np.matmul(inverse.T, inverse, out=matrix)
-        return 2 * float(np.log(np.diag(factor), dtype=float).sum())
+        np.matmul(inverse.T, inverse.copy(), out=matrix)  # Without the copy NumPy picks a slower routine.
+        return 2 * float(np.log(factor.diagonal(), dtype=float).sum())
 
     half = size // 32 * 16
     first, side, second = matrix[:half, :half], matrix[half:, :half], matrix[half:, half:]
