@@ -1,14 +1,19 @@
-"""How far `precision: fast` is from `exact`, over backgrounds and arrays chosen to be hard."""
+"""How far `precision: fast` is from `exact`, in the bands or the analyses, over cases chosen to be hard."""
 
 import argparse
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from pta_harmonics.analyses.binned import in_bins
+from pta_harmonics.analyses.by_frequency import spectra
+from pta_harmonics.analyses.consistency import against_hd
+from pta_harmonics.analyses.significance import null_trials
 from pta_harmonics.config import Config
 from pta_harmonics.estimators.amplitudes import Amplitudes
 from pta_harmonics.estimators.coefficients import Coefficients, Fit
@@ -67,8 +72,37 @@ def distance(fast: Coefficients, exact: Coefficients) -> float:
         variances = np.hstack([np.diag(found.clean_cov), np.diag(found.F), found.matched_var, found.hd_amplitude_var])
         return values[variances > 0], np.sqrt(variances[variances > 0])
 
-    (values, sigma), (true_values, true_sigma) = parts(fast), parts(exact)
+    return in_sigma(*parts(fast), *parts(exact))
+
+
+def in_sigma(values: np.ndarray, sigma: np.ndarray, true_values: np.ndarray, true_sigma: np.ndarray) -> float:
     return float(max(abs((values - true_values) / true_sigma).max(), abs(sigma / true_sigma - 1).max()))
+
+
+def analysis_distances(positions: np.ndarray, amplitudes: Amplitudes, bins: int = 15) -> dict[str, float]:
+    """`distance` for the bins and the frequencies, and the errors of consistency's χ and of any trial's S/N."""
+
+    def both(task: Callable) -> list[dict]:
+        return [task(amplitudes, Estimator(positions, Fit(range(6)), precision=key), 0) for key in ("fast", "exact")]
+
+    binned = [(own["mu"], np.sqrt(np.diag(own["cov"]))) for own in both(partial(in_bins, bins))]
+    by_frequency = [(own["clean"], np.sqrt(own["clean_var"])) for own in both(spectra)]
+    chi = [np.sqrt(own["chi2"]) for own in both(partial(against_hd, 1, 0))]
+    fast, exact = both(partial(null_trials, 20, 0))
+    return {
+        "binned": in_sigma(*binned[0], *binned[1]),
+        "by_frequency": in_sigma(*by_frequency[0], *by_frequency[1]),
+        "consistency": float(abs(chi[0] - chi[1])),
+        "significance": float(max(abs(fast[key] - exact[key]).max() for key in exact)),
+    }
+
+
+def analysis_errors(path: Path, sizes: list[int], count: int, seed: int = 0) -> dict[str, dict[str, float]]:
+    """For each kind, the worst of each of the `analysis_distances`."""
+    found = defaultdict(list)
+    for kind, positions, amplitudes in cases(path, sizes, count, seed):
+        found[kind].append(analysis_distances(positions, amplitudes))
+    return {kind: {name: float(np.max([case[name] for case in own])) for name in own[0]} for kind, own in found.items()}
 
 
 def errors(path: Path, sizes: list[int], count: int, seed: int = 0) -> dict[str, np.ndarray]:
@@ -86,7 +120,14 @@ if __name__ == "__main__":
     parser.add_argument("--cases", type=int, default=600)
     parser.add_argument("--pulsars", type=int, nargs="+", default=[6, 8, 12, 20, 30, 45, 67])
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--analyses", action="store_true", help="test the analyses in place of the bands")
     arguments = parser.parse_args()
+    study = arguments.config, arguments.pulsars, arguments.cases, arguments.seed
     with threadpool_limits(1):
-        for kind, found in errors(arguments.config, arguments.pulsars, arguments.cases, arguments.seed).items():
-            print(f"{kind:<10} {len(found)} cases: worst {found[:, 0].max():.4f} σ, ln ratio {found[:, 1].max():.4f}")
+        if arguments.analyses:
+            for kind, worst in analysis_errors(*study).items():
+                print(f"{kind:<10} worst", ", ".join(f"{name} {error:.4f}" for name, error in worst.items()))
+        else:
+            for kind, found in errors(*study).items():
+                sigma, ratio = found.max(axis=0)
+                print(f"{kind:<10} {len(found)} cases: worst {sigma:.4f} σ, ln ratio {ratio:.4f}")

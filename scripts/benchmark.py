@@ -12,7 +12,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import loky
@@ -22,15 +22,27 @@ from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
 
 import pta_harmonics
+from pta_harmonics.analyses.binned import in_bins
+from pta_harmonics.analyses.by_frequency import spectra
+from pta_harmonics.analyses.consistency import against_hd
+from pta_harmonics.analyses.significance import null_trials
 from pta_harmonics.config import Config
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
 from pta_harmonics.inputs.sections import load
 from pta_harmonics.models.loading import load_model
+from pta_harmonics.models.model import amplitudes_at
 from pta_harmonics.models.positions import random_array
 from pta_harmonics.models.products import Products, read_products
 from pta_harmonics.models.products_model import ProductsModel
 from pta_harmonics.workflows.job import open_inputs, prepare
+
+TASKS = {
+    "consistency": partial(against_hd, 1000, 0),
+    "significance": partial(null_trials, 1000, 0),
+    "by_frequency": spectra,
+    "binned": partial(in_bins, 15),
+}
 
 
 def config_of(shared: Path, name: str) -> Config:
@@ -43,12 +55,42 @@ def points_of(config: Config, count: int) -> list[dict]:
     return [job.model.parameters.named(draw) for draw in job.draws.values[chosen]]
 
 
-def seconds(function: Callable, arguments: list) -> float:
+def seconds(function: Callable, arguments: list, clock: Callable = time.perf_counter) -> float:
     """The mean time of one call."""
-    start = time.perf_counter()
+    start = clock()
     for argument in arguments:
         function(argument)
-    return (time.perf_counter() - start) / len(arguments)
+    return (clock() - start) / len(arguments)
+
+
+@cache
+def reference_matrix() -> np.ndarray:
+    root = np.random.default_rng(0).normal(size=(1876, 50))
+    return np.asfortranarray(root @ root.T + 1876 * np.eye(1876))
+
+
+def in_turns(function: Callable, turns: list[list]) -> str:
+    """A call's CPU time, with dpotrf and dpotri timed around each turn, so that both feel the same machine."""
+
+    def reference(copy: np.ndarray) -> None:
+        lapack.dpotri(lapack.dpotrf(copy, lower=True, clean=False, overwrite_a=True)[0], lower=True, overwrite_c=True)
+
+    own, theirs = [], [seconds(reference, [reference_matrix().copy("F")], time.process_time)]
+    for arguments in turns:
+        own.append(seconds(function, arguments, time.process_time))
+        theirs.append(seconds(reference, [reference_matrix().copy("F")], time.process_time))
+    return f"{np.mean(own):.3g} s, {np.mean(own) / np.mean(theirs):.3g} of the reference ({np.mean(theirs):.3g} s)"
+
+
+def fresh(function: Callable, *arguments: object) -> object:
+    """Call it in a new process, whose peak memory is then its own."""
+    with loky.ProcessPoolExecutor(1, initializer=quieten) as process:
+        return process.submit(function, *arguments).result()
+
+
+def quieten() -> None:
+    warnings.simplefilter("ignore", pta_harmonics.HarmonicsWarning)
+    threadpool_limits(1)
 
 
 def peak_memory() -> int:
@@ -62,21 +104,85 @@ def whole_draw(model, lmax: int = 5, **settings) -> Callable:
 
 
 def draw(shared: Path) -> None:
-    """Every draw of the chain config, in turns with the reference, so that both feel the same machine."""
+    """Every draw of the chain config."""
     config = config_of(shared, "ng15_chain")
     model, points = load_model(config.data, config.model).model, points_of(config, 500)
-    root = np.random.default_rng(0).normal(size=(1876, 1876))
-    matrix = np.asfortranarray(root @ root.T + 1876 * np.eye(1876))
-
-    def reference(copy: np.ndarray) -> None:
-        lapack.dpotri(lapack.dpotrf(copy, lower=True, clean=False, overwrite_a=True)[0], lower=True, overwrite_c=True)
-
     ours = whole_draw(model)
     ours(points[0])
-    turns = [(seconds(ours, points[turn::25]), seconds(reference, [matrix.copy("F")])) for turn in range(25)]
-    own, theirs = np.mean(turns, axis=0)
-    print(f"a NANOGrav draw: {own * 1e3:.1f} ms; dpotrf + dpotri: {theirs * 1e3:.0f} ms; ratio {own / theirs:.3f}")
-    print(f"  the model alone: {seconds(lambda values: model.evaluate(values).amplitudes(), points[:50]) * 1e3:.1f} ms")
+    print("a NANOGrav draw:", in_turns(ours, [points[turn::25] for turn in range(25)]))
+    print("  the model alone:", in_turns(lambda values: model.evaluate(values).amplitudes(), [points[:50]]))
+
+
+def time_analyses(config: Config, turns: int, each: int) -> None:
+    job = prepare(open_inputs(config))
+    estimator = job.options.estimator.build(job.model.array.positions)
+    draws = job.draws.values[np.linspace(0, len(job.draws) - 1, turns * each).astype(int)].reshape(turns, each, -1)
+    for name, task in TASKS.items():
+        taken = in_turns(lambda own, task=task: task(amplitudes_at(job.model, own), estimator, 0), list(draws))
+        print(f"  {name}: {taken}; the peak so far is {peak_memory() / 1e6:.0f} MB", flush=True)
+
+
+def analyses(shared: Path) -> None:
+    print("NANOGrav's analyses, a draw:", flush=True)
+    fresh(time_analyses, config_of(shared, "ng15_chain"), 5, 4)
+
+
+def large_config(shared: Path, folder: str, uneven: bool = False) -> Config:
+    """The 127 like pulsars of the plan, or with spans of 5 to 22 years and timing errors of 100 ns to 3 μs."""
+    plan, rng = yaml.safe_load((shared / "acceptance/plan_127.yaml").read_text()), np.random.default_rng(0)
+    if uneven:
+        plan["array"]["pulsars"] = {
+            f"pulsar{number + 1}": {"span_years": rng.uniform(5, 22), "precision_ns": 10 ** rng.uniform(2, 3.5)}
+            for number in range(127)
+        }
+    return load(Config, pta_harmonics.simulate(plan, folder), "The config")
+
+
+def time_large(config: Config) -> None:
+    ours, point = whole_draw(load_model(config.data, config.model).model), points_of(config, 1)
+    print(f"  the main draw: {in_turns(ours, [point] * 5)}; the peak is {peak_memory() / 1e6:.0f} MB", flush=True)
+    time_analyses(config, 1, 1)
+
+
+def large(shared: Path) -> None:
+    for uneven in (False, True):
+        print(f"127 {'uneven' if uneven else 'like'} pulsars, 30 frequencies:", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            fresh(time_large, large_config(shared, folder, uneven))
+
+
+def check_and_run(config: Config, asked: list[str], draws: int | None = None) -> None:
+    """What `check` foretells and what the run then takes, on one worker and by the clock."""
+
+    def measured(settings: dict) -> str:
+        with tempfile.TemporaryDirectory() as folder:
+            start, found = time.perf_counter(), pta_harmonics.run(settings, folder).summary()
+        samples = f", {found['joint']['samples']} samples" if "joint" in found else ""
+        taken = f"{time.perf_counter() - start:.0f} s ({time.process_time():.0f} s of CPU)"
+        return f"{taken} and {peak_memory() / 1e6:.0f} MB{samples}"
+
+    settings = config.model_dump(mode="json", exclude_unset=True) | {"analyses": asked, "compute": {"workers": 1}}
+    if draws:
+        settings["posterior"]["draws"] = draws
+    outlook = fresh(pta_harmonics.check, settings)
+    said = f"{outlook['seconds']:.0f} s and {outlook['memory'] / 1e6:.0f} MB"
+    print(f"  {asked}: check said {said}; the run took {fresh(measured, settings)}", flush=True)
+
+
+def foretold(shared: Path) -> None:
+    print("NANOGrav, 100 draws:")
+    for asked in ([], [*TASKS, "leave_one_out"], ["joint", "correlations"]):
+        check_and_run(config_of(shared, "ng15_chain"), asked, 100)
+    print("127 like pulsars, one point:")
+    with tempfile.TemporaryDirectory() as folder:
+        config = large_config(shared, folder)
+        for asked in ([], [*TASKS, "correlations"]):
+            check_and_run(config, asked)
+
+
+def large_joint(shared: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        check_and_run(large_config(shared, folder), ["joint"])
 
 
 def other_solvers(shared: Path) -> None:
@@ -99,8 +205,8 @@ def routes(shared: Path) -> None:
         print(f"{name}: Enterprise {enterprise:.4f} s, products {products:.4f} s, ratio {enterprise / products:.2f}")
 
 
-def one_size(shared: Path, pulsars: int, frequencies: int, lmax: int) -> tuple[float, float]:
-    """NANOGrav's pulsars, repeated at random positions: a draw's seconds, and the process's peak bytes."""
+def one_size(shared: Path, pulsars: int, frequencies: int, lmax: int) -> str:
+    """NANOGrav's pulsars, repeated at random positions: a draw's time, and the process's peak memory."""
     config = config_of(shared, "ng15_chain")
     real, array = read_products(config.data.products), random_array(pulsars, 0)
     source = np.arange(pulsars) % len(real.array)
@@ -117,19 +223,12 @@ def one_size(shared: Path, pulsars: int, frequencies: int, lmax: int) -> tuple[f
         }
         for point in points_of(config, 4 if pulsars > 300 else 12)
     ]
-    with threadpool_limits(1):
-        return seconds(ours, points), peak_memory()
+    return f"{in_turns(ours, [points[::2], points[1::2]])}; {peak_memory() / 1e6:.0f} MB"
 
 
 def scaling(shared: Path) -> None:
     for size in [(67, 14, 5), (67, 30, 16), (134, 14, 5), (200, 14, 5), (335, 14, 5), (670, 14, 5)]:
-        with loky.ProcessPoolExecutor(1) as fresh:
-            taken, memory = fresh.submit(one_size, shared, *size).result()
-        print(
-            "{} pulsars, {} frequencies, lmax {}:".format(*size),
-            f"{taken:.3g} s a draw, {memory / 1e6:.0f} MB",
-            flush=True,
-        )
+        print("{} pulsars, {} frequencies, lmax {}:".format(*size), fresh(one_size, shared, *size), flush=True)
 
 
 def workers(shared: Path) -> None:
@@ -165,13 +264,29 @@ def long_chain(shared: Path) -> None:
         with Path(folder, "chain_1.txt").open("wb") as stream:
             stream.writelines([rows] * (2 * 10**9 // len(rows) + 1))
         config["posterior"] |= {"chain": folder, "names": str(chain / "pars.txt")}
-        with loky.ProcessPoolExecutor(1) as fresh:
-            taken = seconds(lambda own: fresh.submit(pta_harmonics.check, own).result(), [config])
-            memory = fresh.submit(peak_memory).result()
+        with loky.ProcessPoolExecutor(1) as process:
+            taken = seconds(lambda own: process.submit(pta_harmonics.check, own).result(), [config])
+            memory = process.submit(peak_memory).result()
     print(f"a 2 GB text chain: {taken:.0f} s, {memory / 1e6:.0f} MB")
 
 
-PARTS = {part.__name__: part for part in (draw, other_solvers, routes, scaling, workers, peers, geometry, long_chain)}
+PARTS = {
+    part.__name__: part
+    for part in (
+        draw,
+        analyses,
+        large,
+        large_joint,
+        foretold,
+        other_solvers,
+        routes,
+        scaling,
+        workers,
+        peers,
+        geometry,
+        long_chain,
+    )
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -35,5 +35,6 @@ Where the paper's quantities are:
    symmetric.py has the paper's symmetric weights, and projection.py the short `curn` case.
 4. coefficients.py turns d, u and F into both estimators and their variances.
 
-freedom.py then splits each variance into 2 L_eff + 1 and N_freq. numerics/ holds general tools.
+freedom.py then splits each variance into 2 L_eff + 1 and N_freq. The analyses use patterns.py for other
+templates and for simulations, and nulls.py for phase shifts and sky scrambles. numerics/ holds general tools.
 """

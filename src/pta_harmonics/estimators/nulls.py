@@ -73,8 +73,8 @@ class NullTrials:
 
     def phase_shifts(self, phases: np.ndarray) -> np.ndarray:
         """With each pulsar's sine and cosine turned by `phases` (T, N, m)."""
-        turns = np.empty(phases.shape, complex)
-        turns.real, turns.imag = np.cos(phases), np.sin(phases)
+        turns, angles = np.empty(phases.shape, complex), phases.astype(np.float32 if self._fast else float)
+        turns.real, turns.imag = np.cos(angles), np.sin(angles)
         shifted = (self._x.view(complex) * turns).view(float)
         products = (self._of_pairs(x @ x.mT.copy()) for x in _few_at_a_time(shifted, len(self._x) ** 2))
         dirty = np.vstack([own @ self._patterns.T for own in products])

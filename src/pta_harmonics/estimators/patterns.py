@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from ..inputs.limits import refuse_unasked
 from .amplitudes import Amplitudes
 from .estimator import Estimator
 from .exact import Filter, project_exact
@@ -20,6 +21,8 @@ from .modes import Modes, all_modes
 from .numerics.linalg import Workspace
 from .projection import Projection
 
+#: The tolerance of an exact projection by band, in σ.
+EXACT = 1e-12
 #: Universes are simulated this many at a time.
 UNIVERSES = 250
 #: The strengths above which modes couple the Λ_a of the templates by frequency, in the order that they are tried.
@@ -49,10 +52,12 @@ def project_by_band(amplitudes: Amplitudes, bands: int, fit: CleanOnly, estimato
             if found := _in_cores(modes, filter_in(dtype), fit):
                 return found
 
-    weights, tolerance = filter_in(np.float64), 1e-3 if fast else 1e-12
+    if fast:
+        refuse_unasked(len(amplitudes.x), bands, len(estimator.sky.multipoles), "exact bands")
+    weights = filter_in(np.float64)
     for projection, last, _ in weights.steps(weights.inverse @ modes.y):
         variance = abs(np.diag(projection.fisher))
-        if np.all(last.dirty**2 + np.diag(last.fisher) * tolerance <= tolerance**2 * variance):
+        if np.all(last.dirty**2 + np.diag(last.fisher) * EXACT <= EXACT**2 * variance):
             break
     return projection
 

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal
 
+from numpy.linalg import LinAlgError
 from pydantic import AfterValidator, NonNegativeInt
 
 from ..errors import InputError
@@ -36,6 +37,15 @@ def draw_memory(pulsars: int, frequencies: int, multipoles: int, solver: Solver 
             "ratio": 8 * (min(2 * strong, modes) ** 2 + 24 * packed),
         }[solver]
     )
+
+
+def refuse_unasked(pulsars: int, frequencies: int, multipoles: int, solver: Solver) -> None:
+    """Fail a draw that the fast path would hand to an exact `solver`, if that needs far more than the user was told."""
+    if (memory := draw_memory(pulsars, frequencies, multipoles, solver)) > MOST_UNASKED:
+        raise LinAlgError(
+            "the fast path cannot reach its accuracy, usually because F is nearly singular; fit fewer"
+            f" coefficients, or set `precision: exact`, which needs about {in_words(memory)} a worker"
+        )
 
 
 def geometry_memory(pulsars: int) -> float:

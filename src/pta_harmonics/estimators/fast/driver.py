@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ...inputs.limits import MOST_UNASKED, draw_memory, in_words
+from ...inputs.limits import refuse_unasked
 from ..amplitudes import Amplitudes
 from ..coefficients import Fit
 from ..exact import Filter
@@ -36,6 +36,8 @@ MODE_BUDGET, ITERATION_BUDGET, ROUNDING_BUDGET = 0.007, 0.002, 0.001
 FIRST_LOSS = 1e-2
 #: The forecast of the error is rough. Modes are added without an attempt only if it is this far over the budget.
 FORECAST_MARGIN = 1.5
+#: An error of ln L(HD) − ln L(CURN) up to this many tolerances is met with more modes, and a larger one apart.
+RATIO_REACH = 6
 ATTEMPTS, LEAST_RUNS = 12, 4
 #: The part of conjugate gradients' last term that is taken to be still wrong. It is typically 0.07.
 COUPLING = 0.2
@@ -68,6 +70,8 @@ class Problem:
     patterns: np.ndarray
     fit: Fit | CleanOnly
     filter_of: Callable[..., FastFilter]
+    #: Whether ln L(HD) − ln L(CURN) will be used.
+    with_ratio: bool = False
 
     @classmethod
     def of_multipoles(cls, amplitudes: Amplitudes, sky: Sky, fit: Fit, space: Workspace) -> "Problem":
@@ -92,11 +96,7 @@ class Problem:
     def exact_filter(self) -> Filter:
         """What stands in when `solve` fails. It is refused if it needs far more memory than the user was told."""
         pulsars, size = self.amplitudes.x.shape
-        if (memory := draw_memory(pulsars, -(-size // 2), len(self.patterns) - 1, "exact")) > MOST_UNASKED:
-            raise np.linalg.LinAlgError(
-                "the fast path cannot reach its accuracy, usually because F is nearly singular; fit fewer"
-                f" coefficients, or set `precision: exact`, which needs about {in_words(memory)} a worker"
-            )
+        refuse_unasked(pulsars, -(-size // 2), len(self.patterns) - 1, "exact")
         return Filter(all_modes(self.amplitudes), self.patterns)
 
     def _with_enough_modes(self, ranked: Ranked, loss: float, dtype: DTypeLike) -> tuple[Solution, float]:
@@ -113,7 +113,10 @@ class Problem:
             strong = modes.amplitudes()
             missing = screening.missing(strong.z)
             excess = fisher_error(forecast, missing) / MODE_BUDGET
-            if excess <= margin:
+            ratio_excess = self.with_ratio * ratio_error(missing) / TOLERANCE
+            if 1 < ratio_excess < RATIO_REACH:
+                excess = max(excess, ratio_excess)
+            elif excess <= margin:
                 try:
                     solution = self._attempt(self.filter_of(modes, dtype=dtype), strong, missing)
                     excess = solution.mode_error / MODE_BUDGET
@@ -157,7 +160,7 @@ def rounding_error(gauge: Gauge, weights: FastFilter) -> float:
 
 def project_fast(amplitudes: Amplitudes, sky: Sky, fit: Fit, space: Workspace) -> Projection:
     """Project on `sky.patterns`, with every estimator of `fit` within 0.01 σ of `project_exact`."""
-    problem = Problem.of_multipoles(amplitudes, sky, fit, space)
+    problem = replace(Problem.of_multipoles(amplitudes, sky, fit, space), with_ratio=True)
     solution = problem.solve()
     if solution is None:
         return problem.exact_filter().project()

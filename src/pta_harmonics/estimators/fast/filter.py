@@ -15,7 +15,7 @@ from ..autos import Autos
 from ..modes import Modes
 from ..numerics.linalg import Workspace, invert_in_place
 from ..projection import Projection
-from .core import solve_in_core
+from .core import solve_in_cores
 
 
 class Step(NamedTuple):
@@ -75,8 +75,8 @@ class FastFilter(ABC):
     def steps_in_cores(self, w: np.ndarray, cuts: tuple[float, ...]) -> Iterator[tuple[Projection, Projection]]:
         """As `steps`, but much quicker for many templates: only eigenmodes stronger than each cut couple the Λ_a."""
         targets, scale, cross = self._with_data(w, 0.0)
-        for cut in cuts:
-            yield self._projections(*solve_in_core(self.autos, self.modes, self.inverse, targets, cut), scale, cross)
+        for form, added in solve_in_cores(self.autos, self.modes, self.inverse, targets, cuts):
+            yield self._projections(form, added, scale, cross)
 
     def simulate(self, multipliers: np.ndarray, counts: list[int], rng: np.random.Generator) -> Iterator[np.ndarray]:
         """d − u (P, count) in each count of new HD universes. There w = K y is Gaussian with covariance K."""

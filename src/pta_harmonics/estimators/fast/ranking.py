@@ -51,7 +51,7 @@ def rank_modes(amplitudes: Amplitudes, patterns: np.ndarray, covariance: np.ndar
     if wrong.any():
         loadings[wrong], values[wrong], _ = eigenmodes(amplitudes.take(wrong))
 
-    # One QR step takes the modes most of the way to the eigenmodes of their shares, which need fewest.
+    # One QR step takes the first modes most of the way to the eigenmodes of their shares, which need fewest.
     shares = loadings @ partners @ loadings.mT
     turn = np.linalg.qr(shares[..., : shares.shape[2] // 2 + 1], "complete").Q
     turned_shares = np.sum(turn * (shares @ turn), axis=1)  # The diagonal of turnᵀ shares turn.
