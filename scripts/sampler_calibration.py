@@ -66,7 +66,7 @@ def ranks(correlation: Sampled, seed: int) -> dict[str, int]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--universes", type=int, default=150, help="for each of CURN and HD")
+    parser.add_argument("--universes", type=int, default=100, help="for each of CURN and HD")
     count = parser.parse_args().universes
     plan.INTEGRATED_VALUES = 2 * len(ARRAY)  # Most of the correlated signal is then held, as it is in a large array.
     with threadpool_limits(1):
