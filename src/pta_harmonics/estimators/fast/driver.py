@@ -34,6 +34,8 @@ from .weak import WeakModes
 MODE_BUDGET, ITERATION_BUDGET, ROUNDING_BUDGET = 0.007, 0.002, 0.001
 #: The share of the information that is first left to weak modes. It sets speed, not accuracy.
 FIRST_LOSS = 1e-2
+#: With fewer pulsars it is smaller: modes are then cheap, and the corrections are averaged over fewer pairs.
+MANY_PULSARS = 60
 #: The forecast of the error is rough. Modes are added without an attempt only if it is this far over the budget.
 FORECAST_MARGIN = 1.5
 #: An error of ln L(HD) − ln L(CURN) up to this many tolerances is met with more modes, and a larger one apart.
@@ -83,7 +85,8 @@ class Problem:
         rough = pair_sum(patterns[:-1], pair_information(z))  # F as it would be without correlations.
         if not np.linalg.cond(rough) < WORST_CONDITION:
             return None
-        ranked, loss = rank_modes(self.amplitudes, patterns[:-1], np.linalg.inv(rough)), FIRST_LOSS
+        ranked = rank_modes(self.amplitudes, patterns[:-1], np.linalg.inv(rough))
+        loss = FIRST_LOSS * min(len(z) / MANY_PULSARS, 1) ** 2
         for dtype in (np.float32, np.float64) if np.diag(rough).min() > FAINTEST else (np.float64,):
             try:
                 solution, loss = self._with_enough_modes(ranked, loss, dtype)

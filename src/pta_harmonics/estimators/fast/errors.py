@@ -18,9 +18,9 @@ def fisher_error(gauge: Gauge, missing: Missing) -> float:
         return gauge.moved(Projection(np.zeros(len(fisher)), fisher))
 
     screened_away = missing.unscreened - missing.fisher
-    likely = moved(screened_away) / 8 + moved(missing.remainder) / 3 + moved(missing.fisher) / 100
+    likely = np.hypot(moved(screened_away) / 8 + moved(missing.fisher) / 100, moved(missing.remainder))
     worst_case = gauge.bounded(np.sqrt(abs(np.diag(screened_away))))  # It stands in if the first is small by chance.
-    return max(likely, worst_case / 40)
+    return max(float(likely), worst_case / 40)
 
 
 def dirty_error(gauge: Gauge, missing: Missing, shifts: np.ndarray) -> float:
