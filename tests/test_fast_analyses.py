@@ -178,3 +178,9 @@ def test_a_folder_with_the_larger_subsample_is_not_that_of_a_config_that_sets_it
     project.run(project.output, posterior={"draws": 3}, analyses={"binned": 2})
     with pytest.raises(pta_harmonics.InputError, match=r"different analyses\.binned"):
         project.run(project.output, analyses={"subsample": 40})
+
+
+def test_the_gauge_holds_on_small_arrays_that_start_with_few_modes(shared, monkeypatch):
+    monkeypatch.setattr(driver, "MANY_PULSARS", 1)
+    found = accuracy.errors(shared / "acceptance/ng15_chain.yaml", [6, 8], 120)
+    assert np.max([own.max() for own in found.values()]) < 0.01

@@ -17,10 +17,14 @@ def fisher_error(gauge: Gauge, missing: Missing) -> float:
     def moved(fisher: np.ndarray) -> float:
         return gauge.moved(Projection(np.zeros(len(fisher)), fisher))
 
+    def bounded(fisher: np.ndarray) -> float:
+        return gauge.bounded(np.sqrt(abs(np.diag(fisher))))
+
     screened_away = missing.unscreened - missing.fisher
     likely = np.hypot(moved(screened_away) / 8 + moved(missing.fisher) / 100, moved(missing.remainder))
-    worst_case = gauge.bounded(np.sqrt(abs(np.diag(screened_away))))  # It stands in if the first is small by chance.
-    return max(float(likely), worst_case / 40)
+    # Those are sums that may be small by chance, so a part of the most that each could be stands in.
+    worst_case = max(bounded(screened_away) / 40, bounded(missing.fisher) / 3 / missing.pairs**0.5)
+    return max(float(likely), worst_case)
 
 
 def dirty_error(gauge: Gauge, missing: Missing, shifts: np.ndarray) -> float:

@@ -24,12 +24,14 @@ class Missing(NamedTuple):
     """The weak modes' share of F (P, P) and of ln det S.
 
     `unscreened` is the share of F if nothing were correlated, and `remainder` the part that no small problem gave.
+    `pairs` is the effective number of pairs that it comes from.
     """
 
     fisher: np.ndarray
     ln_det: float
     unscreened: np.ndarray
     remainder: np.ndarray
+    pairs: float
 
 
 class Screening:
@@ -72,7 +74,9 @@ class Screening:
         remainder = (unscreened - accounted) * np.sqrt(np.outer(passed, passed))
         # To second order, ln det S = −½ tr (S − I)², which is minus the HD curve's unscreened F.
         missing_ln_det = float(scales @ (self._ln_det - ln_det) - remainder[-1, -1])
-        return Missing(screened + remainder, missing_ln_det, unscreened, remainder)
+        by_pair = abs(lost.sum(axis=0)) * self._patterns[-1] ** 2
+        pairs = by_pair.sum() ** 2 / (2 * np.vdot(by_pair, by_pair) or 1)
+        return Missing(screened + remainder, missing_ln_det, unscreened, remainder, max(pairs, 1))
 
     def _by_run(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each run's part of tr(z_a z_b), (runs, N, N), and each pulsar's mean strength along it, (runs, N)."""
