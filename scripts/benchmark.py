@@ -12,7 +12,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import loky
@@ -63,22 +63,18 @@ def seconds(function: Callable, arguments: list, clock: Callable = time.perf_cou
     return (clock() - start) / len(arguments)
 
 
-@cache
-def reference_matrix() -> np.ndarray:
-    root = np.random.default_rng(0).normal(size=(1876, 50))
-    return np.asfortranarray(root @ root.T + 1876 * np.eye(1876))
-
-
 def in_turns(function: Callable, turns: list[list]) -> str:
     """A call's CPU time, with dpotrf and dpotri timed around each turn, so that both feel the same machine."""
+    root = np.random.default_rng(0).normal(size=(1876, 50))
+    matrix = np.asfortranarray(root @ root.T + 1876 * np.eye(1876))
 
     def reference(copy: np.ndarray) -> None:
         lapack.dpotri(lapack.dpotrf(copy, lower=True, clean=False, overwrite_a=True)[0], lower=True, overwrite_c=True)
 
-    own, theirs = [], [seconds(reference, [reference_matrix().copy("F")], time.process_time)]
+    own, theirs = [], [seconds(reference, [matrix.copy("F")], time.process_time)]
     for arguments in turns:
         own.append(seconds(function, arguments, time.process_time))
-        theirs.append(seconds(reference, [reference_matrix().copy("F")], time.process_time))
+        theirs.append(seconds(reference, [matrix.copy("F")], time.process_time))
     return f"{np.mean(own):.3g} s, {np.mean(own) / np.mean(theirs):.3g} of the reference ({np.mean(theirs):.3g} s)"
 
 

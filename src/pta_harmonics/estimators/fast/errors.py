@@ -17,14 +17,12 @@ def fisher_error(gauge: Gauge, missing: Missing) -> float:
     def moved(fisher: np.ndarray) -> float:
         return gauge.moved(Projection(np.zeros(len(fisher)), fisher))
 
-    def bounded(fisher: np.ndarray) -> float:
-        return gauge.bounded(np.sqrt(abs(np.diag(fisher))))
-
     screened_away = missing.unscreened - missing.fisher
     likely = np.hypot(moved(screened_away) / 8 + moved(missing.fisher) / 100, moved(missing.remainder))
     # Those are sums that may be small by chance, so a part of the most that each could be stands in.
-    worst_case = max(bounded(screened_away) / 40, bounded(missing.fisher) / 3 / missing.pairs**0.5)
-    return max(float(likely), worst_case)
+    worst_case = gauge.bounded(np.sqrt(abs(np.diag(screened_away)))) / 40
+    worst_in_u = gauge.bounded(np.sqrt(abs(np.diag(missing.fisher))), matched_only=True) / 3 / missing.pairs**0.5
+    return float(max(likely, worst_case, worst_in_u))
 
 
 def dirty_error(gauge: Gauge, missing: Missing, shifts: np.ndarray) -> float:

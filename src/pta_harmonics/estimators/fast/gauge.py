@@ -71,7 +71,8 @@ class Gauge:
         """The largest root sum of squares of independent errors (P, k) in d."""
         return float(np.linalg.norm(self._filters @ errors, axis=1).max())
 
-    def bounded(self, scale: np.ndarray) -> float:
+    def bounded(self, scale: np.ndarray, matched_only: bool = False) -> float:
         """The most that errors of |δF_pq| ≤ scale_p scale_q can do."""
-        filter_reach, lever_reach = abs(self._filters) @ scale, abs(self._levers) @ scale
-        return float(np.max(filter_reach * np.maximum(filter_reach, lever_reach)))
+        rows = self._matched_rows if matched_only else slice(None)
+        filter_reach, lever_reach = abs(self._filters[rows]) @ scale, abs(self._levers[rows]) @ scale
+        return float(np.max(filter_reach * np.maximum(filter_reach, lever_reach), initial=0))
