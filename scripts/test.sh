@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Install everything into .venv, then lint, check types and test. Arguments go to pytest.
+# Install everything into .venv, then lint, check types, build the manual and test. Arguments go to pytest.
 set -euo pipefail
 source "$(dirname "$0")/setup.sh"
 
@@ -11,11 +11,16 @@ has_suitesparse() {
     [ -e "${SUITESPARSE_INCLUDE_DIR:-/nowhere}/cholmod.h" ]
 }
 
+sudo=""
+[ "$(id -u)" = 0 ] || sudo="sudo -n"
+
+apt_install() {
+    $sudo apt-get update -qq && $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@"
+}
+
 install_suitesparse() {
-    local sudo=""
-    [ "$(id -u)" = 0 ] || sudo="sudo -n"
     if command -v apt-get >/dev/null; then
-        $sudo apt-get update -qq && $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq libsuitesparse-dev build-essential
+        apt_install libsuitesparse-dev build-essential
     elif command -v dnf >/dev/null; then
         $sudo dnf install -y suitesparse-devel gcc-c++
     else
@@ -39,10 +44,16 @@ for prefix in ${CONDA_PREFIX:-} /opt/homebrew; do  # Where scikit-sparse's build
     fi
 done
 
+# The report is tested in a real browser. CI must have one; elsewhere those tests skip without it.
+if [ -n "${CI:-}" ] && ! command -v chromium >/dev/null && ! command -v google-chrome >/dev/null; then
+    apt_install chromium >/dev/null
+fi
+
 install_into_venv "[test]"
 cd "$root"
 unset PYTHONDONTWRITEBYTECODE  # The tests start many processes, and each would compile the package again.
 .venv/bin/ruff check .
 .venv/bin/ruff format --check .
 .venv/bin/mypy
+.venv/bin/mkdocs build --strict
 .venv/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal "$@"

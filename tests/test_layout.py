@@ -31,7 +31,8 @@ MAY_IMPORT = {
     "results": "averages estimators models chains analyses",
     "report": "averages estimators models chains analyses results",
     "config": "estimators models chains execution sampling analyses results",
-    "workflows": "averages estimators models chains execution sampling analyses results report config",
+    "keywords": "config",
+    "workflows": "keywords averages estimators models chains execution sampling analyses results report config",
     "cli": "report config results workflows",
     "__main__": "cli",
 }

@@ -41,7 +41,14 @@ def released(tmp_path):
 
 
 def test_a_run_refuses_the_users_files_and_never_deletes_one(project):
-    untouched = ["by_frequency.pdf", "leave_one_out.csv", "progress.jsonl", ".lock", ".table.tex.draft"]
+    untouched = [
+        "by_frequency.pdf",
+        "leave_one_out.csv",
+        "progress.jsonl",
+        ".lock",
+        ".table.tex.draft",
+        "pta-harmonics.log",
+    ]
     plant(project.output, "table.tex", "spectrum.pdf", *untouched)
     before = contents(project.output)
     with pytest.raises(InputError, match=r"holds table\.tex, spectrum\.pdf, which .* did not write.*--overwrite"):
@@ -93,7 +100,9 @@ def test_a_write_that_stopped_half_way_still_knows_its_files(tmp_path):
 
 def test_a_copy_without_the_hidden_list_is_still_ours(finished, tmp_path):
     folder = shutil.copytree(finished.output, tmp_path / "out", ignore=shutil.ignore_patterns(".*"))
-    assert [path.name for path in folder.iterdir() if not ownership.is_ours(path)] == ["results.h5"]
+    assert [path.name for path in folder.iterdir() if not ownership.is_ours(path) and path.suffix != ".log"] == [
+        "results.h5"
+    ]
 
 
 def test_a_folder_of_the_first_release_is_ours_but_for_what_the_user_changed(released):

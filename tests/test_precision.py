@@ -14,7 +14,7 @@ from pta_harmonics.analyses.by_frequency import ByFrequency
 from pta_harmonics.averages.mixture import mixture_quantiles
 from pta_harmonics.averages.precision import effective_draws, mean_error, median_error
 from pta_harmonics.averages.ratios import mean_ratio
-from pta_harmonics.report.page import result_tables
+from pta_harmonics.report.chapters import chapters
 from pta_harmonics.report.words import plain_words
 
 EVERYTHING = dict.fromkeys(("consistency", "significance", "by_frequency", "binned", "leave_one_out"), True)
@@ -56,14 +56,15 @@ def test_the_error_of_a_median_and_of_a_departure_is_their_scatter():
 
 def test_each_analysis_states_its_draws_and_error(tmp_path):
     project = Project(tmp_path, pulsars=25, log10_A=-14.3)
-    summary = project.run(analyses={**EVERYTHING, "subsample": 3, "trials": 30}).summary()
+    results = project.run(analyses={**EVERYTHING, "subsample": 3, "trials": 30})
+    summary = results.summary()
     for name in EVERYTHING:
         assert summary[name]["draws"] == (1 if name == "leave_one_out" else 3)
         assert all(np.nanmax(np.array(own, float)) > 0 for own in summary[name]["monte_carlo_error"].values())
     answers = plain_words(summary)[-len(EVERYTHING) :]
     assert all(" of the 30 draws" in sentence and "Monte Carlo error" in sentence for sentence in answers)
 
-    _, matched, significance = result_tables(summary)
+    _, matched, significance, *_ = (table for own in chapters(results, summary) for table in own.tables)
     assert set(matched.rows[1][2:5]) == {"–"}
     assert [row[0] for row in significance.rows] == ["0 †", "1 †", "2", "3 †"]
     assert "† Not a detection" in significance.note
@@ -77,7 +78,7 @@ def test_a_warning_travels_into_every_table_and_plot(project, monkeypatch):
         Figure, "savefig", lambda own, *a, **k: titles.append(own.get_suptitle()) or original(own, *a, **k)
     )
     write_report(results, project.output)
-    assert len(titles) == 12 and all("WARNING: unused-columns" in title for title in titles)
+    assert len(titles) == 16 and all("WARNING: unused-columns" in title for title in titles)
 
     lines = (project.output / "table.tex").read_text().splitlines()
     assert [line[0] for line in lines if "odd" in line] == ["%"]

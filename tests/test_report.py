@@ -14,24 +14,30 @@ import pytest
 from support.projects import PATIENCE, Project, command
 
 from pta_harmonics import write_report
+from pta_harmonics.report.words import headlines
 
 EVERYTHING = dict.fromkeys(("consistency", "significance", "by_frequency", "binned", "leave_one_out"), True)
+LABEL = "<b>Run</b> $1 & l0"
 ODD_NAMES = ["<b>J1</b> & $\\co$", "=J2+1", "[bold]J3"]
 
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("report"))
+    project = Project(tmp_path_factory.mktemp("report"), rows=80)
     project.edit_products(names=lambda names: np.array([*ODD_NAMES, *names[3:]]))
-    project.run(project.output, analyses={**EVERYTHING, "subsample": 3, "trials": 30})
+    project.config["label"] = LABEL
+    project.run(
+        project.output,
+        analyses={**EVERYTHING, "joint": {"multipoles": [2]}, "correlations": True, "subsample": 3, "trials": 30},
+    )
     return project.output
 
 
 def test_the_report_is_rebuilt_from_the_results_file_alone(finished, tmp_path):
     shutil.copy(finished / "results.h5", tmp_path)
     assert command("report", tmp_path).returncode == 0
-    files = {path.name for path in finished.iterdir()} - {".lock", ".pta-harmonics.json"}
-    assert len(files) == 20
+    files = {path.name for path in finished.iterdir()} - {".lock", ".pta-harmonics.json", "pta-harmonics.log"}
+    assert len(files) == 34
     assert [name for name in files if (tmp_path / name).read_bytes() != (finished / name).read_bytes()] == []
 
 
@@ -70,24 +76,64 @@ def test_an_earlier_runs_plots_do_not_outlive_it(finished, project):
 
 def test_assumptions_and_singular_fits_are_stated(project):
     held = write_report(project.run(estimator={"multipoles": [0, 1], "held": "hd"}), project.output).read_text()
-    assert "Only l = 0, 1 are measured" in held and "held at HD" in (project.output / "table.tex").read_text()
+    assert "Only ℓ = 0, 1 are measured" in held and "held at HD" in (project.output / "table.tex").read_text()
     pair = project.run(estimator={"multipoles": None}, data={"include": ["pulsar1", "pulsar2"]})
     singular = write_report(pair, project.output).read_text()
     assert "Do not quote" in singular and "90% band for" not in singular
 
 
-def test_the_report_renders_in_chromium(finished, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("google-chrome")
-    if not browser:
+def test_the_report_opens_with_a_figure_and_three_answers_and_ends_with_references(finished):
+    page = (finished / "report.html").read_text()
+    opening, *chapters, methods, references = page.partition('<section class="lead">')[2].split("<h2>")
+    assert (opening.count("<img"), opening.count('class="answer"'), opening.count("<table")) == (1, 3, 0)
+    assert "joint posterior of ℓ = 2 gives" in opening and "p-value" in opening and "Bayes factor" in opening
+    assert all(chapter.partition("</h2>")[0].endswith("?") for chapter in chapters[:-1])
+    assert page.count("<img") == page.count("<figcaption") == len(list(finished.glob("*.png")))
+    assert "of 10 simulated pulsars" in methods and "30 phase shifts" in methods and "3 of the 60 draws" in methods
+    assert re.findall(r"@\w+\{([\w-]+),", references)[:3] == ["AllenRomano2024", "pta-harmonics", "numpy"]
+    assert re.search(r"Computed on \d{4}-\d\d-\d\d", page) and f"<h1>{html.escape(LABEL)}</h1>" in page
+    text = re.sub(r"<(style|pre|dl)>.*?</\1>|<[^>]*>", " ", page, flags=re.DOTALL)
+    assert not re.findall(r"\bl\b|\bc_\w", text)
+
+
+def test_chance_is_blamed_only_for_what_it_could_do(project):
+    summary = project.run(posterior={"draws": 2}).summary()
+    for misses, blamed in ((1, True), (3, False), (4, False)):
+        summary["clean"]["q05"], summary["clean"]["q95"] = [1] * misses + [-1] * (4 - misses), [2] * 4
+        assert ("chance alone" in headlines(summary)["hd"]) == blamed
+
+
+@pytest.fixture
+def browser(tmp_path):
+    path = shutil.which("chromium") or shutil.which("google-chrome")
+    if not path:
+        assert not os.environ.get("CI"), "CI should have installed Chromium"
         pytest.skip("needs Chromium")
-    count = "document.title = [...document.images].filter(image => image.naturalWidth).length + ' images'"
-    (tmp_path / "a.html").write_text(
-        (finished / "report.html").read_text() + f"<script>onload = () => {count}</script>"
-    )
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    flags += " disable-component-update disable-sync dump-dom" + " no-sandbox" * (os.getuid() == 0)
-    arguments = [browser, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
-    shown = subprocess.run(
-        [*arguments, (tmp_path / "a.html").as_uri()], capture_output=True, text=True, timeout=PATIENCE
+    flags += " disable-component-update disable-sync" + " no-sandbox" * (os.getuid() == 0)
+    arguments = [path, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
+    return lambda *more: subprocess.run([*arguments, *more], capture_output=True, text=True, timeout=PATIENCE).stdout
+
+
+def test_the_report_fits_a_phone_and_a_laptop(finished, tmp_path, browser):
+    page = html.escape((finished / "report.html").read_text())
+    frames = "".join(
+        f'<iframe width="{width}" height="{height}" srcdoc="{page}"></iframe>'
+        for width, height in ((375, 700), (1280, 720))
     )
-    assert "<title>7 images</title>" in shown.stdout
+    measure = """[...document.querySelectorAll('iframe')].map(({contentDocument: page, contentWindow: view}) => ({
+        broken: [...page.images].filter(image => !image.naturalWidth).length,
+        sideways: page.documentElement.scrollWidth > view.innerWidth,
+        figure_on_first_screen: page.images[0].getBoundingClientRect().bottom < view.innerHeight,
+    }))"""
+    script = f"<script>onload = () => document.body.textContent = JSON.stringify({measure})</script>"
+    (tmp_path / "a.html").write_text(f'<meta charset="utf-8">{frames}{script}', "utf-8")
+    found = json.loads(re.search(r"<body>(.*)</body>", browser("--dump-dom", (tmp_path / "a.html").as_uri()))[1])
+    assert found == [{"broken": 0, "sideways": False, "figure_on_first_screen": True}] * 2
+
+
+def test_the_report_prints_with_every_figure(finished, tmp_path, browser):
+    browser(f"--print-to-pdf={tmp_path / 'a.pdf'}", (finished / "report.html").as_uri())
+    printed = (tmp_path / "a.pdf").read_bytes()
+    assert printed.count(b"/Subtype /Image") >= len(list(finished.glob("*.png")))
+    assert 4 <= len(re.findall(rb"/Type /Page\b", printed)) <= 14

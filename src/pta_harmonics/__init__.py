@@ -11,6 +11,7 @@ from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .report.files import write_report
+    from .report.overlays import plot_curve, plot_spectrum
     from .results.results import Results
     from .workflows.checking import check
     from .workflows.exporting import export
@@ -30,6 +31,8 @@ __all__ = [
     "export",
     "forecast",
     "geometry",
+    "plot_curve",
+    "plot_spectrum",
     "run",
     "sample",
     "simulate",
@@ -45,6 +48,8 @@ _HOMES = {
     "export": "workflows.exporting",
     "forecast": "workflows.planning",
     "geometry": "workflows.sky",
+    "plot_curve": "report.overlays",
+    "plot_spectrum": "report.overlays",
     "run": "workflows.running",
     "sample": "workflows.sampling",
     "simulate": "workflows.planning",

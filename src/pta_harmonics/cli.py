@@ -4,19 +4,23 @@ import logging
 import signal
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .errors import HarmonicsWarning, InputError, RunError, collecting_warnings
+from .errors import HarmonicsWarning, InputError, RunError, accepting, collecting_warnings, listing
 from .inputs.paths import expanded
 from .version import __version__
+
+if TYPE_CHECKING:
+    from .config import Config
 
 app = typer.Typer(
     help="Legendre coefficients of a pulsar timing array's angular correlation, with credible bands.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -30,6 +34,33 @@ PlotFolder = Annotated[
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that are in the way, whoever wrote them.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the config, as in estimator.lmax=3."),
+]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
+Strict = Annotated[
+    bool, typer.Option("--strict", help="Exit with 3 after any warning that the config does not accept.")
+]
+
+
+@contextmanager
+def _configured(config: Path, changes: list[str] | None, strict: bool) -> Iterator["Config"]:
+    """Yield the config with its changes. At the end, a strict command fails if there was a warning."""
+    from .config import Config
+    from .inputs.documents import read_changes
+    from .inputs.sections import load
+
+    settings = load(Config, config, "The config", read_changes(changes or ()))
+    with collecting_warnings() as said, accepting(settings.accept_warnings):
+        yield settings
+    if strict and (codes := [own.code for own in said if own.code not in settings.accept_warnings]):
+        print(
+            f"Error: --strict, and there were warnings: {listing(dict.fromkeys(codes), 20)}. Mend their causes, or list"
+            " those that you have looked into under accept_warnings.",
+            file=sys.stderr,
+        )
+        raise typer.Exit(3)
 
 
 def _version(asked: bool) -> None:
@@ -67,25 +98,62 @@ def run(
         typer.Option("--output", "-o", metavar="DIR", help="In place of the config's output, or ./results."),
     ] = None,
     overwrite: Overwrite = False,
+    changes: Changes = None,
+    quiet: Quiet = False,
+    strict: Strict = False,
 ) -> None:
     """Turn a model and its chain into c_l with bands. A stopped run resumes."""
-    from .config import Config
-    from .inputs.sections import load
     from .report import console
-    from .workflows.running import run_settings
+    from .workflows.running import run
 
-    settings = load(Config, config, "The config")
-    folder = expanded(output) if output else settings.output or Path("results")
-    console.show_results(run_settings(settings, folder, overwrite, client=None, progress=True), folder)
+    with _configured(config, changes, strict) as settings:
+        folder = expanded(output) if output else settings.output or Path("results")
+        results = run(settings, folder, overwrite=overwrite, progress=not quiet)
+        if not quiet:
+            console.show_results(results, folder)
 
 
 @app.command()
-def check(config: ConfigFile) -> None:
+def check(
+    config: ConfigFile, changes: Changes = None, json: Json = False, quiet: Quiet = False, strict: Strict = False
+) -> None:
     """Say what a run would use and how long it would take, with its warnings."""
-    from .report import console
+    from .report import console, tables
     from .workflows.checking import check
 
-    console.show_check(check(config))
+    with _configured(config, changes, strict) as settings:
+        found = check(settings)
+        if json:
+            print(tables.as_json(found), end="")
+        elif not quiet:
+            console.show_check(found)
+
+
+@app.command()
+def compare(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR DIR...", help="The folders of finished runs.")],
+    output: Folder = Path("comparison"),
+    estimator: Annotated[str, typer.Option(help="clean, matched or joint.")] = "clean",
+    scale: Annotated[str, typer.Option(help="paper, orf or power.")] = "paper",
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Overlay the c_l of several runs, and list how their settings differ."""
+    from .report import comparison, console
+
+    table = comparison.compare([expanded(folder) for folder in folders], expanded(output), estimator, scale, overwrite)
+    if not quiet:
+        console.show_table(table)
+        print(f"\nThe plots and compare.json are in {output}.")
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON schema of a config, for an editor to complete and check it with."""
+    from .config import schema
+    from .report.tables import as_json
+
+    print(as_json(schema()), end="")
 
 
 @app.command()
@@ -104,12 +172,21 @@ def report(
 
 
 @app.command()
-def sample(config: ConfigFile, overwrite: Overwrite = False) -> None:
+def sample(
+    config: ConfigFile,
+    overwrite: Overwrite = False,
+    changes: Changes = None,
+    quiet: Quiet = False,
+    strict: Strict = False,
+) -> None:
     """Make the config's chain, under CURN or HD. A stopped chain resumes."""
     from .report import console
     from .workflows.sampling import sample
 
-    console.show_convergence(sample(config, overwrite=overwrite, progress=True))
+    with _configured(config, changes, strict) as settings:
+        found = sample(settings, overwrite=overwrite, progress=not quiet)
+        if not quiet:
+            console.show_convergence(found)
 
 
 @app.command()
@@ -172,7 +249,7 @@ def simulate(plan: PlanFile, output: Folder = Path("simulation"), overwrite: Ove
 
 
 def main() -> None:
-    """Exit with 2 for bad input, 1 for a run that could not finish, and 128 + the signal when stopped."""
+    """Exit with 1 for a run that could not finish, 2 for bad input, 3 for --strict, and 128 + a stopping signal."""
     received = signal.SIGINT
 
     def stop(number: int, _: Any) -> None:
@@ -186,7 +263,9 @@ def main() -> None:
         getattr(stream, "reconfigure", lambda errors: None)(errors="replace")
     usual = warnings.formatwarning
     warnings.formatwarning = lambda message, category, *rest, **more: (
-        f"Warning: {message}\n" if category is HarmonicsWarning else usual(message, category, *rest, **more)
+        f"Warning: {message} [{message.code}]\n"
+        if isinstance(message, HarmonicsWarning)
+        else usual(message, category, *rest, **more)
     )
     try:
         app(prog_name="pta-harmonics")

@@ -1,23 +1,39 @@
 """The two kinds of YAML file: a config for an analysis, and a plan for a forecast or a simulation."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple, get_args
 
-from pydantic import Field, NonNegativeInt
+from pydantic import AfterValidator, Field, NonNegativeInt
 
 from .analyses.registry import AnalysisSettings
 from .chains.settings import PosteriorSettings, RowSettings
-from .errors import InputError, listing, suggestion
+from .errors import suggestion
+from .errors.codes import Code
 from .estimators.settings import EstimatorSettings
 from .execution.settings import ComputeSettings
-from .inputs.sections import Located, LocatedOrObject, Section, validated
+from .inputs.sections import Located, LocatedOrObject, Names, Section
 from .models.settings import DataSettings, ModelSettings, PtaSettings
 from .models.simulation import Background, Campaign, Years
 from .results.record import Settings
 from .sampling.settings import SamplerSettings
 
 
-class Options(Section):
+def _known_codes(codes: list[str]) -> list[str]:
+    for code in codes:
+        if code not in get_args(Code):
+            raise ValueError(
+                f"'{code}' is not a warning's code.{suggestion(code, get_args(Code))} docs/faq.md has them"
+            )
+    return codes
+
+
+class Remarks(Section):
+    """What the user says of a run. It changes no number."""
+
+    label: Annotated[str, Field(max_length=200, coerce_numbers_to_str=True)] | None = None
+    accept_warnings: Annotated[Names, AfterValidator(_known_codes)] = Field(default_factory=list)
+
+
+class Options(Remarks):
     """The blocks that say what to do with a model and a chain, wherever those came from."""
 
     posterior: RowSettings = RowSettings()
@@ -26,7 +42,7 @@ class Options(Section):
     compute: ComputeSettings = ComputeSettings()
 
 
-class Config(Section):
+class Config(Remarks):
     data: DataSettings
     model: ModelSettings = ModelSettings()
     posterior: PosteriorSettings | None = None
@@ -67,14 +83,10 @@ def plain_config(config: Config | Options, pta: PtaSettings | None = None) -> Pl
     return PlainConfig(resolved, {"estimator": {}, "analyses": {}} | stated)
 
 
-def options_from(
-    keywords: Mapping[str, Any], caller: str, blocks: tuple[str, ...] = tuple(Options.model_fields)
-) -> Options:
-    """Keyword arguments, each put in the block that has a key of its name."""
-    homes = {key: block for block in blocks for key in type(getattr(Options(), block)).model_fields}
-    nested: dict[str, dict[str, Any]] = {block: {} for block in blocks}
-    for key, value in keywords.items():
-        if key not in homes:
-            raise InputError(f"{caller} has no option '{key}'.{suggestion(key, homes)} It has {listing(homes, 40)}.")
-        nested[homes[key]][key] = value
-    return validated(Options, nested, caller)
+def schema() -> dict[str, object]:
+    """The JSON schema of a config, for an editor to complete and check it with."""
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **Config.model_json_schema(),
+        "title": "pta-harmonics config",
+    }

@@ -7,7 +7,8 @@ from functools import partial
 from typing import Annotated, Any, NotRequired, Self, TypedDict
 
 import numpy as np
-from pydantic import AfterValidator, Field, PlainSerializer, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, PlainSerializer, model_validator
+from pydantic.json_schema import SkipJsonSchema
 from scipy.special import logsumexp, softmax
 
 from ..averages.evidence import Evidence, evidence
@@ -20,7 +21,7 @@ from ..estimators.likelihood.harmonic import harmonic_ln_ratios
 from ..estimators.likelihood.plain import TOLERANCE, Eigenmodes
 from ..estimators.sky import ORF_SCALE, Sky, legendre
 from ..inputs.limits import MOST_L
-from ..inputs.sections import Section, switch_or
+from ..inputs.sections import Section, or_a_list, switch_or
 from ..posterior.quadrature import ln_mean_ratio
 from ..posterior.second_process import SecondProcess, SpectrumPriors, cell_edges
 from ..posterior.simplex import scaled_factors
@@ -58,12 +59,14 @@ def _working(curve: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return curve
 
 
-Curve = Annotated[Callable[[Any], Any], AfterValidator(_working), PlainSerializer(_described)]
+Curve = Annotated[Callable[[Any], Any], AfterValidator(_working), PlainSerializer(_described), SkipJsonSchema()]
 Coefficients = Annotated[list[float], Field(min_length=1, max_length=MOST_L + 1)]
 
 
 class CorrelationSettings(Section):
     """The `names` of the built-in correlations, the user's `own`, and the `priors` of a second process."""
+
+    model_config = ConfigDict(json_schema_extra=or_a_list)
 
     names: list[str] | None = None
     own: dict[str, Coefficients | Curve] = Field(default_factory=dict)

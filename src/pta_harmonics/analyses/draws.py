@@ -1,5 +1,6 @@
 """What a run's main stage gives for each draw, and so what every analysis starts from."""
 
+from collections.abc import Sequence
 from typing import NotRequired, TypedDict
 
 import numpy as np
@@ -33,3 +34,8 @@ class DrawArrays(TypedDict):
 def diagonals(covariances: np.ndarray) -> np.ndarray:
     """The variances (D, K) of covariances (D, K, K)."""
     return np.einsum("dkk->dk", covariances)
+
+
+def common_columns(parameters: Sequence[str], pulsars: Sequence[str]) -> list[int]:
+    """The places of the parameters whose names hold no pulsar's."""
+    return [place for place, name in enumerate(parameters) if not any(pulsar in name for pulsar in pulsars)]

@@ -21,7 +21,7 @@ from ..posterior.rounds import CHEAP_ROWS, Sampling, shortfall
 from ..posterior.samples import Samples
 from ..posterior.simplex import Simplex, prior_quantiles
 from .base import Analysis, Facts, Posterior, Run, Setup, Workload
-from .draws import DrawArrays
+from .draws import DrawArrays, common_columns
 from .reweighting import hd_ratio, ln_base_weights, require_known_chain
 
 Held = Literal["zero", "hd"]
@@ -130,7 +130,7 @@ class Joint(Analysis[bool | JointSettings, Stored, Answer]):
         ).run()
 
         draw, columns = usable[kept][samples.draw], model.parameters.columns
-        common = [place for place, name in enumerate(columns) if not any(own in name for own in model.array.names)]
+        common = common_columns(columns, model.array.names)
         return Stored(
             l=simplex.sky.multipoles,
             held_hd=np.array(simplex.held_hd),
@@ -244,9 +244,9 @@ def _advice(found: Evidence, bands_reliable: bool, converged: bool, trusted: boo
         )
     if not found["reliable"]:
         what = "The joint posterior's Bayes factor" if bands_reliable else "The joint posterior"
-        tail = "" if found["pareto_k"] is None else f", and Pareto's k̂ is {found['pareto_k']:.2f}"
+        tail = "" if found["pareto_k"] is None else f", and Pareto's k is {found['pareto_k']:.2f}"
         return (
-            f"{what} is unreliable: {found['effective_draws']:.1f} effective draws carry it{tail}. It needs 30, and a k̂"
+            f"{what} is unreliable: {found['effective_draws']:.1f} effective draws carry it{tail}. It needs 30, and a k"
             " under 0.7. Use more draws (`draws: all`) or a longer chain. For the bands of a loud background, a chain"
             " sampled under HD serves better."
         )

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from pydantic import create_model, model_validator
+from pydantic import ConfigDict, create_model, model_validator
 
+from ..inputs.sections import as_block, or_a_list
 from .base import Analysis, SharedSettings
 from .binned import Binned
 from .by_frequency import ByFrequency
@@ -27,16 +28,13 @@ ANALYSES: list[Analysis] = [
 
 
 class _Block(SharedSettings):
+    model_config = ConfigDict(json_schema_extra=or_a_list)
+
     @model_validator(mode="before")
     @classmethod
     def _from_names(cls, given: Any) -> Any:
         """`analyses: [consistency, {binned: 10}]` turns those on, and so does one name alone."""
-        if not isinstance(given, str | list | tuple):
-            return given
-        block: dict[str, Any] = {}
-        for item in [given] if isinstance(given, str) else given:
-            block |= item if isinstance(item, dict) else {str(item): True}
-        return block
+        return as_block(given) if isinstance(given, str | list | tuple) else given
 
     def asked(self) -> Iterator[tuple[Analysis, Any]]:
         """Each analysis that is turned on, with its setting."""

@@ -32,6 +32,15 @@ def stacked(band: Quantiles) -> np.ndarray:
     return np.array([band["q05"], band["q16"], band["q50"], band["q84"], band["q95"]])
 
 
+def decimals(band: Quantiles) -> int:
+    """The decimal places that show two digits of a typical 68% half-width, and at least one of the narrowest."""
+    widths = np.atleast_1d(np.subtract(band["q84"], band["q16"])) / 2
+    if not (widths > 0).any():
+        return 3
+    typical, narrowest = np.floor(np.log10([np.median(widths[widths > 0]), widths[widths > 0].min()]))
+    return int(np.clip(max(1 - typical, -narrowest), 0, 12))
+
+
 def bands(means: np.ndarray, variances: np.ndarray, weights: np.ndarray) -> Quantiles:
     """The quantiles of an estimator that has a Gaussian error at each draw."""
     return named(mixture_quantiles(means, variances, weights, LEVELS))

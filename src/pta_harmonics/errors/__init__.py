@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
+from .codes import Code
 from .names import intended
 
 
@@ -19,7 +20,9 @@ class RunError(RuntimeError):
 
 
 class HarmonicsWarning(UserWarning):
-    """Something the user should know before quoting the result."""
+    """Something the user should know before quoting the result. Its `code` is the name by which a config accepts it."""
+
+    code = ""
 
 
 class Notice(NamedTuple):
@@ -30,16 +33,30 @@ class Notice(NamedTuple):
 
 
 _collected: ContextVar[list[Notice] | None] = ContextVar("collected", default=None)
+_accepted: ContextVar[frozenset[str]] = ContextVar("accepted", default=frozenset())
 
 
-def warn(code: str, message: str) -> None:
-    """Tell the user now, and keep the message for the results file."""
+def warn(code: Code, message: str) -> None:
+    """Tell the user now, unless they have accepted this code, and keep the message for the results file."""
     collected = _collected.get()
     if collected is not None:
         if Notice(code, message) in collected:
             return
         collected.append(Notice(code, message))
-    warnings.warn(message, HarmonicsWarning, stacklevel=2)
+    if code not in _accepted.get():
+        warning = HarmonicsWarning(message)
+        warning.code = code
+        warnings.warn(warning, stacklevel=2)
+
+
+@contextmanager
+def accepting(codes: Iterable[str]) -> Iterator[None]:
+    """Inside the block, warnings with these codes are collected but not shown."""
+    token = _accepted.set(_accepted.get() | frozenset(codes))
+    try:
+        yield
+    finally:
+        _accepted.reset(token)
 
 
 @contextmanager

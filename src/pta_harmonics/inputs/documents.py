@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -72,6 +72,23 @@ def read_yaml(path: Path) -> Any:
         raise
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{path} is not valid YAML: {error}") from error
+
+
+def read_changes(assignments: Iterable[str]) -> dict[str, object]:
+    """Each KEY=VALUE of the command line, with the value read as YAML."""
+    changes = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not (equals and all(key.strip().split("."))):
+            raise InputError(f"--set takes KEY=VALUE, as in estimator.lmax=3, and not '{assignment}'.")
+        try:
+            _check_size(text, Path(f"--set {key}"))
+            changes[key.strip()] = yaml.load(text, _Loader)
+        except (yaml.YAMLError, ValueError) as error:
+            raise InputError(
+                f"--set {key}: '{text}' is not valid YAML. If it is plain text, put it in quotes."
+            ) from error
+    return changes
 
 
 def _check_size(text: str, path: Path) -> None:

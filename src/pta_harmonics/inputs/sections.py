@@ -17,8 +17,10 @@ from pydantic import (
     Tag,
     ValidationError,
     ValidationInfo,
+    WithJsonSchema,
     model_validator,
 )
+from pydantic.config import JsonDict
 
 from ..errors import InputError, listing, suggestion
 from .documents import read_yaml
@@ -40,19 +42,22 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+_ONE_OR_SEVERAL = WithJsonSchema({"type": ["string", "array"], "items": {"type": "string"}})
 #: A path, relative to the file that names it.
 Located = Annotated[Path, AfterValidator(_resolve)]
 #: The same, or any other value, which is kept as it is.
 LocatedOrObject = Annotated[Any, AfterValidator(_resolve_if_path)]
 #: One path, or one name, or a list of them.
-Paths = Annotated[list[Located], BeforeValidator(_listed), Field(min_length=1)]
-Names = Annotated[list[str], BeforeValidator(_listed)]
+Paths = Annotated[list[Located], BeforeValidator(_listed), Field(min_length=1), _ONE_OR_SEVERAL]
+Names = Annotated[list[str], BeforeValidator(_listed), _ONE_OR_SEVERAL]
 
 
 class Section(BaseModel):
     """Immutable settings that refuse unknown keys, non-finite numbers and `true` for a number."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, protected_namespaces=())
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, protected_namespaces=(), json_schema_extra={"additionalProperties": False}
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -76,6 +81,11 @@ class Section(BaseModel):
         if len(given) > 1 or (required and not given):
             choices = f"{', '.join(keys[:-1])} and {keys[-1]}"
             raise ValueError(f"give {'exactly' if required else 'at most'} one of {choices}")
+
+
+def or_a_list(schema: JsonDict) -> None:
+    """For a block's `json_schema_extra`: it may be written as a list too, or as one name."""
+    schema.update(type=["object", "array", "string"], additionalProperties=False)
 
 
 def switch_or(block: type[Section]) -> Any:
@@ -176,9 +186,37 @@ def _walk(given: Any, location: tuple, missing: bool) -> tuple[str, Any]:
     return (".".join([*keys, str(location[-1])]), None) if missing else (".".join(keys), given)
 
 
-def load(section: type[S], source: str | os.PathLike | Mapping[str, Any], what: str) -> S:
-    """Settings from a YAML file or from a mapping with the same content."""
-    if not isinstance(source, str | os.PathLike):
-        return validated(section, source, what)
-    path = existing(expanded(source), what)
-    return validated(section, read_yaml(path), str(path), path.absolute().parent)
+def load(
+    section: type[S],
+    source: str | os.PathLike | Mapping[str, Any] | Section,
+    what: str,
+    changes: Mapping[str, object] | None = None,
+) -> S:
+    """Settings from a YAML file or from a mapping with the same content, with any `changes` to its dotted keys."""
+    given, folder = source, None
+    if isinstance(source, str | os.PathLike):
+        path = existing(expanded(source), what)
+        given, what, folder = read_yaml(path), str(path), path.absolute().parent
+    if changes:
+        given, what = changed(given, changes), f"{what}, with {listing(changes)} changed"
+    return validated(section, given, what, folder)
+
+
+def changed(given: Any, changes: Mapping[str, object]) -> Any:
+    """A copy of nested mappings, with a new value at each dotted key."""
+    for dotted, value in changes.items():
+        block = as_block(given)
+        # A key may hold dots itself, as the parameter J1909-3744_cn_4.0_gp_gamma does.
+        key, _, rest = (dotted, "", "") if dotted in block else dotted.partition(".")
+        given = {**block, key: changed(block.get(key), {rest: value}) if rest else value}
+    return given
+
+
+def as_block(given: Any) -> Mapping[str, Any]:
+    """A list of names, or one name, stands for a block that turns those on. A list may hold keys with values too."""
+    if isinstance(given, Mapping):
+        return given
+    block: dict[str, Any] = {}
+    for item in [given] if isinstance(given, str) else given if isinstance(given, list | tuple) else ():
+        block |= item if isinstance(item, dict) else {str(item): True}
+    return block

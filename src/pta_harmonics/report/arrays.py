@@ -69,14 +69,10 @@ def _show(name: str, content: dict[str, object], tables: list[Table], draw: Call
         wanted.folder,
     )
     if folder:
-        from .drawing import stamp
-        from .style import render
+        from .drawing import stamped_files
 
-        def stamped(figure: Any) -> None:
-            draw(figure)
-            stamp(figure, [], [own.code for own in wanted.warnings])
-
-        write_files(folder, {f"{name}.json": text.encode(), **render(stamped, name)}, wanted.overwrite)
+        plots = stamped_files(draw, name, [], [own.code for own in wanted.warnings])
+        write_files(folder, {f"{name}.json": text.encode(), **plots}, wanted.overwrite)
     if wanted.json:
         print(text, end="")
         return
@@ -98,9 +94,9 @@ def _plot_forecast(forecast: Forecast, figure: Any) -> None:
     axes = figure.subplots()
     for l, expected, sigma in zip(forecast.l, forecast.expected, forecast.sigma["clean"].T, strict=True):
         if expected:
-            axes.plot(forecast.years, expected / sigma, "o-", ms=4, label=f"$l = {l}$")
+            axes.plot(forecast.years, expected / sigma, "o-", ms=4, label=rf"$\ell = {l}$")
     axes.axhline(MEASURABLE, color="grey", ls="--", lw=1, label=rf"${MEASURABLE}\sigma$")
-    axes.set(xlabel="years of observation", ylabel=r"$\langle c_l \rangle\, /\, \sigma(\hat c_l)$", yscale="log")
+    axes.set(xlabel="years of observation", ylabel=r"$\langle c_\ell \rangle\, /\, \sigma(\hat c_\ell)$", yscale="log")
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_minor_formatter("")
     axes.yaxis.set_major_formatter("{x:g}")

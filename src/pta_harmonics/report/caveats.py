@@ -13,7 +13,7 @@ def assumptions(summary: Summary) -> list[str]:
         f"fiducial: {summary['fiducial'].upper()}": True,
         "reweighted to HD": summary["reweighted"],
         "symmetric weights": summary["weights"] == "symmetric",
-        f"other l held at {'HD' if summary['held'] == 'hd' else 'given values'}": summary["held"] != "zero",
+        f"other multipoles held at {'HD' if summary['held'] == 'hd' else 'given values'}": summary["held"] != "zero",
         "SINGULAR FIT": summary["rank"] < len(summary["l"]),
     }
     return [note for note, applies in notes.items() if applies]

@@ -39,12 +39,13 @@ def show_table(table: Table) -> None:
 
 
 def show_results(results: Results, folder: Path) -> None:
-    from .page import result_tables  # These load matplotlib, which the other commands do without.
+    from .chapters import chapters  # These load matplotlib, which the other commands do without.
     from .words import plain_words
 
     summary = results.summary()
-    for table in result_tables(summary):
-        show_table(table)
+    for chapter in chapters(results, summary):
+        for table in chapter.tables:
+            show_table(table)
     print("", *plain_words(summary), sep="\n")
     if summary["warnings"]:
         print(

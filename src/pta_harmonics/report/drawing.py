@@ -13,11 +13,22 @@ from ..averages.mixture import Quantiles, stacked
 from ..estimators.sky import hd_curve
 from ..results.results import Band
 from .caveats import warning_line
-from .style import ALARM, GREY, INK, QUIET
+from .style import ALARM, GREY, INK, QUIET, render
 
 
-def stamp(figure: Figure, notes: Iterable[str], warning_codes: Iterable[str]) -> None:
-    """Write at the top what a figure assumes, and under that its warnings."""
+def stamped_files(
+    draw: Callable[[Figure], None], name: str, notes: list[str], warning_codes: list[str]
+) -> dict[str, bytes]:
+    """A drawing's PNG and PDF, with what it assumes written at the top, and under that its warnings."""
+
+    def stamped(figure: Figure) -> None:
+        draw(figure)
+        _stamp(figure, notes, warning_codes)
+
+    return render(stamped, name)
+
+
+def _stamp(figure: Figure, notes: Iterable[str], warning_codes: Iterable[str]) -> None:
     warning, width = warning_line(warning_codes), int(13.5 * figure.get_figwidth())
     lines = [
         line for text in (", ".join(notes), warning) for line in textwrap.wrap(text, width, break_on_hyphens=False)
@@ -44,7 +55,7 @@ def span(axes: Axes, values: list[float]) -> None:
 
 
 def multipole_axis(axes: Axes, l: np.ndarray) -> None:
-    axes.set(xlabel="multipole $l$", xlim=(l.min() - 0.5, l.max() + 0.5))
+    axes.set(xlabel=r"multipole $\ell$", xlim=(l.min() - 0.5, l.max() + 0.5))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
@@ -55,7 +66,7 @@ def curve_axes(figure: Figure, bands: Callable[[np.ndarray, float], Band], lmax:
     for level, alpha in ((0.9, 0.15), (0.68, 0.25)):
         band = bands(np.radians(degrees), level)
         axes.fill_between(degrees, band.lower, band.upper, color=colour, alpha=alpha, lw=0)
-    axes.plot(degrees, band.median, color=colour, label=f"{label}, $l \\leq {lmax}$ (68%, 90%)")
+    axes.plot(degrees, band.median, color=colour, label=rf"{label}, $\ell \leq {lmax}$ (68%, 90%)")
     fine = np.linspace(0, 180, 361)
     axes.plot(fine, hd_curve(np.cos(np.radians(fine))), color=INK, ls="--", lw=1.3, label="Hellings-Downs")
     axes.set(xlabel=r"angle between pulsars $\gamma$ (degrees)", ylabel=r"correlation $\mu(\gamma)$", xlim=(0, 180))

@@ -3,23 +3,18 @@
 import os
 from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
-from typing import Any
-
-from matplotlib.figure import Figure
 
 from ..errors import InputError
 from ..inputs.paths import expanded
 from ..results.results import Results
 from ..results.summary import Summary
 from . import tables
-from .caveats import assumptions
-from .drawing import stamp
+from .chapters import PLOTS, chapters
+from .drawing import stamped_files
 from .ownership import refuse_users_files, write_files
-from .page import Picture, report_page
-from .plots import DETAILS, HEADLINES, Plot
-from .sections.base import ReportSection, SectionPlot
+from .page import report_page
+from .sections.base import ReportSection
 from .sections.registry import SECTIONS, answered
-from .style import render
 
 _SUMMARIES: dict[str, Callable[[Summary], str]] = {
     "summary.json": tables.as_json,
@@ -38,26 +33,13 @@ def write_report(results: Results, folder: str | os.PathLike, *, overwrite: bool
         raise InputError("write_report takes a Results. For a saved run, pass Results.load(path).")
     folder, summary = expanded(folder), results.summary()
     texts = {name: make(summary) for name, make in _SUMMARIES.items()}
-    images: dict[str, bytes] = {}
-    pictures = []
-
-    def add(plot: Plot | SectionPlot, notes: list[str], *subjects: Any) -> None:
-        def stamped(figure: Figure) -> None:
-            plot.draw(figure, *subjects)
-            stamp(figure, notes, summary["warning_codes"])
-
-        images.update(render(stamped, plot.name))
-        pictures.append(Picture(plot.title, plot.caption, images[f"{plot.name}.png"]))
-
-    for plot in HEADLINES:
-        add(plot, assumptions(summary), results, summary)
     for section, answer in answered(summary):
         texts |= section.texts(answer, summary)
-        for own in section.plots:
-            add(own, section.assumptions(answer, summary), answer, results)
-    for plot in DETAILS:
-        add(plot, assumptions(summary), results, summary)
-    texts[PAGE] = report_page(results, summary, pictures)
+    found = chapters(results, summary)
+    images: dict[str, bytes] = {}
+    for picture in (picture for chapter in found for picture in chapter.pictures):
+        images |= stamped_files(picture.draw, picture.name, picture.notes, summary["warning_codes"])
+    texts[PAGE] = report_page(results, summary, found, images)
 
     # An earlier run's plots of other analyses must not outlive it.
     write_files(folder, images | {name: text.encode() for name, text in texts.items()}, overwrite, _names(SECTIONS))
@@ -71,7 +53,7 @@ def guard_report(folder: Path, analyses: Collection[str], overwrite: bool) -> No
 
 def _names(sections: Iterable[ReportSection]) -> list[str]:
     """The files of a report that has these sections."""
-    names, plots = [PAGE, *_SUMMARIES], [plot.name for plot in (*HEADLINES, *DETAILS)]
+    names, plots = [PAGE, *_SUMMARIES], [draw.__name__ for draw in PLOTS]
     for section in sections:
         names += section.files
         plots += [plot.name for plot in section.plots]

@@ -3,52 +3,66 @@
 import numpy as np
 
 from ..averages.evidence import Evidence
-from ..averages.mixture import Quantiles, stacked
+from ..averages.mixture import Quantiles, decimals, named, stacked
 from ..results.summary import Summary
 
 
-def decimals(band: Quantiles) -> int:
-    """Enough places for two digits of the narrowest band, and at least three."""
-    widths = np.atleast_1d(np.subtract(band["q84"], band["q16"])) / 2
-    return int(np.clip(1 - np.floor(np.log10(widths[widths > 0].min(initial=1))), 3, 12))
+def run_places(summary: Summary, band: Quantiles) -> int:
+    """A run's c_l are all rounded as the clean ones are, unless that would hide a much narrower band."""
+    return max(decimals(summary["clean"]), decimals(band) - 1)
 
 
-def interval(band: Quantiles, *index: int) -> str:
-    """One median of a band, with its 68% interval."""
-    _, low, median, high, _ = (f"{own[index]:.{decimals(band)}f}" for own in stacked(band))
+def rounded(values: np.ndarray, count: int) -> list[str]:
+    """With `count` decimal places, and no minus sign on a zero."""
+    return [f"{value:z.{count}f}" for value in values]
+
+
+def interval(band: Quantiles, *index: int, count: int | None = None) -> str:
+    """One median of a band, with its 68% interval, by default to two digits of its own half-width."""
+    own = np.array([quantile[index] for quantile in stacked(band)])
+    _, low, median, high, _ = rounded(own, decimals(named(own)) if count is None else count)
     return f"{median} (68%: {low} to {high})"
 
 
 def with_error(value: float, error: float | None, places: int = 1) -> str:
     """A value ± its Monte Carlo error, with enough `places` to show the error. None is an error that is not known."""
     if error is None:
-        return f"{value:.{places}f}"
+        return f"{value:z.{places}f}"
     places = int(np.clip(-np.floor(np.log10(error or 1)), places, places + 2))
-    return f"{value:.{places}f} ± {error:.{places}f}"
+    return f"{value:z.{places}f} ± {error:.{places}f}"
 
 
 def factor(value: float, error: float) -> str:
-    """A positive number of any size, such as a Bayes factor, ± its error."""
-    if 0.1 <= value < 1e4:
-        places = max(0, 1 - int(np.floor(np.log10(max(error, 1e-4)))))
-        return f"{value:.{places}f} ± {error:.{places}f}"
-    power = int(np.floor(np.log10(value))) if value else 0
-    return f"({value / 10.0**power:.2f} ± {error / 10.0**power:.2f}) × 10^{power}"
+    """A positive number of any size ± its error, which keeps a second digit if its first is 1 or 2."""
+    power = 0 if 0.1 <= value < 1e4 or not value else int(np.floor(np.log10(value)))
+    value, error = value / 10.0**power, error / 10.0**power
+    count = max(0, -int(np.floor(np.log10(max(error, 1e-4) / 3))))
+    shown = f"{value:.{count}f} ± {error:.{count}f}"
+    return f"({shown}) × 10^{power}" if power else shown
 
 
 def bayes_factor(found: Evidence) -> str:
     """Its value and error or, where the draws cannot support it, its order of magnitude, marked."""
     ln_value, error = found["ln_bayes_factor"], found["ln_error"]
     if not found["reliable"]:
-        return f"roughly 10^{ln_value / np.log(10) + 0.0:.0f} (UNRELIABLE)"
+        return f"roughly 10^{ln_value / np.log(10):z.0f} (UNRELIABLE)"
     if abs(ln_value) > 700:
         return f"e^{ln_value:.0f}"
     return factor(np.exp(ln_value), np.exp(ln_value) * error)
 
 
+def verdict(ln_bayes_factor: float) -> str:
+    """A Bayes factor in words, with the steps at 3, 20 and 150 that are customary."""
+    strength = int(np.searchsorted(np.log([3, 20, 150]), abs(ln_bayes_factor)))
+    if not strength:
+        return "The data do not decide"
+    side = "for" if ln_bayes_factor > 0 else "against"
+    return f"There is {('some', 'strong', 'very strong')[strength - 1]} evidence {side} an HD correlation"
+
+
 def support(found: Evidence) -> str:
     """What a reweighted figure rests on."""
-    tail = "" if found["pareto_k"] is None else f", Pareto's k̂ = {found['pareto_k']:.2f}"
+    tail = "" if found["pareto_k"] is None else f", Pareto's k = {found['pareto_k']:.2f}"
     return f"{found['effective_draws']:.0f} effective{tail}"
 
 

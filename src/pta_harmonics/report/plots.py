@@ -1,8 +1,5 @@
 """The plots that every run has. Each function draws on an empty figure."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,11 +7,10 @@ from matplotlib.figure import Figure
 from ..averages.mixture import mixture_covariance
 from ..estimators.freedom import Geometry
 from ..results.results import Results
-from ..results.summary import Summary
+from ..results.summary import ESTIMATORS, EstimatorName, Summary
 from .drawing import curve_axes, intervals, multipole_axis, span
 from .sections.registry import answered
 from .style import BLUE, GREY, INK, ORANGE
-from .tables import ESTIMATORS, EstimatorName
 
 _COLOURS: dict[EstimatorName, str] = {"clean": BLUE, "matched": ORANGE}
 
@@ -32,7 +28,7 @@ def spectrum(figure: Figure, results: Results, summary: Summary) -> None:
     if np.any(l >= 2):
         intervals(axes, l[l >= 2] + 0.11, summary["matched"], l >= 2, ORANGE, "matched")
     multipole_axis(axes, l)
-    axes.set(ylabel="$c_l$")
+    axes.set(ylabel=r"$c_\ell$")
     figure.legend(loc="outside lower center", ncols=3)
 
 
@@ -50,7 +46,7 @@ def correlation(figure: Figure, results: Results, summary: Summary) -> None:
     figure.set_size_inches(5.2, 4.2)
     axes = figure.subplots()
     figure.colorbar(
-        axes.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1), label=r"correlation of $\hat c_l$ and $\hat c_{l'}$"
+        axes.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1), label=r"correlation of $\hat c_\ell$ and $\hat c_{\ell'}$"
     )
     for (row, column), value in np.ndenumerate(matrix if count <= 9 else []):
         text = f"{round(value, 2) + 0:.2f}".replace("-", "−")
@@ -58,7 +54,7 @@ def correlation(figure: Figure, results: Results, summary: Summary) -> None:
     ticks = np.arange(0, count, 1 + count // 18)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_ticks(ticks, [str(l) for l in results.l[ticks]])
-    axes.set(xlabel="$l$", ylabel="$l'$")
+    axes.set(xlabel=r"$\ell$", ylabel=r"$\ell'$")
     axes.tick_params(length=0)
 
 
@@ -67,11 +63,12 @@ def angular_freedom(axes: Axes, geometry: Geometry) -> None:
     l = geometry.l
     for key, colour in _COLOURS.items():
         axes.plot(l, getattr(geometry, key), "o-" if key == "clean" else "s:", color=colour, ms=4.5, label=key)
-    top = 1.2 * max(5, geometry.clean.max(), geometry.matched.max())
-    axes.plot(l[l >= 2], 2 * l[l >= 2] + 1, "_--", color=GREY, label="$2l+1$")
-    axes.set(ylabel=r"$2L_\mathrm{eff}+1$", ylim=(-0.03 * top, 1.1 * top))
+    top = 1.08 * max(min(2 * l.max() + 1, 11), 5, geometry.clean.max(), geometry.matched.max())
+    limited = l[(l >= 2) & (2 * l + 1 < top)]
+    axes.plot(limited, 2 * limited + 1, "_--", color=GREY, label=r"$2\ell+1$")
+    axes.set(ylabel=r"$2L_\mathrm{eff}+1$", ylim=(-0.03 * top, top))
     multipole_axis(axes, l)
-    axes.legend(loc="center right")
+    axes.legend(loc="best")
 
 
 def freedom(figure: Figure, results: Results, summary: Summary) -> None:
@@ -103,43 +100,3 @@ def sky(figure: Figure, results: Results, summary: Summary) -> None:
     axes.tick_params(labelsize=10, labelcolor="#555555")
     axes.grid(color="#dddddd")
     axes.set_title(f"{len(x)} pulsars, equatorial")
-
-
-class Plot(NamedTuple):
-    """`draw` fills an empty figure, which becomes `name`.png and `name`.pdf."""
-
-    name: str
-    draw: Callable[[Figure, Results, Summary], None]
-    title: str
-    caption: str
-
-
-#: The report shows these first, then the analyses' plots, then the `DETAILS`.
-HEADLINES = [
-    Plot(
-        "spectrum",
-        spectrum,
-        "Harmonic spectrum",
-        "Medians with 68% (thick) and 90% (thin) bands, against the HD values.",
-    ),
-    Plot(
-        "curve",
-        curve,
-        "Correlation curve",
-        "The sum of the clean multipoles and any that are held, with bands from their full covariance."
-        " Binned points, where shown, are correlated with each other.",
-    ),
-]
-DETAILS = [
-    Plot(
-        "correlation", correlation, "Correlation of the estimates", "How the errors of the clean c_l are tied together."
-    ),
-    Plot(
-        "freedom",
-        freedom,
-        "Degrees of freedom",
-        "The variance of an estimate is its HD value squared, over the product of these two. The left depends on the"
-        " sky positions alone; the right counts, under hd, the frequencies where the background dominates.",
-    ),
-    Plot("sky", sky, "The array", "The pulsars' directions."),
-]

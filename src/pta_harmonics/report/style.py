@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, PALE, ORANGE, GREEN, INK, GREY = "#0072B2", "#A9CFE6", "#D55E00", "#009E73", "#222222", "#999999"
+COLOURS = [BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9", INK]
 QUIET, ALARM = "#555555", "#B3261E"
 _STYLE: dict[Any, Any] = {
     "font.family": "STIXGeneral",
@@ -20,7 +21,7 @@ _STYLE: dict[Any, Any] = {
     "axes.titlesize": 10.5,
     "axes.titlelocation": "right",
     "axes.titlecolor": "#555555",
-    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9", INK]),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "xtick.direction": "in",
     "ytick.direction": "in",
     "xtick.top": True,

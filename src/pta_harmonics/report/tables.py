@@ -5,17 +5,15 @@ import io
 import json
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..averages.mixture import stacked
-from ..results.summary import Summary
+from ..results.exports import columns_by_l
+from ..results.summary import ESTIMATORS, EstimatorName, Summary
 from .caveats import assumptions, flags, warning_line
-from .numbers import decimals
-
-EstimatorName = Literal["clean", "matched"]
-ESTIMATORS: tuple[EstimatorName, ...] = ("clean", "matched")
+from .numbers import rounded, run_places
 
 
 class Table(NamedTuple):
@@ -27,9 +25,9 @@ class Table(NamedTuple):
 
 def coefficient_table(summary: Summary, estimator: EstimatorName) -> Table:
     band, errors, rows = summary[estimator], summary["monte_carlo_error"][estimator], []
-    places = decimals(band)
+    places = run_places(summary, band)
     for i, l in enumerate(summary["l"]):
-        q05, q16, q50, q84, q95 = (f"{value:.{places}f}" for value in stacked(band)[:, i])
+        q05, q16, q50, q84, q95 = rounded(stacked(band)[:, i], places)
         cells = [q50, f"[{q16}, {q84}]", f"[{q05}, {q95}]"]
         freedom = [
             f"{summary['two_l_eff_plus_one'][estimator][i]:.2f}",
@@ -51,19 +49,21 @@ def latex_table(summary: Summary) -> str:
         cells = [str(l), f"${summary['expected'][i]:.4f}$"]
         for estimator in ESTIMATORS:
             q05, q16, q50, q84, q95 = stacked(summary[estimator])[:, i]
-            form = f".{decimals(summary[estimator])}f"
+            form = f"z.{run_places(summary, summary[estimator])}f"
             pair = [
                 f"${q50:{form}}^{{+{q84 - q50:{form}}}}_{{-{q50 - q16:{form}}}}$",
                 f"$[{q05:{form}}, {q95:{form}}]$",
             ]
             cells += ["--", "--"] if estimator == "matched" and l < 2 else pair
         lines.append(" & ".join(cells) + r" \\")
-    header = r"$l$ & $\langle c_l \rangle$ & clean $\hat c_l$ (68\%) & 90\% & matched $\hat c_l$ (68\%) & 90\% \\"
+    header = (
+        r"$\ell$ & $\langle c_\ell \rangle$ & clean $\hat c_\ell$ (68\%) & 90\% & matched $\hat c_\ell$ (68\%) & 90\%"
+    )
     comments = [f"% {', '.join(assumptions(summary))}, {summary['draws']} draws"]
     comments += [f"% Warning: {' '.join(message.split())}" for message in summary["warnings"]]
     notice = textwrap.wrap(warning_line(summary["warning_codes"]), 80, break_on_hyphens=False)
     body = [
-        header,
+        rf"{header} \\",
         r"\hline",
         *lines,
         r"\hline",
@@ -73,15 +73,7 @@ def latex_table(summary: Summary) -> str:
 
 
 def summary_csv(summary: Summary) -> str:
-    columns: dict[str, Sequence[object]] = {"l": summary["l"], "expected": summary["expected"]}
-    for estimator in ESTIMATORS:
-        band = summary[estimator]
-        columns |= {f"{estimator}_{key}": values for key, values in zip(band, stacked(band).tolist(), strict=True)}
-    columns["dirty_snr_q50"] = summary["dirty_snr"]["q50"]
-    for estimator in ESTIMATORS:
-        columns[f"{estimator}_two_l_eff_plus_one"] = summary["two_l_eff_plus_one"][estimator]
-        columns[f"{estimator}_n_freq_q50"] = summary["n_freq"][estimator]["q50"]
-    columns["fiducial"] = [summary["fiducial"]] * len(summary["l"])
+    columns = columns_by_l(summary)
     return as_csv(list(columns), zip(*columns.values(), strict=True), summary)
 
 

@@ -36,10 +36,12 @@ class Failure(TypedDict):
 
 
 class Record(TypedDict):
-    """docs/outputs.md describes these. Results of 0.1.0 have no `warning_codes`."""
+    """docs/outputs.md describes these. Results of 0.1.0 have only the required ones."""
 
     warnings: list[str]
     warning_codes: NotRequired[list[str]]
+    date: NotRequired[str | None]
+    through_enterprise: NotRequired[bool]
     fingerprint: Fingerprint
     parameters: list[str]
     fixed: dict[str, float | list[float]]
@@ -65,6 +67,8 @@ class StoredConfig(TypedDict):
     """The blocks of the config that are read back. The others are kept beside them."""
 
     estimator: StoredEstimator
+    label: NotRequired[str | None]
+    accept_warnings: NotRequired[list[str]]
 
 
 #: After any of these warnings, the draws cannot be taken for a sample of the model's posterior.

@@ -1,6 +1,8 @@
 """The results of a run."""
 
 import copy
+import hashlib
+import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,17 +16,18 @@ from numpy.typing import ArrayLike
 from ..analyses.base import Facts, Posterior
 from ..analyses.draws import DrawArrays, diagonals
 from ..analyses.registry import ANALYSES
-from ..averages.mixture import mixture_quantiles, weighted_quantiles
-from ..errors import InputError, listing
+from ..averages.mixture import mixture_quantiles, spread, weighted_quantiles
+from ..errors import InputError, listing, missing_extra
 from ..estimators.amplitudes import square_root
 from ..estimators.coefficients import Fit
 from ..estimators.freedom import Geometry
 from ..estimators.sky import ORF_SCALE, hd_coefficients, legendre
 from ..inputs.files import reading
 from ..inputs.paths import expanded
+from .exports import SampledBands, as_frame, as_html
 from .record import BAD_SAMPLE, Record, StoredConfig, in_order, warning_codes
 from .storage import DOCUMENTS, read_tree, write_tree
-from .summary import Summary, summarise
+from .summary import ESTIMATORS, Summary, summarise
 
 
 class Band(NamedTuple):
@@ -55,17 +58,42 @@ class Results:
     record: Record
 
     def __repr__(self) -> str:
-        return f"<Results: l = {listing(self.l)}; {len(self.names)} pulsars; {len(self.draws['row'])} draws>"
+        """It ends with a checksum of everything that the numbers depend on, which tells any two runs apart."""
+        estimator, count = self.config["estimator"], len(self.draws["row"])
+        digest = hashlib.sha256(json.dumps(self.record["fingerprint"], sort_keys=True).encode()).hexdigest()
+        parts = [
+            f"l = {listing(self.l)}",
+            f"{len(self.names)} pulsars",
+            f"{count} draw{'s' * (count > 1)}",
+            f"fiducial {estimator['fiducial']}, {estimator['weights']} weights",
+            *([f"with {listing(self.analyses)}"] if self.analyses else []),
+            *([f"{len(self.record['warnings'])} warning(s)"] if self.record["warnings"] else []),
+            f"run {digest[:6]}",
+        ]
+        return f"<Results{f' {self.label!r}' if self.label else ''}: {'; '.join(parts)}>"
+
+    def _repr_html_(self) -> str:
+        """What Jupyter shows: the warnings, and each kind of c_l with its 68% band."""
+        return as_html(repr(self), self._summary, self._sampled_bands())
+
+    @property
+    def label(self) -> str | None:
+        """The config's `label`."""
+        return self.config.get("label")
 
     @property
     def expected(self) -> np.ndarray:
         """⟨c_l⟩ of the HD curve, in the paper's scale."""
         return hd_coefficients(self.l)
 
+    def multipoles(self, estimator: str = "clean") -> np.ndarray:
+        """The l that `band` gives values for. A joint posterior may have other ones than the estimators."""
+        return self.l if estimator in ESTIMATORS else np.array(self._posterior(estimator, *ESTIMATORS).fit.fitted)
+
     def band(self, level: float = 0.68, estimator: str = "clean", scale: str = "paper") -> Band:
         """Each c_l's band: quantiles of the mixture, over the draws, of N(ĉ_l, σ_l²).
 
-        `estimator` is clean or matched; or joint, for the joint posterior of the l in `summary()["joint"]`.
+        `estimator` is clean or matched; or joint, for the joint posterior of the l in `multipoles("joint")`.
         `scale` is paper (⟨c_2⟩ = 5/24), orf (5/16), or power (A² times orf).
         """
         if estimator == "clean":
@@ -118,7 +146,28 @@ class Results:
             values, draw, multipoles = posterior.values[chosen], posterior.draw[chosen], posterior.fit.fitted
         names = [f"c_{l}" for l in multipoles] + list(self.record["parameters"])
         chain = np.hstack([values, self.draws["parameters"][draw]])
-        return Core(chain=chain, params=names, burn=0, label="pta-harmonics")
+        return Core(chain=chain, params=names, burn=0, label=self.label or "pta-harmonics")
+
+    def to_dataframe(self) -> Any:
+        """A pandas DataFrame with one row for each l: the columns of summary.csv, and those of any joint posterior."""
+        return as_frame(self._summary, self._sampled_bands())
+
+    def to_arviz(self, samples: int = 4000, estimator: str = "joint") -> Any:
+        """The joint posterior for ArviZ: the c_l (c_0, c_1, …) and the model's parameters, as one chain.
+
+        ArviZ has no weights, so each sample is repeated as often as its weight says. Judge their number by the
+        summary's `effective_draws`, and not by ArviZ's effective sample size.
+        """
+        try:
+            import arviz
+        except ImportError:
+            raise missing_extra("Results.to_arviz", "arviz") from None
+        posterior = self._posterior(estimator)
+        order = np.argsort(posterior.draw, kind="stable")
+        chosen = order[np.searchsorted(np.cumsum(posterior.weights[order]), (np.arange(samples) + 0.5) / samples)]
+        names = [f"c_{l}" for l in posterior.fit.fitted] + list(self.record["parameters"])
+        rows = np.hstack([posterior.values[chosen], self.draws["parameters"][posterior.draw[chosen]]])
+        return arviz.convert_to_inference_data(dict(zip(names, rows.T[:, None], strict=True)))
 
     def save(self, path: str | os.PathLike, *, overwrite: bool = False) -> None:
         """Write an HDF5 file that `load` reads back whole. Only `overwrite` replaces anything but these results."""
@@ -161,8 +210,13 @@ class Results:
                 raise InputError(f"These results have no analysis '{name}'. Turn on analyses.{name}, and run again.")
             if analysis.name == name and (found := analysis.posterior(self.analyses[name], self._facts)):
                 return found
-        choices = ", ".join(map(repr, others))
-        raise InputError(f"estimator should be {choices}, or an analysis that samples the c_l; not {name!r}.")
+        choices = " or ".join([*map(repr, others), "the name of an analysis that samples the c_l"])
+        raise InputError(f"estimator should be {choices}, and not {name!r}.")
+
+    def _sampled_bands(self) -> SampledBands:
+        present = ((own, self.analyses[own.name]) for own in ANALYSES if own.name in self.analyses)
+        posteriors = {own.name: own.posterior(stored, self._facts) for own, stored in present}
+        return {name: (own.fit.fitted, spread(own.values, own.weights)) for name, own in posteriors.items() if own}
 
     def _band(self, means: np.ndarray, variances: np.ndarray, level: float, scale: str) -> Band:
         factor = self._factor(scale)
@@ -188,7 +242,7 @@ class Results:
 
     @cached_property
     def _summary(self) -> Summary:
-        bands = summarise(self.draws, self.geometry, self.config["estimator"], self.record, self._facts)
+        bands = summarise(self.draws, self.geometry, self.config, self.record, self._facts)
         present = (own for own in ANALYSES if own.name in self.analyses)
         return cast(
             Summary, {**bands, **{own.name: own.answer(self.analyses[own.name], self._facts) for own in present}}

@@ -1,7 +1,7 @@
 """The draws, averaged over the posterior into what summary.json holds."""
 
 from collections.abc import Mapping
-from typing import Any, Generic, NotRequired, TypedDict, TypeVar, cast
+from typing import Any, Generic, Literal, NotRequired, TypedDict, TypeVar, cast
 
 import numpy as np
 
@@ -10,13 +10,16 @@ from ..analyses.draws import DrawArrays, diagonals
 from ..averages.mixture import Quantiles, bands, spread
 from ..averages.precision import FEW_EFFECTIVE_DRAWS, effective_draws, median_error
 from ..averages.ratios import mean_ratio
+from ..errors import Notice
 from ..estimators.freedom import Geometry
 from ..estimators.sky import hd_coefficients
 from ..models.model import Correlation
-from .record import Failure, Record, StoredEstimator, warning_codes
+from .record import Failure, Record, StoredConfig, StoredEstimator, warning_codes
 
 FORMAT_VERSION = 1
 T = TypeVar("T")
+EstimatorName = Literal["clean", "matched"]
+ESTIMATORS: tuple[EstimatorName, ...] = ("clean", "matched")
 
 
 class Both(TypedDict, Generic[T]):
@@ -65,6 +68,8 @@ class Summary(StoredEstimator, Both[Quantiles[list[float]]]):
     simulated: bool
     warnings: list[str]
     warning_codes: list[str]
+    accepted_warnings: list[str]
+    label: str | None
     bayes_factor: NotRequired[BayesFactor]
 
 
@@ -73,11 +78,11 @@ def answer_in(summary: Summary, analysis: type[Analysis[Any, Any, T]]) -> T | No
     return cast(Mapping[str, T], summary).get(analysis.name)
 
 
-def summarise(
-    draws: DrawArrays, geometry: Geometry, estimator: StoredEstimator, record: Record, facts: Facts
-) -> Summary:
+def summarise(draws: DrawArrays, geometry: Geometry, config: StoredConfig, record: Record, facts: Facts) -> Summary:
     """Everything but the analyses' answers."""
     weights, sigma = draws["weight"], np.sqrt(diagonals(draws["F"]))
+    estimator, accepted = config["estimator"], config.get("accept_warnings", [])
+    notices = [Notice(*pair) for pair in zip(warning_codes(record), record["warnings"], strict=True)]
     clean = draws["clean"], diagonals(draws["clean_cov"]), weights
     matched = draws["matched"], draws["matched_var"], weights
     amplitude = draws["hd_amplitude"], draws["hd_amplitude_var"], weights
@@ -108,8 +113,10 @@ def summarise(
         correlation=record["correlation"],
         reweighted=record["reweighted"],
         simulated=record["simulated"],
-        warnings=record["warnings"],
-        warning_codes=warning_codes(record),
+        warnings=[own.message for own in notices if own.code not in accepted],
+        warning_codes=[own.code for own in notices if own.code not in accepted],
+        accepted_warnings=[own.message for own in notices if own.code in accepted],
+        label=config.get("label"),
     )
     if record["correlation"] == "curn" and "ln_hd_over_curn" in draws and len(weights) > 1:
         summary["bayes_factor"] = _bayes_factor(draws, facts)

@@ -13,11 +13,13 @@ from .running import ConfigSource, session
 
 def check(config: ConfigSource) -> Outlook:
     """Load a config as `run` would, with the same errors and warnings, and describe the run."""
-    with session() as warnings:
+    settings = load(Config, config, "The config")
+    with session(settings.accept_warnings) as said:
         start = time.perf_counter()
-        job = prepare(open_inputs(load(Config, config, "The config")))
+        job = prepare(open_inputs(settings))
         loading, compute = time.perf_counter() - start, job.options.compute
         found = costs(job, 1 if compute.scheduler else worker_count(compute, job.memory), loading)
+    warnings = [notice for notice in said if notice.code not in settings.accept_warnings]
     model, common, draws = job.model, job.model.common, job.draws
     return {
         "pulsars": list(model.array.names),

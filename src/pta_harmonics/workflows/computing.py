@@ -5,6 +5,7 @@ import platform
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 from importlib import metadata
 from typing import Any, cast
@@ -17,13 +18,15 @@ from ..estimators.freedom import sky_geometry
 from ..execution.journal import Journal
 from ..execution.loop import Ledger, Loop, Progress, Stage, TooManyFailures
 from ..execution.work import Task, Work
+from ..models.enterprise.adapter import EnterpriseModel
 from ..results.record import Failure, Fingerprint, Record, StoredConfig, in_order
 from ..results.results import Results
+from ..version import __version__
 from . import estimating
 from .identity import settings_of
 from .job import Job
 
-PACKAGES = ("pta-harmonics", "numpy", "scipy", "enterprise-pulsar", "enterprise-extensions", "emcee", "h5py")
+PACKAGES = ("numpy", "scipy", "enterprise-pulsar", "enterprise-extensions", "emcee", "h5py")
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +95,7 @@ def compute(
         config=cast(StoredConfig, job.config.resolved),
         versions=earlier.versions if earlier else _versions(),
         checksums=provenance.checksums,
-        record=_record(job, provenance, failures),
+        record=_record(job, provenance, failures, earlier.record.get("date") if earlier else date.today().isoformat()),
     )
 
 
@@ -103,11 +106,13 @@ def _failures(stage: str, ledger: Ledger, chains: np.ndarray, rows: np.ndarray) 
     ]
 
 
-def _record(job: Job, provenance: Provenance, failures: list[Failure]) -> Record:
+def _record(job: Job, provenance: Provenance, failures: list[Failure], day: str | None) -> Record:
     model = job.model
     return Record(
         warnings=[notice.message for notice in provenance.warnings],
         warning_codes=[notice.code for notice in provenance.warnings],
+        date=day,
+        through_enterprise=isinstance(model, EnterpriseModel),
         fingerprint=provenance.fingerprint,
         parameters=model.parameters.columns,
         fixed={name: np.asarray(value).tolist() for name, value in model.parameters.fixed.items()},
@@ -123,7 +128,7 @@ def _record(job: Job, provenance: Provenance, failures: list[Failure]) -> Record
 
 
 def _versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
+    found = {"python": platform.python_version(), "pta-harmonics": __version__}
     for package in PACKAGES:
         for distribution in metadata.distributions(name=package):
             found.setdefault(package, distribution.version)

@@ -3,22 +3,24 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ..chains.table import Table
 from ..errors import InputError, Notice, listing, warn
+from ..errors.codes import Code
 from ..execution.journal import Journal
-from ..execution.loop import TooManyFailures
-from ..inputs.files import checksum
-from ..results.record import HARMLESS
+from ..execution.loop import Progress, TooManyFailures
+from ..inputs.files import checksum, writing
+from ..results.record import HARMLESS, warning_codes
 from ..results.results import Results
 from . import folder
 from .computing import Provenance, compute
 from .identity import Identity, identify
 from .job import Inputs, Job, prepare
 from .locking import locked
+from .logbook import logging_to
 from .progress import showing_progress
 
 
@@ -47,31 +49,56 @@ class Execution:
         guard_report(output, [analysis.name for analysis, _ in inputs.options.analyses.asked()], self.overwrite)
         journal = folder.journal_of(output)
         run = self._as_started(inputs, checksums, journal)
-        with locked(output):
+        with locked(output), logging_to(output, self.warnings) as log:
             results = None if self.overwrite else folder.earlier_results(output, run.identity)
             if results is None or self._adds_to(results, run.job):
                 folder.open_journal(journal, run.identity, run.job.rows, self.overwrite)
                 try:
-                    results = self._computed(run, journal, results)
+                    results = self._computed(run, journal, results, log)
                 except TooManyFailures:
                     journal.path.unlink()
                     raise
                 results.save(output / folder.RESULTS, overwrite=True)
+            else:  # Make and Snakemake go by its time, which must not stay behind the config's.
+                with writing(output / folder.RESULTS):
+                    (output / folder.RESULTS).touch()
+                self._repeat_warnings(results)
             write_report(results, output, overwrite=self.overwrite)
             if folder.is_this_runs(journal, run.identity):  # Another run's is left to be resumed.
                 journal.path.unlink()
         return results
 
-    def _computed(self, run: Identified, journal: Journal | None = None, earlier: Results | None = None) -> Results:
+    def _computed(
+        self,
+        run: Identified,
+        journal: Journal | None = None,
+        earlier: Results | None = None,
+        log: Progress | None = None,
+    ) -> Results:
         provenance = Provenance(run.identity.fingerprint, run.checksums, self.warnings)
-        with showing_progress(self.progress) as advance:
+        with showing_progress(self.progress) as show:
+
+            def advance(stage: str, done: int, total: int) -> None:
+                for listener in filter(None, (show, log)):
+                    listener(stage, done, total)
+
             return compute(run.job, provenance, self.client, advance, journal, earlier)
 
+    def _repeat_warnings(self, results: Results) -> None:
+        """Finished results are as doubtful now as when they were computed."""
+        said = {notice.code for notice in self.warnings} | HARMLESS
+        for code, message in zip(warning_codes(results.record), results.record["warnings"], strict=True):
+            if code not in said:
+                warn(cast(Code, code), message)
+
     def _adds_to(self, results: Results, job: Job) -> bool:
-        """Whether this run has an analysis, or a kind of warning, that its finished results lack."""
+        """Whether this run has an analysis, a kind of warning or a remark that its finished results lack."""
         theirs = results.record["fingerprint"]["analyses"]
         new_codes = {notice.code for notice in self.warnings} - {*results.record.get("warning_codes", ()), *HARMLESS}
-        return bool(new_codes) or any(theirs.get(own.name, False) is False for own, _ in job.options.analyses.asked())
+        remarks = results.config.get("label"), results.config.get("accept_warnings", [])
+        if new_codes or remarks != (job.options.label, job.options.accept_warnings):
+            return True
+        return any(theirs.get(own.name, False) is False for own, _ in job.options.analyses.asked())
 
     def _as_started(self, inputs: Inputs, checksums: dict[str, str], journal: Journal) -> Identified:
         """The run, on only the rows that its chains had when it started, if it is the journal's unfinished one."""

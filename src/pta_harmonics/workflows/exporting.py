@@ -35,7 +35,10 @@ def export(source: ConfigSource | tuple[Any, Any], output: Location, *, overwrit
             if config.data.products:
                 raise InputError("data.products is a products file already. Export needs data.pulsars or data.factory.")
             structure = load_structure(config.data, config.model)[0]
-            kept = config.model_dump(exclude_unset=True, include={"posterior", "estimator", "analyses", "compute"})
+            kept = config.model_dump(
+                exclude_unset=True,
+                include={"posterior", "estimator", "analyses", "compute", "label", "accept_warnings"},
+            )
         check_array(len(structure.array), structure.common.size // 2)
         converted = convert(structure)
 

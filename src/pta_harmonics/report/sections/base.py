@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import Any, Generic, Literal, NamedTuple, TypeVar, cast
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -17,22 +17,31 @@ from ..tables import Table
 Answer = TypeVar("Answer")
 
 
+#: The three questions that the report opens with.
+Headline = Literal["correlation", "coefficients", "hd"]
+
+
 class SectionPlot(NamedTuple, Generic[Answer]):
-    """`draw` fills an empty figure, which becomes `name`.png and `name`.pdf."""
+    """`draw` fills an empty figure, which becomes `name`.png and `name`.pdf. One that `leads` opens the report."""
 
     name: str
     draw: Callable[[Figure, Answer, Results], None]
     title: str
     caption: str
+    leads: bool = False
 
 
 class ReportSection(ABC, Generic[Answer]):
-    """One analysis's sentences, tables, plots and files. Only the sentences are required."""
+    """One analysis's sentences, tables, plots and files. Only the question and the sentences are required."""
 
     analysis: type[Analysis[Any, Any, Answer]]
+    #: The section's heading.
+    question: str
     plots: tuple[SectionPlot[Answer], ...] = ()
     #: The names of the text files that `texts` returns.
     files: tuple[str, ...] = ()
+    #: The keys in references.bib of libraries that only this section uses.
+    cites: tuple[str, ...] = ()
     #: Whether the sentences rest on the clean estimator, and so are left out when F is singular.
     needs_full_rank = True
 
@@ -43,6 +52,14 @@ class ReportSection(ABC, Generic[Answer]):
     def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
         """What the plots must say of themselves, in a few words each."""
         return [*assumptions(summary), draws_used(cast(Mapping[str, int], answer)["draws"], summary)]
+
+    def headlines(self, answer: Answer, summary: Summary) -> dict[Headline, str]:
+        """One sentence for each of the opening questions that this analysis answers better than the estimators do."""
+        return {}
+
+    def method(self, answer: Answer, summary: Summary) -> str:
+        """A sentence for a paper's methods."""
+        return ""
 
     def tables(self, answer: Answer, summary: Summary) -> list[Table]:
         return []

@@ -4,14 +4,17 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...analyses.binned import Answer, Binned
+from ...averages.mixture import decimals, stacked
 from ...results.summary import Summary
-from ..numbers import draws_used
+from ..numbers import draws_used, rounded
 from ..style import ORANGE
+from ..tables import Table
 from .base import ReportSection
 
 
 class BinnedSection(ReportSection[Answer]):
     analysis = Binned
+    question = "What is the correlation in bins of angle?"
     needs_full_rank = False
 
     def sentences(self, answer: Answer, summary: Summary) -> list[str]:
@@ -20,6 +23,30 @@ class BinnedSection(ReportSection[Answer]):
             f"The correlation in {len(answer['pairs'])} bins of angle rests on {draws_used(answer['draws'], summary)}."
         )
         return [sentence + (f" The Monte Carlo error of a bin is at most {max(errors):.1g}." if errors else "")]
+
+    def tables(self, answer: Answer, summary: Summary) -> list[Table]:
+        _, low, median, high, _ = (rounded(own, decimals(answer)) for own in stacked(answer))
+        columns = zip(
+            answer["angle_deg"],
+            answer["pairs"],
+            rounded(np.array(answer["expected"]), decimals(answer)),
+            median,
+            low,
+            high,
+            strict=True,
+        )
+        rows = [
+            [f"{angle:.0f}°", str(pairs), hd, q50, f"[{q16}, {q84}]"] for angle, pairs, hd, q50, q16, q84 in columns
+        ]
+        note = "These are the points on the correlation curve. Their errors are correlated with each other."
+        return [
+            Table(
+                f"The correlation μ in bins (fiducial {answer['fiducial']})",
+                ["angle", "pairs", "HD", "median", "68%"],
+                rows,
+                note,
+            )
+        ]
 
     def over_curve(self, axes: Axes, answer: Answer) -> None:
         errors = [np.subtract(answer["q50"], answer["q16"]), np.subtract(answer["q84"], answer["q50"])]

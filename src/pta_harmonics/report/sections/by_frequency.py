@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from ...analyses.by_frequency import Answer, ByFrequency
 from ...results.results import Results
@@ -15,7 +16,7 @@ from .base import ReportSection, SectionPlot
 def _plot(figure: Figure, answer: Answer, results: Results) -> None:
     shown, pulls = results.l, np.abs(answer["departure"])
     nanohertz, rows = np.array(answer["frequencies"]) * 1e9, (len(shown) + 1) // 2
-    figure.set_size_inches(7.2, 0.9 + 1.75 * rows)
+    figure.set_size_inches(7.2, 1.2 + 1.75 * rows)
     panels = figure.subplots(rows, min(2, len(shown)), sharex=True, squeeze=False).ravel()
     for index, (l, axes) in enumerate(zip(shown, panels, strict=False)):
         axes.axhline(0, color=GREY, lw=0.6)
@@ -30,11 +31,16 @@ def _plot(figure: Figure, answer: Answer, results: Results) -> None:
     for axes in panels[len(shown) :]:
         axes.set_visible(False)
         panels[len(shown) - 2].tick_params(labelbottom=True)
-    figure.supxlabel("frequency (nHz)", size=12)
+    for axes in panels[max(len(shown) - 2, 0) : len(shown)]:
+        axes.set_xlabel("frequency (nHz)")
+    marks = [Line2D([], [], color=colour, lw=3.2, marker="o", mfc="white", mew=1.5) for colour in (BLUE, PALE)]
+    labels = ["median, 68% and 90%", "noise dominates", "Hellings-Downs"]
+    figure.legend([*marks, Line2D([], [], color=INK, ls="--", lw=1.1)], labels, loc="outside lower center", ncols=3)
 
 
 class ByFrequencySection(ReportSection[Answer]):
     analysis = ByFrequency
+    question = "Do the c_l change with frequency?"
     plots = (
         SectionPlot(
             "by_frequency",

@@ -8,10 +8,10 @@ from ...analyses.correlations import Answer, AtFrequency, Correlations
 from ...averages.evidence import Evidence
 from ...results.results import Results
 from ...results.summary import Summary
-from ..numbers import bayes_factor, draws_used, with_error
+from ..numbers import bayes_factor, draws_used, verdict, with_error
 from ..style import BLUE, GREY, INK
 from ..tables import Table
-from .base import ReportSection, SectionPlot
+from .base import Headline, ReportSection, SectionPlot
 
 LABELS = {
     "hd": "HD",
@@ -57,6 +57,7 @@ def _bars(axes: Axes, answer: Answer) -> None:
 
 class CorrelationsSection(ReportSection[Answer]):
     analysis = Correlations
+    question = "Which correlation do the data prefer?"
     needs_full_rank = False
     plots = (
         SectionPlot(
@@ -84,21 +85,33 @@ class CorrelationsSection(ReportSection[Answer]):
             )
         return sentences
 
+    def headlines(self, answer: Answer, summary: Summary) -> dict[Headline, str]:
+        if "bayes_factor" in summary or not ("hd" in answer and answer["hd"]["reliable"]):
+            return {}
+        where = " at this one point" * (summary["draws"] == 1)
+        return {
+            "correlation": f"{verdict(answer['hd']['ln_bayes_factor'])}: the Bayes factor of HD over no correlation is"
+            f" {bayes_factor(answer['hd'])}{where}."
+        }
+
+    def method(self, answer: Answer, summary: Summary) -> str:
+        return "Bayes factors between correlations are likelihood ratios, averaged over the draws and priors."
+
     def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
         return ["simulated data"] * summary["simulated"] + [draws_used(next(iter(answer.values()))["draws"], summary)]
 
     def tables(self, answer: Answer, summary: Summary) -> list[Table]:
         rows = [[LABELS.get(name, name), *_cells(own)] for name, own in answer.items()]
-        note = "± is the Monte Carlo error."
+        note = "± is the Monte Carlo error. The last columns are the effective draws, and Pareto's k."
         if summary["draws"] == 1:
             note = "These are conditional on one set of parameter values."
         if not all(own["reliable"] for own in answer.values()):
             note += (
-                " A figure is UNRELIABLE with under 30 effective draws, a k̂ over 0.7, or a warning about the chain: use"
+                " A figure is UNRELIABLE with under 30 effective draws, a k over 0.7, or a warning about the chain: use"
                 " more draws, or a longer chain. A model that fits far worse than the chain's own stays unreliable,"
                 " and its figure is then probably too low."
             )
-        header = ["B", "ln B", "effective draws", "Pareto's k̂"]
+        header = ["B", "ln B", "effective", "k"]
         tables = [Table("Bayes factors over CURN", ["correlation", *header], rows, note)]
         second = {name: own for name, own in answer.items() if "over_hd" in own}
         if second:

@@ -9,12 +9,12 @@ from ...analyses.joint import Answer, Joint, Stored
 from ...averages.mixture import stacked, weighted_quantiles
 from ...errors import listing
 from ...results.results import Results
-from ...results.summary import Summary
+from ...results.summary import ESTIMATORS, Summary
 from ..drawing import curve_axes, intervals, multipole_axis, span
-from ..numbers import bayes_factor, decimals, draws_used, interval, support
+from ..numbers import bayes_factor, draws_used, interval, rounded, run_places, support
 from ..style import BLUE, GREEN, INK, ORANGE
-from ..tables import ESTIMATORS, Table
-from .base import ReportSection, SectionPlot
+from ..tables import Table
+from .base import Headline, ReportSection, SectionPlot
 
 #: A corner plot has room for this many multipoles, and this many other parameters.
 MOST_MULTIPOLES, MOST_PARAMETERS = 7, 2
@@ -40,7 +40,7 @@ def _beside_the_estimators(figure: Figure, answer: Answer, results: Results) -> 
             label = f"{name} estimator (fiducial {summary['fiducial']})"
             intervals(axes, results.l[shown] + offset, summary[name], shown, colour, label)
     multipole_axis(axes, l)
-    axes.set(ylabel="$c_l$")
+    axes.set(ylabel=r"$c_\ell$")
     figure.legend(loc="outside lower center", ncols=3, columnspacing=1)
 
 
@@ -98,7 +98,9 @@ def _corner(figure: Figure, answer: Answer, results: Results) -> None:
 
 class JointSection(ReportSection[Answer]):
     analysis = Joint
+    question = "What is the joint posterior of the c_l?"
     needs_full_rank = False
+    cites = ("corner",)
     plots = (
         SectionPlot(
             "joint",
@@ -106,6 +108,7 @@ class JointSection(ReportSection[Answer]):
             "Joint posterior of the c_l",
             "Medians with 68% (thick) and 90% (thin) bands. Grey is the prior's 68% and 90%: where the posterior fills"
             " it, the data say little. The estimators have no prior, and may be negative.",
+            leads=True,
         ),
         SectionPlot(
             "joint_curve",
@@ -124,20 +127,41 @@ class JointSection(ReportSection[Answer]):
 
     def sentences(self, answer: Answer, summary: Summary) -> list[str]:
         index = answer["l"].index(2) if 2 in answer["l"] else 0
+        places = run_places(summary, answer)
         prior, mark = answer["prior"], "" if answer["bands_reliable"] else " (UNRELIABLE)"
         basis = f"This rests on {draws_used(answer['draws'], summary)} ({support(answer)})"
         if answer["conditional"]:
             basis = "This is conditional on one set of parameter values"
         return [
-            f"The joint posterior of {_model(answer)}, gives c_{answer['l'][index]} = {interval(answer, index)}{mark},"
-            f" where its prior had {prior['q16']:.3f} to {prior['q84']:.3f}. That model's Bayes factor over CURN is"
+            f"The joint posterior of {_model(answer)}, gives c_{answer['l'][index]} ="
+            f" {interval(answer, index, count=places)}{mark}, where its prior had {prior['q16']:.{places}f} to"
+            f" {prior['q84']:.{places}f}. That model's Bayes factor over CURN is"
             f" {bayes_factor(answer)}. {basis}; ± is the Monte Carlo error. {answer['advice']}".strip()
         ]
+
+    def headlines(self, answer: Answer, summary: Summary) -> dict[Headline, str]:
+        if not answer["bands_reliable"]:
+            return {}
+        index, places = answer["l"].index(2) if 2 in answer["l"] else 0, run_places(summary, answer)
+        limited = [l for l, limit in zip(answer["l"], answer["upper_limit"], strict=True) if limit is not None]
+        zero = f"; the posterior reaches zero for l = {listing(limited, 20)}" if limited else ""
+        where = "At this one point, the" if answer["conditional"] else "The"
+        return {
+            "coefficients": f"{where} joint posterior of l = {listing(answer['l'], 20)} gives c_{answer['l'][index]} ="
+            f" {interval(answer, index, count=places)}, where HD has {answer['expected'][index]:.{places}f}{zero}."
+        }
+
+    def method(self, answer: Answer, summary: Summary) -> str:
+        return (
+            f"We found the joint posterior of {_model(answer)}, by importance sampling with {answer['samples']} samples"
+            f" on {draws_used(answer['draws'], summary)}. Its prior is uniform over the c_l that are positive and"
+            " together hold no more than the common power."
+        )
 
     def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
         notes = {
             "simulated data": summary["simulated"],
-            f"other l at {'HD' if answer['held'] == 'hd' else 'zero'}": True,
+            f"other multipoles at {'HD' if answer['held'] == 'hd' else 'zero'}": True,
             "conditional on one point"
             if answer["conditional"]
             else f"{answer['effective_draws']:.0f} effective draws": True,
@@ -146,9 +170,9 @@ class JointSection(ReportSection[Answer]):
         return [note for note, applies in notes.items() if applies]
 
     def tables(self, answer: Answer, summary: Summary) -> list[Table]:
-        places, prior, rows = decimals(answer), answer["prior"], []
+        places, prior, rows = run_places(summary, answer), answer["prior"], []
         for index, l in enumerate(answer["l"]):
-            q05, q16, q50, q84, q95 = (f"{value:.{places}f}" for value in stacked(answer)[:, index])
+            q05, q16, q50, q84, q95 = rounded(stacked(answer)[:, index], places)
             limit = "–" if answer["upper_limit"][index] is None else f"< {q95}"
             median = f"{q50} ± {answer['monte_carlo_error']['q50'][index]:.{places}f}"
             rows.append(
@@ -156,8 +180,9 @@ class JointSection(ReportSection[Answer]):
             )
         mark = "" if answer["bands_reliable"] else "UNRELIABLE: "
         note = (
-            f"The prior gives each c_l a 68% band of [{prior['q16']:.3f}, {prior['q84']:.3f}], and a 95% limit of"
-            f" {prior['q95']:.3f}. Where the posterior reaches zero, quote the limit. ± is the Monte Carlo error."
+            f"The prior gives each c_l a 68% band of [{prior['q16']:.{places}f}, {prior['q84']:.{places}f}],"
+            f" and a 95% limit of {prior['q95']:.{places}f}. Where the posterior reaches zero, quote the limit."
+            " ± is the Monte Carlo error."
         )
         header = ["l", "HD", "median", "68%", "90%", "95% limit"]
         tables = [Table(f"{mark}Joint posterior of {_model(answer)}", header, rows, note)]

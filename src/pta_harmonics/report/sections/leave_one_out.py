@@ -19,21 +19,22 @@ def _plot(figure: Figure, answer: Answer, results: Results) -> None:
     figure.set_size_inches(6.4, max(3.4, 1.4 + 0.19 * len(order)))
     axes, most = figure.subplots(), max(abs(shift).max(), 0.1)
     image = axes.imshow(shift[order], cmap="RdBu_r", vmin=-most, vmax=most, aspect="auto")
-    figure.colorbar(image, label=r"shift of $\hat c_l$ without the pulsar ($\sigma$)")
+    figure.colorbar(image, label=r"shift of $\hat c_\ell$ without the pulsar ($\sigma$)")
     axes.set_yticks(range(len(order)), [answer["pulsars"][index][:30] for index in order], size=9.5, parse_math=False)
     axes.set_xticks(range(len(results.l)), [str(l) for l in results.l])
-    axes.set(xlabel="multipole $l$")
+    axes.set(xlabel=r"multipole $\ell$")
     axes.tick_params(length=0)
 
 
 class LeaveOneOutSection(ReportSection[Answer]):
     analysis = LeaveOneOut
+    question = "Does one pulsar drive the result?"
     plots = (
         SectionPlot(
             "leave_one_out",
             _plot,
             "Leaving one pulsar out",
-            "The pulsars that move a clean c_l most, at one typical draw.",
+            "The pulsars that move a clean c_l most, at one typical draw. Red means that c_l rises without the pulsar.",
         ),
     )
     files = ("leave_one_out.csv",)

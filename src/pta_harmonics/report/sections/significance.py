@@ -1,19 +1,73 @@
 """Each multipole's significance, as a sentence and a table."""
 
-import numpy as np
+from typing import cast
 
-from ...analyses.significance import Answer, Significance
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...analyses.significance import Answer, Significance, Stored
+from ...results.results import Results
 from ...results.summary import Summary
 from ..numbers import draws_used, p_value, resting_on, with_error
+from ..style import INK, ORANGE, PALE
 from ..tables import Table
-from .base import ReportSection
+from .base import Headline, ReportSection, SectionPlot
 
 #: With a signal-to-noise above this in one multipole, the pulsars are taken to be correlated.
 DETECTED = 3
 
 
+def _plot(figure: Figure, answer: Answer, results: Results) -> None:
+    stored, across = cast(Stored, results.analyses[Significance.name]), min(3, len(results.l))
+    shifts, scrambles = (
+        np.average(own, 0, stored["weight"]) for own in (stored["phase_shifts"], stored["sky_scrambles"])
+    )
+    figure.set_size_inches(7.2, 1.1 + 1.7 * -(-len(results.l) // across))
+    panels = figure.subplots(-(-len(results.l) // across), across, squeeze=False).ravel()
+    for index, (l, axes) in enumerate(zip(results.l, panels, strict=False)):
+        edges = np.linspace(min(shifts[:, index].min(), -3), max(shifts[:, index].max(), 3), 26)
+        axes.hist(shifts[:, index], edges, color=PALE, label="phase shifts")
+        if l:
+            edges = np.histogram_bin_edges(np.append(edges, scrambles[:, index]), 25)
+            axes.hist(scrambles[:, index], edges, histtype="step", color=ORANGE, label="sky scrambles")
+        axes.axvline(answer["snr"][index], color=INK, label="observed")
+        axes.set(xlabel=rf"S/N of $\ell = {l}$", yticks=[])
+    for axes in panels[len(results.l) :]:
+        axes.set_visible(False)
+    figure.legend(*panels[len(results.l) - 1].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+
+
 class SignificanceSection(ReportSection[Answer]):
     analysis = Significance
+    question = "Could chance alone have made each c_l?"
+    plots = (
+        SectionPlot(
+            "null_trials",
+            _plot,
+            "Null distributions",
+            "The signal-to-noise that each multipole gets when the correlations are destroyed, with the observed one as"
+            " a black line. The p-value is the share of a histogram that lies to the right of the line.",
+        ),
+    )
+
+    def headlines(self, answer: Answer, summary: Summary) -> dict[Headline, str]:
+        if "bayes_factor" in summary and summary["bayes_factor"]["reliable"]:
+            return {}
+        best = int(np.argmax(answer["snr"]))
+        snr, shifts, _ = _cells(answer, best)
+        return {
+            "correlation": f"The most significant multipole is l = {summary['l'][best]}, with an S/N of {snr} and a"
+            f" p-value of {shifts} against no correlation, from {draws_used(answer['draws'], summary)}."
+        }
+
+    def method(self, answer: Answer, summary: Summary) -> str:
+        return (
+            f"Significances come from {answer['trials']} phase shifts and as many sky scrambles, using"
+            f" {draws_used(answer['draws'], summary)}."
+        )
+
+    def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
+        return ["simulated data"] * summary["simulated"] + ["fiducial: CURN", draws_used(answer["draws"], summary)]
 
     def sentences(self, answer: Answer, summary: Summary) -> list[str]:
         best = int(np.argmax(answer["snr"]))

@@ -1,0 +1,112 @@
+"""What the report shows of the chain itself: the common process's parameters, and how well the chain has mixed."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..analyses.draws import common_columns
+from ..averages.mixture import spread
+from ..chains.likelihood import describe_likelihood
+from ..results.results import Results
+from ..results.summary import Summary
+from .numbers import interval
+from .style import BLUE, PALE
+from .tables import Table
+
+MOST_PANELS = 12
+
+
+def moving_columns(results: Results) -> list[int]:
+    """The places of the common parameters that differ between the draws."""
+    values = results.draws["parameters"]
+    return [own for own in common_columns(results.record["parameters"], results.names) if np.ptp(values[:, own]) > 0]
+
+
+def common_words(results: Results) -> list[str]:
+    record, values = results.record, results.draws["parameters"]
+    names, moving = record["parameters"], moving_columns(results)
+    parts = [
+        f"{names[own]} = {interval(spread(values[:, own], results.draws['weight']))}" for own in moving[:MOST_PANELS]
+    ]
+    held = {names[own]: values[0, own] for own in common_columns(names, results.names) if own not in moving}
+    fixed = list(record["fixed"])
+    held |= {fixed[own]: record["fixed"][fixed[own]] for own in common_columns(fixed, results.names)}
+    sentences = [f"The draws give {'; '.join(parts)}{'; and others' * (len(moving) > MOST_PANELS)}."] if parts else []
+    if held:
+        shown = (f"{name} = {np.round(value, 3).tolist()}" for name, value in list(held.items())[:MOST_PANELS])
+        sentences.append(f"These have one value throughout: {'; '.join(shown)}.")
+    return sentences
+
+
+def common_process(figure: Figure, results: Results, _: Summary) -> None:
+    columns, names = moving_columns(results)[:MOST_PANELS], results.record["parameters"]
+    values, weights = results.draws["parameters"], results.draws["weight"]
+    count = len(columns) + (len(columns) == 2)
+    across, down = min(count, 3), -(-count // 3)
+    figure.set_size_inches(max(2.4 * across, 4.8), 0.5 + 2.1 * down)
+    panels = figure.subplots(down, across, squeeze=False).ravel()
+    for column, axes in zip(columns, panels, strict=False):
+        axes.hist(
+            values[:, column],
+            int(np.clip(len(values) ** 0.5, 5, 25)),
+            weights=weights,
+            color=PALE,
+            ec=BLUE,
+            histtype="stepfilled",
+        )
+        axes.set_xlabel(names[column], parse_math=False)
+        axes.set_yticks([])
+    if len(columns) == 2:
+        panels[2].scatter(
+            *values[:, columns].T, s=np.minimum(4 * weights * len(weights), 40), color=BLUE, alpha=0.5, lw=0
+        )
+        panels[2].set_xlabel(names[columns[0]], parse_math=False)
+        panels[2].set_ylabel(names[columns[1]], parse_math=False)
+    for axes in panels[count:]:
+        axes.set_visible(False)
+
+
+def traced_columns(results: Results) -> list[int]:
+    """Up to three common parameters, and the slowest of all."""
+    names, columns = results.record["parameters"], moving_columns(results)[:3]
+    slowest = [own["diagnostics"]["worst"] for own in results.record["chains"] if "diagnostics" in own]
+    columns += [names.index(name) for name in slowest[:1] if name in names]
+    return list(dict.fromkeys(columns)) if len(results.draws["row"]) > 1 else []
+
+
+def chain_traces(figure: Figure, results: Results, _: Summary) -> None:
+    columns, draws = traced_columns(results), results.draws
+    figure.set_size_inches(6.4, 0.8 + 1.25 * len(columns))
+    panels = figure.subplots(len(columns), sharex=True, squeeze=False)[:, 0]
+    for column, axes in zip(columns, panels, strict=True):
+        for chain in np.unique(draws["chain"]):
+            own = draws["chain"] == chain
+            axes.plot(draws["row"][own], draws["parameters"][own, column], ".", ms=2.5)
+        axes.set_title(results.record["parameters"][column], loc="left", parse_math=False)
+    panels[-1].set_xlabel("row of the chain")
+
+
+def mixing_words(results: Results) -> list[str]:
+    found = results.record["likelihood_check"]
+    return [
+        f"The chain's stored log-likelihood {'was ' * (found['status'] == 'unchecked')}{describe_likelihood(found)}."
+    ]
+
+
+def mixing_tables(results: Results) -> list[Table]:
+    rows = [
+        [
+            str(number),
+            str(account["kept"]),
+            f"{found['effective_samples']:.0f}",
+            f"{found['repeated']:.0%}",
+            "–" if found["drift"] is None else f"{found['drift']:.2f}",
+            "–" if found["r_hat"] is None else f"{found['r_hat']:.3f}",
+        ]
+        for number, account in enumerate(results.record["chains"], 1)
+        if (found := account.get("diagnostics"))
+    ]
+    header = ["chain", "rows kept", "effective", "repeated", "drift", "R̂"]
+    note = (
+        "Each figure is that of the worst parameter. The drift between early and late rows is in standard deviations."
+    )
+    return [Table("Diagnostics of the rows after the burn-in", header, rows, note)] if rows else []

@@ -1,0 +1,49 @@
+"""A methods paragraph with this run's settings, and the references that go with it."""
+
+from importlib.resources import files
+
+from ..errors import listing
+from ..results.results import Results
+from ..results.summary import Summary
+from .sections.registry import answered
+
+
+def methods(results: Results, summary: Summary) -> str:
+    record, versions = results.record, results.versions
+    kind = {"curn": "a common uncorrelated process", "hd": "an HD-correlated process", "other": "the model"}
+    draws = "one set of parameter values"
+    if summary["draws"] > 1:
+        draws = f"{summary['draws']} posterior draws of {kind[summary['correlation']]}"
+        draws += f"{', reweighted to HD' * summary['reweighted']} ({summary['effective_draws']:.0f} effective)"
+    held = summary["held"]
+    others = {"zero": "zero", "hd": "their HD values"}[held] if isinstance(held, str) else "given values"
+    covariance = (
+        "an HD correlation, so it includes cosmic variance" if summary["fiducial"] == "hd" else "no correlation"
+    )
+    weights = (
+        "symmetric in frequency, as in that paper" if summary["weights"] == "symmetric" else "unrestricted in frequency"
+    )
+    sentences = [
+        f"We estimated the Legendre coefficients c_l of the angular correlation of {summary['pulsars']}"
+        f"{' simulated' * summary['simulated']} pulsars with pta-harmonics {versions.get('pta-harmonics', '')},"
+        " using the optimal estimators of Allen & Romano (2024), in the scale where HD has c_2 = 5/24.",
+        f"We fitted l = {listing(summary['l'], 70)} together, with the other multipoles held at {others}, using"
+        f" {record['amplitudes']} amplitudes of the common process in each pulsar.",
+        f"The covariance between pairs of pulsars assumes {covariance}, and each pair's weights are {weights}.",
+        f"We evaluated the estimators at {draws}.",
+        "The bands are quantiles of the mixture of each draw's Gaussian error." * (summary["draws"] > 1),
+        *(section.method(answer, summary) for section, answer in answered(summary)),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def bibtex(results: Results, summary: Summary) -> str:
+    """The paper, this software, and the libraries that this run used."""
+    used = {
+        "enterprise": results.record.get("through_enterprise", "enterprise-pulsar" in results.versions),
+        "arviz": len(results.draws["row"]) > 1,
+        "corner": False,
+    } | {name: True for section, _ in answered(summary) for name in section.cites}
+    entries = (files(__package__) / "templates/references.bib").read_text("utf-8").strip().split("\n\n")
+    kept = [entry for entry in entries if used.get(entry.partition("{")[2].partition(",")[0], True)]
+    return "\n\n".join(kept).replace("VERSION", results.versions.get("pta-harmonics", ""))

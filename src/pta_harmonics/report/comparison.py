@@ -1,0 +1,99 @@
+"""Several runs side by side: their c_l on one plot, and the settings in which they differ."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from ..errors import InputError, repeated
+from ..results.results import Results
+from .caveats import flags
+from .drawing import stamped_files
+from .overlays import plot_curve, plot_spectrum
+from .ownership import write_files
+from .tables import Table, as_json
+
+FORMAT_VERSION = 1
+#: These say where and under what name a run was made, and change no number.
+IMMATERIAL = ("compute", "output", "label", "accept_warnings")
+
+
+def compare(folders: Sequence[Path], output: Path, estimator: str, scale: str, overwrite: bool) -> Table:
+    """Write compare.json and the two plots. Returns the table of differences."""
+    if len(folders) < 2:
+        raise InputError("compare needs the folders of at least two runs.")
+    runs = [Results.load(folder) for folder in folders]
+    labels = [run.label or folder.absolute().name for run, folder in zip(runs, folders, strict=True)]
+    if repeated(labels):
+        labels = [str(folder) for folder in folders]
+
+    settings = [dict(_settings(run)) for run in runs]
+    keys = dict.fromkeys(key for own in settings for key in own)
+    values = {key: [own.get(key) for own in settings] for key in keys}
+    # A key that one release had not got counts as turned off there.
+    different = {key: own for key, own in values.items() if any(value != own[0] for value in own) and any(own)}
+
+    described = [
+        {
+            "label": label,
+            "l": run.multipoles(estimator),
+            **dict(zip(("q16", "q50", "q84"), run.band(0.68, estimator, scale), strict=True)),
+            "warnings": run.summary()["warnings"],
+        }
+        for run, label in zip(runs, labels, strict=True)
+    ]
+    content = {
+        "format_version": FORMAT_VERSION,
+        "estimator": estimator,
+        "scale": scale,
+        "runs": described,
+        "differences": different,
+    }
+    files = {"compare.json": as_json(content).encode()}
+    notes = ["simulated data"] * any(run.record["simulated"] for run in runs)
+    for name, plot in (("compare_spectrum", plot_spectrum), ("compare_curve", plot_curve)):
+        if not (plot is plot_curve and estimator == "matched"):
+            files |= stamped_files(
+                partial(_draw, partial(plot, runs, scale=scale, estimator=estimator, labels=labels)), name, notes, []
+            )
+    write_files(output, files, overwrite)
+
+    rows = [[key, *map(_short, own)] for key, own in different.items()]
+    codes = [", ".join(flags(run.summary()["warning_codes"])) for run in runs]
+    rows += [["warnings", *codes]] * any(codes)
+    note = "" if different else "These runs have the same settings and inputs."
+    return Table("How the runs differ", ["setting", *labels], rows, note)
+
+
+def _draw(plot: Callable[..., object], figure: Figure) -> None:
+    figure.set_size_inches(6.8, 4.8)
+    axes = figure.subplots()
+    plot(axes)
+    axes.get_legend().remove()
+    figure.legend(loc="outside lower center", ncols=2)
+
+
+def _settings(run: Results) -> Iterator[tuple[str, object]]:
+    """Every dotted key, and checksums of the inputs, which can differ under one path."""
+    yield from _flat({key: value for key, value in run.config.items() if key not in IMMATERIAL})
+    fingerprint = run.record["fingerprint"]
+    yield "number of pulsars", len(run.names)
+    yield "checksum of the data files", hashlib.sha256("".join(fingerprint["data files"]).encode()).hexdigest()[:8]
+    yield "checksum of the draws", fingerprint["draws"][:8]
+    yield "version", run.versions.get("pta-harmonics")
+
+
+def _flat(block: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for key, value in block.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _short(value: object) -> str:
+    text = "–" if value is None else value if isinstance(value, str) else json.dumps(value)
+    return text if len(text) <= 50 else f"…{text[-49:]}"

@@ -1,0 +1,123 @@
+"""The public plots, which draw one run or several on axes of the user's and change none of matplotlib's settings."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from ..averages.mixture import spread
+from ..errors import InputError
+from ..estimators.sky import ORF_SCALE, hd_coefficients, hd_curve
+from ..results.results import Results
+from ..results.summary import ESTIMATORS
+from .caveats import warning_line
+from .drawing import multipole_axis
+from .style import COLOURS, GREY, INK
+
+_SYMBOLS = {
+    "paper": (r"$c_\ell$", r"$\mu(\gamma)$"),
+    "orf": (r"$1.5\,c_\ell$", r"$\Gamma(\gamma)$"),
+    "power": (r"$1.5\,A^2 c_\ell$", r"$A^2\,\Gamma(\gamma)$"),
+}
+
+
+class _Shown(NamedTuple):
+    results: Results
+    label: str
+    colour: str
+
+
+def plot_spectrum(
+    results: Results | Sequence[Results],
+    ax: Any = None,
+    *,
+    scale: str = "paper",
+    estimator: str = "clean",
+    labels: Sequence[str] | None = None,
+) -> Any:
+    """Draw the c_l of one run or several, with 68% (thick) and 90% (thin) bands, and return the Axes.
+
+    Without `ax` it makes a figure with pyplot. `scale` and `estimator` are as for `Results.band`. The legend
+    has the `labels`, or else each run's own, and the codes of any warnings.
+    """
+    runs = _runs(results, labels, estimator)
+    bands = [(run.results.band(0.68, estimator, scale), run.results.band(0.9, estimator, scale)) for run in runs]
+    ax, marks = ax or _new_axes(), []
+    for place, (run, (inner, outer)) in enumerate(zip(runs, bands, strict=True)):
+        l = run.results.multipoles(estimator)
+        shown = (l >= 2) | (estimator != "matched")
+        x = l[shown] + 0.6 * ((place + 0.5) / len(runs) - 0.5)
+        for band, width in ((outer, 1), (inner, 3.2)):
+            ax.vlines(x, band.lower[shown], band.upper[shown], color=run.colour, lw=width)
+        marks += ax.plot(x, inner.median[shown], "o", ms=5.5, mfc="white", mec=run.colour, mew=1.5, zorder=4)
+    l = np.unique(np.concatenate([run.results.multipoles(estimator) for run in runs]))
+    hd = ax.hlines(_hd_scale(runs, scale) * hd_coefficients(l), l - 0.4, l + 0.4, color=INK, lw=1.4, ls=(0, (3, 1.2)))
+    multipole_axis(ax, l)
+    return _finished(ax, runs, [*marks, hd], _SYMBOLS[scale][0])
+
+
+def plot_curve(
+    results: Results | Sequence[Results],
+    ax: Any = None,
+    *,
+    scale: str = "paper",
+    estimator: str = "clean",
+    labels: Sequence[str] | None = None,
+) -> Any:
+    """Draw the correlation μ(γ) of one run or several, with 68% bands, and return the Axes.
+
+    The arguments are as for `plot_spectrum`.
+    """
+    runs, degrees = _runs(results, labels, estimator), np.linspace(0, 180, 121)
+    bands = [run.results.curve(np.radians(degrees), 0.68, scale, estimator) for run in runs]
+    ax, marks = ax or _new_axes(), []
+    for run, band in zip(runs, bands, strict=True):
+        ax.fill_between(degrees, band.lower, band.upper, color=run.colour, alpha=0.2, lw=0)
+        marks += ax.plot(degrees, band.median, color=run.colour)
+    marks += ax.plot(
+        degrees, _hd_scale(runs, scale) * hd_curve(np.cos(np.radians(degrees))), color=INK, ls="--", lw=1.3
+    )
+    ax.set(xlabel=r"angle between pulsars $\gamma$ (degrees)", xlim=(0, 180), xticks=range(0, 181, 30))
+    runs = [_Shown(own, f"{label}, ℓ ≤ {own.multipoles(estimator).max()}", colour) for own, label, colour in runs]
+    return _finished(ax, runs, marks, _SYMBOLS[scale][1])
+
+
+def _runs(results: Results | Sequence[Results], labels: Sequence[str] | None, estimator: str) -> list[_Shown]:
+    runs = list(results) if isinstance(results, list | tuple) else [results]
+    if not runs or not all(isinstance(run, Results) for run in runs):
+        raise InputError("A plot takes a Results, or a list of them. For a saved run, pass Results.load(path).")
+    names = [labels] if isinstance(labels, str) else labels or [""] * len(runs)
+    if len(names) != len(runs):
+        raise InputError(f"There are {len(names)} labels for {len(runs)} runs. Give one for each.")
+    shown = []
+    for index, (run, name) in enumerate(zip(cast(list[Results], runs), names, strict=True)):
+        kind = f"{estimator}, fiducial {run.config['estimator']['fiducial']}" if estimator in ESTIMATORS else estimator
+        title = (name or run.label or (f"run {index + 1}" if len(runs) > 1 else "")).lstrip(
+            "_"
+        )  # A legend hides those.
+        shown.append(_Shown(run, f"{title} ({kind})" if title else kind, COLOURS[index % len(COLOURS)]))
+    return shown
+
+
+def _hd_scale(runs: list[_Shown], scale: str) -> float:
+    """Under `power`, HD is drawn at the first run's median amplitude."""
+    if scale == "power":
+        draws = runs[0].results.draws
+        return ORF_SCALE * 10 ** (2 * spread(draws["log10_A"], draws["weight"])["q50"])
+    return ORF_SCALE if scale == "orf" else 1
+
+
+def _new_axes() -> Any:
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def _finished(ax: Any, runs: list[_Shown], marks: list[Any], ylabel: str) -> Any:
+    ax.axhline(0, color=GREY, lw=0.6, zorder=0)
+    ax.set_ylabel(ylabel)
+    labels = [f"{run.label}\n{warning_line(run.results.summary()['warning_codes'])}".strip() for run in runs]
+    for mark, label in zip(marks, [*labels, "Hellings-Downs"], strict=True):
+        mark.set_label(label.replace("$", r"\$"))
+    ax.legend(fontsize="small")
+    return ax

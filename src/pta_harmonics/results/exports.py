@@ -1,0 +1,60 @@
+"""A summary as a table, for CSV, pandas and Jupyter."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from ..averages.mixture import Quantiles, decimals, stacked
+from ..estimators.sky import hd_coefficients
+from .summary import ESTIMATORS, Summary
+
+#: For each analysis that samples the c_l: its multipoles, and their quantiles.
+SampledBands = dict[str, tuple[Sequence[int], Quantiles]]
+
+
+def columns_by_l(summary: Summary) -> dict[str, Sequence[object]]:
+    """The columns of summary.csv."""
+    columns: dict[str, Sequence[object]] = {"l": summary["l"], "expected": summary["expected"]}
+    for estimator in ESTIMATORS:
+        band = summary[estimator]
+        columns |= {f"{estimator}_{key}": values for key, values in zip(band, stacked(band).tolist(), strict=True)}
+    columns["dirty_snr_q50"] = summary["dirty_snr"]["q50"]
+    for estimator in ESTIMATORS:
+        columns[f"{estimator}_two_l_eff_plus_one"] = summary["two_l_eff_plus_one"][estimator]
+        columns[f"{estimator}_n_freq_q50"] = summary["n_freq"][estimator]["q50"]
+    columns["fiducial"] = [summary["fiducial"]] * len(summary["l"])
+    return columns
+
+
+def as_frame(summary: Summary, sampled: SampledBands) -> Any:
+    """A multipole that only some columns have is empty in the others."""
+    import pandas
+
+    frame = pandas.DataFrame(columns_by_l(summary))
+    for name, (multipoles, band) in sampled.items():
+        own = pandas.DataFrame({"l": multipoles, **{f"{name}_{key}": values for key, values in band.items()}})
+        frame = frame.merge(own, how="outer", on="l")
+    frame["warnings"] = " ".join(dict.fromkeys(summary["warning_codes"]))
+    frame.attrs["label"] = summary["label"]
+    return frame
+
+
+def as_html(title: str, summary: Summary, sampled: SampledBands) -> str:
+    places, cells = decimals(summary["clean"]), {}
+    estimators: SampledBands = {own: (summary["l"], summary[own]) for own in ESTIMATORS}
+    for name, (multipoles, band) in (estimators | sampled).items():
+        _, low, median, high, _ = np.char.mod(f"%.{places}f", stacked(band))
+        shown = [index for index, l in enumerate(multipoles) if l >= 2 or name != "matched"]
+        cells[name] = {multipoles[index]: f"{median[index]} [{low[index]}, {high[index]}]" for index in shown}
+    rows = [
+        [l, f"{hd_coefficients(l):.4f}", *(column.get(l, "–") for column in cells.values())]
+        for l in sorted({l for column in cells.values() for l in column})
+    ]
+    body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in rows)
+    head = "".join(f"<th>{name}</th>" for name in ["ℓ", "HD", *cells])
+    warnings = "".join(f"<p><b>Warning:</b> {escape(message)}</p>" for message in summary["warnings"])
+    caption = "<caption>Medians of c<sub>ℓ</sub>, with 68% bands</caption>"
+    table = f"<table>{caption}<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    return f"<p>{escape(title[1:-1])}</p>{warnings}{table}"
