@@ -73,7 +73,7 @@ def sample(
     request = _Request(
         posterior.chain[0], sampler, settings.compute, overwrite, client, progress, posterior.correlation
     )
-    with session():
+    with session(settings.accept_warnings):
         return request.fulfil(load_model(settings.data, settings.model), from_config=True)
 
 
@@ -128,6 +128,7 @@ class _Request:
                 restore(path, sampler)
             with closing(Pool(posterior, self.compute, self.client, memory)) as pool:
                 self._follow(sampler, sampler.run(pool.map) if isinstance(sampler, Gibbs) else sampler.run())
+            path.touch()  # A chain that was already finished must still look up to date to Make and Snakemake.
         found = sampler.convergence()
         if not found.converged:
             warn("not-converged", _shortfall(found, sampler.goal))

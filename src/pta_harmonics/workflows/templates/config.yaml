@@ -10,7 +10,7 @@ sampler:                   # for `pta-harmonics sample`; leave it out if you hav
   priors:
     "*_log10_A": [-18, -12]
     "*_gamma": [1, 7]
-  steps: 2000
+  effective_samples: 1000
 posterior:
   chain: chain.h5
   draws: 300
