@@ -24,8 +24,8 @@ for limit in ("COMM__TIMEOUTS__CONNECT", "COMM__TIMEOUTS__TCP", "SCHEDULER__WORK
 
 
 def pytest_collection_modifyitems(items):
-    """The longest test starts first, so that it does not run alone at the end."""
-    items.sort(key=lambda item: item.path.name != "test_install.py")
+    """The longest tests start first, so that they do not run alone at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_acceptance.py", "test_install.py"))
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 """`sample` as a user meets it: its answers, its stopping, its file, and which sampler a config gets."""
 
+import os
 import shutil
 import signal
 import subprocess
@@ -192,9 +193,11 @@ def test_it_stops_at_its_limit_and_then_at_its_goal(project, capsys, method):
     found, said = codes(pta_harmonics.sample, project.write(sampler={"steps": None}), progress=True)
     assert found.converged and not said and found.effective_samples.min() >= 300 and found.r_hat.max() < 1.01
     assert "effective samples: 300/300, R-hat 1.00" in capsys.readouterr().err
-    written = (project.folder / "chain.h5").stat().st_mtime_ns
+    chain = project.folder / "chain.h5"
+    os.utime(chain, (0, 0))
+    written = chain.read_bytes()
     assert pta_harmonics.sample(project.path).steps == found.steps
-    assert (project.folder / "chain.h5").stat().st_mtime_ns == written
+    assert chain.read_bytes() == written and chain.stat().st_mtime >= project.path.stat().st_mtime
 
 
 def test_only_its_own_chain_is_continued(tmp_path):

@@ -13,6 +13,7 @@ from ..config import Config
 from ..errors import InputError, warn
 from ..execution.pool import Pool
 from ..execution.settings import ComputeSettings
+from ..inputs.files import writing
 from ..inputs.limits import check_array, check_memory
 from ..inputs.paths import expanded
 from ..inputs.sections import load, validated
@@ -128,7 +129,8 @@ class _Request:
                 restore(path, sampler)
             with closing(Pool(posterior, self.compute, self.client, memory)) as pool:
                 self._follow(sampler, sampler.run(pool.map) if isinstance(sampler, Gibbs) else sampler.run())
-            path.touch()  # A chain that was already finished must still look up to date to Make and Snakemake.
+            with writing(path):  # A chain that was already finished must still look up to date to Make.
+                path.touch()
         found = sampler.convergence()
         if not found.converged:
             warn("not-converged", _shortfall(found, sampler.goal))
