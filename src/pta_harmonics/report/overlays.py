@@ -92,9 +92,8 @@ def _runs(results: Results | Sequence[Results], labels: Sequence[str] | None, es
     shown = []
     for index, (run, name) in enumerate(zip(cast(list[Results], runs), names, strict=True)):
         kind = f"{estimator}, fiducial {run.config['estimator']['fiducial']}" if estimator in ESTIMATORS else estimator
-        title = (name or run.label or (f"run {index + 1}" if len(runs) > 1 else "")).lstrip(
-            "_"
-        )  # A legend hides those.
+        title = name or run.label or (f"run {index + 1}" if len(runs) > 1 else "")
+        title = title.lstrip("_")  # A legend hides a label that starts with one.
         shown.append(_Shown(run, f"{title} ({kind})" if title else kind, COLOURS[index % len(COLOURS)]))
     return shown
 
@@ -119,5 +118,8 @@ def _finished(ax: Any, runs: list[_Shown], marks: list[Any], ylabel: str) -> Any
     labels = [f"{run.label}\n{warning_line(run.results.summary()['warning_codes'])}".strip() for run in runs]
     for mark, label in zip(marks, [*labels, "Hellings-Downs"], strict=True):
         mark.set_label(label.replace("$", r"\$"))
-    ax.legend(fontsize="small")
+    rows, drawn = sum(label.count("\n") + 1 for label in labels) + 1, ax.dataLim
+    ax.update_datalim([(drawn.x1, drawn.y1 + 0.1 * rows * drawn.height)])  # Room for the legend, above the data.
+    ax.autoscale_view()
+    ax.legend(fontsize="small", loc="upper right")
     return ax

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
-import numpy as np
-
 from ..averages.mixture import Quantiles, decimals, stacked
 from ..estimators.sky import hd_coefficients
 from .summary import ESTIMATORS, Summary
@@ -45,11 +43,11 @@ def as_html(title: str, summary: Summary, sampled: SampledBands) -> str:
     places, cells = decimals(summary["clean"]), {}
     estimators: SampledBands = {own: (summary["l"], summary[own]) for own in ESTIMATORS}
     for name, (multipoles, band) in (estimators | sampled).items():
-        _, low, median, high, _ = np.char.mod(f"%.{places}f", stacked(band))
+        _, low, median, high, _ = ([f"{value:z.{places}f}" for value in row] for row in stacked(band))
         shown = [index for index, l in enumerate(multipoles) if l >= 2 or name != "matched"]
         cells[name] = {multipoles[index]: f"{median[index]} [{low[index]}, {high[index]}]" for index in shown}
     rows = [
-        [l, f"{hd_coefficients(l):.4f}", *(column.get(l, "–") for column in cells.values())]
+        [l, f"{hd_coefficients(l):.{places}f}", *(column.get(l, "–") for column in cells.values())]
         for l in sorted({l for column in cells.values() for l in column})
     ]
     body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in rows)
