@@ -47,10 +47,9 @@ def show_results(results: Results, folder: Path) -> None:
         for table in chapter.tables:
             show_table(table)
     print("", *plain_words(summary), sep="\n")
-    if summary["warnings"]:
-        print(
-            f"There are {len(summary['warnings'])} warning(s), kept in the report. Read them before quoting the result."
-        )
+    if summary["warning_codes"]:
+        codes = listing(dict.fromkeys(summary["warning_codes"]), 20)
+        print(f"The run gave warnings ({codes}), which the report keeps. Read them before quoting the result.")
     print(f"\nThe report is {folder / 'report.html'}, beside the tables and plots.")
 
 

@@ -46,7 +46,7 @@ def _bars(axes: Axes, answer: Answer) -> None:
         look = {"color": BLUE} if own["reliable"] else {"color": "white", "edgecolor": GREY, "hatch": "///"}
         axes.barh(place, value, 0.6, xerr=own["ln_error"] / np.log(10), ecolor=INK, **look)
         words = (
-            with_error(value, own["ln_error"] / np.log(10), 2) if own["reliable"] else f"about {value:.0f}, unreliable"
+            with_error(value, own["ln_error"] / np.log(10), 2) if own["reliable"] else f"about {value:z.0f}, unreliable"
         )
         axes.text(1.02, place, words.replace("-", "−"), va="center", size=10, transform=axes.get_yaxis_transform())
     axes.axvline(0, color=INK, lw=0.8)
@@ -135,7 +135,7 @@ def _cells(found: Evidence) -> list[str]:
         bayes_factor(found),
         with_error(found["ln_bayes_factor"], found["ln_error"], 2)
         if found["reliable"]
-        else f"about {found['ln_bayes_factor']:.0f}",
+        else f"about {found['ln_bayes_factor']:z.0f}",
         f"{found['effective_draws']:.0f}",
         "–" if found["pareto_k"] is None else f"{found['pareto_k']:.2f}",
     ]

@@ -174,15 +174,12 @@ class JointSection(ReportSection[Answer]):
         for index, l in enumerate(answer["l"]):
             q05, q16, q50, q84, q95 = rounded(stacked(answer)[:, index], places)
             limit = "–" if answer["upper_limit"][index] is None else f"< {q95}"
-            median = f"{q50} ± {answer['monte_carlo_error']['q50'][index]:.{places}f}"
-            rows.append(
-                [str(l), f"{answer['expected'][index]:.4f}", median, f"[{q16}, {q84}]", f"[{q05}, {q95}]", limit]
-            )
+            rows.append([str(l), f"{answer['expected'][index]:.4f}", q50, f"[{q16}, {q84}]", f"[{q05}, {q95}]", limit])
         mark = "" if answer["bands_reliable"] else "UNRELIABLE: "
         note = (
             f"The prior gives each c_l a 68% band of [{prior['q16']:.{places}f}, {prior['q84']:.{places}f}],"
             f" and a 95% limit of {prior['q95']:.{places}f}. Where the posterior reaches zero, quote the limit."
-            " ± is the Monte Carlo error."
+            f" The Monte Carlo error of a median is at most {max(answer['monte_carlo_error']['q50']):.1g}."
         )
         header = ["l", "HD", "median", "68%", "90%", "95% limit"]
         tables = [Table(f"{mark}Joint posterior of {_model(answer)}", header, rows, note)]
