@@ -148,7 +148,7 @@ def large(shared: Path) -> None:
 
 
 def check_and_run(config: Config, asked: list[str], draws: int | None = None) -> None:
-    """What `check` foretells and what the run then takes, on one worker and by the clock."""
+    """What `check` foretells and what the run then takes, on one worker."""
 
     def measured(settings: dict) -> str:
         with tempfile.TemporaryDirectory() as folder:

@@ -26,7 +26,7 @@ from .reweighting import hd_ratio, ln_base_weights, require_known_chain
 
 Held = Literal["zero", "hd"]
 #: About how many samples a posterior of several c_l takes, however few the draws.
-USUAL_SAMPLES = 3500
+USUAL_SAMPLES = 4000
 
 
 class JointSettings(Section):

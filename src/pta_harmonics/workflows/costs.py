@@ -103,10 +103,10 @@ def _task_seconds(job: Job, amplitudes: Amplitudes, load: Workload) -> float:
 
 
 def _seconds(call: Callable[[], object]) -> float:
-    """The time of a call, once a first has made its buffers."""
+    """The CPU time of a call, once a first has made its buffers. A passing load would spoil the clock's."""
     for _ in range(2):
-        start = time.perf_counter()
+        start = time.process_time()
         call()
-        if (seconds := time.perf_counter() - start) > SLOW_SECONDS:
+        if (seconds := time.process_time() - start) > SLOW_SECONDS:
             break
     return seconds
