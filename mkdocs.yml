@@ -1,8 +1,9 @@
-# `mkdocs build --strict` makes the manual as a site, in site/. scripts/manual.py adds the front page and the API.
+# `mkdocs build --strict` makes the manual as a site, in site/. scripts/manual.py adds the pages that docs/ lacks.
 site_name: pta-harmonics
 use_directory_urls: false
 theme: {name: readthedocs, highlightjs: false}
 hooks: [scripts/manual.py]
+extra_css: [manual.css]
 markdown_extensions:
   - tables
   - pymdownx.superfences
@@ -30,6 +31,7 @@ nav:
       - planning.md
   - Running it:
       - python.md
+      - A notebook: notebook.md
       - API reference: api.md
       - pipelines.md
       - cluster.md

@@ -1,11 +1,12 @@
 """MkDocs hooks that turn the manual's plain files into a site.
 
-The README becomes the front page, the API reference is made from the docstrings, and formulas become MathML, which
-browsers draw without any script or network.
+The README becomes the front page, the API reference is made from the docstrings, and the notebook becomes a page.
+Formulas become MathML, which browsers draw without any script or network.
 """
 
 import html
 import inspect
+import json
 import re
 from pathlib import Path
 
@@ -16,18 +17,29 @@ import pta_harmonics
 
 ROOT = Path(__file__).parents[1]
 BESIDE = [*(path.relative_to(ROOT) for path in ROOT.glob("configs/*") if path.is_file()), Path("CITATION.cff")]
+STYLE = """
+math { font-size: 1.1em; }
+.formula { margin: 0 0 24px; padding: 4px 0; overflow-x: auto; }
+.formula math { display: inline math; math-style: normal; margin: 4px 1.2em; }
+.rst-content table.docutils td, .rst-content table.docutils th { white-space: normal; }
+.rst-content table code { white-space: nowrap; }
+"""
 
 
 def on_files(files, config):
     readme = (ROOT / "README.md").read_text().replace("(docs/", "(").replace('"docs/', '"')
     files.append(File.generated(config, "index.md", content=readme.replace("](configs)", "](configuration.md)")))
     files.append(File.generated(config, "api.md", content=reference()))
+    files.append(File.generated(config, "notebook.md", content=notebook()))
+    files.append(File.generated(config, "manual.css", content=STYLE))
     for path in BESIDE:
         files.append(File.generated(config, path.as_posix(), abs_src_path=str(ROOT / path)))
     return files
 
 
-def on_page_markdown(markdown, **_):
+def on_page_markdown(markdown, page, **_):
+    if page.file.src_uri != "notebook.md":  # That page itself links to the file, as a download.
+        markdown = markdown.replace("](notebook.ipynb)", "](notebook.md)")
     for outside, inside in (("../README.md", "index.md"), ("../configs)", "configuration.md)"), ("../", "")):
         markdown = markdown.replace(f"]({outside}", f"]({inside}")
     return markdown
@@ -35,12 +47,32 @@ def on_page_markdown(markdown, **_):
 
 def on_page_content(page_html, page, **_):
     def typeset(formula):
-        mathml = convert(html.unescape(formula[2]), display="block" if formula[1] == "div" else "inline")
+        # The equations of one line are set one by one, so that a narrow screen can break the line between them.
+        mathml = "".join(convert(part) for part in html.unescape(formula[2]).split(r"\qquad"))
         if unknown := re.findall(r">(\\[A-Za-z]+)<", mathml):
             raise ValueError(f"{page.file.src_uri}: {unknown[0]} cannot be typeset")
-        return mathml
+        return f'<div class="formula">{mathml}</div>' if formula[1] == "div" else mathml
 
     return re.sub(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', typeset, page_html, flags=re.DOTALL)
+
+
+def notebook():
+    """The notebook's cells and their stored outputs, as Markdown."""
+    parts = []
+    for cell in json.loads((ROOT / "docs/notebook.ipynb").read_text())["cells"]:
+        source = "".join(cell["source"])
+        parts.append(f"```python\n{source}\n```" if cell["cell_type"] == "code" else source)
+        parts += [shown(output) for output in cell.get("outputs", [])]
+    return "\n\n".join([*parts, "[Download this notebook](notebook.ipynb) to run it yourself."])
+
+
+def shown(output):
+    forms = {kind: "".join(lines) for kind, lines in output.get("data", {"text/plain": output.get("text", "")}).items()}
+    if "image/png" in forms:
+        return f'<img alt="The plot that the code above draws" src="data:image/png;base64,{forms["image/png"]}">'
+    if "text/html" in forms:
+        return f"<div>{forms['text/html']}</div>"
+    return f"```text\n{forms['text/plain'].rstrip()}\n```"
 
 
 def reference():
