@@ -23,7 +23,14 @@ math { font-size: 1.1em; }
 .formula math { display: inline math; math-style: normal; margin: 4px 1.2em; }
 .rst-content table.docutils td, .rst-content table.docutils th { white-space: normal; }
 .rst-content table code { white-space: nowrap; }
+.rst-content div.highlight, .rst-content .highlight pre code { border: none; }
+.rst-content .highlight pre { padding: 0; }
 """
+#: A symbol that the plain files write as c_l or N_freq. The first group is markup, in which nothing may change.
+SUBSCRIPTED = re.compile(
+    r"(<code.*?</code>|<math.*?</math>|<[^>]*>)|(?<!\w)([^\W\d_])_(eff|freq|fit|extra|[abjkl]{1,2}|\d+)(?![A-Za-z\d_])",
+    re.DOTALL,
+)
 
 
 def on_files(files, config):
@@ -48,12 +55,19 @@ def on_page_markdown(markdown, page, **_):
 def on_page_content(page_html, page, **_):
     def typeset(formula):
         # The equations of one line are set one by one, so that a narrow screen can break the line between them.
-        mathml = "".join(convert(part) for part in html.unescape(formula[2]).split(r"\qquad"))
-        if unknown := re.findall(r">(\\[A-Za-z]+)<", mathml):
+        markup = "".join(mathml(part) for part in html.unescape(formula[2]).split(r"\qquad"))
+        if unknown := re.findall(r">(\\[A-Za-z]+)<", markup):
             raise ValueError(f"{page.file.src_uri}: {unknown[0]} cannot be typeset")
-        return f'<div class="formula">{mathml}</div>' if formula[1] == "div" else mathml
+        return f'<div class="formula">{markup}</div>' if formula[1] == "div" else markup
 
-    return re.sub(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', typeset, page_html, flags=re.DOTALL)
+    page_html = re.sub(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', typeset, page_html, flags=re.DOTALL)
+    return SUBSCRIPTED.sub(lambda found: found[1] or f"{found[2]}<sub>{found[3]}</sub>", page_html)
+
+
+def mathml(latex):
+    """The formula, with the space after a function's name and the legible primes that the converter does not give."""
+    markup = convert(re.sub(r"(\\(?:ln|cos))(?!\\det)", r"\1\\,", latex))
+    return re.sub(r"<msup>(<mi>\w</mi><mi>&#x02032;</mi>)</msup>", r"<mrow>\1</mrow>", markup)
 
 
 def notebook():
@@ -84,7 +98,7 @@ def reference():
         if member is pta_harmonics.Results:
             own = [key for key in vars(member) if not key.startswith("_")]
             parts += [entry(f"### Results.{key}", key, getattr(member, key)) for key in own]
-    return "\n\n".join(parts)
+    return re.sub(r"docs/(\w+\.md)", r"[\g<0>](\1)", "\n\n".join(parts))
 
 
 def entry(heading, name, member):
