@@ -1,5 +1,7 @@
 """The joint posterior is that of quadrature and of a full MCMC, and says when it cannot be trusted."""
 
+from itertools import combinations_with_replacement
+
 import emcee
 import joint_calibration
 import numpy as np
@@ -16,6 +18,7 @@ from support.pulsars import SPAN
 from pta_harmonics import HarmonicsWarning, InputError, Results, analyze, write_report
 from pta_harmonics.estimators.sky import hd_curve
 from pta_harmonics.execution.journal import Journal
+from pta_harmonics.posterior.rounds import _most_useful
 
 POINT = {"chain": None, "draws": None, "point": "truth.json"}
 LEVELS = {"q05": 0.05, "q16": 0.16, "q50": 0.5, "q84": 0.84, "q95": 0.95}
@@ -220,3 +223,13 @@ def test_a_chain_of_another_correlation_is_refused(psrs, name):
 def test_bad_settings(project, setting, message):
     with pytest.raises(InputError, match=message):
         project.run(analyses={"joint": setting})
+
+
+def test_further_samples_go_where_they_lower_the_variance_most():
+    shares, taken = np.array([0.6, 0.3, 0.09, 0.01]), np.array([40, 1, 1, 1])
+
+    def variance(tasks):
+        return np.sum(shares**2 / (taken + 4 * np.bincount(tasks, minlength=4)))
+
+    best = min(map(variance, combinations_with_replacement(range(4), 9)))
+    assert variance(_most_useful(shares, taken, 4, 9)) == pytest.approx(best)

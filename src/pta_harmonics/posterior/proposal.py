@@ -18,7 +18,7 @@ from ..averages.precision import effective_size
 FROM_PRIOR = 0.05
 #: A fitted proposal's variances are widened by about this factor, and its means raised by this many standard
 #: deviations, since the upper limits are the hardest quantiles to pin down.
-WIDENING, RAISING = 1.4, 0.2
+WIDENING, RAISING = 1.25, 0.05
 #: A proposal is fitted to weights that are at least this even: their effective number over their number.
 EVEN = 0.3
 

@@ -32,6 +32,8 @@ QUANTILE_TARGET, LN_TARGET = 0.1, 0.05
 MOST_SAMPLES, MOST_PILOTS = 200_000, 30
 #: A pilot round has this many tasks, and the first round at least this many samples.
 PILOT_TASKS, LEAST_SAMPLES = 8, 1000
+#: A round adds between these parts of the samples so far. One heavy weight can make the need look larger than it is.
+GROWTH = 0.15, 0.35
 #: Samples whose matrices have fewer rows than this cost less than the draw that they are taken at.
 CHEAP_ROWS = 300
 
@@ -76,10 +78,9 @@ class Sampling:
             taken, excess = len(samples.draw), shortfall(samples)
             if excess <= 1 or taken >= MOST_SAMPLES:
                 break
-            more = int(taken * np.clip(0.6 * (excess**2 - 1), 0.15, 1))
-            wanted = np.maximum(shares * (taken + more) - np.bincount(samples.draw), 0)
+            more = int(taken * np.clip(0.6 * (min(excess, 2) ** 2 - 1), *GROWTH))
             size = int(np.clip(more / (2 * effective_size(shares)), 4, 64))
-            chosen = kept[_evenly(wanted, more // size)]
+            chosen = kept[_most_useful(shares, np.bincount(samples.draw), size, more // size)]
 
             proposal, cuts = rounds[-1].proposal, np.vstack([own.cuts for own in rounds])
             if effective_size(samples.weights) > 50:
@@ -140,6 +141,15 @@ def shortfall(samples: Samples) -> float:
 def _evenly(weights: np.ndarray, count: int) -> np.ndarray:
     """That many indices, each about as often as its share of the weights."""
     return np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count * weights.sum())
+
+
+def _most_useful(shares: np.ndarray, taken: np.ndarray, size: int, count: int) -> np.ndarray:
+    """The draws for `count` tasks of `size` samples, each where it most lowers the variance, Σ shares² / taken."""
+    taken, chosen = taken.astype(float), []
+    for _ in range(count):
+        chosen.append(np.argmax(shares**2 * (1 / taken - 1 / (taken + size))))
+        taken[chosen[-1]] += size
+    return np.sort(chosen)
 
 
 def _sample(
