@@ -84,6 +84,7 @@ def rank_plot(ranks: np.ndarray, figure: Figure) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["drawn", "injected"], help="run one of the two studies")
     parser.add_argument("--universes", type=int, default=500, help="from the prior; a fifth as many are injected")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--plot", type=Path, default=Path("joint_calibration.png"))
@@ -91,6 +92,8 @@ def main() -> None:
     pool = loky.get_reusable_executor(arguments.workers, env={"OPENBLAS_NUM_THREADS": "1"})
     np.set_printoptions(precision=3, suppress=True, floatmode="fixed")
     for study, count in ((drawn, arguments.universes), (injected, arguments.universes // 5)):
+        if arguments.only not in (None, study.__name__):
+            continue
         ranks, medians, reliable = map(np.array, zip(*pool.map(study, range(count)), strict=True))
         print(f"{study.__name__}: {count} universes, of which {reliable.sum()} were called reliable")
         print("  held by 68%    ", np.mean(abs(ranks - 0.5) <= 0.34, axis=0))

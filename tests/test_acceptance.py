@@ -1,8 +1,8 @@
 """Real data, against values from independent programs."""
 
 import json
-from dataclasses import replace
 
+import joint_acceptance
 import numpy as np
 import pytest
 import yaml
@@ -71,27 +71,8 @@ def test_thirty_frequencies_do_not_fit_the_mock_chain(shared, monkeypatch):
     assert found["chains"][0]["burn"] == 24975
 
 
-def test_the_joint_posteriors_and_the_bayes_factors(shared, tmp_path):
-    """The four configs share their draws, so each starts from a folder that has those finished."""
-    expected = json.loads((shared / "acceptance/expected.json").read_text())
-    first = pta_harmonics.run(shared / "acceptance/ng15_correlations.yaml")
-    table = first.summary()["correlations"]
-    found = {name: own["ln_bayes_factor"] for name, own in table.items()}
-    for name, value in expected["ng15_correlations"]["over_curn"].items():
-        assert found[name] == pytest.approx(value, abs=0.25) and table[name]["reliable"]
-    for name, value in expected["ng15_correlations"]["over_hd"].items():
-        assert found[name] - found["hd"] == pytest.approx(value, abs=0.1)
-    assert max(found["monopole"], found["dipole"]) < -10 and first.summary()["warnings"] == []
-    single = max(table["hd+monopole"]["by_frequency"], key=lambda own: own["ln_bayes_factor"])
-    assert single["frequency"] == pytest.approx(3.95e-9, rel=0.002)
-
-    first.record["fingerprint"]["analyses"]["correlations"] = False
-    for name in ("ng15_joint_quadrupole", "ng15_joint_two", "ng15_joint_six"):
-        replace(first, analyses={}).save(tmp_path / name / "results.h5")
-        summary = pta_harmonics.run(shared / f"acceptance/{name}.yaml", tmp_path / name).summary()
-        joint, wanted = summary["joint"], expected[name]
-        half_width = np.subtract(wanted["q84"], wanted["q16"]) / 2
-        for key, tolerance in {"q05": 0.25, "q16": 0.15, "q50": 0.15, "q84": 0.15, "q95": 0.25}.items():
-            assert np.all(abs(np.subtract(joint[key], wanted[key])) <= tolerance * half_width), (name, key)
-        assert joint["ln_bayes_factor"] == pytest.approx(wanted["ln_bayes_factor"], abs=0.2)
-        assert joint["l"] == wanted["l"] and joint["reliable"] and summary["warnings"] == []
+@pytest.mark.parametrize("name", ["ng15_joint_quadrupole", "ng15_joint_two"])
+def test_joint_posteriors(shared, name):
+    """The posterior does not depend on the fiducial, and this one is quick. The script runs all four as they are."""
+    for figure, (distance, most) in joint_acceptance.differences(shared, name, fiducial="curn", workers=1).items():
+        assert distance <= most, figure
