@@ -73,9 +73,11 @@ def test_a_second_process_against_a_dense_gaussian():
     total, root = np.linalg.inv(problem.phi + problem.noise), np.sqrt(phi)
     amplitudes = Amplitudes(root * np.matvec(total, problem.z), total * np.outer(root, root))
     first = Correlated(Eigenmodes.of(amplitudes), hd - np.eye(7))
-    found = first.ln_ratio + ExtraProcess(first, problem.positions, phi).ln_ratios(shape[None], np.array([0.1, 30]))[0]
-    dipole = np.kron(problem.positions @ problem.positions.T, np.diag(shape))
-    np.testing.assert_allclose(found, [brute.ln_ratio(problem, hd, power * dipole) for power in (0.1, 30)], atol=1e-9)
+    over_hd = ExtraProcess(first, problem.positions, phi).ln_ratios(shape[None], np.array([0.1, 30]))[0]
+    dipole, alone = np.kron(problem.positions @ problem.positions.T, np.diag(shape)), brute.ln_ratio(problem, hd)
+    expected = [brute.ln_ratio(problem, hd, power * dipole) - alone for power in (0.1, 30)]
+    np.testing.assert_allclose(over_hd, expected, atol=1e-9)
+    assert abs(first.ln_ratio - alone) < TOLERANCE  # Its determinant leaves out the weakest modes.
 
 
 def correlated(orf, name="gw", **options):

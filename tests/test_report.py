@@ -56,8 +56,8 @@ def test_the_report_holds_the_result_and_needs_nothing_else(finished):
         "Provenance",
     ):
         assert text in page
-    for text in (page, (finished / "table.tex").read_text()):
-        assert f"{summary['clean']['q50'][2]:.3f}" in text
+    median = f"{summary['clean']['q50'][2]:.2f}"  # These bands are wide, so the tables give two places.
+    assert f"{median} (68%" in page and f"${median}^" in (finished / "table.tex").read_text()
 
 
 def test_users_text_stays_text(finished):

@@ -45,10 +45,17 @@ def bayes_factor(found: Evidence) -> str:
     """Its value and error or, where the draws cannot support it, its order of magnitude, marked."""
     ln_value, error = found["ln_bayes_factor"], found["ln_error"]
     if not found["reliable"]:
-        return f"roughly 10^{ln_value / np.log(10):z.0f} (UNRELIABLE)"
+        return f"{rough_factor(ln_value)} (UNRELIABLE)"
     if abs(ln_value) > 700:
         return f"e^{ln_value:.0f}"
     return factor(np.exp(ln_value), np.exp(ln_value) * error)
+
+
+def rough_factor(ln_value: float) -> str:
+    """A factor to one digit, or to its order of magnitude if it is far from 1."""
+    if abs(ln_value) < np.log(100):
+        return f"roughly {float(f'{np.exp(ln_value):.1g}'):g}"
+    return f"roughly 10^{ln_value / np.log(10):.0f}"
 
 
 def verdict(ln_bayes_factor: float) -> str:

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import numpy as np
 from scipy.special import bdtrc
 
 from ..averages.precision import FEW_EFFECTIVE_DRAWS
 from ..errors import listing
 from ..results.summary import BayesFactor, Summary
-from .numbers import factor, interval, run_places, verdict
+from .numbers import factor, interval, rough_factor, run_places, verdict
 from .sections.base import Headline, ReportSection
 from .sections.registry import answered
 
@@ -121,6 +120,5 @@ def _bayes_factor(found: BayesFactor) -> str:
         reason = "the warnings say that the chain is not a good sample of this model's posterior"
         if found["effective_draws"] < FEW_EFFECTIVE_DRAWS:
             reason = f"only {found['effective_draws']:.1f} effective draws carry it"
-        power = found["ln_value"] / np.log(10)
-        return f"The Bayes factor of HD over CURN is roughly 10^{power:.1f}, but {reason}. Do not quote it."
+        return f"The Bayes factor of HD over CURN is {rough_factor(found['ln_value'])}, but {reason}. Do not quote it."
     return f"The Bayes factor of HD over CURN is {_factor(found)}, from {found['effective_draws']:.0f} effective draws."

@@ -13,7 +13,7 @@ sampler:                   # for `pta-harmonics sample`; leave it out if you hav
   effective_samples: 1000
 posterior:
   chain: chain.h5
-  draws: 300
+  draws: 250
 estimator:
   lmax: 5
 analyses:                  # each is optional

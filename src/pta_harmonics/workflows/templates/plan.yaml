@@ -7,7 +7,7 @@ array:
   pulsars:
     B1937+21: {red_noise: {log10_A: -13.5, gamma: 3.8}}
 background:
-  log10_A: -14.5
+  log10_A: -14.9
   gamma: 4.333
   components: 8
   correlation: hd
