@@ -94,3 +94,9 @@ def test_the_order_of_sorted_samples_is_not_taken_for_autocorrelation(tmp_path):
     np.savetxt(tmp_path / "a.csv", np.column_stack([rows, np.arange(200)]), header=" ".join([*NAMES, "lnpost"]))
     summary = project.run(posterior={"chain": "a.csv"}).summary()
     assert summary["effective_draws"] == pytest.approx(200) and summary["bayes_factor"]["effective_draws"] > 100
+
+
+@pytest.mark.parametrize("gap", [30, 60, 1000])
+def test_a_median_in_a_gap_between_draws_is_uncertain_by_about_that_gap(gap):
+    means = np.array([0.0, 0.0, gap, gap])
+    assert gap / 5 < median_error(means, np.ones(4), np.ones(4)) < gap

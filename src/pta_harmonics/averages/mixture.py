@@ -90,7 +90,9 @@ def quantile_pulls(means: np.ndarray, variances: np.ndarray, weights: np.ndarray
     sigmas = np.sqrt(np.where(variances > 0, variances, np.inf))
     pulls = (means - quantile) / sigmas
     density = np.average(np.exp(-(pulls**2) / 2) / sigmas, axis=0, weights=weights) / np.sqrt(2 * np.pi)
-    return ndtr(pulls) / np.where(density > 0, density, np.inf)
+    # In a gap between narrow draws the density is nearly zero, but the quantile can only move across the mixture.
+    extent = np.ptp(means, axis=0) + 20 * np.sqrt(np.maximum(variances, 0).max(axis=0))
+    return ndtr(pulls) * extent / np.maximum(density * extent, 1)
 
 
 def mixture_covariance(means: np.ndarray, covariances: np.ndarray, weights: np.ndarray) -> np.ndarray:
