@@ -73,6 +73,7 @@ def _draw(plot: Callable[..., object], figure: Figure) -> None:
     axes = figure.subplots()
     plot(axes)
     axes.get_legend().remove()
+    axes.autoscale(axis="y")  # The room that was made for that legend is not needed.
     figure.legend(loc="outside lower center", ncols=2)
 
 

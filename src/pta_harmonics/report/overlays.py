@@ -118,8 +118,8 @@ def _finished(ax: Any, runs: list[_Shown], marks: list[Any], ylabel: str) -> Any
     labels = [f"{run.label}\n{warning_line(run.results.summary()['warning_codes'])}".strip() for run in runs]
     for mark, label in zip(marks, [*labels, "Hellings-Downs"], strict=True):
         mark.set_label(label.replace("$", r"\$"))
-    rows, drawn = sum(label.count("\n") + 1 for label in labels) + 1, ax.dataLim
-    ax.update_datalim([(drawn.x1, drawn.y1 + 0.1 * rows * drawn.height)])  # Room for the legend, above the data.
-    ax.autoscale_view()
+    if ax.get_autoscaley_on():  # Make room for the legend above the data, unless the user has set the limits.
+        rows, drawn = sum(label.count("\n") + 1 for label in labels) + 1, ax.dataLim
+        ax.set_ylim(ax.get_ylim()[0], drawn.y1 + (0.05 + 0.1 * rows) * drawn.height, auto=None)
     ax.legend(fontsize="small", loc="upper right")
     return ax

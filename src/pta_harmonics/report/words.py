@@ -75,7 +75,7 @@ def _coefficient(summary: Summary) -> str:
     name = "The quadrupole" if summary["l"][index] == 2 else "The lowest multipole"
     return (
         f"{name} is c_{summary['l'][index]} = {interval(summary['clean'], index, count=places)} by the clean estimator"
-        f" (fiducial {summary['fiducial']}), where HD gives {summary['expected'][index]:.{places}f}."
+        f" (fiducial {summary['fiducial']}), where HD gives {summary['expected'][index]:.{max(places, 2)}f}."
     )
 
 
@@ -85,10 +85,10 @@ def _agreement(summary: Summary) -> str:
     columns = zip(summary["l"], summary["clean"]["q05"], summary["expected"], summary["clean"]["q95"], strict=True)
     outside = [l for l, low, expected, high in columns if not low <= expected <= high]
     if not outside:
-        return "The HD value is inside the 90% band for every l."
+        return "The HD value is inside the clean estimator's 90% band for every l."
     by_chance = len(outside) < len(summary["l"]) and bdtrc(len(outside) - 1, len(summary["l"]), 0.1) > 0.05
     remark = "; chance alone does that to one l in ten" if by_chance else ""
-    return f"The HD value is outside the 90% band for l = {listing(outside)}{remark}."
+    return f"The HD value is outside the clean estimator's 90% band for l = {listing(outside)}{remark}."
 
 
 def _factor(found: BayesFactor) -> str:

@@ -47,7 +47,7 @@ def as_html(title: str, summary: Summary, sampled: SampledBands) -> str:
         shown = [index for index, l in enumerate(multipoles) if l >= 2 or name != "matched"]
         cells[name] = {multipoles[index]: f"{median[index]} [{low[index]}, {high[index]}]" for index in shown}
     rows = [
-        [l, f"{hd_coefficients(l):.{places}f}", *(column.get(l, "–") for column in cells.values())]
+        [l, f"{hd_coefficients(l):.{max(places, 2)}f}", *(column.get(l, "–") for column in cells.values())]
         for l in sorted({l for column in cells.values() for l in column})
     ]
     body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in rows)
