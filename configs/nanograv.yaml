@@ -1,5 +1,5 @@
 # NANOGrav's 15-year array, from the files of github.com/nanograv/15yr_stochastic_analysis.
-# Paths are relative to this file. docs/tutorial.md goes through it.
+# Paths are relative to this file. The end of docs/tutorial.md says how to use it.
 data:
   pulsars: 15yr_stochastic_analysis/tutorials/data/feathers/*.feather
   noise: 15yr_stochastic_analysis/tutorials/data/15yr_wn_dict.json

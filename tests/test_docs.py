@@ -4,6 +4,8 @@ import json
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -58,7 +60,39 @@ def test_planning_commands(tmp_path):
     assert (tmp_path / "simulation/results/report.html").exists()
 
 
-def test_the_tutorial_on_five_of_its_pulsars(shared, tmp_path, monkeypatch):
+def test_the_tutorial_on_three_of_its_pulsars(shared, tmp_path, monkeypatch):
+    files = tmp_path / "discovery/data/epta_dr2"
+    files.mkdir(parents=True)
+    for name in ("J0030+0451", "J1744-1134", "J1909-3744"):
+        shutil.copy(shared / f"data/epta/{name}.feather", files)
+    config = yaml.safe_load((ROOT / "configs/tutorial.yaml").read_text())
+    config["sampler"]["effective_samples"] = config["posterior"]["draws"] = 50
+    config["estimator"]["lmax"], config["compute"] = 1, {"workers": 1}
+    (tmp_path / "tutorial.yaml").write_text(yaml.safe_dump(config))
+    run_commands("docs/tutorial.md", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("docs/tutorial.md", "python")[0], found := {})
+    np.testing.assert_allclose(found["median"], 1.5 * np.array(found["results"].summary()["joint"]["q50"]))
+    assert (tmp_path / "comparison/compare_spectrum.png").exists()
+
+
+def test_the_notebook_on_four_of_its_pulsars(shared, tmp_path, monkeypatch):
+    cells = [cell for cell in json.loads((ROOT / "docs/notebook.ipynb").read_text())["cells"] if "outputs" in cell]
+    assert all(cell["outputs"] for cell in cells), "The notebook must be committed with its outputs."
+    (tmp_path / "discovery").mkdir()
+    (tmp_path / "discovery/data").symlink_to(shared / "data/ng15/feather")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    code = "\n".join("".join(cell["source"]) for cell in cells)
+    smaller = {"in names]": "in names[:4]]", "samples=500": "samples=50", "lmax=2": "lmax=2, draws=40, workers=1"}
+    for whole, part in smaller.items():
+        assert whole in code
+        code = code.replace(whole, part)
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0 and (tmp_path / "results/report.html").exists(), done.stderr
+
+
+def test_the_nanograv_config_on_five_of_its_pulsars(shared, tmp_path):
     from la_forge.core import Core
 
     files, data = tmp_path / "15yr_stochastic_analysis/tutorials", shared / "data/ng15"
@@ -71,11 +105,10 @@ def test_the_tutorial_on_five_of_its_pulsars(shared, tmp_path, monkeypatch):
     rows = np.loadtxt(data / "chain/chain_1.txt")[-8:, : len(names)]
     Core(chain=rows, params=names).save(str(files / "presampled_cores/curn_14f_pl_vg.core"))
     shutil.copy(ROOT / "configs/nanograv.yaml", tmp_path)
-    run_commands("docs/tutorial.md", tmp_path)
-    monkeypatch.chdir(tmp_path)
-    exec(blocks("docs/tutorial.md", "python")[0], found := {})
-    exported = pta_harmonics.Results.load("from-products").band(0.95, scale="power")
-    np.testing.assert_allclose(exported, found["power"], rtol=1e-3)
+    direct = pta_harmonics.run(tmp_path / "nanograv.yaml", tmp_path / "results", workers=1)
+    exported = pta_harmonics.export(tmp_path / "nanograv.yaml", tmp_path / "ng15.npz")
+    again = pta_harmonics.run(exported, tmp_path / "from-products", workers=1, joint=False, correlations=False)
+    np.testing.assert_allclose(again.band(0.95, scale="power"), direct.band(0.95, scale="power"), rtol=1e-3)
 
 
 def test_the_factory_example(feathers, psrs, tmp_path):

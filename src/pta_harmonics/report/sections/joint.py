@@ -148,7 +148,8 @@ class JointSection(ReportSection[Answer]):
         where = "At this one point, the" if answer["conditional"] else "The"
         return {
             "coefficients": f"{where} joint posterior of l = {listing(answer['l'], 20)} gives c_{answer['l'][index]} ="
-            f" {interval(answer, index, count=places)}, where HD has {answer['expected'][index]:.{max(places, 2)}f}{zero}."
+            f" {interval(answer, index, count=places)}, where HD has"
+            f" {answer['expected'][index]:.{max(places, 2)}f}{zero}."
         }
 
     def method(self, answer: Answer, summary: Summary) -> str:
