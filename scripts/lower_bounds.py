@@ -34,6 +34,7 @@ TESTS = [
     "tests/test_inputs.py",
     "tests/test_report.py",
     "tests/test_fast.py",
+    "tests/test_notebooks.py",
     "tests/test_cli.py::test_a_terminal_gets_a_bar",
     "tests/test_cli.py::test_export_keeps_the_configs_chain_and_renames",
     "tests/test_docs.py::test_python_examples",

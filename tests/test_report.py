@@ -57,7 +57,7 @@ def test_the_report_holds_the_result_and_needs_nothing_else(finished):
     ):
         assert text in page
     median = f"{summary['clean']['q50'][2]:.2f}"  # These bands are wide, so the tables give two places.
-    assert f"{median} (68%" in page and f"${median}^" in (finished / "table.tex").read_text()
+    assert f"{median.replace('-', '−')} (68%" in page and f"${median}^" in (finished / "table.tex").read_text()
 
 
 def test_users_text_stays_text(finished):
