@@ -86,6 +86,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["drawn", "injected"], help="run one of the two studies")
     parser.add_argument("--universes", type=int, default=500, help="from the prior; a fifth as many are injected")
+    parser.add_argument("--first", type=int, default=0, help="the first universe's seed")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--plot", type=Path, default=Path("joint_calibration.png"))
     arguments = parser.parse_args()
@@ -94,7 +95,8 @@ def main() -> None:
     for study, count in ((drawn, arguments.universes), (injected, arguments.universes // 5)):
         if arguments.only not in (None, study.__name__):
             continue
-        ranks, medians, reliable = map(np.array, zip(*pool.map(study, range(count)), strict=True))
+        seeds = range(arguments.first, arguments.first + count)
+        ranks, medians, reliable = map(np.array, zip(*pool.map(study, seeds), strict=True))
         print(f"{study.__name__}: {count} universes, of which {reliable.sum()} were called reliable")
         print("  held by 68%    ", np.mean(abs(ranks - 0.5) <= 0.34, axis=0))
         print("  held by 90%    ", np.mean(abs(ranks - 0.5) <= 0.45, axis=0))
