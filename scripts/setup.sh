@@ -1,4 +1,4 @@
-# Sourced by demo.sh and test.sh: install_into_venv SPEC puts the package in .venv, making it if need be.
+# Sourced by demo.sh and test.sh: install_into_venv SPEC [PIP OPTIONS] puts the package in .venv, making it if need be.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 
@@ -12,5 +12,5 @@ install_into_venv() {
         "$python" -m venv "$root/.venv" || { echo "On Debian or Ubuntu: sudo apt-get install python3-venv" >&2; exit 1; }
     fi
     echo "Installing pta-harmonics$1 into .venv" >&2
-    "$root/.venv/bin/pip" install --quiet --disable-pip-version-check --editable "$root$1"
+    "$root/.venv/bin/pip" install --quiet --disable-pip-version-check --editable "$root$1" "${@:2}"
 }

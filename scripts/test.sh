@@ -46,10 +46,12 @@ done
 
 # The report is tested in a real browser. CI must have one; elsewhere those tests skip without it.
 if [ -n "${CI:-}" ] && ! command -v chromium >/dev/null && ! command -v google-chrome >/dev/null; then
-    apt_install chromium >/dev/null
+    apt_install chromium >/dev/null &
+    browser=$!
 fi
 
-install_into_venv "[test]"
+install_into_venv "[test]" --no-compile  # Most modules are never imported, and compiling them takes a minute.
+[ -z "${browser:-}" ] || wait "$browser"
 cd "$root"
 unset PYTHONDONTWRITEBYTECODE  # The tests start many processes, and each would compile the package again.
 .venv/bin/ruff check .

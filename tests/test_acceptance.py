@@ -71,8 +71,8 @@ def test_thirty_frequencies_do_not_fit_the_mock_chain(shared, monkeypatch):
     assert found["chains"][0]["burn"] == 24975
 
 
-@pytest.mark.parametrize("name", ["ng15_joint_quadrupole", "ng15_joint_two"])
-def test_joint_posteriors(shared, name):
+def test_a_joint_posterior(shared):
     """The posterior does not depend on the fiducial, and this one is quick. The script runs all four as they are."""
-    for figure, (distance, most) in joint_acceptance.differences(shared, name, fiducial="curn", workers=1).items():
+    found = joint_acceptance.differences(shared, "ng15_joint_two", fiducial="curn", workers=1)
+    for figure, (distance, most) in found.items():
         assert distance <= most, figure

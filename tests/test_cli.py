@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 from contextlib import suppress
@@ -26,7 +27,8 @@ def test_run_prints_the_table_and_plain_progress(project):
     done = command("run", project.path, cwd=project.folder, env={**os.environ, "PYTHONIOENCODING": "ascii"})
     median = Results.load(project.folder / "results").band().median[2]
     assert done.returncode == 0 and "\x1b" not in done.stdout + done.stderr
-    assert all(text in done.stdout for text in ("Clean", "Matched", "68%", "90%", "0.2083", f" {median:.2f}   ["))
+    assert all(text in done.stdout for text in ("Clean", "Matched", "68%", "90%", "0.2083"))
+    assert re.search(rf"0\.2083 \| +{median:z.2f} \|", done.stdout)  # The bands are wide, so two places are shown.
     assert "draws: 30/30" in done.stderr
 
 
