@@ -7,8 +7,10 @@ from scipy.stats import kstest
 from support import brute
 from support.projects import Project
 
+from pta_harmonics import write_report
 from pta_harmonics.analyses.binned import angular_bins, in_bins
 from pta_harmonics.analyses.by_frequency import spectra as by_frequency
+from pta_harmonics.analyses.consistency import null_edges
 from pta_harmonics.estimators.amplitudes import Amplitudes, from_covariances
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
@@ -46,6 +48,20 @@ def test_a_monopole_is_significant_and_inconsistent_with_hd(tmp_path):
     assert summary["significance"]["p_phase_shifts"][0] < 0.01
     assert summary["significance"]["p_sky_scrambles"][0] is None
     assert (summary["consistency"]["fiducial"], summary["significance"]["fiducial"]) == ("hd", "curn")
+
+
+def test_the_histogram_of_hd_universes_holds_the_p_value_and_older_results_do_without_it(project, tmp_path):
+    results = project.run(posterior=POINT, analyses={"consistency": True, "trials": 2000})
+    stored, edges = results.analyses["consistency"], null_edges(len(results.l))
+    counts, observed = stored["null_counts"][0], stored["chi2"][0]
+    above = stored["p_simulated"][0] * 2001 - 1
+    assert 2000 - counts[edges[:-1] < observed].sum() <= round(above) <= 2000 - counts[edges[1:] < observed].sum()
+    # F is the covariance of d, so the mean of χ² is the number of multipoles.
+    assert np.average((edges[1:] + edges[:-1]) / 2, weights=counts) == pytest.approx(len(results.l), rel=0.1)
+
+    assert (write_report(results, tmp_path / "new").parent / "consistency.png").exists()
+    del stored["null_counts"]
+    assert not (write_report(results, tmp_path / "old").parent / "consistency.png").exists()
 
 
 def test_observed_statistics_are_those_of_the_plain_runs(project):

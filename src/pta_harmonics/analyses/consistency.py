@@ -1,10 +1,10 @@
 """Are the c_l consistent with the HD curve?"""
 
 from functools import partial
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, chdtri
 
 from ..averages.mixture import Quantiles, spread
 from ..averages.precision import mean_error
@@ -14,12 +14,17 @@ from ..estimators.numerics.linalg import pseudo_inverse
 from ..estimators.patterns import with_simulations
 from .base import QUICK_TRIALS, Analysis, Averaged, Facts, Run, Setup, Workload
 
+#: The simulated χ² are counted in this many bins.
+BINS = 40
+
 
 class Stored(Averaged):
     chi2: np.ndarray
     dof: np.ndarray
     trials: np.ndarray
     p_simulated: np.ndarray
+    #: How many simulated χ² fell in each bin of `null_edges`. Release 0.1.0 did not store it.
+    null_counts: NotRequired[np.ndarray]
 
 
 class Errors(TypedDict):
@@ -82,5 +87,16 @@ def against_hd(trials: int, seed: int, amplitudes: Amplitudes, estimator: Estima
         return np.sum(excess * (covariance @ excess), axis=0)
 
     observed = chi_squared(projection.dirty_map(count) - projection.expected_map(count))
-    above = sum(np.sum(chi_squared(excess[:count]) >= observed) for excess in simulations)
-    return {"chi2": observed, "dof": rank, "trials": trials, "p_simulated": (above + 1) / (trials + 1)}
+    simulated = np.concatenate([chi_squared(excess[:count]) for excess in simulations])
+    return {
+        "chi2": observed,
+        "dof": rank,
+        "trials": trials,
+        "p_simulated": (np.count_nonzero(simulated >= observed) + 1) / (trials + 1),
+        "null_counts": np.histogram(simulated, null_edges(count))[0],
+    }
+
+
+def null_edges(fitted: int) -> np.ndarray:
+    """Equal bins of χ², from zero to where a χ² law for that many multipoles leaves one trial in a million."""
+    return np.linspace(0, chdtri(fitted, 1e-6), BINS + 1)

@@ -6,7 +6,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from ..errors import listing, warn
+from ..errors import counted, listing, warn
 from . import mixing
 from .traces import Trace, kish
 
@@ -156,17 +156,19 @@ def _warn_if_short(measured: list[_Measured], names: list[str]) -> None:
     weighted = sum(kish(own.trace.usable.weights) for own in measured)
     scores = [chain[:, _columns(own.trace, names)] for own in measured for chain in own.scores]
     if weighted < min(FEW_SAMPLES, rows / 10):
-        problem = f"a few of the {rows} rows carry nearly all the weight, and leave {weighted:.0f} effective sample(s)"
+        problem = (
+            f"a few of the {rows} rows carry nearly all the weight, and leave {counted(weighted, 'effective sample')}"
+        )
         remedy = "Draw more samples, or draw them from closer to the posterior."
     elif round(distinct) < FEWEST_SAMPLES:
-        problem = f"the {rows} row(s) kept are worth at most {distinct:.0f} independent sample(s)"
+        problem = f"the {counted(rows, 'row')} kept can be worth at most {counted(distinct, 'independent sample')}"
         remedy = "Sample for longer, or lower posterior.burn or posterior.thin."
     elif (
         scores
         and (slow := (samples < FEW_SAMPLES) & (mixing.slowness(scores).chance < FALSE_ALARMS / len(names))).any()
     ):
         problem = (
-            f"the {rows} rows kept are worth as few as {samples[slow].min():.0f} independent sample(s), in"
+            f"the {rows} rows kept are worth as few as {counted(samples[slow].min(), 'independent sample')}, in"
             f" {_worst_first(names, slow, -samples)}"
         )
         remedy = f"Sample for longer, until each parameter has at least {mixing.HEALTHY_SAMPLES}."

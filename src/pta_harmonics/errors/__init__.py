@@ -79,6 +79,11 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(words[:most]) + tail
 
 
+def counted(count: float, noun: str) -> str:
+    """A count and its noun for a message: "1 draw", "2 draws"."""
+    return f"{count:.0f} {noun}{'' if round(count) == 1 else 's'}"
+
+
 def suggestion(word: object, choices: Iterable[str]) -> str:
     """' Did you mean …?' when one of the choices is the same thing spelt otherwise, else nothing."""
     meant = intended(str(word), choices)

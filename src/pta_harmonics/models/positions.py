@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..errors import InputError, listing, repeated, suggestion, warn
+from ..errors import InputError, counted, listing, repeated, suggestion, warn
 from ..errors.names import one_pulsar
 from ..estimators.sky import random_positions
 from ..inputs import limits
@@ -59,7 +59,9 @@ def checked_array(names: Sequence[str] | None, positions: Any, source: str) -> P
 def check_pulsar_count(count: int, source: str) -> None:
     """Refuse fewer than two pulsars, or more than even the geometry is computed for."""
     if count < 2:
-        raise InputError(f"{source} gives {count} pulsar(s); a correlation needs at least two pulsars. Add more.")
+        raise InputError(
+            f"{source} gives {counted(count, 'pulsar')}; a correlation needs at least two pulsars. Add more."
+        )
     limits.check_limit(
         f"{source}: the number of pulsars", count, limits.MOST_GEOMETRY_PULSARS, limits.geometry_memory(count)
     )

@@ -81,6 +81,7 @@ def chapters(results: Results, summary: Summary) -> list[Chapter]:
         own = [
             Picture(plot.name, partial(_drawn, plot.draw, answer, results), plot.title, plot.caption, notes, plot.leads)
             for plot in section.plots
+            if plot.needs is None or plot.needs in results.analyses[section.analysis.name]
         ]
         found.append(
             Chapter(section.question, section_words(section, answer, summary), section.tables(answer, summary), own)

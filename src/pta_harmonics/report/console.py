@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 
 from ..chains.likelihood import describe_likelihood
-from ..errors import listing
+from ..errors import counted, listing
 from ..inputs.limits import in_words
 from ..results.outlook import Outlook
 from ..results.results import Results
@@ -60,7 +60,9 @@ def show_check(found: Outlook) -> None:
         basis = f"{len(frequencies)} frequencies from {frequencies[0] * 1e9:.4g} to {frequencies[-1] * 1e9:.4g} nHz"
     time, workers = "unknown: the draws that were tried failed", found["workers"]
     if seconds is not None and found["seconds"] is not None:
-        where = f"on {workers} worker(s)" if workers else "with one thread; the cluster's threads share the stages"
+        where = (
+            f"on {counted(workers, 'worker')}" if workers else "with one thread; the cluster's threads share the stages"
+        )
         time = f"about {duration(found['seconds'])} in all {where}; about {duration(seconds)} a draw"
     stages = ", ".join(f"{name} {duration(own / (workers or 1))}" for name, own in found["seconds_by_stage"].items())
     memory = f"about {in_words(found['memory'])} {'in all' if workers else 'a worker'} at the peak"

@@ -17,7 +17,7 @@ from ..analyses.base import Facts, Posterior
 from ..analyses.draws import DrawArrays, diagonals
 from ..analyses.registry import ANALYSES
 from ..averages.mixture import mixture_quantiles, spread, weighted_quantiles
-from ..errors import InputError, listing, missing_extra
+from ..errors import InputError, counted, listing, missing_extra
 from ..estimators.amplitudes import square_root
 from ..estimators.coefficients import Fit
 from ..estimators.freedom import Geometry
@@ -67,7 +67,7 @@ class Results:
             f"{count} draw{'s' * (count > 1)}",
             f"fiducial {estimator['fiducial']}, {estimator['weights']} weights",
             *([f"with {listing(self.analyses)}"] if self.analyses else []),
-            *([f"{len(self.record['warnings'])} warning(s)"] if self.record["warnings"] else []),
+            *([counted(len(self.record["warnings"]), "warning")] if self.record["warnings"] else []),
             f"run {digest[:6]}",
         ]
         return f"<Results{f' {self.label!r}' if self.label else ''}: {'; '.join(parts)}>"

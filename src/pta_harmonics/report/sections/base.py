@@ -22,13 +22,17 @@ Headline = Literal["correlation", "coefficients", "hd"]
 
 
 class SectionPlot(NamedTuple, Generic[Answer]):
-    """`draw` fills an empty figure, which becomes `name`.png and `name`.pdf. One that `leads` opens the report."""
+    """`draw` fills an empty figure, which becomes `name`.png and `name`.pdf. One that `leads` opens the report.
+
+    It is left out for results that lack the stored array which it `needs`, as an older release's may.
+    """
 
     name: str
     draw: Callable[[Figure, Answer, Results], None]
     title: str
     caption: str
     leads: bool = False
+    needs: str | None = None
 
 
 class ReportSection(ABC, Generic[Answer]):

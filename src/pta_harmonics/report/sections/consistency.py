@@ -1,15 +1,49 @@
-"""The test of the c_l against HD, in words."""
+"""The test of the c_l against HD, in words and as a histogram."""
 
-from ...analyses.consistency import Answer, Consistency
+from typing import cast
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...analyses.consistency import Answer, Consistency, Stored, null_edges
+from ...results.results import Results
 from ...results.summary import Summary
 from ..numbers import draws_used, is_bound, p_value, resting_on
-from .base import Headline, ReportSection
+from ..style import INK, PALE
+from .base import Headline, ReportSection, SectionPlot
+
+
+def _plot(figure: Figure, answer: Answer, results: Results) -> None:
+    stored, edges = cast(Stored, results.analyses[Consistency.name]), null_edges(len(results.l))
+    counts = np.average(stored["null_counts"], 0, stored["weight"])
+    figure.set_size_inches(6.4, 3.2)
+    axes, observed = figure.subplots(), answer["chi2"]
+    axes.stairs(counts, edges, fill=True, color=PALE, label="simulated HD universes")
+    axes.axvline(observed["q50"], color=INK, label="observed")
+    if answer["draws"] > 1:
+        axes.axvspan(observed["q05"], observed["q95"], color=INK, alpha=0.12, linewidth=0, label="90% of the draws")
+    axes.set(xlabel=r"$\chi^2$ against HD", xlim=(0, None), yticks=[])
+    figure.legend(loc="outside lower center", ncols=3)
 
 
 class ConsistencySection(ReportSection[Answer]):
     analysis = Consistency
     question = "Are the c_l consistent with HD?"
     needs_full_rank = False
+    plots = (
+        SectionPlot(
+            "consistency",
+            _plot,
+            "The χ² of HD universes",
+            "The χ² that simulated HD universes give, with the observed one as a black line. The p-value is the share"
+            " of the universes with a larger χ² than the data's, averaged over the draws. The few universes beyond the"
+            " last bin count towards it, but are not drawn.",
+            needs="null_counts",
+        ),
+    )
+
+    def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
+        return ["simulated data"] * summary["simulated"] + ["fiducial: HD", draws_used(answer["draws"], summary)]
 
     def sentences(self, answer: Answer, summary: Summary) -> list[str]:
         p, trials = answer["p_value"], answer["trials"]
