@@ -1,5 +1,7 @@
 """`precision: fast` keeps its promise of 0.01 σ."""
 
+from itertools import islice
+
 import accuracy
 import numpy as np
 import pytest
@@ -11,9 +13,14 @@ import pta_harmonics
 from pta_harmonics.estimators.amplitudes import Amplitudes, Latents, from_covariances
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
+from pta_harmonics.estimators.exact import project_exact
+from pta_harmonics.estimators.fast import driver
 from pta_harmonics.estimators.fast.gauge import Gauge
-from pta_harmonics.estimators.numerics.linalg import invert_in_place
+from pta_harmonics.estimators.fast.lowrank import HarmonicFilter
+from pta_harmonics.estimators.modes import all_modes
+from pta_harmonics.estimators.numerics.linalg import Workspace, cholesky_each, invert_in_place
 from pta_harmonics.estimators.projection import Projection
+from pta_harmonics.estimators.sky import Sky
 
 
 def distance(positions, amplitudes, fit):
@@ -30,6 +37,12 @@ def test_on_an_uneven_simulated_array(tmp_path):
     found = accuracy.errors(pta_harmonics.simulate(plan, tmp_path), [6, 12, 24], 72)
     assert found.keys() == accuracy.KINDS.keys()
     assert max(own.max() for own in found.values()) < 0.01
+
+
+def test_on_like_pulsars_which_all_lose_the_same_few_directions(tmp_path, monkeypatch):
+    monkeypatch.setattr(driver, "FIRST_LOSS", 0.1)  # So that only the error gauge adds modes.
+    config = pta_harmonics.simulate(projects.plan(70, components=7, log10_A=-14.7), tmp_path)
+    assert max(own.max() for own in accuracy.errors(config, [30, 50, 70], 14, seed=1).values()) < 0.01
 
 
 def test_on_parts_of_nanograv(shared):
@@ -54,6 +67,37 @@ def test_high_multipoles_and_a_pulsar_with_no_data():
         distance(problem.positions, Amplitudes(full.x * keep[:, None], full.z * keep[:, None, None]), Fit(range(17)))
         < 0.01
     )
+
+
+@pytest.mark.parametrize("loudness", [0.1, 1, 100])
+def test_each_step_is_as_close_to_the_exact_f_as_it_claims(loudness):
+    problem = brute.random_problem(2, 25, 6)
+    amplitudes, sky = (
+        from_covariances(problem.z, loudness * problem.phi, problem.noise),
+        Sky(problem.positions, np.arange(4)),
+    )
+    exact, modes = project_exact(amplitudes, sky.patterns), all_modes(amplitudes)
+    weights = HarmonicFilter(modes, sky, 1, np.float64, Workspace())
+    steps = list(islice(weights.steps(weights.inverse @ modes.y), 8))
+    for step in steps[:2]:
+        assert np.all(
+            abs(np.diag(step.projection.fisher - exact.fisher)) <= step.doubt * np.diag(step.last_term.fisher)
+        )
+    assert abs(steps[0].projection.fisher - exact.fisher).max() > 1e-6
+    np.testing.assert_allclose(steps[-1].projection.fisher, exact.fisher, atol=1e-9)
+    np.testing.assert_allclose(steps[-1].projection.dirty, exact.dirty, atol=1e-9)
+
+
+def test_a_batch_of_cholesky_factors_names_those_that_fail():
+    rng = np.random.default_rng(0)
+    roots, vectors = rng.normal(size=(3, 5, 4)), rng.normal(size=(3, 5))
+    added = np.array([[0.1], [-0.1], [2]])
+    factors, solved, failed = cholesky_each(roots @ roots.mT, added, vectors)
+    assert failed == [1]
+    for good in (0, 2):
+        expected = np.linalg.cholesky(roots[good] @ roots[good].T + added[good] * np.eye(5))
+        np.testing.assert_allclose(factors[good], expected.T, atol=1e-12)
+        np.testing.assert_allclose(expected @ solved[good], vectors[good])
 
 
 @pytest.mark.parametrize("size", [1, 96, 97, 333])

@@ -73,13 +73,15 @@ def test_simulated_universes_have_the_exact_ones_distribution():
     assert ks_2samp(*(np.sum(own**2, axis=0) for own in found)).pvalue > 0.01
 
 
-def test_screening_is_exact_where_every_z_is_diagonal_in_one_basis():
+@pytest.mark.parametrize("with_factors", [False, True])
+def test_screening_is_exact_where_every_z_is_diagonal_in_one_basis(with_factors):
     rng = np.random.default_rng(0)
     sky, turn = Sky(random_positions(15, rng), np.arange(4)), np.linalg.qr(rng.normal(size=(4, 4))).Q
     strengths = rng.uniform(0.1, 0.9, (15, 4)) * [1, 0.6, 0.35, 0.2]
     whole, strong = (turn * own[:, None] @ turn.T for own in (strengths, strengths * (strengths > 0.15)))
     with_all, without = (project_exact(Amplitudes(np.zeros((15, 4)), z), sky.patterns) for z in (whole, strong))
-    missing = Screening(whole, sky.patterns, 100, np.float64).missing(strong)
+    thin = sky.factors if with_factors else None
+    missing = Screening(turn.T @ whole @ turn, sky.patterns, np.float64, thin).missing(turn.T @ strong @ turn, 100)
     np.testing.assert_allclose(missing.fisher, with_all.fisher - without.fisher, atol=1e-9)
     assert missing.ln_det == pytest.approx(2 * (without.ln_hd_over_curn - with_all.ln_hd_over_curn))
     assert missing.fisher[2, 2] < 0.8 * missing.unscreened[2, 2]

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import solve_triangular
+
+from .numerics.linalg import cholesky_each, invert_each
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,17 +58,11 @@ class Latents:
     """
 
     def __init__(self, products: np.ndarray, overlaps: np.ndarray, sigmas: np.ndarray) -> None:
-        batch, size = overlaps.shape
-        # Scaling commutes with the factorisation, so it waits for the few rows that are used.
-        # Bordering the matrix with the overlaps leaves L⁻¹ times them in the factor's last row.
+        # Scaling commutes with the factorisation, so it waits for the few columns that are used.
         self._sigmas = sigmas = np.maximum(sigmas, 1e-140)
-        bordered = np.empty((batch, size + 1, size + 1))
-        bordered[:, :size, :size], bordered[:, size, :size], bordered[:, size, size] = products, overlaps, 1e300
-        np.einsum("bii->bi", bordered)[:, :size] += sigmas**-2
-        for index, matrix in enumerate(bordered):
-            if lapack.dpotrf(matrix.T, overwrite_a=True)[1]:
-                matrix[:size, :size], matrix[size, :size] = _repaired(products[index], overlaps[index], sigmas[index])
-        self._factor, self._solved = bordered[:, :size, :size], bordered[:, size, :size]
+        self._factor, self._solved, failed = cholesky_each(products, sigmas**-2, overlaps)
+        for index in failed:
+            self._factor[index], self._solved[index] = _repaired(products[index], overlaps[index], sigmas[index])
         self._power = np.einsum("bii->bi", products) * sigmas**2
 
     @property
@@ -74,25 +70,42 @@ class Latents:
         """ln L of the batch with these processes, less ln L without them."""
         return float(np.sum(self._solved**2) / 2 - np.log(np.einsum("bii->bi", self._factor) * self._sigmas).sum())
 
-    def amplitudes(self, count: int) -> Amplitudes:
-        """x and z of the last `count` latents: z is their block of I − (I + gram)⁻¹."""
-        rows = self._factor[:, -count:] * self._sigmas[:, -count:, None]
-        inverse = np.array([lapack.dtrtri(block.T)[0].T for block in rows[:, :, -count:]])
-        x = (self._solved[:, None, -count:] @ inverse)[:, 0]
-        pivots = np.einsum("bii->bi", inverse) ** 2
-        z = -(inverse.mT @ inverse)
-        # Only z's diagonal can cancel, and only for a faint latent. There 1 − 1/L_jj² is taken
+    def amplitudes(self, count: int, shares: np.ndarray | None = None) -> Amplitudes:
+        """x and z of the last `count` latents: z is their block of I − (I + gram)⁻¹.
+
+        With `shares` (B, count), they are those of a process that has that share of each latent's variance.
+        """
+        solved, sigmas, power = self._solved[:, -count:], self._sigmas[:, -count:], self._power[:, -count:]
+        shares = np.ones_like(sigmas) if shares is None else shares
+        earlier, corner = self._factor[:, :-count, -count:], self._corner(count)
+        before = _off_diagonal_squares(corner) + np.einsum("bij,bij->bj", earlier, earlier) * sigmas**2
+        inverse = invert_each(corner).mT  # The last rows and columns of R⁻ᵀ.
+        scaled = np.multiply(inverse, np.sqrt(shares)[:, None], order="C")
+        x, z = np.vecmat(solved, scaled), scaled.mT @ -scaled
+
+        # Only z's diagonal can cancel, and only for a faint latent. There 1 − 1/R_jj² is taken
         # from the gram matrix, in which the 1 was never added.
-        before, below = rows, inverse  # Both are triangular, and from here on lack their diagonals.
-        np.einsum("bii->bi", before[:, :, -count:])[:] = np.einsum("bii->bi", below)[:] = 0
-        power = self._power[:, -count:]
-        gained = np.where(power < 1, (power - np.vecdot(before, before)) * pivots, 1 - pivots)
-        np.einsum("bii->bi", z)[:] = gained - np.einsum("bij,bij->bj", below, below)
+        pivots = np.einsum("bii->bi", inverse) ** 2
+        gained = np.where(power < 1, (power - before) * pivots, 1 - pivots)
+        np.einsum("bii->bi", z)[:] = (gained - _off_diagonal_squares(inverse)) * shares
         return Amplitudes(x, z)
+
+    def _corner(self, count: int) -> np.ndarray:
+        """The last `count` rows and columns of the upper triangular R with Rᵀ R = I + gram."""
+        return self._factor[:, -count:, -count:] * self._sigmas[:, None, -count:]
+
+
+def _off_diagonal_squares(blocks: np.ndarray) -> np.ndarray:
+    """The sum of each column's squares, without its diagonal entry, which would swamp the others."""
+    diagonal = np.einsum("bii->bi", blocks)
+    kept, diagonal[:] = diagonal.copy(), 0
+    squares = np.einsum("bij,bij->bj", blocks, blocks)
+    diagonal[:] = kept
+    return squares
 
 
 def _repaired(products: np.ndarray, overlaps: np.ndarray, sigmas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The factor and its last row, where the plain factorisation failed.
+    """The factor R and R⁻ᵀ times the overlaps, where the plain factorisation failed.
 
     Real products are positive only to rounding, which a very loud process magnifies past the
     identity. Eigenvalues that fell below it are put back.
@@ -103,4 +116,4 @@ def _repaired(products: np.ndarray, overlaps: np.ndarray, sigmas: np.ndarray) ->
         raise np.linalg.LinAlgError("a pulsar's noise products are not positive semi-definite")
     floor = 1 + len(values) * np.finfo(float).eps * values[-1]
     factor = np.linalg.cholesky(matrix + (vectors * np.maximum(floor - values, 0)) @ vectors.T)
-    return factor / sigmas[:, None], solve_triangular(factor, overlaps * sigmas, lower=True)
+    return factor.T / sigmas, solve_triangular(factor, overlaps * sigmas, lower=True)

@@ -23,22 +23,25 @@ class Autos:
     """The equations for Λ. `inverse` is K (M, M)."""
 
     def __init__(self, modes: Modes, inverse: np.ndarray) -> None:
-        self._modes, self._inverse = modes, inverse
+        self._modes, self._inverse, self._rows = modes, inverse, modes.split(inverse)
         own = inverse[modes.entries]
         self._own_inverses = [(group, np.linalg.inv(group.blocks(own))) for group in modes.groups]
         self._slabs = modes.slabs(max(SLAB_BYTES // inverse[0].nbytes, 1))
 
-    def solve(self, targets: np.ndarray) -> Iterator[Iterate]:
+    def solve(self, targets: np.ndarray, start: Iterate | None = None) -> Iterator[Iterate]:
         """Ever better Λ for each packed B in `targets` (P, k)."""
-        return conjugate_gradients(self.apply, self.precondition, targets)
+        return conjugate_gradients(self.apply, self.precondition, targets, start)
 
     def pinned(self, values: np.ndarray) -> np.ndarray:
-        """For each pulsar a with modes, K_·a K_aa⁻¹ values_a, as the columns of (M, pulsars).
+        """For each pulsar a, K_·a K_aa⁻¹ values_a, as the columns of (M, N).
 
         That is the q which equals `values` (M,) on pulsar a, and has S q = 0 on all the others.
         """
-        rows = [(own @ g.split(values)).mT @ g.split(self._inverse) for g, own in self._own_inverses]
-        return np.concatenate(rows)[:, 0].T
+        modes = self._modes
+        rows = np.zeros((modes.pulsars, 1, len(modes)), values.dtype)
+        for (group, own), value, part in zip(self._own_inverses, modes.split(values), self._rows, strict=True):
+            rows[modes.order[group.pulsars]] = value.mT @ own @ part
+        return rows[:, 0].T
 
     def apply(self, packed: np.ndarray) -> np.ndarray:
         """Σ_c K_ac Λ_c K_ca for each packed Λ."""

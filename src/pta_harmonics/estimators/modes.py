@@ -45,7 +45,7 @@ class Modes:
     """
 
     def __init__(self, loadings: np.ndarray, values: np.ndarray, counts: np.ndarray) -> None:
-        self._loadings, self._values, self._counts = loadings, values, counts
+        self._loadings, self._values, self._counts, self.pulsars = loadings, values, counts, len(counts)
         self.order = np.argsort(counts, kind="stable")[np.count_nonzero(counts == 0) :]
         self.counts = counts[self.order]
         self.starts = np.cumsum(self.counts) - self.counts
@@ -53,6 +53,7 @@ class Modes:
         self.rank = np.arange(len(self.owner)) - np.repeat(self.starts, self.counts)
         self.u, self.y = loadings[self.owner, self.rank], values[self.owner, self.rank]
 
+        self._cast: dict[np.dtype, list[tuple[np.ndarray, np.ndarray]]] = {}
         self.groups = []
         pulsar = row = entry = 0
         for width, members in np.transpose(np.unique(self.counts, return_counts=True)).tolist():
@@ -69,13 +70,24 @@ class Modes:
     def __len__(self) -> int:
         return len(self.y)
 
+    def split(self, matrix: np.ndarray) -> list[np.ndarray]:
+        """Each group's rows of an (M, k) matrix, as a view (members, width, k)."""
+        return [matrix[rows].reshape(members, width, -1) for members, width, _, rows, _ in self.groups]
+
+    def blocks(self, packed: np.ndarray) -> list[np.ndarray]:
+        """Each group's share of one packed matrix, as a view (members, width, width)."""
+        return [packed[entries].reshape(members, width, width) for members, width, _, _, entries in self.groups]
+
     def amplitudes(self) -> Amplitudes:
         """The x and z that these modes account for."""
-        kept = self._loadings * (np.arange(self._loadings.shape[1]) < self._counts[:, None])[..., None]
-        return Amplitudes(self.spread(self.y[:, None])[:, 0], kept.mT @ kept)
+        kept = np.zeros(self._loadings.shape)
+        kept[self.owner, self.rank] = self.u
+        return Amplitudes(np.vecmat(self._values, kept), kept.mT @ self._loadings)
 
     def slabs(self, height: int) -> list[list[Group]]:
         """The pulsars in consecutive slabs of about `height` rows, each as its parts of the groups."""
+        if height >= len(self):
+            return [self.groups]
         slabs: dict[int, list[Group]] = {}
         for group in self.groups:
             places = (self.starts[group.pulsars] // height).tolist()
@@ -95,18 +107,36 @@ class Modes:
         row_starts = np.searchsorted(self.entries[0], rows)
         return part, rows, row_starts[part.entries[0]] + part.rank[part.entries[1]]
 
+    def spread_one(self, vector: np.ndarray) -> np.ndarray:
+        """U_a w_a for one vector w (M,): (N, n)."""
+        padded = np.zeros(self._values.shape)
+        padded[self.owner, self.rank] = vector
+        return np.vecmat(padded, self._loadings)
+
+    def gather_one(self, amplitudes: np.ndarray) -> np.ndarray:
+        """The transpose of `spread_one`: (N, n) to (M,)."""
+        return np.matvec(self._loadings, amplitudes)[self.owner, self.rank]
+
     def spread(self, columns: np.ndarray) -> np.ndarray:
         """U_a w_a for each column w of (M, k): (N, k, n)."""
-        u = self.u.astype(columns.dtype)
-        result = np.zeros((len(self._counts), columns.shape[1], u.shape[1]), columns.dtype)
-        for group in self.groups:
-            result[self.order[group.pulsars]] = group.split(columns).mT @ group.split(u)
+        result = np.zeros((len(self._counts), columns.shape[1], self.u.shape[1]), columns.dtype)
+        for (members, u), rows in zip(self._by_group(columns.dtype), self.split(columns), strict=True):
+            result[members] = rows.mT @ u
         return result
 
     def gather(self, amplitudes: np.ndarray) -> np.ndarray:
         """The transpose of `spread`: (N, k, n) to (M, k)."""
-        u, ordered = self.u.astype(amplitudes.dtype), amplitudes[self.order].mT
-        return np.concatenate([(g.split(u) @ ordered[g.pulsars]).reshape(-1, ordered.shape[2]) for g in self.groups])
+        result = np.empty((len(self), amplitudes.shape[1]), amplitudes.dtype)
+        for (members, u), rows in zip(self._by_group(amplitudes.dtype), self.split(result), strict=True):
+            np.matmul(u, amplitudes[members].mT, out=rows)
+        return result
+
+    def _by_group(self, dtype: np.dtype) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Each group's pulsars, and their U_aᵀ in that precision."""
+        if dtype not in self._cast:
+            members = [self.order[group.pulsars] for group in self.groups]
+            self._cast[dtype] = list(zip(members, self.split(self.u.astype(dtype)), strict=True))
+        return self._cast[dtype]
 
     def template(self, pattern: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """T_ab = pattern_ab U_aᵀ U_b, (M, M)."""
@@ -119,7 +149,8 @@ class Modes:
 
     def diagonal_blocks(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """The diagonal blocks of left rightᵀ, packed, for two (M, k) matrices."""
-        return np.concatenate([(g.split(left) @ g.split(right).mT).ravel() for g in self.groups])
+        pairs = zip(self.split(left), self.split(right), strict=True)
+        return np.concatenate([own @ other.mT for own, other in pairs], axis=None)
 
     def outer(self, vector: np.ndarray) -> np.ndarray:
         """The diagonal blocks of v vᵀ, packed, for v (M,) or each column of (M, k)."""

@@ -55,7 +55,7 @@ def project_by_band(amplitudes: Amplitudes, bands: int, fit: CleanOnly, estimato
     if fast:
         refuse_unasked(len(amplitudes.x), bands, len(estimator.sky.multipoles), "exact bands")
     weights = filter_in(np.float64)
-    for projection, last, _ in weights.steps(weights.inverse @ modes.y):
+    for projection, last, *_ in weights.steps(weights.inverse @ modes.y):
         variance = abs(np.diag(projection.fisher))
         if np.all(last.dirty**2 + np.diag(last.fisher) * EXACT <= EXACT**2 * variance):
             break

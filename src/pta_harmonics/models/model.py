@@ -127,9 +127,9 @@ class Factored:
         count, size = sum(len(batch.overlaps) for batch in self._batches), len(self._common)
         x, z = np.empty((count, size)), np.empty((count, size, size))
         for batch, latents in zip(self._batches, self._latents, strict=True):
-            total, own = batch.variances[:, -size:], latents.amplitudes(size)
-            share = np.sqrt(self._common / np.where(total > 0, total, 1))
-            x[batch.pulsars], z[batch.pulsars] = own.x * share, own.z * share[:, :, None] * share[:, None]
+            total = batch.variances[:, -size:]
+            own = latents.amplitudes(size, self._common / np.where(total > 0, total, 1))
+            x[batch.pulsars], z[batch.pulsars] = own.x, own.z
         if not (np.isfinite(x).all() and np.isfinite(z).all()):
             raise FloatingPointError("the Fourier amplitudes are not finite")
         return Amplitudes(x, z, self._phi)

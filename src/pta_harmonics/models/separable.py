@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..estimators.amplitudes import Amplitudes, Latents
+from ..estimators.numerics.linalg import invert_each
 from .model import Batch, Model, Values
 
 
@@ -50,11 +50,8 @@ class _EachPulsar(Latents):
 
     def quick_amplitudes(self, count: int, columns: np.ndarray) -> Amplitudes:
         """These `columns` of `amplitudes(count)`. A faint latent's z is accurate beside 1, and not beside itself."""
-        blocks = self._factor[:, -count:, -count:] * self._sigmas[:, -count:, None]
-        for block in blocks:
-            block[:] = lapack.dtrtri(block.T, overwrite_c=True)[0].T
-        inverse = blocks[:, :, columns]
-        return Amplitudes(np.vecmat(self._solved[:, -count:], inverse), np.eye(len(columns)) - inverse.mT @ inverse)
+        inverse = invert_each(self._corner(count))[:, columns]
+        return Amplitudes(np.matvec(inverse, self._solved[:, -count:]), np.eye(len(columns)) - inverse @ inverse.mT)
 
 
 class Separated:

@@ -26,14 +26,14 @@ from .errors import dirty_error, fisher_error, ratio_error
 from .filter import FastFilter
 from .gauge import CleanOnly, Gauge
 from .lowrank import HarmonicFilter
-from .ranking import Ranked, rank_modes
+from .ranking import Ranked, along_directions, rank_modes
 from .screening import Missing, Screening
 from .weak import WeakModes
 
-#: The promise is 0.01 σ. Each source of error gets a share of it.
-MODE_BUDGET, ITERATION_BUDGET, ROUNDING_BUDGET = 0.007, 0.002, 0.001
+#: The promise is 0.01 σ. These three sources of error are independent, and come to 0.0093 σ in quadrature.
+MODE_BUDGET, ITERATION_BUDGET, ROUNDING_BUDGET = 0.007, 0.006, 0.001
 #: The share of the information that is first left to weak modes. It sets speed, not accuracy.
-FIRST_LOSS = 1e-2
+FIRST_LOSS = 9.5e-3
 #: With fewer pulsars it is smaller: modes are then cheap, and the corrections are averaged over fewer pairs.
 MANY_PULSARS = 60
 #: The forecast of the error is rough. Modes are added without an attempt only if it is this far over the budget.
@@ -41,8 +41,6 @@ FORECAST_MARGIN = 1.5
 #: An error of ln L(HD) − ln L(CURN) up to this many tolerances is met with more modes, and a larger one apart.
 RATIO_REACH = 6
 ATTEMPTS, LEAST_RUNS = 12, 4
-#: The part of conjugate gradients' last term that is taken to be still wrong. It is typically 0.07.
-COUPLING = 0.2
 #: Beyond this condition number of F the addition theorem's cancellations outrun float64.
 WORST_CONDITION = 1e9
 #: Where F is below this, the squares of the signal underflow in float32.
@@ -74,22 +72,27 @@ class Problem:
     filter_of: Callable[..., FastFilter]
     #: Whether ln L(HD) − ln L(CURN) will be used.
     with_ratio: bool = False
+    #: The thin factors of the patterns but the last, if they have them, as in `Sky.factors`.
+    factors: list[np.ndarray] | None = None
 
     @classmethod
     def of_multipoles(cls, amplitudes: Amplitudes, sky: Sky, fit: Fit, space: Workspace) -> "Problem":
-        return cls(amplitudes, sky.patterns, fit, partial(HarmonicFilter, sky=sky, bands=1, space=space))
+        filter_of = partial(HarmonicFilter, sky=sky, bands=1, space=space)
+        return cls(amplitudes, sky.patterns, fit, filter_of, factors=sky.factors)
 
     def solve(self) -> Solution | None:
         """A solution with every estimator within 0.01 σ of the exact one, or None if there is no fast way to it."""
         z, patterns = self.amplitudes.z, self.patterns
         rough = pair_sum(patterns[:-1], pair_information(z))  # F as it would be without correlations.
-        if not np.linalg.cond(rough) < WORST_CONDITION:
+        values, vectors = np.linalg.eigh(rough)
+        if not values[-1] < WORST_CONDITION * values[0]:
             return None
-        ranked = rank_modes(self.amplitudes, patterns[:-1], np.linalg.inv(rough))
+        turned = replace(self, amplitudes=along_directions(self.amplitudes))
+        ranked = rank_modes(turned.amplitudes, patterns[:-1], vectors / values @ vectors.T)
         loss = FIRST_LOSS * min(len(z) / MANY_PULSARS, 1) ** 2
         for dtype in (np.float32, np.float64) if np.diag(rough).min() > FAINTEST else (np.float64,):
             try:
-                solution, loss = self._with_enough_modes(ranked, loss, dtype)
+                solution, loss = turned._with_enough_modes(ranked, loss, dtype)
             except np.linalg.LinAlgError:
                 continue
             if solution.rounding_error <= ROUNDING_BUDGET:
@@ -104,17 +107,14 @@ class Problem:
 
     def _with_enough_modes(self, ranked: Ranked, loss: float, dtype: DTypeLike) -> tuple[Solution, float]:
         """Lower the `loss` until the weak modes' error is within budget, or the rounding is seen to be over it."""
-        # With more modes a pulsar, the large problem's cost pays for more small ones.
-        counts = ranked.counts(loss)
-        runs = max(LEAST_RUNS, int(counts.mean() ** 2 / 12))
-        screening = Screening(self.amplitudes.z, self.patterns, runs, dtype)
-        rough = screening.rough_fisher
-        forecast = Gauge(Projection(rough[:, -1], rough), self.fit)  # As if d were its mean.
-        margin = FORECAST_MARGIN
+        screening, margin = Screening(self.amplitudes.z, self.patterns, dtype, self.factors), FORECAST_MARGIN
         for _ in range(ATTEMPTS):
-            modes = Modes(ranked.loadings, ranked.values, counts)
-            strong = modes.amplitudes()
-            missing = screening.missing(strong.z)
+            modes = Modes(ranked.loadings, ranked.values, ranked.counts(loss))
+            # With more modes a pulsar, the large problem's cost pays for more small ones.
+            strong, runs = modes.amplitudes(), max(LEAST_RUNS, int((len(modes) / modes.pulsars) ** 2 / 12))
+            missing = screening.missing(strong.z, runs)
+            rough = missing.rough_fisher
+            forecast = Gauge(Projection(rough[:, -1], rough), self.fit)  # As if d were its mean.
             excess = fisher_error(forecast, missing) / MODE_BUDGET
             ratio_excess = self.with_ratio * ratio_error(missing) / TOLERANCE
             if 1 < ratio_excess < RATIO_REACH:
@@ -128,7 +128,7 @@ class Problem:
                 except NotSettled:
                     excess = 4
             loss /= np.clip(1.25 * excess**0.75, 1, 100)  # The errors grow a little faster than the loss.
-            counts, margin = ranked.counts(loss), 1
+            margin = 1
         raise np.linalg.LinAlgError("the weak modes' error does not fall")
 
     def _attempt(self, weights: FastFilter, strong: Amplitudes, missing: Missing) -> Solution:
@@ -139,21 +139,24 @@ class Problem:
             total = step.projection + Projection(shifts.sum(axis=1), missing.fisher)
             gauge = Gauge(total, self.fit)
             rounding = rounding_error(gauge, weights)
-            if gauge.moved(step.last_term) * COUPLING <= ITERATION_BUDGET or rounding > ROUNDING_BUDGET:
+            mode_error = max(fisher_error(gauge, missing), dirty_error(gauge, missing, shifts))
+            if not (mode_error <= MODE_BUDGET and rounding <= ROUNDING_BUDGET):
+                break  # More steps would not save this attempt.
+            if gauge.moved(step.last_term) * step.doubt <= ITERATION_BUDGET:
                 break
 
         # ln L(HD) − ln L(CURN) = ½ (yᵀ y − yᵀ K y − ln det S), where y − K y = (S − I) w.
-        whole = weights.modes.spread(w[:, None])[:, 0] + rest
+        whole = weights.modes.spread_one(w) + rest
         chi_squared_drop = np.sum(self.amplitudes.x * (self.patterns[-1] @ whole))
         total = replace(total, ln_hd_over_curn=float(chi_squared_drop - weights.ln_det - missing.ln_det) / 2)
-        mode_error = max(fisher_error(gauge, missing), dirty_error(gauge, missing, shifts))
         return Solution(total, mode_error, rounding, ratio_error(missing), weights, step.multipliers, missing.fisher)
 
 
 def kept_share(amplitudes: Amplitudes, sky: Sky) -> float:
     """Roughly the share of the modes that the fast path keeps."""
     covariance, _ = pseudo_inverse(pair_sum(sky.patterns[:-1], pair_information(amplitudes.z)))
-    return float(rank_modes(amplitudes, sky.patterns[:-1], covariance).counts(FIRST_LOSS / 6).sum() / amplitudes.x.size)
+    ranked = rank_modes(along_directions(amplitudes), sky.patterns[:-1], covariance)
+    return float(ranked.counts(FIRST_LOSS / 6).sum() / amplitudes.x.size)
 
 
 def rounding_error(gauge: Gauge, weights: FastFilter) -> float:

@@ -6,28 +6,24 @@ the exact solver on hard cases, and given a margin. See "The error gauge" in doc
 
 import numpy as np
 
-from ..projection import Projection
 from .gauge import Gauge
 from .screening import Missing
 
 
 def fisher_error(gauge: Gauge, missing: Missing) -> float:
     """What the error of F does to the worst estimator, in its σ."""
-
-    def moved(fisher: np.ndarray) -> float:
-        return gauge.moved(Projection(np.zeros(len(fisher)), fisher))
-
     screened_away = missing.unscreened - missing.fisher
-    likely = np.hypot(moved(screened_away) / 8 + moved(missing.fisher) / 100, moved(missing.remainder))
+    screening, whole, remainder = gauge.each_moved(np.array([screened_away, missing.fisher, missing.remainder]))
+    likely = np.hypot(screening / 8 + whole / 100, remainder)
     # Those are sums that may be small by chance, so a part of the most that each could be stands in.
-    worst_case = gauge.bounded(np.sqrt(abs(np.diag(screened_away)))) / 40
-    worst_in_u = gauge.bounded(np.sqrt(abs(np.diag(missing.fisher))), matched_only=True) / 3 / missing.pairs**0.5
+    worst_case = gauge.bounded(np.sqrt(abs(screened_away.diagonal()))) / 40
+    worst_in_u = gauge.bounded(np.sqrt(abs(missing.fisher.diagonal())), matched_only=True) / 3 / missing.pairs**0.5
     return float(max(likely, worst_case, worst_in_u))
 
 
 def dirty_error(gauge: Gauge, missing: Missing, shifts: np.ndarray) -> float:
     """The same for d, to which the lots of pulsars added `shifts` (P, lots)."""
-    total = gauge.moved(Projection(shifts.sum(axis=1), np.zeros_like(missing.fisher)))
+    total = gauge.scattered(shifts.sum(axis=1, keepdims=True))
     return 0.6 * _coupling(missing) * max(gauge.scattered(shifts), total / 2.5)
 
 
@@ -40,4 +36,4 @@ def ratio_error(missing: Missing) -> float:
 def _coupling(missing: Missing) -> float:
     """The size of the terms beyond leading order, from how much the weak modes are screened."""
     passed = missing.fisher[-1, -1] / (missing.unscreened[-1, -1] or 1)
-    return float(np.clip((1 - passed) ** 2, 0.15, 1))
+    return float(min(max((1 - passed) ** 2, 0.15), 1))

@@ -13,16 +13,21 @@ from scipy.linalg import cholesky
 
 from ..autos import Autos
 from ..modes import Modes
+from ..numerics.gradients import Iterate, within_span
 from ..numerics.linalg import Workspace, invert_in_place
 from ..projection import Projection
-from .core import solve_in_cores
+from .core import CHECKED, solve_in_cores
+
+#: The part of the last term that is taken to be still wrong after a step of conjugate gradients. It is typically 0.07.
+COUPLING = 0.2
 
 
 class Step(NamedTuple):
-    """d and F so far, the last and least certain term that was added to them, and the templates' packed Λ."""
+    """d and F so far, the last term that was added to them, the part of it in `doubt`, and the templates' packed Λ."""
 
     projection: Projection
     last_term: Projection
+    doubt: float
     multipliers: np.ndarray
 
 
@@ -63,14 +68,25 @@ class FastFilter(ABC):
         """
 
     def steps(self, w: np.ndarray, rest: np.ndarray | float = 0.0) -> Iterator[Step]:
-        """Ever better d and F from w = K y, by conjugate gradients.
+        """Ever better d and F from w = K y: from a cheap first guess of Λ, and then by conjugate gradients.
 
         `rest` (N, n) is what modes outside the filter add to U w.
         """
         targets, scale, cross = self._with_data(w, rest)
-        for state in self.autos.solve(targets):
+
+        def step(state: Iterate, doubt: float) -> Step:
             multipliers = state.solution[:-1] + state.correction[:-1]
-            yield Step(*self._projections(state.form(targets), state.last_term, scale, cross), multipliers)
+            return Step(*self._projections(state.form(targets), state.last_term, scale, cross), doubt, multipliers)
+
+        # The pulsars' equations are coupled mostly through one Λ, which is close to the HD curve's. So the guess
+        # applies A only to that and to the data's. How much A adds to the former is the most that it adds to any.
+        basis = self.autos.precondition(targets[-CHECKED:])
+        images = self.autos.apply(basis)
+        coupled, uncoupled = (basis[0].astype(float) @ own for own in (images[0], targets[-CHECKED]))
+        guess = within_span(basis, images, self.autos.precondition, targets)
+        yield step(guess, abs(coupled / uncoupled - 1) if uncoupled else COUPLING)
+        for state in self.autos.solve(targets, guess):
+            yield step(state, COUPLING)
 
     def steps_in_cores(self, w: np.ndarray, cuts: tuple[float, ...]) -> Iterator[tuple[Projection, Projection]]:
         """As `steps`, but much quicker for many templates: only eigenmodes stronger than each cut couple the Λ_a."""
@@ -94,7 +110,7 @@ class FastFilter(ABC):
         templates', which makes d's error of second order, like F's.
         """
         modes = self.modes
-        whole = modes.spread(w[:, None])[:, 0] + rest
+        whole = modes.spread_one(w) + rest
         cross = self._gains * self._cross_correlations(whole[:, None])[:, 0] - self._cross_mean
         autos = modes.outer(w) - self.inverse[modes.entries]
         scale = float(abs(autos).max()) or 1.0

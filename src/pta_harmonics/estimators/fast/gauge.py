@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..coefficients import Fit
 from ..projection import Projection
-from ..sky import hd_coefficients
 
 
 class CleanOnly(NamedTuple):
@@ -29,50 +29,49 @@ class Gauge:
     def __init__(self, projection: Projection, fit: Fit | CleanOnly) -> None:
         count = fit.fitted if isinstance(fit, CleanOnly) else len(fit.fitted)
         dirty, fisher = projection.dirty, projection.fisher
-        np.linalg.cholesky(fisher[:count, :count])
-        if not fisher[-1, -1] > 0:
-            raise np.linalg.LinAlgError("the HD template has no weight")
-        clean = np.zeros((count, len(dirty)))
-        clean[:, :count] = np.linalg.inv(fisher[:count, :count])
-        clean_filters = clean / np.sqrt(np.diag(clean))[:, None]
-        best_fit = fit.offset.copy()  # The multiple of each template, whether held or fitted.
-        best_fit[:count] += clean @ (dirty - fisher @ fit.offset)
-        self._filters, self._levers = clean_filters, np.tile(best_fit, (count, 1))
+        _, covariance, failed = lapack.dposv(fisher[:count, :count], np.eye(count))
+        if failed or not fisher[-1, -1] > 0:
+            raise np.linalg.LinAlgError("F is not positive definite")
+        rows = count if isinstance(fit, CleanOnly) else 2 * count + 1
+        self._filters, self._levers = np.zeros((2, rows, len(dirty)))
+        self._filters[:count, :count] = covariance / np.sqrt(covariance.diagonal())[:, None]
+        self._levers[:count] = fit.offset  # The multiple of each template, whether held or fitted.
+        self._levers[:count, :count] += covariance @ (dirty - fisher @ fit.offset)[:count]
         self._matched_rows = slice(count, None)
         if isinstance(fit, CleanOnly):
             return
 
-        matched = [*range(count), -1]  # The HD amplitude is the matched estimator of the last template.
-        sigma = np.sqrt(np.diag(fisher)[matched])
-        matched_filters = np.eye(len(dirty))[matched] / sigma[:, None]
-        # A matched estimator divides by u_l, whose error scales both it and its σ.
-        divides = np.append(hd_coefficients(fit.fitted) > 0, True)
+        matched = np.array([*range(count), -1])  # The HD amplitude is the matched estimator of the last template.
+        sigma = np.sqrt(fisher[matched, matched])
+        self._filters[np.arange(count, rows), matched] = 1 / sigma
+        # A matched estimator divides by u_l, whose error scales both it and its σ. Those of l < 2 are zero.
+        divides = [*(l >= 2 for l in fit.fitted), True]
         value_or_sigma, u = np.maximum(abs(dirty[matched]), sigma), fisher[matched, -1]
-        matched_levers = np.zeros((count + 1, len(dirty)))
-        np.divide(value_or_sigma, u, out=matched_levers[:, -1], where=divides)
-
-        self._filters = np.vstack([self._filters, matched_filters])
-        self._levers = np.vstack([self._levers, matched_levers])
+        np.divide(value_or_sigma, u, out=self._levers[count:, -1], where=divides)
 
     def moved(self, error: Projection) -> float:
-        """The largest effect of an error like this one.
+        """The largest effect of an error like this one."""
+        return float(self.each_moved(error.fisher[None], abs(self._filters @ error.dirty))[0])
+
+    def each_moved(self, errors: np.ndarray, beside: np.ndarray | float = 0.0) -> np.ndarray:
+        """The largest effect of each of k errors (k, P, P) in F, when the values have shifts `beside` it.
 
         A small u_l is a sum that cancels, and its error need not: a quarter of the most it can be is added.
         """
-        filtered = self._filters @ error.fisher
-        value_shift = abs(self._filters @ error.dirty) + abs(np.vecdot(filtered, self._levers))
-        scale = np.sqrt(abs(np.diag(error.fisher)))
-        worst_case = (abs(self._filters) @ scale) * (abs(self._levers) @ scale)
-        value_shift[self._matched_rows] += worst_case[self._matched_rows] / 4
+        filtered, matched = self._filters @ errors, self._matched_rows
+        value_shift = beside + abs(np.vecdot(filtered, self._levers))
+        scale = np.sqrt(abs(errors.diagonal(axis1=1, axis2=2)))
+        value_shift[:, matched] += (scale @ abs(self._filters[matched]).T) * (scale @ abs(self._levers[matched]).T) / 4
         sigma_shift = abs(np.vecdot(filtered, self._filters)) / 2
-        return float(max(value_shift.max(), sigma_shift.max()))
+        return np.maximum(value_shift, sigma_shift).max(axis=1)
 
     def scattered(self, errors: np.ndarray) -> float:
         """The largest root sum of squares of independent errors (P, k) in d."""
-        return float(np.linalg.norm(self._filters @ errors, axis=1).max())
+        shifts = self._filters @ errors
+        return float(np.vecdot(shifts, shifts).max() ** 0.5)
 
     def bounded(self, scale: np.ndarray, matched_only: bool = False) -> float:
         """The most that errors of |δF_pq| ≤ scale_p scale_q can do."""
         rows = self._matched_rows if matched_only else slice(None)
         filter_reach, lever_reach = abs(self._filters[rows]) @ scale, abs(self._levers[rows]) @ scale
-        return float(np.max(filter_reach * np.maximum(filter_reach, lever_reach), initial=0))
+        return float((filter_reach * np.maximum(filter_reach, lever_reach)).max(initial=0))

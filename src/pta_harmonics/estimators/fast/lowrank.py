@@ -14,7 +14,7 @@ from ..sky import ORF_SCALE, Sky
 from .filter import FastFilter
 
 #: How many columns of E are reduced at a time.
-COLUMNS = 128
+COLUMNS = 256
 
 
 class HarmonicFilter(FastFilter):
@@ -38,11 +38,13 @@ class HarmonicFilter(FastFilter):
         """½ tr(K T K T') and the packed B = (K T K)_aa, with T = V Vᵀ for the multipoles."""
         modes, bands, dtype = self.modes, self._bands, excess.dtype
         (size, n), pulsars = u.shape, len(modes.order)
-        harmonics = np.hstack(self._sky.factors)[modes.order].T.astype(dtype)
+        harmonics = np.hstack(self._sky.factors)[modes.order].T.astype(dtype, "C")
         edges = np.cumsum([0] + [factor.shape[1] for factor in self._sky.factors])
         count = (len(edges) - 1) * bands
 
-        reduced = self._excess_times_factors(excess, u, harmonics, space).reshape(len(harmonics), bands, -1, size)
+        loadings = [block.mT for block in modes.split(u)]  # U_a
+        reduced = self._excess_times_factors(excess, loadings, harmonics, space)
+        reduced = reduced.reshape(len(harmonics), bands, -1, size)
         by_mode, by_band = np.repeat(harmonics, modes.counts, axis=1), u.T.copy().reshape(bands, -1, size)
 
         leading = np.zeros((count + 1, count + 1))
@@ -55,16 +57,18 @@ class HarmonicFilter(FastFilter):
             solved -= taken
             leading[-1, template] = np.vecdot(taken, solved).sum(dtype=float)  # tr(Vᵀ E K V), with the HD curve
             columns = solved.reshape(-1, size).T
-            autos[template] = modes.diagonal_blocks(columns, columns)
+            gathered = space.array("scratch", (n, pulsars, columns.shape[1]), dtype)  # U K V
+            by_pulsar, blocks = gathered.swapaxes(0, 1), modes.blocks(autos[template])
+            for group, own, rows, block in zip(modes.groups, loadings, modes.split(columns), blocks, strict=True):
+                np.matmul(rows, rows.mT, out=block)
+                np.matmul(own, rows, out=by_pulsar[group.pulsars])
 
             # tr(K T K T') = ‖V'ᵀ K V‖², for this multipole and the later ones.
-            gathered = space.array("scratch", (n, pulsars, columns.shape[1]), dtype)
-            for group in modes.groups:
-                np.matmul(group.split(u).mT, group.split(columns), out=gathered[:, group.pulsars].swapaxes(0, 1))
             later = harmonics[edges[l] :]
-            overlaps = np.matmul(later, gathered, out=space.array("overlaps", (n, len(later), columns.shape[1]), dtype))
-            squares = np.vecdot(overlaps, overlaps).reshape(bands, -1, len(later)).sum(axis=1, dtype=float).T
-            summed_over_m = np.add.reduceat(squares, edges[l:-1] - edges[l])
+            overlaps = space.array("overlaps", (len(later), n, columns.shape[1]), dtype)
+            np.matmul(later, gathered, out=overlaps.swapaxes(0, 1))
+            by_template = overlaps.reshape(len(later), bands, -1)
+            summed_over_m = np.add.reduceat(np.vecdot(by_template, by_template), edges[l:-1] - edges[l], dtype=float)
             leading[l * bands : count, template] = summed_over_m.ravel()
 
         leading[-1, -1] = np.vecdot(excess, excess).sum(dtype=float)  # tr(E²)
@@ -72,21 +76,23 @@ class HarmonicFilter(FastFilter):
         return (np.tril(leading) + np.tril(leading, -1).T) / 2, autos
 
     def _excess_times_factors(
-        self, excess: np.ndarray, u: np.ndarray, harmonics: np.ndarray, space: Workspace
+        self, excess: np.ndarray, loadings: list[np.ndarray], harmonics: np.ndarray, space: Workspace
     ) -> np.ndarray:
         """(E V)ᵀ as (harmonics, n, M), summed first within each pulsar and then across pulsars.
 
         It takes a few columns at a time, so that what passes between the two sums stays in the cache.
         """
-        (size, n), pulsars = u.shape, len(self.modes.order)
-        reduced = space.array("reduced", (n, len(harmonics), size), excess.dtype)
+        modes = self.modes
+        (size, n), pulsars = modes.u.shape, len(modes.order)
+        reduced = space.array("reduced", (len(harmonics), n, size), excess.dtype)
         for start in range(0, size, COLUMNS):
             chunk = excess[:, start : start + COLUMNS]
             spread = space.array("scratch", (n, pulsars, chunk.shape[1]), excess.dtype)
-            for group in self.modes.groups:
-                np.matmul(group.split(u).mT, group.split(chunk), out=spread[:, group.pulsars].swapaxes(0, 1))
-            np.matmul(harmonics, spread, out=reduced[:, :, start : start + COLUMNS])
-        return reduced.swapaxes(0, 1)
+            by_pulsar = spread.swapaxes(0, 1)
+            for group, own, rows in zip(modes.groups, loadings, modes.split(chunk), strict=True):
+                np.matmul(own, rows, out=by_pulsar[group.pulsars])
+            np.matmul(harmonics, spread, out=reduced.swapaxes(0, 1)[:, :, start : start + COLUMNS])
+        return reduced
 
     def _without_shared_blocks(
         self, leading: np.ndarray, autos: np.ndarray, u: np.ndarray
@@ -100,10 +106,10 @@ class HarmonicFilter(FastFilter):
         shared = np.array([modes.diagonal_blocks(own, own) for own in factors])
         images = self.autos.apply(shared) if bands == 1 else np.array([self.autos.apply_thin(own) for own in factors])
 
-        precise, overlaps = shared.astype(float), []
-        for multipole in autos[:-1].reshape(-1, *shared.shape):
-            overlaps.append(precise @ (2 * multipole - images).T)  # With B before and after, summed.
-            multipole -= images
-        overlaps.append(precise @ (2 * autos[-1:]).T)  # S − I has no diagonal blocks to take out.
-        overlap = np.vstack([*[np.hstack(overlaps)] * len(self._sky.multipoles), np.zeros(len(autos))])
+        # The overlap of those blocks with each B, before and after, summed. S − I has none to take out.
+        precise, multipoles = shared.astype(float), len(self._sky.multipoles)
+        overlaps = 2 * np.array([precise @ own for own in autos]).T
+        overlaps[:, :-1] -= np.tile(precise @ images.T, multipoles)
+        autos[:-1].reshape(multipoles, *shared.shape)[...] -= images
+        overlap = np.vstack([*[overlaps] * multipoles, np.zeros(len(autos))])
         return leading - (overlap + overlap.T) / 4, autos

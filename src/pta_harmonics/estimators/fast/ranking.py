@@ -3,10 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..amplitudes import Amplitudes
 from ..modes import eigenmodes
+from ..numerics.linalg import cholesky_each
+
+#: A z_a is positive only to rounding, so this share of its largest entry is added to its diagonal before factoring.
+#: The weak modes are whatever the strong ones leave of the true z_a, so they take it away again.
+JITTER = 1e-8
 
 
 class Ranked(NamedTuple):
@@ -31,42 +35,39 @@ class Ranked(NamedTuple):
         return np.minimum(counts + -counts % multiple, self.shares.shape[1])
 
 
-def rank_modes(amplitudes: Amplitudes, patterns: np.ndarray, covariance: np.ndarray) -> Ranked:
-    """Factor each z_a by a Cholesky decomposition that pivots on what the other pulsars can use.
+def along_directions(amplitudes: Amplitudes) -> Amplitudes:
+    """The amplitudes along the eigenvectors of Σ_a z_a, strongest first. These *directions* are much like frequencies.
 
+    Turning every pulsar's amplitudes alike changes neither d nor F.
+    """
+    turn = np.linalg.eigh(amplitudes.z.sum(axis=0)).eigenvectors[:, ::-1].copy()
+    return Amplitudes(amplitudes.x @ turn, turn.T.copy() @ amplitudes.z @ turn)
+
+
+def rank_modes(amplitudes: Amplitudes, patterns: np.ndarray, covariance: np.ndarray) -> Ranked:
+    """Factor each z_a by a Cholesky decomposition. The `amplitudes` are `along_directions`.
+
+    A pulsar's first modes then hold all that it knows of the directions which the other pulsars know best.
     `covariance` is the inverse of the patterns' F without correlations. It gives each pair's
     leverage, which protects the few weak pairs that alone constrain some combination of patterns.
     See "The shares of F" in docs/method.md.
     """
     x, z = amplitudes.x, amplitudes.z
-    leverage = np.sum(np.tensordot(covariance, patterns, 1) * patterns, axis=0) / len(patterns)
-    partners = (leverage @ z.reshape(len(z), -1)).reshape(z.shape)  # Σ_b leverage_ab z_b
-    weights = np.sqrt(np.maximum(np.einsum("aii->ai", partners), np.finfo(float).tiny ** 0.25))
-    loadings, values = _pivoted_cholesky(z * weights[:, :, None] * weights[:, None], x * weights)
-    loadings /= weights[:, None]
+    loadings, values, failed = cholesky_each(z, JITTER * np.einsum("aii->ai", z).max(axis=1, keepdims=True), x)
+    if failed:
+        loadings[failed], values[failed], _ = eigenmodes(amplitudes.take(np.array(failed)))
 
-    # Where z_a is positive only to rounding, a pivot can fall on noise. Its eigenmodes are safe.
-    misfit = np.linalg.norm(x - np.vecmat(values, loadings), axis=1)
-    wrong = misfit > 1e-4 * np.linalg.norm(x, axis=1)
-    if wrong.any():
-        loadings[wrong], values[wrong], _ = eigenmodes(amplitudes.take(wrong))
+    flat = patterns.reshape(len(patterns), -1)
+    leverage = np.einsum("pk,pk->k", covariance @ flat, flat).reshape(len(z), -1) / len(patterns)
+    partners = (leverage @ z.reshape(len(z), -1)).reshape(z.shape)  # Σ_b leverage_ab z_b
+    weighted = loadings @ partners
+    shares = np.vecdot(weighted, loadings)
 
     # One QR step takes the first modes most of the way to the eigenmodes of their shares, which need fewest.
-    shares = loadings @ partners @ loadings.mT
-    turn = np.linalg.qr(shares[..., : shares.shape[2] // 2 + 1], "complete").Q
-    turned_shares = np.sum(turn * (shares @ turn), axis=1)  # The diagonal of turnᵀ shares turn.
-    return Ranked(turn.mT @ loadings, np.vecmat(values, turn), turned_shares)
-
-
-def _pivoted_cholesky(matrices: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """R (N, n, n) and y (N, n) with Rᵀ R = matrix and Rᵀ y = vector. Rows past the rank are zero."""
-    count, size = vectors.shape
-    # A border with a negative diagonal is never a pivot, and ends as y.
-    bordered = np.full((count, size + 1, size + 1), -1.0)
-    bordered[:, :-1, :-1], bordered[:, -1, :-1] = matrices, vectors
-    _, pivots, ranks, _ = zip(*(lapack.dpstrf(matrix.T, overwrite_a=True) for matrix in bordered), strict=True)
-    within_rank = np.arange(size + 1) < np.array(ranks)[:, None, None]
-    bordered *= np.tri(size + 1) * within_rank  # LAPACK leaves other numbers outside the factor.
-    original_order = np.argsort(pivots, axis=1)
-    factor = bordered[np.arange(count)[:, None], original_order, :-1]
-    return factor[:, :-1].mT.copy(), factor[:, -1]
+    size = x.shape[1]
+    first = slice(size // 2 + 1)
+    matrix = weighted[:, first] @ loadings[:, first].mT
+    turn = np.linalg.qr(matrix[..., : size // 3 + 1], "complete").Q
+    shares[:, first] = np.einsum("aij,aij->aj", turn, matrix @ turn)  # The diagonal of turnᵀ matrix turn.
+    loadings[:, first], values[:, first] = turn.mT @ loadings[:, first], np.vecmat(values[:, first], turn)
+    return Ranked(loadings, values, shares)

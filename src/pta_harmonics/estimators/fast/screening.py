@@ -9,22 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
-from scipy.linalg import get_lapack_funcs
 
-from ..numerics.linalg import invert_in_place
 from ..projection import pair_sum
+from .small import SmallProblems
 
 #: The most by which a small problem is scaled up to match the information that its directions really lost.
 MOST_SCALE = 10
 #: The summed strengths in a run differ by at most this factor, unless they are so small as to be barely screened.
 WIDEST, UNSCREENED = 12, 0.05
+#: A direction's loss is negligible below this share of the others'.
+EVEN = 1e-3
 
 
 class Missing(NamedTuple):
     """The weak modes' share of F (P, P) and of ln det S.
 
     `unscreened` is the share of F if nothing were correlated, and `remainder` the part that no small problem gave.
-    `pairs` is the effective number of pairs that it comes from.
+    `pairs` is the effective number of pairs that it comes from. `rough_fisher` is F of all the modes, weak and strong,
+    well enough to foretell the errors.
     """
 
     fisher: np.ndarray
@@ -32,89 +34,80 @@ class Missing(NamedTuple):
     unscreened: np.ndarray
     remainder: np.ndarray
     pairs: float
+    rough_fisher: np.ndarray
 
 
 class Screening:
     """The small problems of z (N, n, n), for `patterns` (P, N, N) of which the last is the HD curve.
 
-    The amplitudes are turned to the eigenvectors of Σ_a z_a, which are much like frequencies, and those directions
-    are split into about `count` runs. A pulsar's one mode has the mean strength of its z_a along a run.
+    z is `ranking.along_directions`, and those are split into runs. Each run has one small problem for all of z, and one
+    for its strong part. The other patterns may have thin `factors`, as in `Sky`.
     """
 
-    def __init__(self, z: np.ndarray, patterns: np.ndarray, count: int, dtype: DTypeLike) -> None:
-        self._patterns, self._rounded = patterns, patterns.astype(dtype)
-        totals, vectors = np.linalg.eigh(z.sum(axis=0))
-        self._directions = vectors.T[::-1].astype(dtype, "C")
-        self._edges = _runs(np.maximum(totals[::-1], 0), count)
-        self._lengths = np.diff(self._edges).astype(dtype)
-        self._information, self._strengths = self._by_run(z)
-        self._fisher, self._ln_det = self._small_problems(self._strengths)
+    def __init__(
+        self, z: np.ndarray, patterns: np.ndarray, dtype: DTypeLike, factors: list[np.ndarray] | None = None
+    ) -> None:
+        self._z, self._patterns, self._small = z.astype(dtype), patterns, SmallProblems(patterns, factors, dtype)
+        self._strengths, self._hd_squared = np.maximum(np.einsum("aii->ia", z), 0), patterns[-1] ** 2
 
-    @property
-    def rough_fisher(self) -> np.ndarray:
-        """F of all the modes (P, P), well enough to foretell the errors."""
-        return np.tensordot(self._lengths, self._fisher, 1)
+    def missing(self, strong_z: np.ndarray, count: int) -> Missing:
+        """What is missing when the matrices hold only the part `strong_z` of z, from about `count` runs."""
+        whole, strong = self._strengths, np.maximum(np.einsum("aii->ia", strong_z), 0)
+        losses = np.maximum(np.vecdot((whole - strong) @ self._hd_squared, whole + strong), 0)
+        edges = _runs(whole.sum(axis=1), losses, count)
+        lengths, lost = np.diff(edges), self._lost_information(strong_z, edges)
 
-    def missing(self, strong_z: np.ndarray) -> Missing:
-        """What is missing when the matrices hold only the part `strong_z` of z."""
-        information, strengths = self._by_run(strong_z)
-        fisher, ln_det = self._small_problems(strengths)
-        lost, lost_in_small = self._information - information, _outer(self._strengths) - _outer(strengths)
+        # A pulsar's one mode has its mean strength along the run, weighted towards the directions that lose most.
+        weights = losses + EVEN * losses.mean() + np.finfo(float).tiny ** 0.5
+        summed = np.add.reduceat(np.array([whole, strong]) * weights[:, None], edges[:-1], axis=1)
+        means = summed / np.add.reduceat(weights, edges[:-1])[:, None]
+        fishers, ln_dets = self._small.solve(means.reshape(-1, len(strong_z)))
+        (fisher, strong_fisher), (ln_det, strong_ln_det) = np.split(fishers, 2), ln_dets.reshape(2, -1)
+        lost_in_small = _outer(means[0]) - _outer(means[1])
 
         # Each small problem is scaled until it loses as much of the HD curve's information as its run does.
-        real, small = (own.reshape(len(own), -1) @ self._rounded[-1].ravel() ** 2 for own in (lost, lost_in_small))
-        scales = np.divide(real, small, out=np.zeros_like(real), where=small > 0)
-        scales = np.clip(scales, 0, MOST_SCALE * self._lengths)
-        screened = np.tensordot(scales, self._fisher - fisher, 1)
-        accounted = pair_sum(self._patterns, np.tensordot(scales, lost_in_small, 1))
+        real, small = (own.reshape(len(own), -1) @ self._hd_squared.ravel() for own in (lost, lost_in_small))
+        scales = np.divide(real, small, out=np.zeros_like(real), where=small > 0).clip(0, MOST_SCALE * lengths)
+        screened = _weighted_sum(scales, fisher - strong_fisher)
+        accounted, all_lost = pair_sum(self._patterns, _weighted_sum(scales, lost_in_small)), lost.sum(axis=0)
 
         # The little that they do not account for is screened by as much as the rest.
-        unscreened, before = pair_sum(self._patterns, lost.sum(axis=0)), np.diag(accounted)
-        passed = np.divide(np.diag(screened), before, out=np.ones_like(before), where=before > 0).clip(0, 2)
-        remainder = (unscreened - accounted) * np.sqrt(np.outer(passed, passed))
+        unscreened, before = pair_sum(self._patterns, all_lost), accounted.diagonal()
+        passed = np.divide(screened.diagonal(), before, out=np.ones_like(before), where=before > 0).clip(0, 2)
+        remainder = (unscreened - accounted) * np.sqrt(passed * passed[:, None])
         # To second order, ln det S = −½ tr (S − I)², which is minus the HD curve's unscreened F.
-        missing_ln_det = float(scales @ (self._ln_det - ln_det) - remainder[-1, -1])
-        by_pair = abs(lost.sum(axis=0)) * self._patterns[-1] ** 2
-        pairs = by_pair.sum() ** 2 / (2 * np.vdot(by_pair, by_pair) or 1)
-        return Missing(screened + remainder, missing_ln_det, unscreened, remainder, max(pairs, 1))
+        missing_ln_det = float(scales @ (ln_det - strong_ln_det) - remainder[-1, -1])
+        by_pair = abs(all_lost) * self._hd_squared
+        pairs = max(by_pair.sum() ** 2 / (2 * np.vdot(by_pair, by_pair) or 1), 1)
+        return Missing(
+            screened + remainder, missing_ln_det, unscreened, remainder, pairs, _weighted_sum(lengths, fisher)
+        )
 
-    def _by_run(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each run's part of tr(z_a z_b), (runs, N, N), and each pulsar's mean strength along it, (runs, N)."""
-        turned = self._directions @ z.astype(self._directions.dtype)
-        rows = [turned[:, start:stop].reshape(len(z), -1) for start, stop in pairwise(self._edges)]
-        summed = np.add.reduceat(np.vecdot(turned, self._directions), self._edges[:-1], axis=1)
-        return np.array([own @ own.T for own in rows]), np.maximum(summed / self._lengths, 0).T
-
-    def _small_problems(self, strengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        fishers, ln_dets = zip(*(one_mode_each(own, self._rounded) for own in strengths), strict=True)
-        return np.array(fishers, float), np.array(ln_dets)
+    def _lost_information(self, strong_z: np.ndarray, edges: np.ndarray) -> np.ndarray:
+        """Each run's part of tr(z_a z_b), less that of the strong part: (runs, N, N)."""
+        (count, size, _), strong_z = strong_z.shape, strong_z.astype(self._z.dtype)
+        weak, both = (self._z - strong_z).reshape(count, -1), (self._z + strong_z).reshape(count, -1).T.copy()
+        lost = np.array([weak[:, start:stop] @ both[start:stop] for start, stop in pairwise(size * edges)])
+        return (lost + lost.mT) / 2
 
 
-def one_mode_each(strengths: np.ndarray, patterns: np.ndarray) -> tuple[np.ndarray, float]:
-    """F (P, P) and ln det S by the equations of exact.py, when pulsar a has one mode with U_a² = strengths[a]."""
-    count, u = len(patterns), np.sqrt(strengths)
-    inverse = patterns[-1] * u * u[:, None]
-    np.fill_diagonal(inverse, 1)
-    ln_det = invert_in_place(inverse, np.empty(inverse.size, inverse.dtype))  # It is now K.
+def _runs(totals: np.ndarray, losses: np.ndarray, count: int) -> np.ndarray:
+    """The edges of about `count` runs of directions, given their falling summed strengths and what each one loses.
 
-    scaled = u[:, None] * inverse
-    whitened = patterns @ scaled  # T K, but for a factor U on its left.
-    autos = np.einsum("pba,ba->ap", whitened, scaled)  # B_a = (K T K)_aa
-    whitened *= u[:, None]
-    leading = whitened.reshape(count, -1) @ whitened.mT.reshape(count, -1).T
-    multipliers = get_lapack_funcs("posv", (inverse,))((inverse**2).T, autos, lower=True, overwrite_a=True)[1]  # Λ
-    return (leading - autos.T @ multipliers) / 2, ln_det
-
-
-def _runs(totals: np.ndarray, count: int) -> np.ndarray:
-    """The edges of about `count` runs of the falling `totals`. Strong ones are screened most, so get short runs."""
-    reach = np.cumsum(np.sqrt(totals))
+    Runs are short where much is lost and strongly screened. The first directions may lose nothing, and stand apart.
+    """
+    reach = np.cumsum(losses * np.sqrt(totals))
     ends = set((np.searchsorted(reach, reach[-1] * np.arange(1, count) / count) + 1).tolist())
-    edges = [0]
-    for direction, total in enumerate(totals):
-        if direction in ends or totals[edges[-1]] > WIDEST * max(total, UNSCREENED):
+    ends.add(int(np.searchsorted(reach, reach[-1] * EVEN)))
+    edges, strengths = [0], totals.tolist()
+    for direction, total in enumerate(strengths[1:], 1):
+        if direction in ends or strengths[edges[-1]] > WIDEST * max(total, UNSCREENED):
             edges.append(direction)
     return np.array([*edges, len(totals)])
+
+
+def _weighted_sum(weights: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    return (weights @ matrices.reshape(len(weights), -1)).reshape(matrices.shape[1:])
 
 
 def _outer(rows: np.ndarray) -> np.ndarray:

@@ -29,16 +29,16 @@ class WeakModes:
         Block Gauss-Seidel converges in a few sweeps, as the weak modes' own block of S is near I.
         """
         modes, inverse = self._modes, self._weights.inverse
-        y, x = modes.y.astype(inverse.dtype)[:, None], self._x[:, None]
 
         def strong_part(rest: np.ndarray) -> np.ndarray:
-            return inverse @ (y - modes.gather(self._correlate(rest)))
+            return inverse @ (modes.y - modes.gather_one(self._hd @ rest)).astype(inverse.dtype)
 
         def sweep(rest: np.ndarray) -> np.ndarray:
-            return x - self._correlate(modes.spread(strong_part(rest)) + rest) @ self._z
+            whole = modes.spread_one(strong_part(rest)) + rest
+            return self._x - np.matvec(self._z, (self._hd @ whole).astype(inverse.dtype))
 
-        rest = settle(sweep, sweep(x), SOLVED)
-        return strong_part(rest)[:, 0], rest[:, 0]
+        rest = settle(sweep, sweep(self._x), SOLVED)
+        return strong_part(rest), rest
 
     def auto_shift(self, w: np.ndarray, rest: np.ndarray) -> np.ndarray:
         """What the weak modes add to d through the auto-correlations, (P, LOTS).
@@ -47,32 +47,31 @@ class WeakModes:
         w on pulsar a and has S q_a = 0 on the others. Gauss-Seidel sweeps extend q_a to all modes.
         """
         modes, autos, count = self._modes, self._weights.autos, len(rest)
-        own, columns = np.diag_indices(count), np.zeros((len(modes), count), w.dtype)
-        columns[:, modes.order] = autos.pinned(w)
-        strong = response = modes.spread(columns)
+        own, every_mode, opposite = np.diag_indices(count), np.arange(len(modes)), -self._z
+        strong = response = modes.spread(autos.pinned(w))
 
         def weak_part(whole: np.ndarray) -> np.ndarray:
-            """The other pulsars' weak amplitudes that make S q_a vanish in their weak modes."""
-            part = self._correlate(whole) @ -self._z
-            part[own] = 0
+            """The weak amplitudes of q_a: those of w on pulsar a, and elsewhere those that make S q_a vanish."""
+            part = self._correlate(whole) @ opposite
+            part[own] = rest
             return part
 
-        def with_own(part: np.ndarray) -> np.ndarray:
-            whole = part.copy()
-            whole[own] += rest
-            return whole
-
-        def sweep(others: np.ndarray) -> np.ndarray:
+        def sweep(weak: np.ndarray) -> np.ndarray:
             """The strong modes respond to the weak ones, and the weak ones to both."""
             nonlocal response
-            weak = with_own(others)
             columns = self._weights.inverse @ modes.gather(self._correlate(weak))
-            on_own_pulsar = columns[np.arange(len(modes)), modes.owner]
-            columns[:, modes.order] -= autos.pinned(on_own_pulsar)  # q_a must still equal w on pulsar a.
+            columns -= autos.pinned(columns[every_mode, modes.owner])  # q_a must still equal w on pulsar a.
             response = modes.spread(columns)
-            return weak_part(strong + weak - response)
+            whole = strong + weak
+            whole -= response
+            return weak_part(whole)
 
-        change = with_own(settle(sweep, weak_part(with_own(strong)), EXTENDED)) - response
+        start = strong.copy()
+        start[own] += rest
+        start = weak_part(start)
+        # The sweeps leave `rest` as it is, so their tolerance is a share of the other pulsars' part.
+        others = np.sqrt(max(1 - np.vdot(rest, rest) / (np.vdot(start, start) or 1), 1e-4))
+        change = settle(sweep, start, EXTENDED * others) - response
 
         # When q grows by δ, ½ qᵀ T q grows by δᵀ T (q + δ / 2).
         midpoint = strong + change / 2

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .linalg import pseudo_inverse
+
 MOST_STEPS, MOST_SWEEPS = 500, 30
 Operator = Callable[[np.ndarray], np.ndarray]
 
@@ -27,10 +29,20 @@ class Iterate(NamedTuple):
         return (form + form.T) / 2
 
 
-def conjugate_gradients(apply: Operator, precondition: Operator, targets: np.ndarray) -> Iterator[Iterate]:
+def within_span(basis: np.ndarray, images: np.ndarray, precondition: Operator, targets: np.ndarray) -> Iterate:
+    """The best solution for each of the `targets` that is a sum of rows of the `basis`, given A times those rows."""
+    rows = basis.astype(float)
+    gram = rows @ images.T
+    weights = (targets @ rows.T @ pseudo_inverse((gram + gram.T) / 2)[0]).astype(targets.dtype)
+    residual = targets - weights @ images
+    return Iterate(weights @ basis, residual, precondition(residual))
+
+
+def conjugate_gradients(
+    apply: Operator, precondition: Operator, targets: np.ndarray, start: Iterate | None = None
+) -> Iterator[Iterate]:
     """Successive solutions of apply(x) = targets for each row at once. The caller decides when to stop."""
-    solution, residual = np.zeros_like(targets), targets
-    direction = precondition(residual)
+    solution, residual, direction = start or (np.zeros_like(targets), targets, precondition(targets))
     norm = np.vecdot(residual, direction)
     for _ in range(MOST_STEPS):
         image = apply(direction)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 from numpy.typing import DTypeLike
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg import get_lapack_funcs, lapack
 
 RANK_TOLERANCE = 1e-10
-PANEL = 320
+PANEL = 128
 
 
 class Workspace:
@@ -28,6 +28,29 @@ class Workspace:
         return self._buffers[name][:size].view(dtype).reshape(shape)
 
 
+def cholesky_each(
+    matrices: np.ndarray, added: np.ndarray, vectors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, list[int]]:
+    """Upper triangular R (B, m, m) and y (B, m) with Rᵀ R = matrix + diag(added) and Rᵀ y = vector.
+
+    With them come the places in the batch where that failed, because the sum is not positive definite.
+    """
+    batch, size = vectors.shape
+    # Bordering a matrix with its vector leaves y in the factor's last column.
+    bordered = np.empty((batch, size + 1, size + 1))
+    bordered[:, :size, :size], bordered[:, :size, size], bordered[:, size, size] = matrices, vectors, 1e300
+    np.einsum("bii->bi", bordered)[:, :size] += added
+    failed = [index for index, own in enumerate(bordered.mT) if lapack.dpotrf(own, lower=True, overwrite_a=True)[1]]
+    return bordered[:, :size, :size], bordered[:, :size, size], failed
+
+
+def invert_each(triangles: np.ndarray) -> np.ndarray:
+    """Overwrite contiguous upper triangular matrices (B, m, m) with their inverses, and return them."""
+    for own in triangles.mT:
+        lapack.dtrtri(own, lower=True, overwrite_c=True)
+    return triangles
+
+
 def invert_in_place(matrix: np.ndarray, scratch: np.ndarray) -> float:
     """Overwrite a well-conditioned positive definite matrix with its inverse; return its ln det.
 
@@ -37,7 +60,7 @@ def invert_in_place(matrix: np.ndarray, scratch: np.ndarray) -> float:
     size = len(matrix)
     if size <= 96:
         potrf, trtri = get_lapack_funcs(("potrf", "trtri"), (matrix,))
-        factor, failed = potrf(matrix, lower=True)
+        factor, failed = potrf(matrix.T, lower=True)
         if failed:
             raise np.linalg.LinAlgError("the covariance of the modes is not positive definite")
         inverse = trtri(factor, lower=True)[0]
