@@ -14,6 +14,7 @@ from support.pulsars import SPAN
 from pta_harmonics.estimators.amplitudes import Amplitudes, from_covariances
 from pta_harmonics.estimators.likelihood.bounded import Correlated
 from pta_harmonics.estimators.likelihood.extra import ExtraProcess
+from pta_harmonics.estimators.likelihood.harmonic import FEW
 from pta_harmonics.estimators.likelihood.plain import TOLERANCE, Eigenmodes, plain_ln_ratio
 from pta_harmonics.estimators.numerics.linalg import Workspace
 from pta_harmonics.estimators.sky import Sky
@@ -25,10 +26,10 @@ from pta_harmonics.posterior.simplex import Simplex
 
 
 def ours(amplitudes, positions, multipoles, shares, held_hd=False):
-    """The plain ratio, and the one that the joint posterior uses."""
+    """The plain ratio, and those that the joint posterior uses for one sample at a draw and for many."""
     simplex, shares = Simplex(Sky(positions, np.array(multipoles)), held_hd), np.array(shares, float)
-    chosen = simplex.ln_ratios(Eigenmodes.of(amplitudes), shares[None], Workspace())[0]
-    return plain_ln_ratio(amplitudes, simplex.correlations(shares)), chosen
+    chosen = [simplex.ln_ratios(amplitudes, np.tile(shares, (count, 1)), Workspace())[-1] for count in (1, FEW + 1)]
+    return plain_ln_ratio(amplitudes, simplex.correlations(shares)), *chosen
 
 
 @pytest.mark.parametrize(
@@ -62,8 +63,16 @@ def test_the_fast_ways_keep_their_tolerance(seed, loudness, slope, total, excess
     amplitudes = from_covariances(problem.z * 10**excess, phi, problem.noise)
     shares = total * np.random.default_rng(seed).dirichlet(np.ones(4))
     for held_hd, room in ((False, 1), (True, 0.9)):
-        plain, fast = ours(amplitudes, problem.positions, range(4), room * shares, held_hd)
-        assert abs(fast - plain) < TOLERANCE
+        plain, *fast = ours(amplitudes, problem.positions, range(4), room * shares, held_hd)
+        np.testing.assert_allclose(fast, plain, rtol=0, atol=TOLERANCE)
+
+
+def test_a_cholesky_factor_that_fails_by_rounding_falls_back_on_the_eigenmodes():
+    problem = brute.random_problem(0, 9, 4)
+    amplitudes = from_covariances(*problem[1:])
+    amplitudes.z[0] = (1 + 1e-15) * np.eye(4)
+    _, few, many = ours(amplitudes, problem.positions, [0], [1])
+    assert few == pytest.approx(many)
 
 
 def test_a_second_process_against_a_dense_gaussian():

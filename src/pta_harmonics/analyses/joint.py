@@ -110,7 +110,9 @@ class Joint(Analysis[bool | JointSettings, Stored, Answer]):
         samples = max(USUAL_SAMPLES, least * draws)
         solver: Solver = "ratio" if _in_modes(rows, setup) else "curn"
         return [
-            Workload(lambda amplitudes, *_: vars(Eigenmodes.of(amplitudes)), draws, draws + samples / 32, "curn"),
+            Workload(
+                lambda amplitudes, *_: vars(Eigenmodes.of(amplitudes)), samples / 32, draws + samples / 32, "curn"
+            ),
             Workload(partial(_typical_samples, simplex, timed), samples / timed, 0, solver),
         ]
 
@@ -217,7 +219,7 @@ def _typical_samples(
     """What `check` times, on the estimator's pulsars."""
     simplex, fitted = Simplex(Sky(estimator.positions, whole.sky.multipoles), whole.held_hd), len(whole.sky.multipoles)
     shares = np.full((count, fitted), simplex.room / 2 / fitted)
-    return {"ln_ratios": simplex.ln_ratios(Eigenmodes.of(amplitudes), shares, estimator.space)}
+    return {"ln_ratios": simplex.ln_ratios(amplitudes, shares, estimator.space)}
 
 
 def _reaches_zero(values: np.ndarray, weights: np.ndarray) -> bool:

@@ -18,7 +18,6 @@ from scipy.special import softmax
 from ..averages.precision import effective_size
 from ..estimators.amplitudes import Amplitudes
 from ..estimators.estimator import Estimator
-from ..estimators.likelihood.plain import Eigenmodes
 from ..estimators.sky import ORF_SCALE
 from ..execution.loop import Ledger
 from ..execution.work import Task
@@ -156,4 +155,4 @@ def _sample(
     simplex: Simplex, proposal: Proposal, seed: int, size: int, amplitudes: Amplitudes, estimator: Estimator, index: int
 ) -> dict[str, np.ndarray]:
     shares = simplex.room * parts(proposal.cuts(seed, index * size + np.arange(size)))
-    return {"ln_ratios": simplex.ln_ratios(Eigenmodes.of(amplitudes), shares, estimator.space)}
+    return {"ln_ratios": simplex.ln_ratios(amplitudes, shares, estimator.space)}

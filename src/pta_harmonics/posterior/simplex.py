@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..estimators.amplitudes import Amplitudes
 from ..estimators.likelihood.bounded import Correlated
 from ..estimators.likelihood.harmonic import harmonic_ln_ratios
 from ..estimators.likelihood.plain import Eigenmodes
@@ -44,16 +45,18 @@ class Simplex:
         held = self.held_hd * hd_coefficients(self.sky.multipoles)
         return np.tensordot(shares / ORF_SCALE - held, self.sky.patterns[:-1], 1) + self.held_hd * self.sky.hd
 
-    def ln_ratios(self, modes: Eigenmodes, shares: np.ndarray, space: Workspace) -> np.ndarray:
+    def ln_ratios(self, amplitudes: Amplitudes, shares: np.ndarray, space: Workspace) -> np.ndarray:
         """ln R (S,), each by whichever way is quickest."""
-        rows = self.rows(modes.y.shape[1])
-        if rows < modes.y.size:
-            return harmonic_ln_ratios(modes, scaled_factors(self.sky.factors, shares), space)
+        rows = self.rows(amplitudes.x.shape[1])
+        if rows < amplitudes.x.size:
+            return harmonic_ln_ratios(amplitudes, scaled_factors(self.sky.factors, shares), space)
         if rows > LARGE:
+            modes = Eigenmodes.of(amplitudes)
             return np.array([Correlated(modes, self.correlations(own)).ln_ratio for own in shares])
         # Any Γ is Y Yᵀ + (1 − κ) I, with 1 − κ its least eigenvalue and a column of Y for each of the others.
         values, vectors = np.linalg.eigh(self.correlations(shares))
-        return harmonic_ln_ratios(modes, vectors[..., 1:] * np.sqrt(values[:, None, 1:] - values[:, None, :1]), space)
+        factors = vectors[..., 1:] * np.sqrt(values[:, None, 1:] - values[:, None, :1])
+        return harmonic_ln_ratios(amplitudes, factors, space)
 
 
 def scaled_factors(factors: list[np.ndarray], shares: np.ndarray) -> np.ndarray:

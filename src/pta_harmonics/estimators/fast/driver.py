@@ -33,7 +33,7 @@ from .weak import WeakModes
 #: The promise is 0.01 σ. These three sources of error are independent, and come to 0.0093 σ in quadrature.
 MODE_BUDGET, ITERATION_BUDGET, ROUNDING_BUDGET = 0.007, 0.006, 0.001
 #: The share of the information that is first left to weak modes. It sets speed, not accuracy.
-FIRST_LOSS = 9.5e-3
+FIRST_LOSS = 9e-3
 #: With fewer pulsars it is smaller: modes are then cheap, and the corrections are averaged over fewer pairs.
 MANY_PULSARS = 60
 #: The forecast of the error is rough. Modes are added without an attempt only if it is this far over the budget.

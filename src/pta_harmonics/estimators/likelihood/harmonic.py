@@ -8,32 +8,63 @@ With B_a = I − κ z_a, x̃_a = B_a⁻¹ x_a and z̃_a = B_a⁻¹ z_a, and Y_a 
 This is exact. A large G is first tried in float32, and done again in float64 if rounding may have mattered.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import DTypeLike
 from scipy.linalg import get_lapack_funcs
 
-from ..numerics.linalg import Workspace
+from ..amplitudes import Amplitudes
+from ..numerics.linalg import Workspace, cholesky_each, invert_each
 from .plain import TOLERANCE, Eigenmodes
 
 #: With more rows than this, G is worth trying in float32.
 LARGE = 300
 #: Correlations are taken a few at a time, so that their matrices together have about this many entries.
 ENTRIES = 500_000
+#: Finding a draw's eigenmodes takes about as long as factorising every B_a for this many correlations.
+FEW = 6
 
 
-def harmonic_ln_ratios(modes: Eigenmodes, factors: np.ndarray, space: Workspace) -> np.ndarray:
+class _Rescaled(NamedTuple):
+    """x̃ (S, N, n) and z̃ (S, N, n, n) for each of S values of κ, and the last sum of ln R, (S,)."""
+
+    x: np.ndarray
+    z: np.ndarray
+    apart: np.ndarray
+
+
+def harmonic_ln_ratios(data: Amplitudes | Eigenmodes, factors: np.ndarray, space: Workspace) -> np.ndarray:
     """ln R (S,) for each of the factors Y (S, N, H). All the rows of one Y have the same square, κ ≤ 1."""
-    size = factors.shape[2] * modes.y.shape[1]
-    step = max(ENTRIES // (size**2 + modes.loadings.size), 1)
-    return np.concatenate([_few(modes, factors[start : start + step], space) for start in range(0, len(factors), step)])
+    if isinstance(data, Amplitudes) and len(factors) > FEW:
+        data = Eigenmodes.of(data)
+    pulsars, n = data.x.shape if isinstance(data, Amplitudes) else data.y.shape
+    step = max(ENTRIES // ((factors.shape[2] ** 2 + pulsars) * n**2), 1)
+    return np.concatenate([_few(data, factors[start : start + step], space) for start in range(0, len(factors), step)])
 
 
-def _few(modes: Eigenmodes, factors: np.ndarray, space: Workspace) -> np.ndarray:
-    shares = np.vecdot(factors[:, 0], factors[:, 0])[:, None, None]
-    remaining = modes.remaining(shares)
-    x, z = np.vecmat(modes.y / remaining, modes.loadings), modes.scaled_z(remaining)
+def _by_eigenmodes(modes: Eigenmodes, shares: np.ndarray) -> _Rescaled:
+    remaining = modes.remaining(shares[:, None, None])
+    terms = np.log(remaining) + shares[:, None, None] * modes.strengths * modes.y**2 / remaining
+    return _Rescaled(np.vecmat(modes.y / remaining, modes.loadings), modes.scaled_z(remaining), terms.sum(axis=(1, 2)))
+
+
+def _by_cholesky(amplitudes: Amplitudes, shares: np.ndarray) -> _Rescaled:
+    found = []
+    for share in shares:
+        roots, whitened, failed = cholesky_each(-share * amplitudes.z, 1.0, amplitudes.x)
+        if failed:  # κ z_a has reached 1 by rounding.
+            return _by_eigenmodes(Eigenmodes.of(amplitudes), shares)
+        apart = 2 * np.log(np.einsum("aii->ai", roots)).sum() + share * np.sum(whitened**2)
+        inverse = invert_each(roots.copy())
+        found.append((np.matvec(inverse, whitened), inverse @ (inverse.mT @ amplitudes.z), apart))
+    return _Rescaled(*map(np.array, zip(*found, strict=True)))
+
+
+def _few(data: Amplitudes | Eigenmodes, factors: np.ndarray, space: Workspace) -> np.ndarray:
+    shares = np.vecdot(factors[:, 0], factors[:, 0])
+    x, z, apart = _by_cholesky(data, shares) if isinstance(data, Amplitudes) else _by_eigenmodes(data, shares)
     b = (factors.mT @ x).reshape(len(factors), -1)
-    apart = np.sum(np.log(remaining) + shares * modes.strengths * modes.y**2 / remaining, axis=(1, 2))
 
     together = np.full(len(factors), np.nan)
     for dtype in (np.float32, np.float64) if b.shape[1] > LARGE else (np.float64,):

@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike
 from scipy.linalg import get_lapack_funcs, lapack
 
 RANK_TOLERANCE = 1e-10
-PANEL = 128
+PANEL = 320
 
 
 class Workspace:
@@ -29,7 +29,7 @@ class Workspace:
 
 
 def cholesky_each(
-    matrices: np.ndarray, added: np.ndarray, vectors: np.ndarray
+    matrices: np.ndarray, added: np.ndarray | float, vectors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, list[int]]:
     """Upper triangular R (B, m, m) and y (B, m) with Rᵀ R = matrix + diag(added) and Rᵀ y = vector.
 
