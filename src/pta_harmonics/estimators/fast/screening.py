@@ -25,8 +25,8 @@ class Missing(NamedTuple):
     """The weak modes' share of F (P, P) and of ln det S.
 
     `unscreened` is the share of F if nothing were correlated, and `remainder` the part that no small problem gave.
-    `pairs` is the effective number of pairs that it comes from. `rough_fisher` is F of all the modes, weak and strong,
-    well enough to foretell the errors.
+    `pairs` and `directions` are the effective numbers of each that it comes from. `rough_fisher` is F of all the
+    modes, weak and strong, well enough to foretell the errors.
     """
 
     fisher: np.ndarray
@@ -34,6 +34,7 @@ class Missing(NamedTuple):
     unscreened: np.ndarray
     remainder: np.ndarray
     pairs: float
+    directions: float
     rough_fisher: np.ndarray
 
 
@@ -78,9 +79,14 @@ class Screening:
         # To second order, ln det S = −½ tr (S − I)², which is minus the HD curve's unscreened F.
         missing_ln_det = float(scales @ (ln_det - strong_ln_det) - remainder[-1, -1])
         by_pair = abs(all_lost) * self._hd_squared
-        pairs = max(by_pair.sum() ** 2 / (2 * np.vdot(by_pair, by_pair) or 1), 1)
         return Missing(
-            screened + remainder, missing_ln_det, unscreened, remainder, pairs, _weighted_sum(lengths, fisher)
+            fisher=screened + remainder,
+            ln_det=missing_ln_det,
+            unscreened=unscreened,
+            remainder=remainder,
+            pairs=max(_effective_count(by_pair) / 2, 1),
+            directions=max(_effective_count(losses), 1),
+            rough_fisher=_weighted_sum(lengths, fisher),
         )
 
     def _lost_information(self, strong_z: np.ndarray, edges: np.ndarray) -> np.ndarray:
@@ -104,6 +110,10 @@ def _runs(totals: np.ndarray, losses: np.ndarray, count: int) -> np.ndarray:
         if direction in ends or strengths[edges[-1]] > WIDEST * max(total, UNSCREENED):
             edges.append(direction)
     return np.array([*edges, len(totals)])
+
+
+def _effective_count(shares: np.ndarray) -> float:
+    return float(shares.sum() ** 2 / (np.vdot(shares, shares) or 1))
 
 
 def _weighted_sum(weights: np.ndarray, matrices: np.ndarray) -> np.ndarray:
