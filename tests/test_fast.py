@@ -88,6 +88,15 @@ def test_each_step_is_as_close_to_the_exact_f_as_it_claims(loudness):
     np.testing.assert_allclose(steps[-1].projection.dirty, exact.dirty, atol=1e-9)
 
 
+def test_the_last_directions_of_a_steep_spectrum_are_left_to_the_weak_modes(tmp_path):
+    config = pta_harmonics.simulate(projects.plan(40, components=10, log10_A=-15.2), tmp_path)
+    _, positions, amplitudes = next(accuracy.cases(config, [40], 1, 0))
+    estimator = Estimator(positions, Fit(range(4)))
+    solution = driver.Problem.of_multipoles(amplitudes, estimator.sky, estimator.fit, estimator.space).solve()
+    assert solution.weights.modes.directions < amplitudes.x.shape[1]
+    assert distance(positions, amplitudes, estimator.fit) < 0.01
+
+
 def test_a_batch_of_cholesky_factors_names_those_that_fail():
     rng = np.random.default_rng(0)
     roots, vectors = rng.normal(size=(3, 5, 4)), rng.normal(size=(3, 5))

@@ -41,10 +41,18 @@ class Modes:
     first `counts[a]`. Pulsars are stacked in `order`, by their number of modes, which gives M rows:
     `u` (M, n), `y` (M,), and the pulsar that owns each, `owner` (M,).
 
+    With `directions`, the modes respond only to that many of the n amplitudes, and the later columns of `u` are zero.
+
     A block-diagonal M × M matrix is *packed*: its blocks, flattened, in one vector.
     """
 
-    def __init__(self, loadings: np.ndarray, values: np.ndarray, counts: np.ndarray) -> None:
+    def __init__(
+        self, loadings: np.ndarray, values: np.ndarray, counts: np.ndarray, directions: int | None = None
+    ) -> None:
+        self.directions = directions or loadings.shape[2]
+        if self.directions < loadings.shape[2]:
+            loadings = loadings.copy()
+            loadings[..., self.directions :] = 0
         self._loadings, self._values, self._counts, self.pulsars = loadings, values, counts, len(counts)
         self.order = np.argsort(counts, kind="stable")[np.count_nonzero(counts == 0) :]
         self.counts = counts[self.order]
@@ -140,7 +148,7 @@ class Modes:
 
     def template(self, pattern: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """T_ab = pattern_ab U_aᵀ U_b, (M, M)."""
-        u = self.u if out is None else self.u.astype(out.dtype)
+        u = self.u[:, : self.directions].astype(float if out is None else out.dtype)
         template = np.matmul(u, u.T.copy(), out=out)
         weights = np.repeat(pattern[np.ix_(self.order, self.order)].astype(u.dtype), self.counts, axis=1)
         for group in self.groups:

@@ -45,7 +45,7 @@ class PatternFilter(FastFilter):
     def _whitened(self, columns: slice, space: Workspace) -> np.ndarray:
         """Those columns of T K for each pattern, (P, M, columns)."""
         modes, part = self.modes, self.inverse[:, columns]
-        u = modes.u.astype(part.dtype)
+        u = modes.u[:, : modes.directions].astype(part.dtype)
         spread = np.concatenate([group.split(u).mT @ group.split(part) for group in modes.groups])  # U K
         mixed, whitened = np.empty_like(spread), space.array("scratch", (len(self.patterns), *part.shape), part.dtype)
         for pattern, out in zip(self._ordered, whitened, strict=True):

@@ -17,7 +17,7 @@ from ..coefficients import Fit
 from ..exact import Filter
 from ..likelihood.bounded import Correlated
 from ..likelihood.plain import TOLERANCE, Eigenmodes
-from ..modes import Modes, all_modes
+from ..modes import all_modes
 from ..numerics.gradients import NotSettled
 from ..numerics.linalg import Workspace, pseudo_inverse
 from ..projection import Projection, pair_information, pair_sum
@@ -36,6 +36,8 @@ MODE_BUDGET, ITERATION_BUDGET, ROUNDING_BUDGET = 0.007, 0.006, 0.001
 FIRST_LOSS = 9e-3
 #: With fewer pulsars it is smaller: modes are then cheap, and the corrections are averaged over fewer pairs.
 MANY_PULSARS = 60
+#: The last directions may hold this part of the loss at the first attempt. Most of it is in weak modes anyway.
+TAIL = 0.5
 #: The forecast of the error is rough. Modes are added without an attempt only if it is this far over the budget.
 FORECAST_MARGIN = 1.5
 #: An error of ln L(HD) − ln L(CURN) up to this many tolerances is met with more modes, and a larger one apart.
@@ -108,8 +110,8 @@ class Problem:
     def _with_enough_modes(self, ranked: Ranked, loss: float, dtype: DTypeLike) -> tuple[Solution, float]:
         """Lower the `loss` until the weak modes' error is within budget, or the rounding is seen to be over it."""
         screening, margin = Screening(self.amplitudes.z, self.patterns, dtype, self.factors), FORECAST_MARGIN
-        for _ in range(ATTEMPTS):
-            modes = Modes(ranked.loadings, ranked.values, ranked.counts(loss))
+        for attempt in range(ATTEMPTS):
+            modes = ranked.strong(loss, TAIL * loss / 2**attempt)
             # With more modes a pulsar, the large problem's cost pays for more small ones.
             strong, runs = modes.amplitudes(), max(LEAST_RUNS, int((len(modes) / modes.pulsars) ** 2 / 12))
             missing = screening.missing(strong.z, runs)
@@ -156,7 +158,7 @@ def kept_share(amplitudes: Amplitudes, sky: Sky) -> float:
     """Roughly the share of the modes that the fast path keeps."""
     covariance, _ = pseudo_inverse(pair_sum(sky.patterns[:-1], pair_information(amplitudes.z)))
     ranked = rank_modes(along_directions(amplitudes), sky.patterns[:-1], covariance)
-    return float(ranked.counts(FIRST_LOSS / 6).sum() / amplitudes.x.size)
+    return len(ranked.strong(FIRST_LOSS / 6, 0)) / amplitudes.x.size
 
 
 def rounding_error(gauge: Gauge, weights: FastFilter) -> float:

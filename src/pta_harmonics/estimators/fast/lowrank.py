@@ -30,7 +30,7 @@ class HarmonicFilter(FastFilter):
         excess = np.negative(self.inverse, out=coupling)
         excess[self.modes.entries] = own
         gains = np.repeat(self._band_gains, self.modes.u.shape[1] // self._bands)
-        u = (self.modes.u * np.sqrt(gains)).astype(excess.dtype)
+        u = (self.modes.u * np.sqrt(gains))[:, : self.modes.directions].astype(excess.dtype)
         leading, autos = self._thin_traces(excess, u, space)
         return np.diag(leading), *self._without_shared_blocks(leading, autos, u)
 
@@ -83,7 +83,7 @@ class HarmonicFilter(FastFilter):
         It takes a few columns at a time, so that what passes between the two sums stays in the cache.
         """
         modes = self.modes
-        (size, n), pulsars = modes.u.shape, len(modes.order)
+        size, n, pulsars = len(modes), modes.directions, len(modes.order)
         reduced = space.array("reduced", (len(harmonics), n, size), excess.dtype)
         for start in range(0, size, COLUMNS):
             chunk = excess[:, start : start + COLUMNS]

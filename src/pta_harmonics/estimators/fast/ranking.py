@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..amplitudes import Amplitudes
-from ..modes import eigenmodes
+from ..modes import Modes, eigenmodes
 from ..numerics.linalg import cholesky_each
 
 #: A z_a is positive only to rounding, so this share of its largest entry is added to its diagonal before factoring.
@@ -14,25 +14,40 @@ JITTER = 1e-8
 
 
 class Ranked(NamedTuple):
-    """Modes in falling importance: rows of U_aᵀ (N, n, n), y (N, n), and each one's share of F (N, n)."""
+    """Modes in falling importance: rows of U_aᵀ (N, n, n), y (N, n), and each one's share of F (N, n).
+
+    `by_direction` (n,) is the size of each direction's share of F.
+    """
 
     loadings: np.ndarray
     values: np.ndarray
     shares: np.ndarray
+    by_direction: np.ndarray
 
-    def counts(self, loss: float) -> np.ndarray:
-        """How many modes each pulsar keeps when a share `loss` of the information may go.
+    def strong(self, loss: float, tail: float) -> Modes:
+        """The modes that go into the matrices, when a share `loss` of the information may be left to weak ones.
 
-        Counts are rounded up to a multiple of 2, or of 4 when large, so that there are fewer batched products.
+        The last directions, with a share of at most `tail`, are left to the weak modes in every pulsar.
         """
-        # A pulsar keeps its first modes, so each mode counts for as much as the best one after it.
-        envelope = np.maximum.accumulate(self.shares[:, ::-1], axis=1)[:, ::-1]
-        weakest_first = np.argsort(envelope, axis=None)
-        dropped = int(np.searchsorted(np.cumsum(self.shares.flat[weakest_first]), loss))
-        threshold = envelope.flat[weakest_first[min(dropped, len(weakest_first) - 1)]]
-        counts = np.count_nonzero(envelope >= threshold, axis=1)
-        multiple = np.where(counts > 8, 4, 2)
-        return np.minimum(counts + -counts % multiple, self.shares.shape[1])
+        size = len(self.by_direction)
+        directions = size - int(np.searchsorted(np.cumsum(self.by_direction[::-1]), tail))
+        directions = min(directions + directions % 2, size)
+        return Modes(self.loadings, self.values, np.minimum(mode_counts(self.shares, loss), directions), directions)
+
+
+def mode_counts(shares: np.ndarray, loss: float) -> np.ndarray:
+    """How many of its modes each pulsar keeps, when those that go may have `shares` (N, n) that add up to `loss`.
+
+    Counts are rounded up to a multiple of 2, or of 4 when large, so that there are fewer batched products.
+    """
+    # A pulsar keeps its first modes, so each mode counts for as much as the best one after it.
+    envelope = np.maximum.accumulate(shares[:, ::-1], axis=1)[:, ::-1]
+    weakest_first = np.argsort(envelope, axis=None)
+    dropped = int(np.searchsorted(np.cumsum(shares.flat[weakest_first]), loss))
+    threshold = envelope.flat[weakest_first[min(dropped, len(weakest_first) - 1)]]
+    counts = np.count_nonzero(envelope >= threshold, axis=1)
+    multiple = np.where(counts > 8, 4, 2)
+    return np.minimum(counts + -counts % multiple, shares.shape[1])
 
 
 def along_directions(amplitudes: Amplitudes) -> Amplitudes:
@@ -70,4 +85,4 @@ def rank_modes(amplitudes: Amplitudes, patterns: np.ndarray, covariance: np.ndar
     turn = np.linalg.qr(matrix[..., : size // 3 + 1], "complete").Q
     shares[:, first] = np.einsum("aij,aij->aj", turn, matrix @ turn)  # The diagonal of turnᵀ matrix turn.
     loadings[:, first], values[:, first] = turn.mT @ loadings[:, first], np.vecmat(values[:, first], turn)
-    return Ranked(loadings, values, shares)
+    return Ranked(loadings, values, shares, abs(np.einsum("aij,aij->ij", z, partners)).sum(axis=1))

@@ -12,7 +12,7 @@ The second-order term, ½ Σ_ij P_ij², lies in that range too. Modes are kept u
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from ..fast.ranking import Ranked
+from ..fast.ranking import mode_counts
 from ..modes import Modes
 from ..numerics.gradients import Iterate, conjugate_gradients
 from ..projection import pair_information
@@ -69,4 +69,4 @@ def _strong_modes(modes: Eigenmodes, correlation: np.ndarray) -> Modes:
     floor = modes.remaining(min(-np.linalg.eigvalsh(correlation)[0], 1))
     partners = np.tensordot(correlation**2, modes.scaled_z(floor), 1)
     shares = np.vecdot(modes.loadings @ partners, modes.loadings) / floor
-    return Modes(modes.loadings, modes.y, Ranked(modes.loadings, modes.y, shares).counts(2 * TOLERANCE))
+    return Modes(modes.loadings, modes.y, mode_counts(shares, 2 * TOLERANCE))
