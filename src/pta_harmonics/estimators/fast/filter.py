@@ -79,7 +79,7 @@ class FastFilter(ABC):
             return Step(*self._projections(state.form(targets), state.last_term, scale, cross), doubt, multipliers)
 
         # The pulsars' equations are coupled mostly through one Λ, which is close to the HD curve's. So the guess
-        # applies A only to that and to the data's. How much A adds to the former is the most that it adds to any.
+        # applies A only to that and to the data's. A adds about as much to the former as it can to any.
         basis = self.autos.precondition(targets[-CHECKED:])
         images = self.autos.apply(basis)
         coupled, uncoupled = (basis[0].astype(float) @ own for own in (images[0], targets[-CHECKED]))

@@ -56,7 +56,7 @@ def _by_cholesky(amplitudes: Amplitudes, shares: np.ndarray) -> _Rescaled:
         if failed:  # κ z_a has reached 1 by rounding.
             return _by_eigenmodes(Eigenmodes.of(amplitudes), shares)
         apart = 2 * np.log(np.einsum("aii->ai", roots)).sum() + share * np.sum(whitened**2)
-        inverse = invert_each(roots.copy())
+        inverse = invert_each(roots)
         found.append((np.matvec(inverse, whitened), inverse @ (inverse.mT @ amplitudes.z), apart))
     return _Rescaled(*map(np.array, zip(*found, strict=True)))
 

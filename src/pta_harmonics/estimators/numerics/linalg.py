@@ -45,7 +45,8 @@ def cholesky_each(
 
 
 def invert_each(triangles: np.ndarray) -> np.ndarray:
-    """Overwrite contiguous upper triangular matrices (B, m, m) with their inverses, and return them."""
+    """The inverses of upper triangular matrices (B, m, m), which are overwritten if they are contiguous."""
+    triangles = np.ascontiguousarray(triangles, float)
     for own in triangles.mT:
         lapack.dtrtri(own, lower=True, overwrite_c=True)
     return triangles
