@@ -37,7 +37,7 @@ def test_the_report_is_rebuilt_from_the_results_file_alone(finished, tmp_path):
     shutil.copy(finished / "results.h5", tmp_path)
     assert command("report", tmp_path).returncode == 0
     files = {path.name for path in finished.iterdir()} - {".lock", ".pta-harmonics.json", "pta-harmonics.log"}
-    assert len(files) == 34
+    assert len(files) == 36
     assert [name for name in files if (tmp_path / name).read_bytes() != (finished / name).read_bytes()] == []
 
 

@@ -89,12 +89,12 @@ class Problem:
         values, vectors = np.linalg.eigh(rough)
         if not values[-1] < WORST_CONDITION * values[0]:
             return None
-        turned = replace(self, amplitudes=along_directions(self.amplitudes))
-        ranked = rank_modes(turned.amplitudes, patterns[:-1], vectors / values @ vectors.T)
+        turned = along_directions(self.amplitudes)
+        ranked = rank_modes(turned, patterns[:-1], vectors / values @ vectors.T)
         loss = FIRST_LOSS * min(len(z) / MANY_PULSARS, 1) ** 2
         for dtype in (np.float32, np.float64) if np.diag(rough).min() > FAINTEST else (np.float64,):
             try:
-                solution, loss = turned._with_enough_modes(ranked, loss, dtype)
+                solution, loss = self._with_enough_modes(turned, ranked, loss, dtype)
             except np.linalg.LinAlgError:
                 continue
             if solution.rounding_error <= ROUNDING_BUDGET:
@@ -107,9 +107,11 @@ class Problem:
         refuse_unasked(pulsars, -(-size // 2), len(self.patterns) - 1, "exact")
         return Filter(all_modes(self.amplitudes), self.patterns)
 
-    def _with_enough_modes(self, ranked: Ranked, loss: float, dtype: DTypeLike) -> tuple[Solution, float]:
+    def _with_enough_modes(
+        self, turned: Amplitudes, ranked: Ranked, loss: float, dtype: DTypeLike
+    ) -> tuple[Solution, float]:
         """Lower the `loss` until the weak modes' error is within budget, or the rounding is seen to be over it."""
-        screening, margin = Screening(self.amplitudes.z, self.patterns, dtype, self.factors), FORECAST_MARGIN
+        screening, margin = Screening(turned.z, self.patterns, dtype, self.factors), FORECAST_MARGIN
         for attempt in range(ATTEMPTS):
             modes = ranked.strong(loss, TAIL * loss / 2**attempt)
             # With more modes a pulsar, the large problem's cost pays for more small ones.
@@ -123,7 +125,7 @@ class Problem:
                 excess = max(excess, ratio_excess)
             elif excess <= margin:
                 try:
-                    solution = self._attempt(self.filter_of(modes, dtype=dtype), strong, missing)
+                    solution = self._attempt(self.filter_of(modes, dtype=dtype), turned, strong, missing)
                     excess = solution.mode_error / MODE_BUDGET
                     if excess <= 1 or not solution.rounding_error <= ROUNDING_BUDGET:
                         return solution, loss
@@ -133,8 +135,8 @@ class Problem:
             margin = 1
         raise np.linalg.LinAlgError("the weak modes' error does not fall")
 
-    def _attempt(self, weights: FastFilter, strong: Amplitudes, missing: Missing) -> Solution:
-        weak = WeakModes(self.amplitudes, strong, weights)
+    def _attempt(self, weights: FastFilter, turned: Amplitudes, strong: Amplitudes, missing: Missing) -> Solution:
+        weak = WeakModes(turned, strong, weights)
         w, rest = weak.solve()
         shifts = weak.auto_shift(w, rest)
         for step in weights.steps(w.astype(float), rest):
@@ -149,7 +151,7 @@ class Problem:
 
         # ln L(HD) − ln L(CURN) = ½ (yᵀ y − yᵀ K y − ln det S), where y − K y = (S − I) w.
         whole = weights.modes.spread_one(w) + rest
-        chi_squared_drop = np.sum(self.amplitudes.x * (self.patterns[-1] @ whole))
+        chi_squared_drop = np.sum(turned.x * (self.patterns[-1] @ whole))
         total = replace(total, ln_hd_over_curn=float(chi_squared_drop - weights.ln_det - missing.ln_det) / 2)
         return Solution(total, mode_error, rounding, ratio_error(missing), weights, step.multipliers, missing.fisher)
 
