@@ -82,10 +82,6 @@ class Modes:
         """Each group's rows of an (M, k) matrix, as a view (members, width, k)."""
         return [matrix[rows].reshape(members, width, -1) for members, width, _, rows, _ in self.groups]
 
-    def blocks(self, packed: np.ndarray) -> list[np.ndarray]:
-        """Each group's share of one packed matrix, as a view (members, width, width)."""
-        return [packed[entries].reshape(members, width, width) for members, width, _, _, entries in self.groups]
-
     def amplitudes(self) -> Amplitudes:
         """The x and z that these modes account for."""
         kept = np.zeros(self._loadings.shape)

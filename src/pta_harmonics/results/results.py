@@ -64,7 +64,7 @@ class Results:
         parts = [
             f"l = {listing(self.l)}",
             f"{len(self.names)} pulsars",
-            f"{count} draw{'s' * (count > 1)}",
+            counted(count, "draw"),
             f"fiducial {estimator['fiducial']}, {estimator['weights']} weights",
             *([f"with {listing(self.analyses)}"] if self.analyses else []),
             *([counted(len(self.record["warnings"]), "warning")] if self.record["warnings"] else []),

@@ -7,6 +7,7 @@ from scipy.linalg import lapack
 
 from ..coefficients import Fit
 from ..projection import Projection
+from ..sky import hd_coefficients
 
 
 class CleanOnly(NamedTuple):
@@ -44,8 +45,8 @@ class Gauge:
         matched = np.array([*range(count), -1])  # The HD amplitude is the matched estimator of the last template.
         sigma = np.sqrt(fisher[matched, matched])
         self._filters[np.arange(count, rows), matched] = 1 / sigma
-        # A matched estimator divides by u_l, whose error scales both it and its σ. Those of l < 2 are zero.
-        divides = [*(l >= 2 for l in fit.fitted), True]
+        # A matched estimator divides by u_l, whose error scales both it and its σ.
+        divides = np.append(hd_coefficients(fit.fitted) > 0, True)
         value_or_sigma, u = np.maximum(abs(dirty[matched]), sigma), fisher[matched, -1]
         np.divide(value_or_sigma, u, out=self._levers[count:, -1], where=divides)
 

@@ -58,9 +58,9 @@ class HarmonicFilter(FastFilter):
             leading[-1, template] = np.vecdot(taken, solved).sum(dtype=float)  # tr(Vᵀ E K V), with the HD curve
             columns = solved.reshape(-1, size).T
             gathered = space.array("scratch", (n, pulsars, columns.shape[1]), dtype)  # U K V
-            by_pulsar, blocks = gathered.swapaxes(0, 1), modes.blocks(autos[template])
-            for group, own, rows, block in zip(modes.groups, loadings, modes.split(columns), blocks, strict=True):
-                np.matmul(rows, rows.mT, out=block)
+            by_pulsar = gathered.swapaxes(0, 1)
+            for group, own, rows in zip(modes.groups, loadings, modes.split(columns), strict=True):
+                np.matmul(rows, rows.mT, out=group.blocks(autos[template]))
                 np.matmul(own, rows, out=by_pulsar[group.pulsars])
 
             # tr(K T K T') = ‖V'ᵀ K V‖², for this multipole and the later ones.

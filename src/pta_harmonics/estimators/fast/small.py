@@ -14,9 +14,9 @@ class SmallProblems:
     """For `patterns` (P, N, N) of which the last is the HD curve. The others may have thin `factors`, as in `Sky`."""
 
     def __init__(self, patterns: np.ndarray, factors: list[np.ndarray] | None, dtype: DTypeLike) -> None:
-        self._patterns, self._traces = patterns.astype(dtype), self._dense_traces
+        self._patterns, self._thin = patterns.astype(dtype), bool(factors)
         if factors:
-            self._harmonics, self._traces = np.hstack(factors, dtype=dtype), self._thin_traces
+            self._harmonics = np.hstack(factors, dtype=dtype)
             # A product with this matrix sums over the harmonics of each multipole.
             self._sum_over_m = np.repeat(np.eye(len(factors), dtype=dtype), [own.shape[1] for own in factors], axis=0)
 
@@ -27,7 +27,7 @@ class SmallProblems:
         inverse, scratch = coupling.copy(), np.empty(coupling[0].size, coupling.dtype)
         np.einsum("raa->ra", inverse)[:] = 1
         ln_dets = np.array([invert_in_place(own, scratch) for own in inverse])  # It is now K.
-        leading, autos = self._traces(u, inverse, coupling)
+        leading, autos = self._thin_traces(u, inverse, coupling) if self._thin else self._dense_traces(u, inverse)
 
         # The equations for Λ have the matrix A = K ∘ K. With A = L Lᵀ, B·A⁻¹B' is the product of L⁻¹ B and L⁻¹ B'.
         potrf, trsm = get_lapack_funcs("potrf", (inverse,)), get_blas_funcs("trsm", (inverse,))
@@ -35,7 +35,7 @@ class SmallProblems:
         whitened = np.array([trsm(1, root, own, lower=True) for root, own in zip(roots, autos, strict=True)])
         return (leading - whitened.mT @ whitened).astype(float) / 2, ln_dets
 
-    def _dense_traces(self, u: np.ndarray, inverse: np.ndarray, coupling: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _dense_traces(self, u: np.ndarray, inverse: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """tr(K T K T') (R, P, P) and B_a = (K T K)_aa (R, N, P)."""
         count, leading, autos = len(self._patterns), [], []
         for own_u, own_inverse in zip(u[:, :, None], inverse, strict=True):

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from ...analyses.binned import Answer, Binned
 from ...averages.mixture import decimals, stacked
+from ...errors import counted
 from ...results.summary import Summary
 from ..numbers import draws_used, rounded
 from ..style import ORANGE
@@ -50,5 +51,5 @@ class BinnedSection(ReportSection[Answer]):
 
     def over_curve(self, axes: Axes, answer: Answer) -> None:
         errors = [np.subtract(answer["q50"], answer["q16"]), np.subtract(answer["q84"], answer["q50"])]
-        label = f"binned (68%, {answer['draws']} draw{'s' * (answer['draws'] > 1)})"
+        label = f"binned (68%, {counted(answer['draws'], 'draw')})"
         axes.errorbar(answer["angle_deg"], answer["q50"], errors, fmt="o", ms=4, lw=1.1, color=ORANGE, label=label)
