@@ -24,7 +24,7 @@ from scipy.linalg import block_diag, solve_triangular
 from scipy.stats import kstest
 
 import pta_harmonics
-from pta_harmonics.analyses.joint.samples import common_of
+from pta_harmonics.analyses.joint.answer import common_of
 from pta_harmonics.report.style import render
 
 ARRAY = {"positions": 20, "span_years": 15, "cadence_days": 14, "precision_ns": 400}

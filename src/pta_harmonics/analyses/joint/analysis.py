@@ -30,7 +30,7 @@ from ..methods.reweighting import require_known_chain
 from ..methods.trial import Base, Trial
 from .pilot import Pilot
 from .rounds import MOST_SAMPLES, first_samples, shortfall, usual_samples
-from .samples import Stored, by_reweighting, by_sampling, common_of, samples_of
+from .answer import Stored, by_reweighting, by_sampling, common_of, samples_of
 
 Held = Literal["zero", "hd"]
 #: Where sampling is possible, reweighting is given up after this many samples, or if a quantile's Monte Carlo error
