@@ -15,8 +15,7 @@ from pta_harmonics.analyses.correlations.quadrature import ln_mean_ratio
 from pta_harmonics.likelihood.amplitudes import Amplitudes, from_covariances
 from pta_harmonics.likelihood.bounded import MANY_MODES, Correlated
 from pta_harmonics.likelihood.extra import ExtraProcess
-from pta_harmonics.likelihood.family import Ratios
-from pta_harmonics.likelihood.harmonic import FEW
+from pta_harmonics.likelihood.family import FEW, Ratios
 from pta_harmonics.likelihood.plain import TOLERANCE, Eigenmodes, plain_ln_ratio
 from pta_harmonics.likelihood.simplex import Simplex
 from pta_harmonics.likelihood.together import ln_ratios_together

@@ -14,11 +14,13 @@ from ..numerics.linalg import Workspace
 from .amplitudes import Amplitudes
 from .bounded import Correlated
 from .extra import ExtraProcess
-from .harmonic import FEW, harmonic_ln_ratios
+from .harmonic import harmonic_ln_ratios
 from .plain import Eigenmodes
 
 #: A matrix with more rows than this takes longer to factorise than to make smaller.
 LARGE = 600
+#: Finding a draw's eigenmodes takes about as long as factorising harmonic.py's Ω_a for this many correlations.
+FEW = 6
 
 
 class Family(ABC):
@@ -151,12 +153,11 @@ class Ratios:
             return 0.0
         if harmonics * size > LARGE and harmonics > pulsars / 2:
             return self._whole(model.correlation).ln_ratio
-        return float(self.of_factors(model.first[None])[0])
+        return float(harmonic_ln_ratios(self.data_for(1), model.first[None], self.space)[0])
 
-    def of_factors(self, factors: np.ndarray) -> np.ndarray:
-        """ln R (S,) for each Y (S, N, H). The eigenmodes are used once they are worth finding."""
-        by_modes = len(factors) > FEW or "modes" in vars(self)
-        return harmonic_ln_ratios(self.modes if by_modes else self.amplitudes, factors, self.space)
+    def data_for(self, count: int) -> Amplitudes | Eigenmodes:
+        """The form of the draw that is quickest for that many correlations."""
+        return self.modes if count > FEW or "modes" in vars(self) else self.amplitudes
 
     def extra(self, correlation: np.ndarray, pattern: np.ndarray) -> ExtraProcess:
         """The response to a second process, beside a common one with that correlation."""

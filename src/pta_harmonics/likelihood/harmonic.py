@@ -22,8 +22,6 @@ from .plain import TOLERANCE, Eigenmodes
 LARGE = 300
 #: Correlations are taken a few at a time, so that their matrices together have about this many entries.
 ENTRIES = 500_000
-#: Finding a draw's eigenmodes takes about as long as factorising every Ω_a for this many correlations.
-FEW = 6
 
 
 class _Rescaled(NamedTuple):
@@ -36,8 +34,6 @@ class _Rescaled(NamedTuple):
 
 def harmonic_ln_ratios(data: Amplitudes | Eigenmodes, factors: np.ndarray, space: Workspace) -> np.ndarray:
     """ln R (S,) for each of the factors Y (S, N, H). All the rows of one Y have the same square, κ ≤ 1."""
-    if isinstance(data, Amplitudes) and len(factors) > FEW:
-        data = Eigenmodes.of(data)
     pulsars, n = data.x.shape if isinstance(data, Amplitudes) else data.y.shape
     step = max(ENTRIES // ((factors.shape[2] ** 2 + pulsars) * n**2), 1)
     return np.concatenate([_few(data, factors[start : start + step], space) for start in range(0, len(factors), step)])

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from ..sky.multipoles import ORF_SCALE, Sky, hd_coefficients
 from .bounded import Correlated
 from .family import LARGE, Family, Fixed, Ratios
+from .harmonic import harmonic_ln_ratios
 from .together import ln_ratios_together
 
 #: HD's multipoles hold this share between them. The rest is each pulsar's own term.
@@ -105,13 +106,13 @@ class Simplex(Family):
 
     def _one_by_one(self, ratios: Ratios, values: np.ndarray, rows: int) -> np.ndarray:
         if rows < ratios.amplitudes.x.size:
-            return ratios.of_factors(scaled_factors(self.sky.factors, values))
-        if rows > LARGE:
+            factors = scaled_factors(self.sky.factors, values)
+        elif rows > LARGE:
             return np.array([Correlated(ratios.modes, self.correlations(one_set)).ln_ratio for one_set in values])
-        # Any Γ is Y Yᵀ + (1 − κ) I, with 1 − κ its least eigenvalue and a column of Y for each of the others.
-        strengths, vectors = np.linalg.eigh(self.correlations(values))
-        factors = vectors[..., 1:] * np.sqrt(strengths[:, None, 1:] - strengths[:, None, :1])
-        return ratios.of_factors(factors)
+        else:  # Any Γ is Y Yᵀ + (1 − κ) I, with 1 − κ its least eigenvalue and a column of Y for each of the others.
+            strengths, vectors = np.linalg.eigh(self.correlations(values))
+            factors = vectors[..., 1:] * np.sqrt(strengths[:, None, 1:] - strengths[:, None, :1])
+        return harmonic_ln_ratios(ratios.data_for(len(values)), factors, ratios.space)
 
 
 def scaled_factors(factors: list[np.ndarray], shares: np.ndarray) -> np.ndarray:

@@ -1,38 +1,34 @@
 """The joint posterior of a set of c_l, marginalised over all the chain's parameters."""
 
-from dataclasses import replace
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
+from scipy.spatial import KDTree
 from scipy.special import logsumexp
 
 from ...errors import warn
-from ...errors.codes import Figures
 from ...estimators.coefficients import Fit
+from ...estimators.draws import common_columns
 from ...inputs.limits import Multipole
 from ...inputs.sections import Section, switch_or
-from ...likelihood.plain import TOLERANCE
-from ...likelihood.simplex import Simplex, prior_quantiles
-from ...montecarlo.chains import effective_samples
-from ...montecarlo.evidence import Evidence, Support, evidence, support
-from ...montecarlo.mixture import LEVELS, Quantiles, named, weighted_quantiles
+from ...likelihood.simplex import Simplex
 from ...montecarlo.samples import Samples
-from ...montecarlo.verdicts import Grounds, because, remedy
-from ...sky.multipoles import Sky, hd_coefficients
+from ...sky.multipoles import ORF_SCALE, Sky
 from ..base import Analysis, Facts, Foresight, Run, SampledCoefficients, Setup
-from ..methods.chains import CHAINS, band_error
+from ..methods.chains import band_error, sample_family
 from ..methods.choice import SAME, Asked, Chooser
 from ..methods.density import Frame
 from ..methods.foresight import Timer
-from ..methods.ladder import Climbed
+from ..methods.ladder import Ladder
 from ..methods.reweighting import require_known_chain
 from ..methods.trial import Base, Trial
+from .answer import Answer, Held, Stored, advice, judged, samples_of, summarised
 from .pilot import Pilot
-from .rounds import MOST_SAMPLES, first_samples, shortfall, usual_samples
-from .answer import Stored, by_reweighting, by_sampling, common_of, samples_of
+from .rounds import MOST_SAMPLES, Rounds, first_samples, usual_samples
 
-Held = Literal["zero", "hd"]
+#: Longer chains are thinned to about this many samples.
+MOST_KEPT = 8000
 #: Where sampling is possible, reweighting is given up after this many samples, or if a quantile's Monte Carlo error
 #: is over that many half-widths.
 PATIENCE, ROUGHEST = 30_000, 0.15
@@ -50,42 +46,6 @@ class JointSettings(Section):
         if self.multipoles and len(set(self.multipoles)) < len(self.multipoles):
             raise ValueError("multipoles lists an l twice")
         return self
-
-
-class Errors(Quantiles[list[float]]):
-    """Each quantile's error, and that of ln B."""
-
-    ln_bayes_factor: float
-
-
-class Parameter(Quantiles[float]):
-    """`monte_carlo_error` is that of the `mean`."""
-
-    mean: float
-    monte_carlo_error: float
-    median_error: float
-
-
-class Answer(Quantiles[list[float]], Evidence):
-    """docs/outputs.md describes these."""
-
-    l: list[int]
-    held: Held
-    expected: list[float]
-    upper_limit: list[float | None]
-    prior: Quantiles[float]
-    narrowing: list[float]
-    common: dict[str, Parameter]
-    conditional: bool
-    bands_reliable: bool
-    bands: Support
-    advice: str
-    method: str
-    reason: str
-    draws: int
-    samples: int
-    monte_carlo_error: Errors
-    integration_error: Errors
 
 
 class Joint(Analysis[bool | JointSettings, Stored, Answer]):
@@ -123,9 +83,9 @@ class Joint(Analysis[bool | JointSettings, Stored, Answer]):
             choice = chooser.after_trial(trial)
         if choice.method == "reweight":
             most = 0 if chooser.cannot_work(trial) else PATIENCE if chooser.may_sample else MOST_SAMPLES
-            stored = by_reweighting(run, pilot, base, most)
+            stored = _by_reweighting(run, pilot, base, most)
             if choice.rests_on_a_guess and _are_same(
-                stored, by_reweighting(run, pilot, base, min(most, PATIENCE), True)
+                stored, _by_reweighting(run, pilot, base, min(most, PATIENCE), True)
             ):
                 choice = choice.confirmed()
             stored["doubts"] = list(choice.doubts)
@@ -134,50 +94,18 @@ class Joint(Analysis[bool | JointSettings, Stored, Answer]):
             is_rough = (
                 len(stored["ln_base"]) > 1 and samples_of(stored).roughness(True, run.grounds.in_order) > ROUGHEST
             )
-            choice = chooser.after_reweighting(choice, [_judged(stored, run.grounds)[0]], is_rough)
+            choice = chooser.after_reweighting(choice, [judged(stored, run.grounds)[0]], is_rough)
         if choice.method == "sample":
-            stored = by_sampling(run, frame, simplex)
+            stored = _by_sampling(run, frame, simplex)
         stored["method"], stored["reason"], stored["by_sampling"] = choice.method, choice.reason, chooser.by_sampling
         return stored
 
     def review(self, stored: Stored, facts: Facts) -> None:
-        if advice := _advice(stored, *_judged(stored, facts.grounds), facts.grounds):
-            warn("unreliable-posterior", advice)
+        if message := advice(stored, *judged(stored, facts.grounds), facts.grounds):
+            warn("unreliable-posterior", message)
 
     def answer(self, stored: Stored, facts: Facts) -> Answer:
-        samples, (over_curn, bands) = samples_of(stored), _judged(stored, facts.grounds)
-        is_chain = "ladder" in stored
-        in_order = facts.in_order or is_chain
-        errors = Errors(**named(samples.quantile_errors(True, in_order)), ln_bayes_factor=over_curn["ln_error"])
-        integration = Errors(**named(samples.quantile_errors(False)), ln_bayes_factor=samples.ln_integration_error)
-        prior = prior_quantiles(stored["l"], bool(stored["held_hd"]), LEVELS)
-        return Answer(
-            l=stored["l"].tolist(),
-            held="hd" if stored["held_hd"] else "zero",
-            expected=hd_coefficients(stored["l"]).tolist(),
-            **named(samples.quantiles),
-            upper_limit=[
-                float(limit) if _reaches_zero(values, samples.weights) else None
-                for values, limit in zip(samples.values.T, samples.quantiles[-1], strict=True)
-            ],
-            prior=named(prior),
-            narrowing=((prior[3] - prior[1]) / np.maximum(samples.quantiles[3] - samples.quantiles[1], 1e-9)).tolist(),
-            **over_curn,
-            common={
-                str(name): _parameter(replace(samples, values=values[:, None]), in_order)
-                for name, values in zip(stored["common_names"], common_of(stored).T, strict=True)
-            },
-            conditional=len(samples.ln_base) == 1,
-            bands_reliable=bands["reliable"],
-            bands=bands,
-            advice=_advice(stored, over_curn, bands, facts.grounds),
-            method=stored.get("method", "reweight"),
-            reason=stored.get("reason", ""),
-            draws=len(samples.ln_base),
-            samples=len(samples.draw),
-            monte_carlo_error=errors,
-            integration_error=errors if is_chain else integration,
-        )
+        return summarised(stored, facts)
 
     def sampled(self, stored: Stored, facts: Facts) -> SampledCoefficients:
         self.review(stored, facts)
@@ -209,6 +137,42 @@ def _trial(run: Run, frame: Frame, simplex: Simplex) -> tuple[Pilot, Base, Trial
     return pilot, base, trial
 
 
+def _by_reweighting(run: Run, pilot: Pilot, base: Base, most: int, still: bool = False) -> Stored:
+    """From up to about `most` samples of the shares at the run's draws. With `still`, those are not shifted."""
+    (usable, ln_base, gain), shift = base.at_all_draws(still), pilot.shifter.shift.unless(still)
+    samples, kept = Rounds(run, pilot.simplex, pilot.proposal, shift, usable, ln_base, gain).take(most)
+    draw = usable[kept][samples.draw]
+    stored = _stored(run, pilot.simplex, samples, draw)
+    if shift.moves:
+        moved = shift.frame.moved(run.draws["parameters"][draw], shift.offsets(ORF_SCALE * samples.values))
+        _add_moved(stored, run, shift.frame.columns, moved)
+    return stored
+
+
+def _by_sampling(run: Run, frame: Frame, simplex: Simplex) -> Stored:
+    """From new chains, and a ladder from the user's chain to them."""
+    name, size = "the c_l", len(run.setup.model.parameters.columns)
+    chains, converged = sample_family(run, simplex, name, band_error(run))
+    ladder = Ladder(run, frame)
+    top = ladder.join(chains, name)
+    ladder.refine(ladder.curn, top, name)
+
+    step = 1 + chains.kept[..., 0].size // MOST_KEPT
+    numbers, shares = np.hsplit(np.concatenate(chains.kept[:, ::step]), [size])
+    draws, columns = run.draws["parameters"], chains.shared[chains.shared < size]
+    columns = columns if len(columns) else np.arange(size)
+    scale = np.maximum(draws[:, columns].std(axis=0), 1e-300)
+    draw = KDTree(draws[:, columns] / scale).query(numbers[:, columns] / scale)[1]
+    _, place, counts = np.unique(draw, return_inverse=True, return_counts=True)
+    ladder_numbers = ladder.between(ladder.curn, top)
+    ln_terms = ladder_numbers.ln_bayes_factor - np.log(counts[place])
+    stored = _stored(run, simplex, Samples(shares / ORF_SCALE, place, ln_terms, np.log(counts)), draw)
+    _add_moved(stored, run, np.arange(size), numbers)
+    stored["weight"], stored["ladder"] = np.full(len(draw), 1 / len(draw)), np.array(ladder_numbers)
+    stored["doubts"] = stored["band_doubts"] = ["unconverged"] * (not converged)
+    return stored
+
+
 def _are_same(first: Stored, second: Stored) -> bool:
     (ours, ln_ours), (theirs, ln_theirs) = (
         (samples.quantiles, logsumexp(samples.ln_base + samples.ln_ratios) - logsumexp(samples.ln_base))
@@ -217,44 +181,28 @@ def _are_same(first: Stored, second: Stored) -> bool:
     return bool(np.all(abs(ours - theirs) < SAME * (ours[3] - ours[1]) / 2) and abs(ln_ours - ln_theirs) < SAME)
 
 
-def _judged(stored: Stored, grounds: Grounds) -> tuple[Evidence, Support]:
-    """The Bayes factor over CURN with its verdict, and what the bands rest on."""
-    doubts, band_doubts = list(stored.get("doubts", ())), list(stored.get("band_doubts", ()))
-    if "ladder" in stored:
-        effective = float(effective_samples(np.split(stored["c"], CHAINS)).min())
-        bands = Support(effective_draws=effective, pareto_k=None, **grounds.verdict(Figures.POSTERIORS, band_doubts))
-        return Climbed(*stored["ladder"]).evidence(grounds, doubts), bands
-    samples, grounds = samples_of(stored), grounds.of(np.unique(stored["draw"]))
-    least_error, rough = max(samples.ln_integration_error, TOLERANCE), ["rough-integral"] * (shortfall(samples) > 1)
-    return (
-        evidence(samples.ln_base, samples.ln_ratios, least_error, grounds, rough + doubts),
-        support(samples.ln_base + samples.ln_ratios, grounds, rough + band_doubts),
+def _stored(run: Run, simplex: Simplex, samples: Samples, draw: np.ndarray) -> Stored:
+    draws, columns = run.draws, run.setup.model.parameters.columns
+    common = common_columns(columns, run.setup.model.array.names)
+    return Stored(
+        l=simplex.sky.multipoles,
+        held_hd=np.array(simplex.held_hd),
+        c=samples.values,
+        weight=samples.weights,
+        draw=draw,
+        chain=draws["chain"][draw],
+        row=draws["row"][draw],
+        ln_terms=samples.ln_terms,
+        ln_base=samples.ln_base,
+        common_names=[columns[place] for place in common],
+        common=draws["parameters"][np.ix_(np.unique(draw), np.array(common, int))],
     )
 
 
-def _reaches_zero(values: np.ndarray, weights: np.ndarray) -> bool:
-    """Whether the density at zero is over e⁻² of its peak, as that of a Gaussian is within 2 σ."""
-    end = float(weighted_quantiles(values, weights, 0.99))
-    density = np.histogram(values, 25, (0, end), weights=weights)[0]
-    return bool(density[0] > np.exp(-2) * density.max())
-
-
-def _parameter(samples: Samples, in_order: bool) -> Parameter:
-    """From samples with that one value."""
-    return Parameter(
-        **named(samples.quantiles[:, 0]),
-        mean=float(samples.weights @ samples.values[:, 0]),
-        monte_carlo_error=float(samples.mean_errors(in_order)[0]),
-        median_error=float(samples.quantile_errors(True, in_order)[LEVELS.index(0.5), 0]),
-    )
-
-
-def _advice(stored: Stored, over_curn: Evidence, bands: Support, grounds: Grounds) -> str:
-    """Why the answer is unreliable and what to do, or nothing."""
-    if over_curn["reliable"]:
-        return ""
-    what, doubts = "The joint posterior", bands["doubts"]
-    if bands["reliable"]:
-        what, doubts = "The joint posterior's Bayes factor", over_curn["doubts"]
-    what_to_do = remedy(doubts, grounds.spare_rows, stored.get("by_sampling", ""))
-    return f"{what} is unreliable, because {because(doubts)}. {what_to_do}"
+def _add_moved(stored: Stored, run: Run, columns: np.ndarray, moved: np.ndarray) -> None:
+    model, numbers = run.setup.model, run.draws["parameters"][stored["draw"]]
+    numbers[:, columns] = moved
+    stored["moved_columns"], stored["moved"] = columns, moved
+    stored["moved_common"] = numbers[:, common_columns(model.parameters.columns, model.array.names)]
+    if model.common.amplitude:
+        stored["log10_A"] = model.parameters.column(model.common.amplitude, numbers)

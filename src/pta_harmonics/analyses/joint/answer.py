@@ -1,24 +1,25 @@
-"""The joint posterior's samples as results.h5 keeps them, from either method."""
+"""What the joint posterior keeps in results.h5, from either method, and its entry in summary.json."""
 
-from typing import NotRequired, TypedDict
+from dataclasses import replace
+from typing import Literal, NotRequired, TypedDict
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from ...estimators.draws import common_columns
-from ...likelihood.simplex import Simplex
+from ...errors.codes import Figures
+from ...likelihood.plain import TOLERANCE
+from ...likelihood.simplex import prior_quantiles
+from ...montecarlo.chains import effective_samples
+from ...montecarlo.evidence import Evidence, Support, evidence, support
+from ...montecarlo.mixture import LEVELS, Quantiles, named, weighted_quantiles
 from ...montecarlo.samples import Samples
-from ...sky.multipoles import ORF_SCALE
-from ..base import Run
-from ..methods.chains import band_error, sample_family
-from ..methods.density import Frame
-from ..methods.ladder import Ladder
-from ..methods.trial import Base
-from .pilot import Pilot
-from .rounds import Rounds
+from ...montecarlo.verdicts import Grounds, because, remedy
+from ...sky.multipoles import hd_coefficients
+from ..base import Facts
+from ..methods.chains import CHAINS
+from ..methods.ladder import Climbed
+from .rounds import shortfall
 
-#: Longer chains are thinned to about this many samples.
-MOST_KEPT = 8000
+Held = Literal["zero", "hd"]
 
 
 class Stored(TypedDict):
@@ -56,40 +57,76 @@ class Stored(TypedDict):
     ladder: NotRequired[np.ndarray]
 
 
-def by_reweighting(run: Run, pilot: Pilot, base: Base, most: int, still: bool = False) -> Stored:
-    """From up to about `most` samples of the shares at the run's draws. With `still`, those are not shifted."""
-    (usable, ln_base, gain), shift = base.at_all_draws(still), pilot.shifter.shift.unless(still)
-    samples, kept = Rounds(pilot, shift, run, usable, ln_base, gain).take(most)
-    draw = usable[kept][samples.draw]
-    stored = _stored(run, pilot.simplex, samples, draw)
-    if shift.moves:
-        moved = shift.frame.moved(run.draws["parameters"][draw], shift.offsets(ORF_SCALE * samples.values))
-        _add_moved(stored, run, shift.frame.columns, moved)
-    return stored
+class Errors(Quantiles[list[float]]):
+    """Each quantile's error, and that of ln B."""
+
+    ln_bayes_factor: float
 
 
-def by_sampling(run: Run, frame: Frame, simplex: Simplex) -> Stored:
-    """From new chains, and a ladder from the user's chain to them."""
-    name, size = "the c_l", len(run.setup.model.parameters.columns)
-    chains, converged = sample_family(run, simplex, name, band_error(run))
-    ladder = Ladder(run, frame)
-    top = ladder.join(chains, name)
-    ladder.refine(ladder.curn, top, name)
+class Parameter(Quantiles[float]):
+    """`monte_carlo_error` is that of the `mean`."""
 
-    step = 1 + chains.kept[..., 0].size // MOST_KEPT
-    numbers, shares = np.hsplit(np.concatenate(chains.kept[:, ::step]), [size])
-    draws, columns = run.draws["parameters"], chains.shared[chains.shared < size]
-    columns = columns if len(columns) else np.arange(size)
-    scale = np.maximum(draws[:, columns].std(axis=0), 1e-300)
-    draw = KDTree(draws[:, columns] / scale).query(numbers[:, columns] / scale)[1]
-    _, place, counts = np.unique(draw, return_inverse=True, return_counts=True)
-    ladder_numbers = ladder.between(ladder.curn, top)
-    ln_terms = ladder_numbers.ln_bayes_factor - np.log(counts[place])
-    stored = _stored(run, simplex, Samples(shares / ORF_SCALE, place, ln_terms, np.log(counts)), draw)
-    _add_moved(stored, run, np.arange(size), numbers)
-    stored["weight"], stored["ladder"] = np.full(len(draw), 1 / len(draw)), np.array(ladder_numbers)
-    stored["doubts"] = stored["band_doubts"] = ["unconverged"] * (not converged)
-    return stored
+    mean: float
+    monte_carlo_error: float
+    median_error: float
+
+
+class Answer(Quantiles[list[float]], Evidence):
+    """docs/outputs.md describes these."""
+
+    l: list[int]
+    held: Held
+    expected: list[float]
+    upper_limit: list[float | None]
+    prior: Quantiles[float]
+    narrowing: list[float]
+    common: dict[str, Parameter]
+    conditional: bool
+    bands_reliable: bool
+    bands: Support
+    advice: str
+    method: str
+    reason: str
+    draws: int
+    samples: int
+    monte_carlo_error: Errors
+    integration_error: Errors
+
+
+def summarised(stored: Stored, facts: Facts) -> Answer:
+    samples, (over_curn, bands) = samples_of(stored), judged(stored, facts.grounds)
+    is_chain = "ladder" in stored
+    in_order = facts.in_order or is_chain
+    errors = Errors(**named(samples.quantile_errors(True, in_order)), ln_bayes_factor=over_curn["ln_error"])
+    integration = Errors(**named(samples.quantile_errors(False)), ln_bayes_factor=samples.ln_integration_error)
+    prior = prior_quantiles(stored["l"], bool(stored["held_hd"]), LEVELS)
+    return Answer(
+        l=stored["l"].tolist(),
+        held="hd" if stored["held_hd"] else "zero",
+        expected=hd_coefficients(stored["l"]).tolist(),
+        **named(samples.quantiles),
+        upper_limit=[
+            float(limit) if _reaches_zero(values, samples.weights) else None
+            for values, limit in zip(samples.values.T, samples.quantiles[-1], strict=True)
+        ],
+        prior=named(prior),
+        narrowing=((prior[3] - prior[1]) / np.maximum(samples.quantiles[3] - samples.quantiles[1], 1e-9)).tolist(),
+        **over_curn,
+        common={
+            str(name): _parameter(replace(samples, values=values[:, None]), in_order)
+            for name, values in zip(stored["common_names"], common_of(stored).T, strict=True)
+        },
+        conditional=len(samples.ln_base) == 1,
+        bands_reliable=bands["reliable"],
+        bands=bands,
+        advice=advice(stored, over_curn, bands, facts.grounds),
+        method=stored.get("method", "reweight"),
+        reason=stored.get("reason", ""),
+        draws=len(samples.ln_base),
+        samples=len(samples.draw),
+        monte_carlo_error=errors,
+        integration_error=errors if is_chain else integration,
+    )
 
 
 def samples_of(stored: Stored) -> Samples:
@@ -108,28 +145,44 @@ def _places(stored: Stored) -> np.ndarray:
     return np.unique(stored["draw"], return_inverse=True)[1]
 
 
-def _stored(run: Run, simplex: Simplex, samples: Samples, draw: np.ndarray) -> Stored:
-    draws, columns = run.draws, run.setup.model.parameters.columns
-    common = common_columns(columns, run.setup.model.array.names)
-    return Stored(
-        l=simplex.sky.multipoles,
-        held_hd=np.array(simplex.held_hd),
-        c=samples.values,
-        weight=samples.weights,
-        draw=draw,
-        chain=draws["chain"][draw],
-        row=draws["row"][draw],
-        ln_terms=samples.ln_terms,
-        ln_base=samples.ln_base,
-        common_names=[columns[place] for place in common],
-        common=draws["parameters"][np.ix_(np.unique(draw), np.array(common, int))],
+def judged(stored: Stored, grounds: Grounds) -> tuple[Evidence, Support]:
+    """The Bayes factor over CURN with its verdict, and what the bands rest on."""
+    doubts, band_doubts = list(stored.get("doubts", ())), list(stored.get("band_doubts", ()))
+    if "ladder" in stored:
+        effective = float(effective_samples(np.split(stored["c"], CHAINS)).min())
+        bands = Support(effective_draws=effective, pareto_k=None, **grounds.verdict(Figures.POSTERIORS, band_doubts))
+        return Climbed(*stored["ladder"]).evidence(grounds, doubts), bands
+    samples, grounds = samples_of(stored), grounds.of(np.unique(stored["draw"]))
+    least_error, rough = max(samples.ln_integration_error, TOLERANCE), ["rough-integral"] * (shortfall(samples) > 1)
+    return (
+        evidence(samples.ln_base, samples.ln_ratios, least_error, grounds, rough + doubts),
+        support(samples.ln_base + samples.ln_ratios, grounds, rough + band_doubts),
     )
 
 
-def _add_moved(stored: Stored, run: Run, columns: np.ndarray, moved: np.ndarray) -> None:
-    model, numbers = run.setup.model, run.draws["parameters"][stored["draw"]]
-    numbers[:, columns] = moved
-    stored["moved_columns"], stored["moved"] = columns, moved
-    stored["moved_common"] = numbers[:, common_columns(model.parameters.columns, model.array.names)]
-    if model.common.amplitude:
-        stored["log10_A"] = model.parameters.column(model.common.amplitude, numbers)
+def _reaches_zero(values: np.ndarray, weights: np.ndarray) -> bool:
+    """Whether the density at zero is over e⁻² of its peak, as that of a Gaussian is within 2 σ."""
+    end = float(weighted_quantiles(values, weights, 0.99))
+    density = np.histogram(values, 25, (0, end), weights=weights)[0]
+    return bool(density[0] > np.exp(-2) * density.max())
+
+
+def _parameter(samples: Samples, in_order: bool) -> Parameter:
+    """From samples with that one value."""
+    return Parameter(
+        **named(samples.quantiles[:, 0]),
+        mean=float(samples.weights @ samples.values[:, 0]),
+        monte_carlo_error=float(samples.mean_errors(in_order)[0]),
+        median_error=float(samples.quantile_errors(True, in_order)[LEVELS.index(0.5), 0]),
+    )
+
+
+def advice(stored: Stored, over_curn: Evidence, bands: Support, grounds: Grounds) -> str:
+    """Why the answer is unreliable and what to do, or nothing."""
+    if over_curn["reliable"]:
+        return ""
+    what, doubts = "The joint posterior", bands["doubts"]
+    if bands["reliable"]:
+        what, doubts = "The joint posterior's Bayes factor", over_curn["doubts"]
+    what_to_do = remedy(doubts, grounds.spare_rows, stored.get("by_sampling", ""))
+    return f"{what} is unreliable, because {because(doubts)}. {what_to_do}"

@@ -1,47 +1,19 @@
 """A short trial of reweighting at a few draws. It finds where the shares lie, and how the draws must be shifted."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ...execution.work import ModelTask, Work
 from ...likelihood.simplex import Simplex
 from ...montecarlo.weights import resampled
 from ..base import Run
 from ..methods.density import Frame
-from ..methods.shift import MOST_IMPROVEMENTS, Shift, Shifter, Weigher
+from ..methods.shift import MOST_IMPROVEMENTS, Shift, Shifter
 from .proposal import Proposal, tempered
+from .rounds import SharesAtDraw
 
 #: A pilot round has this many tasks, and there are at most that many rounds for each shift.
 PILOT_TASKS, MOST_PILOTS = 8, 30
 #: The shift must suit shares that are as far out in the proposal as this.
 TAIL = 0.02
-
-
-@dataclass(frozen=True, eq=False)
-class SharesAtDraw(ModelTask):
-    """The ln weights of each task's own samples of the proposal. Zeros fill them up to the largest of the `sizes`."""
-
-    simplex: Simplex
-    shift: Shift
-    proposal: Proposal
-    seed: int
-    sizes: np.ndarray
-
-    def cuts(self, indices: np.ndarray) -> np.ndarray:
-        """Those of the tasks with these indices, one task's after another."""
-        ends = np.cumsum(self.sizes)
-        numbers = np.concatenate([np.arange(ends[index] - self.sizes[index], ends[index]) for index in indices])
-        return self.proposal.take(np.repeat(indices, self.sizes[indices])).cuts(self.seed, numbers)
-
-    @property
-    def content(self) -> list[np.ndarray]:
-        return [*self.shift.content, self.proposal.alpha, self.proposal.beta, np.append(self.seed, self.sizes)]
-
-    def __call__(self, work: Work, draw: np.ndarray, index: int) -> dict[str, np.ndarray]:
-        shares = self.simplex.from_cuts(self.cuts(np.array([index])))
-        ln_ratios = Weigher(work, self.shift.frame, draw).ln_weights(self.shift, shares)
-        return {"ln_ratios": np.append(ln_ratios, np.zeros(self.sizes.max() - len(shares)))}
 
 
 class Pilot:

@@ -14,13 +14,13 @@ from itertools import count
 import numpy as np
 from scipy.special import softmax
 
+from ...execution.work import ModelTask, Work
 from ...likelihood.simplex import Simplex
 from ...montecarlo.precision import effective_size
 from ...montecarlo.samples import Samples
 from ...sky.multipoles import ORF_SCALE
 from ..base import Run
-from ..methods.shift import Shift
-from .pilot import Pilot, SharesAtDraw
+from ..methods.shift import Shift, Weigher
 from .proposal import Proposal
 
 #: The targets for the integration error: of any quantile, in half-widths of the 68% band, and of ln B.
@@ -46,6 +46,36 @@ CHEAP_ROWS = 300
 
 
 @dataclass(frozen=True, eq=False)
+class SharesAtDraw(ModelTask):
+    """The ln weights of each task's own samples of the proposal. Zeros fill them up to the largest of the `sizes`."""
+
+    simplex: Simplex
+    shift: Shift
+    proposal: Proposal
+    seed: int
+    sizes: np.ndarray
+
+    def cuts(self, indices: np.ndarray) -> np.ndarray:
+        """Those of the tasks with these indices, one task's after another."""
+        ends = np.cumsum(self.sizes)
+        numbers = np.concatenate([np.arange(ends[index] - self.sizes[index], ends[index]) for index in indices])
+        return self.proposal.take(np.repeat(indices, self.sizes[indices])).cuts(self.seed, numbers)
+
+    @property
+    def content(self) -> list[np.ndarray]:
+        return [*self.shift.content, self.proposal.alpha, self.proposal.beta, np.append(self.seed, self.sizes)]
+
+    def __call__(self, work: Work, draw: np.ndarray, index: int) -> dict[str, np.ndarray]:
+        shares = self.simplex.from_cuts(self.cuts(np.array([index])))
+        weigher = Weigher(work, self.shift.frame, draw)
+        if self.shift.moves:  # The draw moves with the shares, so the model is evaluated again for each set of them.
+            ln_ratios = weigher.ln_weights(self.shift, shares)
+        else:
+            ln_ratios = self.simplex.ln_ratios(weigher.ratios, shares)
+        return {"ln_ratios": np.append(ln_ratios, np.zeros(self.sizes.max() - len(shares)))}
+
+
+@dataclass(frozen=True, eq=False)
 class _Round:
     """The `cuts` (S, L) that were taken from a `proposal`, the index of each one's `draw`, and its ln R."""
 
@@ -59,9 +89,11 @@ class _Round:
 class Rounds:
     """Samples at the `usable` draws of a run, which `ln_base` (D,) makes a sample of the CURN posterior."""
 
-    pilot: Pilot
-    shift: Shift
     run: Run
+    simplex: Simplex
+    #: That of the first round.
+    proposal: Proposal
+    shift: Shift
     usable: np.ndarray
     ln_base: np.ndarray
     #: What must be taken from each draw's ln R, if its `ln_base` is that of a shifted draw.
@@ -87,8 +119,8 @@ class Rounds:
 
         No further round starts once there are `most` samples.
         """
-        draws, each = len(self.ln_base), first_samples(self.pilot.simplex, self.shift, self.run)
-        counts, proposal = np.full(draws, each), self.pilot.proposal
+        draws, each = len(self.ln_base), first_samples(self.simplex, self.shift, self.run)
+        counts, proposal = np.full(draws, each), self.proposal
         if each == 1 and most:
             counts = np.bincount(np.linspace(0, draws - 1, FIRST_DRAWS).astype(int))
         rounds, tried = [], np.zeros(draws, int)
@@ -115,7 +147,7 @@ class Rounds:
         tasks = -(-counts // LARGEST_TASK)
         chosen = np.repeat(np.arange(len(counts)), tasks)
         sizes = -(-counts[chosen] // tasks[chosen])
-        task = SharesAtDraw(self.pilot.simplex, self.shift, proposal.take(chosen), number, sizes)
+        task = SharesAtDraw(self.simplex, self.shift, proposal.take(chosen), number, sizes)
         ledger = self.run.evaluate(f"round {number}", task, self.usable[chosen], *task.content)
         good = ledger.good
         ln_ratios = ledger.arrays()["ln_ratios"][np.arange(sizes.max()) < sizes[good, None]]
@@ -130,17 +162,15 @@ class Rounds:
 
     def _pooled(self, rounds: list[_Round]) -> tuple[Samples, np.ndarray]:
         """All samples, and the draws that have any. A draw's count as coming from the mixture of its proposals."""
-        cuts, draw = (
-            np.vstack([each_round.cuts for each_round in rounds]),
-            np.concatenate([each_round.draw for each_round in rounds]),
-        )
+        cuts = np.vstack([each_round.cuts for each_round in rounds])
+        draw = np.concatenate([each_round.draw for each_round in rounds])
         density = sum(
             np.bincount(each_round.draw, minlength=len(self.ln_base))[draw]
             * each_round.proposal.take(draw).over_prior(cuts)
             for each_round in rounds
         )
         ln_terms = np.concatenate([each_round.ln_ratios for each_round in rounds]) - np.log(density) - self.gain[draw]
-        values, (kept, place) = self.pilot.simplex.from_cuts(cuts) / ORF_SCALE, np.unique(draw, return_inverse=True)
+        values, (kept, place) = self.simplex.from_cuts(cuts) / ORF_SCALE, np.unique(draw, return_inverse=True)
         return Samples(values, place, ln_terms, self.ln_base[kept]), kept
 
     def _foretold(self, samples: Samples, kept: np.ndarray) -> np.ndarray:

@@ -6,8 +6,8 @@ from typing import cast
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...analyses.joint.analysis import Answer, Joint
-from ...analyses.joint.answer import Stored, common_of
+from ...analyses.joint.analysis import Joint
+from ...analyses.joint.answer import Answer, Stored, common_of
 from ...errors import listing
 from ...likelihood.simplex import room
 from ...montecarlo.mixture import stacked, weighted_quantiles
