@@ -59,7 +59,7 @@ def cases(path: Path, sizes: list[int], count: int, seed: int) -> Iterator[tuple
         )
         if number % 2:
             modes = all_modes(amplitudes)
-            y = ModeCovariance(modes, Sky(positions, np.arange(0)).hd).simulate(1, rng)
+            y = ModeCovariance(modes, Sky(positions).hd).simulate(1, rng)
             amplitudes = Amplitudes(modes.spread(y)[:, 0], amplitudes.Q)
         yield kind, positions, amplitudes
 

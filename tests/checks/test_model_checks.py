@@ -40,7 +40,7 @@ def dense_likelihoods(products, amplitudes):
     """ln L under CURN and HD, from the whole array's covariance at once."""
     year, f = 365.25 * 86400, products.frequencies
     gram, overlaps = block_diag(*products.FNF), products.FNr.ravel()
-    hd = Sky(products.array.positions, np.arange(0)).hd
+    hd = Sky(products.array.positions).hd
     found = {"curn": [], "hd": []}
     for amplitude in amplitudes:
         phi = np.repeat(10 ** (2 * amplitude) / (12 * np.pi**2) * year**3 * (f * year) ** -study.GAMMA * f[0], 2)

@@ -38,7 +38,7 @@ def enterprise_chain(pta, folder):
 def test_an_unusual_number_of_frequencies_and_the_correlation_are_matched(tmp_path, correlation):
     project = Project(tmp_path, components=12, log10_A=-14)
     ln_likelihood, _, positions = brute.products_likelihood(project.products, 7)
-    matrix = np.eye(10) + (correlation == "hd") * Sky(positions, np.arange(0)).hd
+    matrix = np.eye(10) + (correlation == "hd") * Sky(positions).hd
     write_ptmcmc(
         project.chain, project.rows, NAMES, lnlike=[ln_likelihood(A, gamma, matrix) for gamma, A in project.rows]
     )

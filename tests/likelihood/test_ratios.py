@@ -97,7 +97,7 @@ def test_ratios_that_are_found_together_keep_the_tolerance(loudness, slope, exce
 @pytest.mark.parametrize(("loudness", "slope", "excess"), [(0, 2, 0), (1, 3, 0), (1, 3, 1.5), (4, 5, 0)])
 def test_a_second_process_keeps_the_tolerance_when_modes_are_left_out(loudness, slope, excess):
     positions, amplitudes = uneven(1, loudness, slope, excess)
-    modes, hd = Eigenmodes.of(amplitudes), Sky(positions, np.arange(0)).hd
+    modes, hd = Eigenmodes.of(amplitudes), Sky(positions).hd
     fast, exact = Correlated(modes, hd), Correlated(modes, hd, 0)
     assert MANY_MODES < len(fast.strong) < len(exact.strong)
     shapes, powers = np.array([amplitudes.phi, np.ones(24)]), np.logspace(-3, 8, 12)
@@ -158,7 +158,7 @@ def test_against_enterprises_hd_with_a_monopole(psrs):
     ratio, point, amplitudes, model = against_enterprise(
         psrs, zoo.common(True), correlated(utils.monopole_orf(), "clock")
     )
-    first = Correlated(Eigenmodes.of(amplitudes), Sky(model.array.positions, np.arange(0)).hd)
+    first = Correlated(Eigenmodes.of(amplitudes), Sky(model.array.positions).hd)
     shape = np.repeat(powerlaw(model.common.frequencies, point["clock_log10_A"], point["clock_gamma"]), 2)
     gain = ExtraProcess(first, np.ones((5, 1)), amplitudes.phi).ln_ratios(shape[None], np.ones(1))
     assert first.ln_ratio + gain.item() == pytest.approx(ratio, abs=1e-3)  # Its monopole has 1.00001 on the diagonal.

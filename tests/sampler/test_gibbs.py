@@ -59,7 +59,7 @@ def small(tmp_path_factory):
     path = project.write(model={"pulsars": own, "fixed": {"gw_gamma": 13 / 3}}, posterior={"chain": "chain.h5"})
     config = load(Config, path, "")
     model = load_model(config.data, config.model).model
-    hd = Sky(model.array.positions, np.arange(0)).hd
+    hd = Sky(model.array.positions).hd
     grid = np.reshape(np.meshgrid(np.arange(-15.96, -13, 0.08), np.arange(-14.6, -13.7, 0.03)), (2, -1)).T
     ln_curn, ln_ratio = np.empty((2, len(grid)))
     for index, draw in enumerate(grid):

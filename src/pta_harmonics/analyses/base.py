@@ -22,10 +22,12 @@ from ..execution.loop import Ledger, Loop, Stage
 from ..execution.work import ModelTask, Task
 from ..inputs.limits import Solver, draw_memory
 from ..inputs.sections import Section
+from ..likelihood.family import Fixed
 from ..models.model import Correlation, Model
 from ..models.priors import Priors
 from ..montecarlo.verdicts import Grounds, Verdict
 from ..montecarlo.weights import evenly_by_weight
+from ..sky.multipoles import Sky
 
 #: Without `subsample`, an analysis uses between these many draws: the most, unless they are slow.
 LEAST_SUBSAMPLE, MOST_SUBSAMPLE = 40, 200
@@ -66,6 +68,19 @@ class Setup:
         """It changes whenever the priors or the seed do, and is empty if nothing can be sampled."""
         return self.priors.digest and f"{self.priors.digest} {self.seed}"
 
+    @cached_property
+    def hd(self) -> Fixed:
+        return Fixed(Sky(self.model.array.positions).hd)
+
+    @cached_property
+    def curn(self) -> Fixed:
+        return Fixed(np.zeros((len(self.model.array),) * 2))
+
+    @property
+    def of_chain(self) -> Fixed:
+        """Whichever of those two the chain sampled."""
+        return self.hd if self.correlation == "hd" else self.curn
+
     @property
     def is_large(self) -> bool:
         """Whether the array is so much larger than today's that its draws are slow."""
@@ -87,6 +102,18 @@ class Setup:
         """The bytes that a solver may need for one draw, by default for the estimator's own multipoles."""
         patterns = patterns or int(self.estimator.fit.multipoles.max()) + 1
         return draw_memory(len(self.model.array), self.model.common.size // 2, patterns, solver, self.kept)
+
+    def ln_base_weights(self, chain_weights: np.ndarray, ln_hd_over_curn: np.ndarray) -> np.ndarray:
+        """The logarithms of the weights that make the chain's draws a sample of the CURN posterior."""
+        return np.log(chain_weights) - (ln_hd_over_curn if self.correlation == "hd" else 0)
+
+    def require_known_chain(self, name: str) -> None:
+        if self.correlation == "other":
+            raise InputError(
+                f"analyses.{name} divides by the likelihood that the chain sampled, which it knows only for CURN and"
+                " HD. This model has other correlations. Sample it with an uncorrelated or an HD common process, or"
+                f" turn {name} off."
+            )
 
     def require_fourier_basis(self, name: str) -> None:
         if self.model.common.frequencies is None:
@@ -220,7 +247,8 @@ class Analysis(ABC, Generic[Setting, Stored, Answer]):
 
     #: Its key in the `analyses` block, in results.h5 and in summary.json.
     name: str
-    #: The type of that key's value in a config. The default, false, leaves the analysis out.
+    #: The type of that key's value in a config. The default, false, leaves the analysis out. For a `Section`, true
+    #: stands for all its defaults.
     setting: Any = bool
     #: The keys of `SharedSettings` that change its numbers.
     shared: tuple[str, ...] = ("subsample",)

@@ -12,7 +12,6 @@ from ..estimators.draws import diagonals
 from ..estimators.estimator import Estimator, Fiducial
 from ..estimators.patterns import project_on_patterns
 from ..estimators.projection import project_uncorrelated
-from ..inputs.limits import Solver
 from ..likelihood.amplitudes import Amplitudes
 from ..montecarlo.mixture import Quantiles, bands, mixture_covariance
 from ..montecarlo.precision import median_error
@@ -76,7 +75,7 @@ class Binned(Analysis[Bins, Stored, Answer]):
         if _bin_count(setting, setup) > _pair_count(setup):
             raise InputError(f"analyses.binned asks for more bins than the {_pair_count(setup)} pairs. Lower it.")
         if isinstance(setting, list):
-            masks = angular_bins(Sky(setup.model.array.positions, np.arange(0)), setting)
+            masks = angular_bins(Sky(setup.model.array.positions), setting)
             for index in np.flatnonzero(~masks.any(axis=(1, 2))):
                 raise InputError(
                     f"analyses.binned: no pair of pulsars is between {setting[index]:g} and {setting[index + 1]:g}"
@@ -84,16 +83,23 @@ class Binned(Analysis[Bins, Stored, Answer]):
                 )
 
     def memory(self, setting: Bins, setup: Setup) -> float:
-        return setup.draw_memory(_solver(setup), _bin_count(setting, setup))
+        return setup.draw_memory(setup.estimator.solver_among("patterns", "exact"), _bin_count(setting, setup))
 
     def workloads(self, setting: Bins, setup: Setup, draws: int) -> list[Workload]:
         draws = min(setup.subsample(), draws)
-        return [Workload(partial(in_bins, _bin_count(setting, setup)), draws, draws, _solver(setup))]
+        return [
+            Workload(
+                partial(in_bins, _bin_count(setting, setup)),
+                draws,
+                draws,
+                setup.estimator.solver_among("patterns", "exact"),
+            )
+        ]
 
     def compute(self, setting: Bins, run: Run) -> Stored:
         bins, sky = (
             setting if isinstance(setting, list) else _bin_count(setting, run.setup),
-            Sky(run.setup.model.array.positions, np.arange(0)),
+            Sky(run.setup.model.array.positions),
         )
         stored: Stored = run.on_subsample(partial(in_bins, bins))
         angles = [np.degrees(np.arccos(sky.cosines[mask > 0])) for mask in angular_bins(sky, bins)]
@@ -122,12 +128,6 @@ class Binned(Analysis[Bins, Stored, Answer]):
             **facts.verdict_on_estimates(stored["rank"], stored["mu"]),
             monte_carlo_error=Errors(q50=median_error(*mixture, facts.in_order)),
         )
-
-
-def _solver(setup: Setup) -> Solver:
-    if setup.estimator.fiducial == "curn":
-        return "curn"
-    return "exact" if setup.estimator.precision == "exact" else "patterns"
 
 
 def _pair_count(setup: Setup) -> int:

@@ -9,7 +9,6 @@ from ..estimators.estimator import Estimator, Fiducial
 from ..estimators.fast.gauge import CleanOnly
 from ..estimators.patterns import project_by_band
 from ..estimators.projection import Projection, pair_sum
-from ..inputs.limits import Solver
 from ..likelihood.amplitudes import Amplitudes
 from ..montecarlo.mixture import Quantiles, bands, quantile_pulls, stacked
 from ..montecarlo.precision import stated_error
@@ -52,11 +51,11 @@ class ByFrequency(Analysis[bool, Stored, Answer]):
         setup.require_fourier_basis(self.name)
 
     def memory(self, setting: bool, setup: Setup) -> float:
-        return setup.draw_memory(_solver(setup))
+        return setup.draw_memory(setup.estimator.solver_among("bands", "exact bands"))
 
     def workloads(self, setting: bool, setup: Setup, draws: int) -> list[Workload]:
         draws = min(setup.subsample(), draws)
-        return [Workload(spectra, draws, draws, _solver(setup))]
+        return [Workload(spectra, draws, draws, setup.estimator.solver_among("bands", "exact bands"))]
 
     def compute(self, setting: bool, run: Run) -> Stored:
         stored: Stored = run.on_subsample(spectra)
@@ -89,12 +88,6 @@ class ByFrequency(Analysis[bool, Stored, Answer]):
                 departure=stated_error(departure_pulls, weights, facts.in_order),
             ),
         )
-
-
-def _solver(setup: Setup) -> Solver:
-    if setup.estimator.fiducial == "curn":
-        return "curn"
-    return "exact bands" if setup.estimator.precision == "exact" else "bands"
 
 
 def spectra(amplitudes: Amplitudes, estimator: Estimator, _: int) -> dict[str, np.ndarray]:

@@ -10,7 +10,6 @@ from ..estimators.estimator import Estimator
 from ..estimators.npmv import Npmv
 from ..estimators.optimal import Null, of_pattern, under_template
 from ..estimators.projection import project_uncorrelated
-from ..inputs.sections import switch_or
 from ..likelihood.amplitudes import Amplitudes
 from ..montecarlo.precision import stated_error
 from ..montecarlo.samples import Samples
@@ -81,24 +80,24 @@ class Answer(PValue, Verdict):
     monte_carlo_error: Figure
 
 
-class Detection(Analysis[bool | TemplateSettings, Stored, Answer]):
+class Detection(Analysis[TemplateSettings, Stored, Answer]):
     name = "detection"
-    setting = switch_or(TemplateSettings)
+    setting = TemplateSettings
 
-    def check(self, setting: bool | TemplateSettings, setup: Setup) -> None:
+    def check(self, setting: TemplateSettings, setup: Setup) -> None:
         Template.of(setting, setup, self.name)
 
-    def memory(self, setting: bool | TemplateSettings, setup: Setup) -> float:
+    def memory(self, setting: TemplateSettings, setup: Setup) -> float:
         return 2 * setup.draw_memory("ratio")
 
-    def workloads(self, setting: bool | TemplateSettings, setup: Setup, draws: int) -> list[Workload]:
+    def workloads(self, setting: TemplateSettings, setup: Setup, draws: int) -> list[Workload]:
         some, exact = min(setup.subsample(), draws), min(setup.subsample(P_EFFORT), draws) + 1
         return [
             Workload(partial(fits, None), draws, draws, "curn"),
             Workload(_npmv_snr, some + 6 * exact, some + 2 * exact, "ratio"),
         ]
 
-    def compute(self, setting: bool | TemplateSettings, run: Run) -> Stored:
+    def compute(self, setting: TemplateSettings, run: Run) -> Stored:
         """The draws keep the chain's own weights, since the null is that nothing is correlated."""
         template, count = Template.of(setting, run.setup, self.name), run.setup.subsample(P_EFFORT)
         ledger = run.evaluate("", partial(fits, template.variances), np.arange(len(run.draws["row"])))

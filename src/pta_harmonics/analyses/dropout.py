@@ -12,7 +12,6 @@ from ..likelihood.plain import TOLERANCE, Eigenmodes
 from ..montecarlo.evidence import Evidence, evidence
 from ..montecarlo.verdicts import Verdict
 from .base import Analysis, Facts, Run, Setup, Workload
-from .methods.reweighting import ln_base_weights, require_known_chain
 from .rivals import hd_doubts
 
 
@@ -42,7 +41,7 @@ class Dropout(Analysis[bool, Stored, Answer]):
     shared = ()
 
     def check(self, setting: bool, setup: Setup) -> None:
-        require_known_chain(setup, self.name)
+        setup.require_known_chain(self.name)
 
     def memory(self, setting: bool, setup: Setup) -> float:
         return 2 * setup.draw_memory("ratio")
@@ -56,7 +55,7 @@ class Dropout(Analysis[bool, Stored, Answer]):
         return Stored(
             draw=good,
             row=run.draws["row"][good],
-            ln_weight=ln_base_weights(run.setup, run.draws["chain_weight"][good], ln_hd) + ln_hd,
+            ln_weight=run.setup.ln_base_weights(run.draws["chain_weight"][good], ln_hd) + ln_hd,
             ln_gains=ledger.arrays()["ln_gains"],
             doubts=hd_doubts(run),
         )

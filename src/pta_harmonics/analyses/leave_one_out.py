@@ -63,7 +63,7 @@ class LeaveOneOut(Analysis[bool, Stored, Answer]):
 
     def workloads(self, setting: bool, setup: Setup, draws: int) -> list[Workload]:
         pulsars, again = len(setup.model.array) + 1, min(setup.subsample(ERROR_EFFORT), draws)
-        solver = setup.estimator.model_copy(update={"weights": "optimal"}).solver
+        solver = setup.estimator.solver_among("fast", "exact")
         return [Workload(without, pulsars + 2 * again, pulsars + again, solver)]
 
     def compute(self, setting: bool, run: Run) -> Stored:

@@ -11,7 +11,6 @@ from ..estimators.optimal import under_template
 from ..estimators.pairs import covariant_amplitude, pair_correlations, scaled_covariance
 from ..execution.loop import TooManyFailures
 from ..inputs.limits import check_memory
-from ..inputs.sections import switch_or
 from ..models.model import NUMERICAL, amplitudes_at
 from ..montecarlo.verdicts import Verdict
 from ..sky.multipoles import Sky
@@ -54,25 +53,25 @@ class Answer(Verdict):
     draws: int
 
 
-class Pairs(Analysis[bool | PairSettings, Stored, Answer]):
+class Pairs(Analysis[PairSettings, Stored, Answer]):
     name = "pairs"
-    setting = switch_or(PairSettings)
+    setting = PairSettings
     shared = ()
 
-    def check(self, setting: bool | PairSettings, setup: Setup) -> None:
+    def check(self, setting: PairSettings, setup: Setup) -> None:
         if Template.of(setting, setup, self.name).gamma is None and not setup.model.common.amplitude:
             raise InputError(
                 "analyses.pairs is in units of A², and this common process has no one amplitude. Give it a power law as"
                 " its template, with `pairs: {gamma: 13/3}`."
             )
-        if _has_covariance(setting):
+        if setting.covariance:
             pulsars = len(setup.model.array)
             pairs = pulsars * (pulsars - 1) // 2
             memory = 8.0 * (COPIES * pairs**2 + (pulsars * setup.model.common.size) ** 2)
             remedy = "Set `pairs: {covariance: false}`, which gives each pair's rho and sigma alone."
             check_memory(f"analyses.pairs: the covariance of {pairs:,} pairs", memory, remedy)
 
-    def compute(self, setting: bool | PairSettings, run: Run) -> Stored:
+    def compute(self, setting: PairSettings, run: Run) -> Stored:
         """It runs on this process, since the covariance is too large to pass through the workers and the journal."""
         run.report("at one draw", 0, 1)
         try:
@@ -97,13 +96,9 @@ class Pairs(Analysis[bool | PairSettings, Stored, Answer]):
         )
 
 
-def _has_covariance(setting: bool | PairSettings) -> bool:
-    return isinstance(setting, bool) or setting.covariance
-
-
-def _at_draw(setting: bool | PairSettings, run: Run, draw: int) -> Stored:
+def _at_draw(setting: PairSettings, run: Run, draw: int) -> Stored:
     model, template = run.setup.model, Template.of(setting, run.setup, Pairs.name)
-    amplitudes, hd = amplitudes_at(model, run.draws["parameters"][draw]), Sky(model.array.positions, np.arange(0)).hd
+    amplitudes, hd = amplitudes_at(model, run.draws["parameters"][draw]), Sky(model.array.positions).hd
     (templated, root), unit = (
         under_template(amplitudes, template.variances),
         cast(np.ndarray, template.units(run.draws))[draw],
@@ -114,7 +109,7 @@ def _at_draw(setting: bool | PairSettings, run: Run, draw: int) -> Stored:
     stored = Stored(row=np.array(run.draws["row"][draw]), rho=unit * rho, sigma=unit * sigma, optimal=unit * optimal)
     if template.gamma is not None:
         stored["gamma"] = np.array(template.gamma)
-    if _has_covariance(setting):
+    if setting.covariance:
         covariance = scaled_covariance(amplitudes.Q, root, hd, sigma)
         stored["covariant"] = unit * np.array(covariant_amplitude(rho, sigma, covariance, hd))
         for scale in (stored["sigma"], stored["sigma"][:, None]):

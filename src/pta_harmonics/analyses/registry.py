@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import ConfigDict, create_model, model_validator
 
-from ..inputs.sections import as_block, or_a_list
+from ..inputs.sections import as_block, is_section, or_a_list, switch_or
 from .base import Analysis, SharedSettings
 from .binned import Binned
 from .by_frequency import ByFrequency
@@ -44,11 +44,9 @@ class _Block(SharedSettings):
 
     def asked(self) -> Iterator[tuple[Analysis, Any]]:
         """Each analysis that is turned on, with its setting."""
-        return (
-            (analysis, getattr(self, analysis.name))
-            for analysis in ANALYSES
-            if getattr(self, analysis.name) is not False
-        )
+        for analysis in ANALYSES:
+            if (setting := getattr(self, analysis.name)) is not False:
+                yield analysis, analysis.setting() if setting is True and is_section(analysis.setting) else setting
 
 
 if TYPE_CHECKING:
@@ -58,5 +56,5 @@ else:
         "AnalysisSettings",
         __base__=_Block,
         __module__=__name__,
-        **{analysis.name: (analysis.setting, False) for analysis in ANALYSES},
+        **{analysis.name: (switch_or(analysis.setting), False) for analysis in ANALYSES},
     )

@@ -19,7 +19,6 @@ from ..montecarlo.weights import evenly_by_weight
 from ..sky.multipoles import Sky
 from .base import Run
 from .methods.density import Frame
-from .methods.reweighting import hd_model, ln_base_weights
 from .methods.shift import WIDER, Shift, Shifter
 
 RIVALS = ("monopole", "dipole")
@@ -37,14 +36,14 @@ def rivals_over_hd(run: Run) -> dict[str, float]:
     chosen, weights = evenly_by_weight(run.draws["chain_weight"], SLOW_DRAWS if run.setup.is_large else DRAWS)
     ledger = run.evaluate("", ln_ratios, chosen)
     ratios = ledger.arrays()
-    ln_base = ln_base_weights(run.setup, weights[ledger.good], ratios["hd"])
+    ln_base = run.setup.ln_base_weights(weights[ledger.good], ratios["hd"])
     ln_hd = logsumexp(ln_base + ratios["hd"])
     return {name: float(logsumexp(ln_base[:, None] + ratios[name], b=WIDTHS) - ln_hd) for name in RIVALS}
 
 
 def hd_doubts(run: Run) -> list[str]:
     """Those about HD's Bayes factor from the chain's draws as they are, which their weights do not show."""
-    strain = Shifter(run, Shift(Frame.of(run), hd_model(run.setup))).strain()
+    strain = Shifter(run, Shift(Frame.of(run), run.setup.hd)).strain()
     # A posterior that is d deviations away leaves exp(−d²) of the draws, however even their weights happen to look.
     reach = np.sqrt(max(np.log(effective_size(run.draws["chain_weight"]) / FEW_EFFECTIVE_DRAWS), NEAR**2))
     return ["beyond-chain"] * int(strain.distance > reach or strain.wider > WIDER)

@@ -29,8 +29,8 @@ class Template:
     variances: np.ndarray | None
 
     @classmethod
-    def of(cls, setting: bool | TemplateSettings, setup: Setup, name: str) -> "Template":
-        if isinstance(setting, bool) or setting.gamma is None:
+    def of(cls, setting: TemplateSettings, setup: Setup, name: str) -> "Template":
+        if setting.gamma is None:
             return cls(None, None)
         setup.require_fourier_basis(f"{name}.gamma")
         frequencies = np.asarray(setup.model.common.frequencies)

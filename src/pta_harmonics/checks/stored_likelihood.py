@@ -203,7 +203,7 @@ def _ln_likelihood(model: Model, draw: np.ndarray, correlation: str) -> float:
             if correlation == "curn":
                 return evaluation.ln_likelihood
             modes = all_modes(evaluation.amplitudes())
-            hd = Sky(model.array.positions, np.arange(0)).hd
+            hd = Sky(model.array.positions).hd
             return evaluation.ln_likelihood + ModeCovariance(modes, hd).ln_ratio(modes.y)
     except NUMERICAL:
         return np.nan

@@ -172,5 +172,5 @@ def _ln_likelihood(model: Model, draw: np.ndarray, correlation: str) -> float:
     evaluation = model.evaluate(model.parameters.named(draw))
     if correlation == "curn":
         return evaluation.ln_likelihood
-    hd = Sky(model.array.positions, np.arange(0)).hd
+    hd = Sky(model.array.positions).hd
     return evaluation.ln_likelihood + Correlated(Eigenmodes.of(evaluation.amplitudes()), hd, HD_TOLERANCE).ln_ratio

@@ -39,7 +39,11 @@ class EstimatorSettings(Section):
     @property
     def solver(self) -> Solver:
         """The solver's name in `limits.draw_memory`."""
-        return "symmetric" if self.weights == "symmetric" else "curn" if self.fiducial == "curn" else self.precision
+        return "symmetric" if self.weights == "symmetric" else self.solver_among("fast", "exact")
+
+    def solver_among(self, fast: Solver, exact: Solver) -> Solver:
+        """The same for optimal weights, given a problem's two solvers under the `hd` fiducial."""
+        return "curn" if self.fiducial == "curn" else fast if self.precision == "fast" else exact
 
     def build(self, positions: np.ndarray) -> Estimator:
         return Estimator(positions, self.fit, self.fiducial, self.weights, self.precision)

@@ -71,7 +71,7 @@ class Section(BaseModel):
             annotation = cls.model_fields[key].annotation
             if isinstance(value, bool) and bool not in _choices(annotation):
                 raise ValueError(f"'{key}' cannot be {str(value).lower()}; give a value, or leave the key out")
-            if value is not None or not _is_section(annotation):  # A block with nothing under it.
+            if value is not None or not is_section(annotation):  # A block with nothing under it.
                 cleaned[key] = _as_meant(value, _choices(annotation))
         return cleaned
 
@@ -88,8 +88,13 @@ def or_a_list(schema: JsonDict) -> None:
     schema.update(type=["object", "array", "string"], additionalProperties=False)
 
 
-def switch_or(block: type[Section]) -> Any:
-    """The type of a key that is true, false, or a block of settings. An error names only what is wrong in the block."""
+def switch_or(block: Any) -> Any:
+    """The type of a key that is true, false, or a block of settings. An error names only what is wrong in the block.
+
+    Any type but a `Section` is left as it is.
+    """
+    if not is_section(block):
+        return block
     chosen = Discriminator(lambda value: "switch" if isinstance(value, bool) else "block")
     return Annotated[Annotated[bool, Tag("switch")] | Annotated[block, Tag("block")], chosen]
 
@@ -145,7 +150,7 @@ def _plainly(value: Any) -> Any:
     return plain(value) if isinstance(value, str) else value
 
 
-def _is_section(annotation: Any) -> bool:
+def is_section(annotation: Any) -> bool:
     return isinstance(annotation, type) and issubclass(annotation, Section)
 
 
@@ -153,7 +158,7 @@ def _keys(section: type[Section], path: str = "") -> Iterator[tuple[str, str]]:
     """Every key in a section, with the dotted path of its block."""
     for name, field in section.model_fields.items():
         yield path, name
-        for inner in filter(_is_section, _choices(field.annotation)):
+        for inner in filter(is_section, _choices(field.annotation)):
             yield from _keys(inner, f"{path}.{name}".lstrip("."))
 
 
@@ -226,7 +231,7 @@ def _first_key(annotation: Any, dotted: str) -> tuple[str, str, Any]:
     A name of the user's may hold dots itself, as J1909-3744_cn_4.0_gp_gamma does. It ends only where a key of
     ours follows it, or where its quotes do.
     """
-    sections = list(filter(_is_section, _choices(annotation)))
+    sections = list(filter(is_section, _choices(annotation)))
     fields = {key: field.annotation for section in sections for key, field in section.model_fields.items()}
     if quoted := re.fullmatch(r"""(["'])(.+?)\1(?:\.(.+))?""", dotted):
         return quoted[2], quoted[3] or "", sections[0] if sections else None

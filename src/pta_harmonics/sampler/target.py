@@ -42,7 +42,7 @@ class Target:
     def __init__(self, model: Separable, priors: Priors, correlation: Sampled | Family) -> None:
         if isinstance(correlation, str):
             self.correlation: Sampled = correlation
-            correlation = Fixed(Sky(model.array.positions, np.arange(0)).hd * (correlation == "hd"))
+            correlation = Fixed(Sky(model.array.positions).hd * (correlation == "hd"))
         self.model, self.priors, self.family, self.names = model, priors, correlation, model.parameters.columns
         self.owners = find_owners(model, priors, self.family.box.shape[1])
         self.box = np.hstack([priors.box, self.family.box])

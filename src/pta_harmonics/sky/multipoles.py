@@ -1,6 +1,6 @@
 """Functions of the pulsars' directions, in the paper's normalisation (μ_aa = 2/3)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -42,10 +42,10 @@ def pairs_only(patterns: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Sky:
-    """Pulsar directions (N, 3) and the multipoles (L,) to project on, with what follows from them."""
+    """Pulsar directions (N, 3) and any multipoles (L,) to project on, with what follows from them."""
 
     positions: np.ndarray
-    multipoles: np.ndarray
+    multipoles: np.ndarray = field(default_factory=lambda: np.arange(0))
 
     @cached_property
     def cosines(self) -> np.ndarray:

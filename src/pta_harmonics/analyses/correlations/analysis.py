@@ -6,13 +6,11 @@ from typing import cast
 import numpy as np
 from scipy.special import logsumexp
 
-from ...inputs.sections import switch_or
 from ...likelihood.family import Family, Fixed
 from ..base import Analysis, Facts, Foresight, Run, Setup
 from ..methods.choice import Choice, Chooser
 from ..methods.density import Frame
 from ..methods.foresight import Timer, cpu_seconds
-from ..methods.reweighting import hd_model, require_known_chain
 from .answer import Answer, Stored, entries, figures
 from .reweighted import Reweighter
 from .sampled import Sampled, by_sampling
@@ -20,23 +18,22 @@ from .second_process import SecondProcess, cell_edges
 from .settings import SECOND, CorrelationSettings, families
 
 
-class Correlations(Analysis[bool | CorrelationSettings, Stored, Answer]):
+class Correlations(Analysis[CorrelationSettings, Stored, Answer]):
     name = "correlations"
-    setting = switch_or(CorrelationSettings)
+    setting = CorrelationSettings
     shared = ()
     uses_priors = True
 
-    def check(self, setting: bool | CorrelationSettings, setup: Setup) -> None:
-        require_known_chain(setup, self.name)
-        families(_settings(setting), setup, hd_model(setup))
+    def check(self, setting: CorrelationSettings, setup: Setup) -> None:
+        setup.require_known_chain(self.name)
+        families(setting, setup)
 
-    def memory(self, setting: bool | CorrelationSettings, setup: Setup) -> float:
+    def memory(self, setting: CorrelationSettings, setup: Setup) -> float:
         return setup.draw_memory("ratio")
 
-    def foresee(self, setting: bool | CorrelationSettings, run: Run) -> dict[str, Foresight]:
-        settings, hd, timer = _settings(setting), hd_model(run.setup), Timer(run)
-        models, chooser = families(settings, run.setup, hd), Chooser(run, settings.method)
-        reweighter = Reweighter(run, timer.frame, models, hd)
+    def foresee(self, setting: CorrelationSettings, run: Run) -> dict[str, Foresight]:
+        models, chooser, timer = families(setting, run.setup), Chooser(run, setting.method), Timer(run)
+        reweighter = Reweighter(run, timer.frame, models)
         choices = _together(
             {name: chooser.without_trial or choice for name, choice in reweighter.choices(chooser).items()}
         )
@@ -52,14 +49,13 @@ class Correlations(Analysis[bool | CorrelationSettings, Stored, Answer]):
             foresight[name] = Foresight(method, reason, seconds)
         return foresight
 
-    def compute(self, setting: bool | CorrelationSettings, run: Run) -> Stored:
-        settings, hd, frame = _settings(setting), hd_model(run.setup), Frame.of(run)
-        models, chooser = families(settings, run.setup, hd), Chooser(run, settings.method)
+    def compute(self, setting: CorrelationSettings, run: Run) -> Stored:
+        models, chooser, frame = families(setting, run.setup), Chooser(run, setting.method), Frame.of(run)
         stored = _blank(run, models)
         if chooser.without_trial:
             choices = dict.fromkeys(models, chooser.without_trial)
         else:
-            reweighter = Reweighter(run, frame, models, hd)
+            reweighter = Reweighter(run, frame, models)
             choices = _together(reweighter.choices(chooser))
         if names := _named(choices, "reweight"):
             stored = _with_weights(run, models, names, reweighter.at_all_draws(names))
@@ -71,16 +67,12 @@ class Correlations(Analysis[bool | CorrelationSettings, Stored, Answer]):
             choices |= {name: chooser.after_reweighting(choices[name], figures(answer[name])) for name in names}
             choices = _together(choices)
         if names := _named(choices, "sample"):
-            _add_sampled(stored, by_sampling(run, frame, {name: models[name] for name in names}, hd))
+            _add_sampled(stored, by_sampling(run, frame, {name: models[name] for name in names}))
         stored["reasons"], stored["by_sampling"] = [choice.reason for choice in choices.values()], chooser.by_sampling
         return stored
 
     def answer(self, stored: Stored, facts: Facts) -> Answer:
         return entries(stored, facts.grounds)
-
-
-def _settings(setting: bool | CorrelationSettings) -> CorrelationSettings:
-    return CorrelationSettings() if isinstance(setting, bool) else setting
 
 
 def _named(choices: Mapping[str, Choice], method: str) -> list[str]:

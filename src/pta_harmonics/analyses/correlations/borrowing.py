@@ -11,7 +11,8 @@ from ...likelihood.family import Fixed
 from ...likelihood.plain import TOLERANCE
 from ...montecarlo.weights import resampled
 from ..base import Run
-from .ratios import DrawRatios, FixedRatios
+from ..methods.shift import NO_VALUES, FixedWeights
+from .ratios import DrawRatios
 from .second_process import SecondProcess
 
 Arrays = dict[str, np.ndarray]
@@ -68,13 +69,13 @@ def _with_own_fixed(run: Run, step: str, task: DrawRatios, arrays: Arrays, other
     columns = [at for at, family in enumerate(families) if isinstance(family, Fixed) and family is not task.hd.family]
     if not columns:
         return arrays
-    fixed = _evaluated(run, step, FixedRatios([task.shifts[column] for column in columns]), others)
+    fixed = _evaluated(run, step, FixedWeights([task.shifts[column] for column in columns], NO_VALUES), others)
     arrays["ln_ratios"][np.ix_(np.isin(arrays["draw"], fixed["draw"]), np.array(columns))] = fixed["ln_ratios"]
     failed = np.isin(arrays["draw"], np.setdiff1d(others, fixed["draw"]))
     return {key: array[~failed] for key, array in arrays.items()}
 
 
-def _evaluated(run: Run, step: str, task: DrawRatios | FixedRatios, draws: np.ndarray) -> Arrays:
+def _evaluated(run: Run, step: str, task: DrawRatios | FixedWeights, draws: np.ndarray) -> Arrays:
     ledger = run.evaluate(step, task, draws, draws, *task.content)
     return {**ledger.arrays(), "draw": draws[ledger.good]}
 

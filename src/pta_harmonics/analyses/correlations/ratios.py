@@ -54,20 +54,5 @@ class DrawRatios(ModelTask):
         }
 
 
-@dataclass(frozen=True, eq=False)
-class FixedRatios(ModelTask):
-    """The same for fixed correlations alone."""
-
-    shifts: Sequence[Shift]
-
-    @property
-    def content(self) -> list[np.ndarray]:
-        return [array for shift in self.shifts for array in shift.content]
-
-    def __call__(self, work: Work, draw: np.ndarray, index: int) -> dict[str, object]:
-        weigher = Weigher(work, self.shifts[0].frame, draw)
-        return {"ln_ratios": [weigher.ln_weights(shift)[0] for shift in self.shifts]}
-
-
 def _mean_over_share(weigher: Weigher, shift: Shift) -> float:
     return ln_mean_ratio(lambda shares: weigher.ln_weights(shift, shares[:, None]), TOLERANCE)

@@ -25,10 +25,10 @@ SECOND_TOO_FAR = 1.2
 
 
 class Reweighter:
-    """For each of the `families`, its `trials` and the further `doubts` that they raised. `hd` is HD's model."""
+    """For each of the `families`, its `trials` and the further `doubts` that they raised."""
 
-    def __init__(self, run: Run, frame: Frame, families: Mapping[str, Family], hd: Fixed) -> None:
-        self._run, self._families, self._base = run, families, Base(run, frame)
+    def __init__(self, run: Run, frame: Frame, families: Mapping[str, Family]) -> None:
+        self._run, self._families, self._base, hd = run, families, Base(run, frame), run.setup.hd
         needs_hd = any(family is hd or isinstance(family, SecondProcess) for family in families.values())
         self._hd = shifter_for(run, frame, hd) if needs_hd else Shifter(run, Shift(frame, hd))
         self._shifters: dict[str, Shifter] = {}

@@ -33,11 +33,11 @@ class Sampled(TypedDict):
     pulls_away: NotRequired[np.ndarray]
 
 
-def by_sampling(run: Run, frame: Frame, families: Mapping[str, Family], hd: Fixed) -> dict[str, Sampled]:
+def by_sampling(run: Run, frame: Frame, families: Mapping[str, Family]) -> dict[str, Sampled]:
     """Every figure is read once all the rungs have their last length, so that they agree with each other."""
     ladder, tops, converged = Ladder(run, frame), dict[str, Rung | Climbed](), dict[str, bool]()
     has_second = any(isinstance(family, SecondProcess) for family in families.values())
-    of_hd = ladder.reach(hd, "hd") if has_second else ladder.curn
+    of_hd = ladder.reach(run.setup.hd, "hd") if has_second else ladder.curn
     for name, family in families.items():
         if isinstance(family, Fixed):
             tops[name], converged[name] = ladder.reach_or_bound(family, name), True
@@ -62,11 +62,10 @@ def by_sampling(run: Run, frame: Frame, families: Mapping[str, Family], hd: Fixe
         rows = np.concatenate(cast(Rung, tops[name]).chains.kept)
         sampled[name]["over_hd"], sampled[name]["log10_A"] = climbed(of_hd, name), rows[:, -second.box.shape[1]]
         if second.loose == 1:
-            task = DrawRatios(Shift(frame, hd), [Shift(frame, second)], 1000)
+            task = DrawRatios(Shift(frame, run.setup.hd), [Shift(frame, second)], 1000)
             in_order = of_hd.draws[: CHAINS * FREQUENCY_COUNT].reshape(FREQUENCY_COUNT, CHAINS, -1).swapaxes(0, 1)
-            sampled[name]["by_frequency"] = run.evaluate_points(task, np.concatenate(in_order), *task.content)[
-                "by_frequency"
-            ]
+            at_draws = run.evaluate_points(task, np.concatenate(in_order), *task.content)
+            sampled[name]["by_frequency"] = at_draws["by_frequency"]
             apart = frame.coordinates(rows).mean(axis=0) - frame.coordinates(of_hd.draws).mean(axis=0)
             sampled[name]["pulls_away"] = np.array(np.linalg.norm(apart) > SECOND_TOO_FAR)
     return sampled

@@ -85,7 +85,7 @@ class CorrelationSettings(Section):
         return self
 
 
-def families(settings: CorrelationSettings, setup: Setup, hd: Fixed) -> dict[str, Family]:
+def families(settings: CorrelationSettings, setup: Setup) -> dict[str, Family]:
     """The model of each correlation that is asked for, in the order of the table."""
     positions, frequencies = setup.model.array.positions, setup.model.common.frequencies
     if settings.names is None:  # A second process's power law needs frequencies.
@@ -99,10 +99,10 @@ def families(settings: CorrelationSettings, setup: Setup, hd: Fixed) -> dict[str
         if name in SECOND:
             setup.require_fourier_basis(f"correlations: {name}")
             pattern = Sky(positions, np.array([SECOND[name]])).factors[0] / np.sqrt(ORF_SCALE)
-            return SecondProcess(hd, pattern, np.asarray(frequencies), settings.priors)
-        return {"hd": hd, "quadrupole": Simplex(Sky(positions, np.array([2])))}[name]
+            return SecondProcess(setup.hd, pattern, np.asarray(frequencies), settings.priors)
+        return {"hd": setup.hd, "quadrupole": Simplex(Sky(positions, np.array([2])))}[name]
 
-    sky = Sky(positions, np.arange(0))
+    sky = Sky(positions)
     users = {name: Fixed(users_correlation(name, given, sky)) for name, given in settings.own.items()}
     return {name: built_in(name) for name in names} | users
 

@@ -11,7 +11,7 @@ from ...errors import warn
 from ...estimators.coefficients import Fit
 from ...estimators.draws import common_columns
 from ...inputs.limits import Multipole
-from ...inputs.sections import Section, switch_or
+from ...inputs.sections import Section
 from ...likelihood.simplex import Simplex
 from ...montecarlo.samples import Samples
 from ...sky.multipoles import ORF_SCALE, Sky
@@ -21,7 +21,6 @@ from ..methods.choice import SAME, Asked, Chooser
 from ..methods.density import Frame
 from ..methods.foresight import Timer
 from ..methods.ladder import Ladder
-from ..methods.reweighting import require_known_chain
 from ..methods.trial import Base, Trial
 from .answer import Answer, Held, Stored, advice, judged, samples_of, summarised
 from .pilot import Pilot
@@ -48,22 +47,22 @@ class JointSettings(Section):
         return self
 
 
-class Joint(Analysis[bool | JointSettings, Stored, Answer]):
+class Joint(Analysis[JointSettings, Stored, Answer]):
     name = "joint"
-    setting = switch_or(JointSettings)
+    setting = JointSettings
     shared = ()
     uses_priors = True
 
-    def check(self, setting: bool | JointSettings, setup: Setup) -> None:
-        require_known_chain(setup, self.name)
+    def check(self, setting: JointSettings, setup: Setup) -> None:
+        setup.require_known_chain(self.name)
 
-    def memory(self, setting: bool | JointSettings, setup: Setup) -> float:
+    def memory(self, setting: JointSettings, setup: Setup) -> float:
         rows = _simplex(setting, setup).rows(setup.model.common.size)
         has_every_mode = rows == setup.model.common.size * len(setup.model.array)
         return setup.draw_memory("ratio") if has_every_mode else 16.0 * rows**2
 
-    def foresee(self, setting: bool | JointSettings, run: Run) -> dict[str, Foresight]:
-        simplex, chooser, timer = _simplex(setting, run.setup), Chooser(run, _settings(setting).method), Timer(run)
+    def foresee(self, setting: JointSettings, run: Run) -> dict[str, Foresight]:
+        simplex, chooser, timer = _simplex(setting, run.setup), Chooser(run, setting.method), Timer(run)
         pilot, _, trial = _trial(run, timer.frame, simplex)
         choice, draws = chooser.without_trial or chooser.after_trial(trial), len(run.draws["row"])
         if choice.method == "sample":
@@ -75,9 +74,9 @@ class Joint(Analysis[bool | JointSettings, Stored, Answer]):
             seconds = timer.reweighting(pilot.shifter.shift, pilot.centre, draws, samples)
         return {"": Foresight(choice.method, choice.reason, seconds)}
 
-    def compute(self, setting: bool | JointSettings, run: Run) -> Stored:
+    def compute(self, setting: JointSettings, run: Run) -> Stored:
         simplex, frame = _simplex(setting, run.setup), Frame.of(run)
-        chooser = Chooser(run, _settings(setting).method)
+        chooser = Chooser(run, setting.method)
         if not (choice := chooser.without_trial):
             pilot, base, trial = _trial(run, frame, simplex)
             choice = chooser.after_trial(trial)
@@ -117,14 +116,9 @@ class Joint(Analysis[bool | JointSettings, Stored, Answer]):
         )
 
 
-def _settings(setting: bool | JointSettings) -> JointSettings:
-    return JointSettings() if isinstance(setting, bool) else setting
-
-
-def _simplex(setting: bool | JointSettings, setup: Setup) -> Simplex:
-    asked = _settings(setting)
-    held = asked.held or ("zero" if asked.multipoles else setup.estimator.held)
-    multipoles = np.array(sorted(asked.multipoles or setup.estimator.fit.fitted))
+def _simplex(setting: JointSettings, setup: Setup) -> Simplex:
+    held = setting.held or ("zero" if setting.multipoles else setup.estimator.held)
+    multipoles = np.array(sorted(setting.multipoles or setup.estimator.fit.fitted))
     return Simplex(Sky(setup.model.array.positions, multipoles), held == "hd")
 
 

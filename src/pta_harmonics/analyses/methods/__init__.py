@@ -4,9 +4,8 @@ choice.py         which of them a figure gets, and why
 trial.py          the few draws that decide it
 foresight.py      how long each would take, for `check`
 
-reweighting.py    weights for the chain's own draws
 density.py        a model's posterior density at a draw whose common parameters may be moved
-shift.py          how far to move them
+shift.py          how far to move them, and each draw's weight
 
 chains.py         new chains, from the sampler's parts
 rungs.py          one model's draws, and the bridge to those of the model below it

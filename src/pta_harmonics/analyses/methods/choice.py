@@ -56,16 +56,13 @@ class Chooser:
 
     @property
     def without_trial(self) -> Choice | None:
-        return (
-            Choice("sample", "It was sampled, as was asked.") if self._asked == "sample" and self.may_sample else None
-        )
-
-    def expected_draws(self, trial: Trial) -> float:
-        """The most effective draws that are likely to be left. Log-normal weights leave exp(−scatter²) of them."""
-        return effective_size(self._run.draws["chain_weight"]) * float(np.exp(-0.7 * trial.scatter**2))
+        is_asked = self._asked == "sample" and self.may_sample
+        return Choice("sample", "It was sampled, as was asked.") if is_asked else None
 
     def cannot_work(self, trial: Trial) -> bool:
-        return not self._is_point and self.expected_draws(trial) < FEW_EFFECTIVE_DRAWS
+        """Whether too few effective draws are likely to be left. Log-normal weights leave exp(−scatter²) of them."""
+        most = effective_size(self._run.draws["chain_weight"]) * float(np.exp(-0.7 * trial.scatter**2))
+        return not self._is_point and most < FEW_EFFECTIVE_DRAWS
 
     def after_trial(self, trial: Trial, doubts: Sequence[str] = ()) -> Choice:
         """`doubts` are any more that the trial raised."""

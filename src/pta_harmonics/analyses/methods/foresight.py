@@ -11,7 +11,6 @@ from ..base import Run
 from .chains import CHAINS, NEAR, QUANTILE_ERROR, SHORTEST, Chains
 from .density import Frame
 from .ladder import AIMED, aimed_error
-from .reweighting import chain_model
 from .rungs import SPACING
 from .shift import Shift, Weigher
 
@@ -47,11 +46,8 @@ class Timer:
 
     def sampling(self, family: Family, error: float = QUANTILE_ERROR) -> float:
         """For the posterior of a family's values."""
-        return (
-            CHAINS
-            * (SHORTEST + USUAL_SWEEPS * (QUANTILE_ERROR / error) ** 2 * family.box.shape[1] ** 0.7)
-            * self._sweep(family)
-        )
+        sweeps = SHORTEST + USUAL_SWEEPS * (QUANTILE_ERROR / error) ** 2 * family.box.shape[1] ** 0.7
+        return CHAINS * sweeps * self._sweep(family)
 
     def ladder(self, goal: Family, model: Fixed, scatter: float) -> float:
         """For a goal with that typical `model`, whose ln weights at the chain's draws scatter by that much."""
@@ -59,7 +55,7 @@ class Timer:
         steps, sweep = np.ceil(max(scatter, 0.1) / AIMED), self._sweep(model)
         draws = max(1.5 * (scatter / aimed_error(scatter, goal, self._run)) ** 2, 16 * CHAINS * steps)
         weight = self._weights(Shift(self.frame, model), np.empty((1, 0)))
-        root = (CHAINS * NEAR[-1] + SPACING * draws / steps) * self._sweep(chain_model(self._run.setup))
+        root = (CHAINS * NEAR[-1] + SPACING * draws / steps) * self._sweep(self._run.setup.of_chain)
         return (
             root + steps * (CHAINS * NEAR[-1] * sweep + 16 * CHAINS * weight) + draws * (SPACING * sweep + 3 * weight)
         )

@@ -21,7 +21,6 @@ from ...montecarlo.weights import resampled
 from ..base import Run
 from .chains import CHAINS, FAR, NEAR, Chains
 from .density import Frame
-from .reweighting import chain_model, curn_model
 from .rungs import Link, Rung
 
 #: The next rung is aimed at this scatter of the logarithms of the weights, and is accepted up to the second number.
@@ -66,10 +65,10 @@ class Ladder:
 
     def __init__(self, run: Run, frame: Frame) -> None:
         self._run, self._frame = run, frame
-        chains = Chains.from_users(run, chain_model(run.setup))
+        chains = Chains.from_users(run, run.setup.of_chain)
         chains.warm_up(NEAR)
         self._ends = [Rung(run, frame, chains, None)]
-        self.curn = self.reach(curn_model(run.setup), "CURN")
+        self.curn = self.reach(run.setup.curn, "CURN")
 
     def reach(self, goal: Fixed, name: str) -> Rung:
         """The rung of a fixed model."""

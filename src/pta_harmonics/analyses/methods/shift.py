@@ -4,6 +4,7 @@ Weights are exact for any shift, so it need only be roughly right. It is found a
 *designs*, and interpolated between them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -11,13 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from ...execution.work import Work
+from ...execution.work import ModelTask, Work
 from ...likelihood.family import Family, Fixed, Ratios
 from ...models.priors import column_places
 from ...montecarlo.weights import resampled
 from ..base import Run
 from .density import Density, Frame, content, curn_density, densities, ln_density
-from .reweighting import chain_model
 
 #: Differences are taken over this part of the chain's width.
 STEP = 0.6
@@ -88,6 +88,22 @@ class Weigher:
         return density - self._start, Ratios(amplitudes, self._work.estimator.space)
 
 
+@dataclass(frozen=True, eq=False)
+class FixedWeights(ModelTask):
+    """A draw's ln weight under each of the `shifts`, at one set of their family's `values`."""
+
+    shifts: Sequence[Shift]
+    values: np.ndarray
+
+    @property
+    def content(self) -> list[np.ndarray]:
+        return [*(array for shift in self.shifts for array in shift.content), self.values]
+
+    def __call__(self, work: Work, draw: np.ndarray, index: int) -> dict[str, object]:
+        weigher = Weigher(work, self.shifts[0].frame, draw)
+        return {"ln_ratios": [weigher.ln_weights(shift, self.values)[0] for shift in self.shifts]}
+
+
 class Strain(NamedTuple):
     """How badly shifted draws fit a posterior: by its `distance` in deviations, and by how much `wider` it is."""
 
@@ -99,7 +115,7 @@ class Shifter:
     """Improves a `shift`, and says what `doubts` remain about the draws' reach."""
 
     def __init__(self, run: Run, shift: Shift) -> None:
-        self._run, self._chain, self.shift, self._strain = run, chain_model(run.setup), shift, Strain(0, 0)
+        self._run, self._chain, self.shift, self._strain = run, run.setup.of_chain, shift, Strain(0, 0)
         known, places = run.setup.priors, column_places(run.setup.model.parameters)
         #: Whether the prior of what moves is taken to be flat. That is a guess, unless the ln posterior confirms it.
         self.assumes_flat = any(np.isin(places[name], shift.frame.columns).any() for name in known.priors.missing)

@@ -10,8 +10,7 @@ from ...execution.work import ModelTask, Work
 from ...montecarlo.weights import evenly_by_weight
 from ..base import Run
 from .density import Frame
-from .reweighting import chain_model, curn_model
-from .shift import NO_VALUES, Shift, Shifter, Weigher, shifter_for
+from .shift import NO_VALUES, FixedWeights, Shift, Shifter, Weigher, shifter_for
 
 #: A trial weighs this many of the draws.
 TRIAL_DRAWS = 48
@@ -35,15 +34,6 @@ class Trial(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Weights(ModelTask):
-    shift: Shift
-    values: np.ndarray
-
-    def __call__(self, work: Work, draw: np.ndarray, index: int) -> dict[str, float]:
-        return {"ln": Weigher(work, self.shift.frame, draw).ln_weights(self.shift, self.values)[0]}
-
-
-@dataclass(frozen=True, eq=False)
 class _Base(ModelTask):
     """ln R of the `chain`'s model, and what the shift to `curn` adds to a draw's ln weight."""
 
@@ -59,8 +49,8 @@ class Base:
     """CURN, over which every Bayes factor is taken. The draws of an HD chain must be weighed for it too."""
 
     def __init__(self, run: Run, frame: Frame) -> None:
-        self._run, self.shifter = run, shifter_for(run, frame, curn_model(run.setup))
-        self._task = _Base(Shift(frame, chain_model(run.setup)), self.shifter.shift)
+        self._run, self.shifter = run, shifter_for(run, frame, run.setup.curn)
+        self._task = _Base(Shift(frame, run.setup.of_chain), self.shifter.shift)
         self.tried = evenly_by_weight(run.draws["chain_weight"], TRIAL_DRAWS)[0]
         self._of_tried = {"ln_chain": np.zeros(len(self.tried)), "gain": np.zeros(len(self.tried))}
         if run.setup.correlation == "hd":
@@ -69,8 +59,8 @@ class Base:
 
     def ln_ratios(self, shift: Shift, values: np.ndarray = NO_VALUES) -> np.ndarray:
         """Those of one model, with one set of values, at the draws that are `tried`."""
-        points = self._run.draws["parameters"][self.tried]
-        return self._run.evaluate_points(_Weights(shift, values), points, *shift.content, values)["ln"]
+        task, points = FixedWeights([shift], values), self._run.draws["parameters"][self.tried]
+        return self._run.evaluate_points(task, points, *task.content)["ln_ratios"][:, 0]
 
     def trial(self, shifter: Shifter, ln_ratios: np.ndarray) -> Trial:
         ln_chain, gain = self._of_tried["ln_chain"], self._of_tried["gain"]

@@ -87,7 +87,7 @@ class Discovered:
         keys = ("ln_likelihood", "FCr", "FCF", "phi")
         positions = np.array([pulsar.pos for pulsar in self.pulsars], float)
         positions /= np.linalg.norm(positions, axis=1, keepdims=True)
-        is_hd = np.allclose(pattern, Sky(positions, np.arange(0)).hd, 0, 1e-6)
+        is_hd = np.allclose(pattern, Sky(positions).hd, 0, 1e-6)
         correlation: Correlation = "curn" if not pattern.any() else "hd" if is_hd else "other"
         custom = CustomModel(
             self.typical,
