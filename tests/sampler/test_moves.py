@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pta_harmonics.models.model import Parameters
+from pta_harmonics.models.model import Parameters, Wiring
 from pta_harmonics.models.priors import Normal, Priors
-from pta_harmonics.models.separable import Wiring
 from pta_harmonics.sampler.moves import MOVES
 from pta_harmonics.sampler.plan import make_plan
 from pta_harmonics.sampler.sweeps import Stretch

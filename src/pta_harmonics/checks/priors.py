@@ -6,7 +6,6 @@ priors-disagree spoils no figure. The priors are then not used, and a figure tha
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from ..errors import InputError, listing, warn
 from ..models.enterprise.priors import Plain, PtaPrior
 from ..models.model import NUMERICAL, Model
 from ..models.priors import Given, Priors, column_places
-from ..models.separable import Separable
 
 #: The stored ln prior may differ from ours by this much, beside a constant.
 LN_TOLERANCE = 0.05
@@ -85,7 +83,7 @@ def _recorded(model: Model, by_column: Mapping[str, tuple[float, ...]]) -> dict[
 
 
 def _obstacle(model: Model, priors: Priors, survey: Draws) -> str:
-    if not cast(Separable, model).wiring.has_likelihood:
+    if not model.wiring.has_likelihood:
         return "the model gives no log-likelihood"
     if priors.missing:
         return f"the priors of {listing(priors.missing, 3)} are not known"
@@ -121,7 +119,7 @@ def _misfit(priors: Priors, survey: Draws) -> float:
 
 def _cut_short(model: Model, priors: Priors, draws: np.ndarray) -> str:
     """Look for an edge of the chain beyond which the posterior is still high, by moving the nearest draws past it."""
-    edges, is_whole = [], cast(Separable, model).wiring.has_likelihood
+    edges, is_whole = [], model.wiring.has_likelihood
     for place, values in enumerate(draws.T):
         for sign, bound in ((1, priors.box[0][place]), (-1, priors.box[1][place])):
             end, near, inside = np.quantile(sign * values, [0, 0.04, 0.2])

@@ -5,16 +5,14 @@ likelihood-disagrees and stale-likelihood spoil every figure. discrepancy.py loo
 
 import re
 from collections.abc import Sequence
-from typing import Literal, NotRequired, TypedDict, cast
+from typing import Literal, NotRequired, TypedDict
 
 import numpy as np
 
 from ..chains.selection import Draws
 from ..errors import listing, warn
-from ..likelihood.modes import all_modes
-from ..likelihood.plain import ModeCovariance
+from ..likelihood.plain import plain_ln_ratio
 from ..models.model import NUMERICAL, Correlation, Model
-from ..models.separable import Separable
 from ..sky.multipoles import Sky
 from .discrepancy import Comparison, clues, other_quantity
 
@@ -59,7 +57,7 @@ def check_likelihood(model: Model, draws: Draws, assumed: Correlation, left_out:
             "status": "unchecked",
             "reason": "it needs two different rows with a stored log-likelihood that is a number",
         }
-    if not cast(Separable, model).wiring.has_likelihood:
+    if not model.wiring.has_likelihood:
         return {"status": "unchecked", "reason": "the model gives no log-likelihood"}
     if assumed == "other":
         return {"status": "unchecked", "reason": "the model's correlations are neither CURN nor HD"}
@@ -202,9 +200,7 @@ def _ln_likelihood(model: Model, draw: np.ndarray, correlation: str) -> float:
             evaluation = model.evaluate(model.parameters.named(draw))
             if correlation == "curn":
                 return evaluation.ln_likelihood
-            modes = all_modes(evaluation.amplitudes())
-            hd = Sky(model.array.positions).hd
-            return evaluation.ln_likelihood + ModeCovariance(modes, hd).ln_ratio(modes.y)
+            return evaluation.ln_likelihood + plain_ln_ratio(evaluation.amplitudes(), Sky(model.array.positions).hd)
     except NUMERICAL:
         return np.nan
 

@@ -7,8 +7,7 @@ from typing import Literal
 import numpy as np
 
 from ..likelihood.amplitudes import Amplitudes
-from ..likelihood.modes import all_modes
-from ..likelihood.plain import ModeCovariance
+from ..likelihood.plain import plain_ln_ratio
 from ..numerics.linalg import Workspace
 from ..sky.multipoles import Sky
 from .coefficients import Coefficients, Fit
@@ -56,7 +55,5 @@ class Estimator:
         tolerance = 1e-9 if self.precision == "exact" else 1e-5
         if self.fiducial == "curn":
             return project_symmetric(amplitudes, self.sky.patterns, np.zeros_like(self.sky.hd), tolerance)
-        modes = all_modes(amplitudes)
-        ln_ratio = ModeCovariance(modes, self.sky.hd).ln_ratio(modes.y)
         projection = project_symmetric(amplitudes, self.sky.patterns, self.sky.hd, tolerance)
-        return replace(projection, ln_hd_over_curn=ln_ratio)
+        return replace(projection, ln_hd_over_curn=plain_ln_ratio(amplitudes, self.sky.hd))

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, described, listing
 from ..likelihood.amplitudes import Latents
 from ..sky.positions import PulsarArray
-from .model import NUMERICAL, Common, Correlation, Evaluation, Factored, Parameters, PulsarBatch, Values
-from .separable import Terms, Wiring
+from .model import NUMERICAL, Common, Correlation, Parameters, Values, Wiring
+from .separable import PulsarBatch, Separable, Terms
 
 #: A parameter's effects are found by changing it by this much.
 NUDGE = 0.05
@@ -49,8 +49,8 @@ class CustomModel:
     includes_common: bool = True
 
 
-class FunctionModel:
-    """Implements `Separable` for a `CustomModel` of the pulsars `everyone`, of which those in the `array` are used."""
+class FunctionModel(Separable):
+    """A `CustomModel` of the pulsars `everyone`, of which those in the `array` are used."""
 
     def __init__(self, custom: CustomModel, everyone: Sequence[str], array: PulsarArray, fixed: Values) -> None:
         self._custom, self.array, self._count = custom, array, len(everyone)
@@ -77,10 +77,6 @@ class FunctionModel:
             name: {index for index, pulsar in enumerate(array.names) if owners[name] in (None, pulsar)} for name in free
         }
         self.wiring = Wiring(pulsars, list(groups.values()), spectral, self._has_likelihood)
-
-    def evaluate(self, values: Values) -> Evaluation:
-        terms = self.terms(values)
-        return Factored(terms.batches, terms.common, float(terms.ln_white.sum()))
 
     def terms(self, values: Values) -> Terms:
         given = self._call(values)

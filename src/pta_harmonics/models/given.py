@@ -9,13 +9,13 @@ from ..errors import InputError
 from ..likelihood.amplitudes import Amplitudes, from_covariances
 from ..sky.multipoles import ORF_SCALE
 from ..sky.positions import PulsarArray
-from .model import Common, Evaluation, Parameters, Values
+from .model import Common, Evaluation, Parameters, Values, Wiring
 
 
 class GivenAmplitudes:
     """Implements `Model` and `Evaluation` for ⟨Z_a^j Z_b^k*⟩ = μ_ab H_jk + δ_ab P_a^jk, with μ_aa = 2/3."""
 
-    ln_likelihood = 0.0
+    ln_likelihood, wiring = 0.0, Wiring({}, (), has_likelihood=False)
 
     def __init__(self, amplitudes: Any, signal: Any, noise: Any, array: PulsarArray) -> None:
         data = _numbers(amplitudes, "amplitudes")

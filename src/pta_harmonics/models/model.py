@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 
 from ..errors import InputError, listing, suggestion
-from ..likelihood.amplitudes import Amplitudes, Latents
+from ..likelihood.amplitudes import Amplitudes
 from ..sky.positions import PulsarArray
 
 Values = Mapping[str, Any]
@@ -77,17 +77,17 @@ class Common:
     correlation: Correlation
 
 
-class PulsarBatch(NamedTuple):
-    """Pulsars with equally many basis columns T, of which the last n are the common process's.
+class Wiring(NamedTuple):
+    """The `pulsars` whose likelihood each parameter enters, and the `groups` of parameters that share a function.
 
-    With D the noise outside the basis: `products` is Tᵀ D⁻¹ T (B, m, m), `overlaps` is Tᵀ D⁻¹ r (B, m),
-    and `variances` (B, m) is the prior on each column, the common process's share included.
+    A spectrum's group starts with its amplitude and its index. The `spectral` parameters enter the common process's
+    spectrum and nothing else. Unless it `has_likelihood`, the model's ln L is right only as a function of those.
     """
 
-    pulsars: Sequence[int] | slice
-    products: np.ndarray
-    overlaps: np.ndarray
-    variances: np.ndarray
+    pulsars: Mapping[str, set[int]]
+    groups: Sequence[Sequence[str]]
+    spectral: Sequence[str] = ()
+    has_likelihood: bool = True
 
 
 class Evaluation(Protocol):
@@ -103,44 +103,13 @@ class Evaluation(Protocol):
         ...
 
 
-class Factored:
-    """Implements `Evaluation` for batches. `common` (n,) is the common process's share of the last variances.
-
-    With a dense Φ (n, n) in its place, those columns have been whitened, and their variances are 1.
-    """
-
-    def __init__(self, batches: list[PulsarBatch], common: np.ndarray, ln_white: float = 0.0) -> None:
-        self._batches, self._ln_white = batches, ln_white
-        self._common = common if common.ndim == 1 else np.ones(len(common))
-        self._phi = common if common.ndim == 1 else None
-        self._latents = []
-        for batch in batches:
-            if not np.all(np.isfinite(batch.variances) & (batch.variances >= 0)):
-                raise FloatingPointError("a spectrum is negative or overflows")
-            self._latents.append(Latents(batch.products, batch.overlaps, np.sqrt(batch.variances)))
-
-    @property
-    def ln_likelihood(self) -> float:
-        return self._ln_white + sum(latents.ln_likelihood for latents in self._latents)
-
-    def amplitudes(self) -> Amplitudes:
-        count, size = sum(len(batch.overlaps) for batch in self._batches), len(self._common)
-        x, Q = np.empty((count, size)), np.empty((count, size, size))
-        for batch, latents in zip(self._batches, self._latents, strict=True):
-            total = batch.variances[:, -size:]
-            of_batch = latents.amplitudes(size, self._common / np.where(total > 0, total, 1))
-            x[batch.pulsars], Q[batch.pulsars] = of_batch.x, of_batch.Q
-        if not (np.isfinite(x).all() and np.isfinite(Q).all()):
-            raise FloatingPointError("the Fourier amplitudes are not finite")
-        return Amplitudes(x, Q, self._phi)
-
-
 class Model(Protocol):
     """A pulsar timing array's data and noise model. The result of a call never depends on earlier calls."""
 
     array: PulsarArray
     parameters: Parameters
     common: Common
+    wiring: Wiring
 
     def evaluate(self, values: Values) -> Evaluation:
         """The model at the values of `parameters.named`."""

@@ -5,17 +5,17 @@ from collections import defaultdict
 import numpy as np
 
 from ..errors import InputError
-from .model import Common, Evaluation, Factored, PulsarBatch, Values
+from .model import Common, Values, Wiring
 from .noise_dictionary import NoiseDictionary
 from .processes import Process, Processes, resolve_processes
 from .products import Products
-from .separable import Terms, Wiring
+from .separable import PulsarBatch, Separable, Terms
 from .settings import ModelSettings
 from .spectra import SPECTRA, padded_sum
 
 
-class ProductsModel:
-    """Implements `Separable` with NumPy alone."""
+class ProductsModel(Separable):
+    """It needs NumPy alone."""
 
     def __init__(self, products: Products, settings: ModelSettings) -> None:
         _refuse_what_is_built_in(products, settings)
@@ -44,10 +44,6 @@ class ProductsModel:
         amplitude = self._common[0].names.get("log10_A") if len(self._common) == 1 else None
         self.common = Common(name, 2 * count, products.frequencies[:count], amplitude, "curn")
         self.wiring = _wiring(processes)
-
-    def evaluate(self, values: Values) -> Evaluation:
-        terms = self.terms(values)
-        return Factored(terms.batches, terms.common)
 
     def terms(self, values: Values) -> Terms:
         common = self.spectrum(values)[::2]

@@ -1,18 +1,33 @@
-"""What a sampler needs of a model: each pulsar's own likelihood, and which pulsars each parameter acts on."""
+"""Models whose CURN likelihood is a product over the pulsars: their terms at a draw, and what those factorise to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..likelihood.amplitudes import Amplitudes, Latents
-from .model import Model, PulsarBatch, Values
+from .model import Model, Values
+
+
+class PulsarBatch(NamedTuple):
+    """Pulsars with equally many basis columns T, of which the last n are the common process's.
+
+    With D the noise outside the basis: `products` is Tᵀ D⁻¹ T (B, m, m), `overlaps` is Tᵀ D⁻¹ r (B, m),
+    and `variances` (B, m) is the prior on each column, the common process's share included.
+    """
+
+    pulsars: Sequence[int] | slice
+    products: np.ndarray
+    overlaps: np.ndarray
+    variances: np.ndarray
 
 
 class Terms(NamedTuple):
     """A model at one draw, before anything is factorised.
 
-    `batches` and `common` are as for `Factored`, and `ln_white` (N,) is each pulsar's ln L without its basis.
+    `common` (n,) is the common process's share of the last variances of the `batches`. With a dense Φ (n, n) in its
+    place, those columns have been whitened, and their variances are 1. `ln_white` (N,) is each pulsar's ln L without
+    its basis.
     """
 
     batches: list[PulsarBatch]
@@ -20,23 +35,11 @@ class Terms(NamedTuple):
     ln_white: np.ndarray
 
 
-class Wiring(NamedTuple):
-    """The `pulsars` whose likelihood each parameter enters, and the `groups` of parameters that share a function.
-
-    A spectrum's group starts with its amplitude and its index. The `spectral` parameters enter the common process's
-    spectrum and nothing else. Unless it `has_likelihood`, the model's ln L is right only as a function of those.
-    """
-
-    pulsars: Mapping[str, set[int]]
-    groups: Sequence[Sequence[str]]
-    spectral: Sequence[str] = ()
-    has_likelihood: bool = True
-
-
 class Separable(Model, Protocol):
-    """A model whose CURN likelihood is a product over its pulsars."""
+    """Any model of data. It is what a sampler needs."""
 
-    wiring: Wiring
+    def evaluate(self, values: Values) -> "Separated":
+        return Separated(self.terms(values))
 
     def terms(self, values: Values) -> Terms:
         """The model at the values of `parameters.named`."""
@@ -47,16 +50,65 @@ class Separable(Model, Protocol):
         ...
 
 
+class Separated:
+    """Implements `Evaluation` for pulsars that are independent of each other.
+
+    Only a share `kept` of the common power is left in their noise, and the signal `known` (N, n) is taken
+    from their residuals. That signal and the amplitudes are in units of the whole common process's deviation.
+    """
+
+    def __init__(self, terms: Terms, kept: float = 1.0, known: np.ndarray | None = None) -> None:
+        size = len(terms.common)
+        self._phi = terms.common if terms.common.ndim == 1 else None
+        self._common = np.ones(size) if self._phi is None else self._phi
+        self._ln_white, self._factored = terms.ln_white.copy(), []
+        for pulsars, products, overlaps, variances in terms.batches:
+            check_variances(variances)
+            if kept != 1:
+                variances = variances.copy()
+                variances[:, -size:] = np.maximum(variances[:, -size:] - self._common, 0) + kept * self._common
+            if known is not None:
+                signal = known[pulsars] * np.sqrt(self._common)
+                explained = np.vecmat(signal, products[:, -size:])
+                self._ln_white[pulsars] += np.vecdot(signal, (overlaps - explained / 2)[:, -size:])
+                overlaps = overlaps - explained
+            self._factored.append((pulsars, Latents(products, overlaps, np.sqrt(variances)), variances[:, -size:]))
+
+    @property
+    def ln_likelihood(self) -> float:
+        return sum(self._ln_white.tolist()) + sum(latents.ln_likelihood for _, latents, _ in self._factored)
+
+    @property
+    def ln_likelihoods(self) -> np.ndarray:
+        """Its term for each pulsar, (N,)."""
+        by_pulsar = self._ln_white.copy()
+        for pulsars, latents, _ in self._factored:
+            by_pulsar[pulsars] += latents.ln_likelihoods
+        return by_pulsar
+
+    def amplitudes(self) -> Amplitudes:
+        count, size = len(self._ln_white), len(self._common)
+        x, Q = np.empty((count, size)), np.empty((count, size, size))
+        for pulsars, latents, total in self._factored:
+            of_batch = latents.amplitudes(size, self._common / np.where(total > 0, total, 1))
+            x[pulsars], Q[pulsars] = of_batch.x, of_batch.Q
+        if not (np.isfinite(x).all() and np.isfinite(Q).all()):
+            raise FloatingPointError("the Fourier amplitudes are not finite")
+        return Amplitudes(x, Q, self._phi)
+
+
+def check_variances(variances: np.ndarray) -> None:
+    if not np.all(np.isfinite(variances) & (variances >= 0)):
+        raise FloatingPointError("a spectrum is negative or overflows")
+
+
 def on_common_columns(terms: Terms) -> Terms:
     """The same likelihood, with every other column eliminated and the common power taken out of the variances."""
     count, size = len(terms.ln_white), len(terms.common)
-    left, ln_white = (
-        PulsarBatch(slice(None), np.empty((count, size, size)), *np.empty((2, count, size))),
-        terms.ln_white.copy(),
-    )
+    left = PulsarBatch(slice(None), np.empty((count, size, size)), *np.empty((2, count, size)))
+    ln_white = terms.ln_white.copy()
     for pulsars, products, overlaps, variances in terms.batches:
-        if not np.all(np.isfinite(variances) & (variances >= 0)):
-            raise FloatingPointError("a spectrum is negative or overflows")
+        check_variances(variances)
         left.products[pulsars], left.overlaps[pulsars] = products[:, -size:, -size:], overlaps[:, -size:]
         left.variances[pulsars] = np.maximum(variances[:, -size:] - terms.common, 0)
         if overlaps.shape[1] > size:
@@ -85,39 +137,3 @@ class Reduced:
     def terms(self, common: np.ndarray) -> Terms:
         """Those for a diagonal spectrum (n,)."""
         return Terms([self._batch._replace(variances=self._batch.variances + common)], common, self._ln_white)
-
-
-class Separated:
-    """The pulsars as independent of each other, with `ln_likelihoods` (N,).
-
-    Only a share `kept` of the common power is left in their noise, and the signal `known` (N, n) is taken
-    from their residuals. That signal and the amplitudes are in units of the whole common process's deviation.
-    """
-
-    def __init__(self, terms: Terms, kept: float = 1.0, known: np.ndarray | None = None) -> None:
-        size = len(terms.common)
-        self._common = terms.common if terms.common.ndim == 1 else np.ones(size)
-        self.ln_likelihoods, self._factored = terms.ln_white.copy(), []
-        for pulsars, products, overlaps, variances in terms.batches:
-            if not np.all(np.isfinite(variances) & (variances >= 0)):
-                raise FloatingPointError("a spectrum is negative or overflows")
-            if kept != 1:
-                variances = variances.copy()
-                variances[:, -size:] = np.maximum(variances[:, -size:] - self._common, 0) + kept * self._common
-            if known is not None:
-                signal = known[pulsars] * np.sqrt(self._common)
-                explained = np.vecmat(signal, products[:, -size:])
-                self.ln_likelihoods[pulsars] += np.vecdot(signal, (overlaps - explained / 2)[:, -size:])
-                overlaps = overlaps - explained
-            latents = Latents(products, overlaps, np.sqrt(variances))
-            self.ln_likelihoods[pulsars] += latents.ln_likelihoods
-            self._factored.append((pulsars, latents, variances[:, -size:]))
-
-    def amplitudes(self) -> Amplitudes:
-        """Each pulsar's x and Q, for the noise and the residuals that are left."""
-        count, size = len(self.ln_likelihoods), len(self._common)
-        x, Q = np.empty((count, size)), np.empty((count, size, size))
-        for pulsars, latents, total in self._factored:
-            of_batch = latents.amplitudes(size, self._common / np.where(total > 0, total, 1))
-            x[pulsars], Q[pulsars] = of_batch.x, of_batch.Q
-        return Amplitudes(x, Q, self._common)

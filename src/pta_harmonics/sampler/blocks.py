@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..models.model import Model
 from ..models.priors import Priors, column_places
-from ..models.separable import Separable
 
 
 class Ownership(NamedTuple):
@@ -21,7 +21,7 @@ class Ownership(NamedTuple):
     blocks: dict[int, list[list[int]]]
 
 
-def find_owners(model: Separable, priors: Priors, values: int) -> Ownership:
+def find_owners(model: Model, priors: Priors, values: int) -> Ownership:
     """A number is a pulsar's own if neither the likelihood nor a prior ties it to another pulsar.
 
     That many `values` of a family of correlations follow the model's numbers, and are shared.

@@ -1,7 +1,6 @@
 """A model's posterior density at a draw whose common parameters may be moved."""
 
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 from scipy.special import expit
@@ -12,7 +11,6 @@ from ...likelihood.amplitudes import Amplitudes
 from ...likelihood.family import Family, Ratios
 from ...models.model import NUMERICAL
 from ...models.priors import column_places
-from ...models.separable import Separable
 from ..base import Run
 
 #: The logarithm of a density that is zero. Results must be finite.
@@ -37,7 +35,7 @@ class Frame:
     @classmethod
     def of(cls, run: Run) -> "Frame":
         """Where a prior has no bound but the chain presses against one, the chain's end is taken for it."""
-        model, priors, draws = cast(Separable, run.setup.model), run.setup.priors.priors, run.draws["parameters"]
+        model, priors, draws = run.setup.model, run.setup.priors.priors, run.draws["parameters"]
         by_name = column_places(model.parameters)
         places = [place for name in by_name if name in model.wiring.spectral for place in by_name[name]]
         columns = np.array([place for place in places if len(np.unique(draws[:, place])) >= FEWEST_DRAWS], int)

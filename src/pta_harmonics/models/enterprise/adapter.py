@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...numerics.linalg import square_root
-from ..model import Evaluation, Factored, PulsarBatch, Values
-from ..separable import Terms, Wiring, on_common_columns, stacked
+from ..model import Values, Wiring
+from ..separable import PulsarBatch, Separable, Separated, Terms, on_common_columns, stacked
 from ..spectra import padded_sum
 from . import internals
 from .elimination import FixedNoise, Reduced, eliminated
@@ -145,8 +145,8 @@ def _merge(signals: list[Any], values: Values) -> tuple[np.ndarray, list[np.ndar
     return np.column_stack(merged[::-1]), [len(merged) - 1 - place for place in places[::-1]]
 
 
-class EnterpriseModel:
-    """Implements `Separable` for a PTA that `inspect_pta` has taken apart."""
+class EnterpriseModel(Separable):
+    """A PTA that `inspect_pta` has taken apart."""
 
     def __init__(self, structure: Structure) -> None:
         self.array, self.parameters, self.common = structure.array, structure.parameters, structure.common
@@ -157,9 +157,8 @@ class EnterpriseModel:
             self._groups[pulsar.size].append(index)
         self.wiring = _wiring(structure.parts)
 
-    def evaluate(self, values: Values) -> Evaluation:
-        terms = self._all_columns(values)
-        return Factored(terms.batches, terms.common, sum(terms.ln_white.tolist()))
+    def evaluate(self, values: Values) -> Separated:
+        return Separated(self._all_columns(values))
 
     def terms(self, values: Values) -> Terms:
         """On the common columns alone, so that only the pulsars whose own values have changed need any work."""
