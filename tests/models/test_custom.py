@@ -98,7 +98,7 @@ def test_a_parameter_is_a_pulsars_own_only_if_it_changes_no_other(project):
         return given
 
     custom = CustomModel(POINT | {"pulsar1_scale": 1, "pulsar3_scale": 1}, products)
-    wiring = load_users_model(pulsars, custom, PtaSettings(common=None, fixed={}, positions="stored")).model.wiring
+    wiring = load_users_model(pulsars, custom, PtaSettings()).model.wiring
     assert wiring.pulsars["pulsar1_scale"] == {0} and len(wiring.pulsars["pulsar3_scale"]) == 10
     assert set(wiring.spectral) == set(POINT)
 

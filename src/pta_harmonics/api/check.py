@@ -28,6 +28,8 @@ def check(config: ConfigSource) -> Outlook:
         loading, compute = time.perf_counter() - start, job.options.compute
         foreseen = trials(job, said)
         likely = costs(job, 1 if compute.scheduler else worker_count(compute, job.memory), loading, foreseen)
+    if compute.scheduler:
+        likely["workers"] = None
     warnings = [notice for notice in said if notice.code not in settings.accept_warnings]
     model, common, draws = job.model, job.model.common, job.draws
     return {
@@ -50,11 +52,7 @@ def check(config: ConfigSource) -> Outlook:
             for name, figures in foreseen.items()
             for figure, (method, reason, seconds) in figures.items()
         },
-        "seconds_per_draw": likely.seconds_per_draw,
-        "seconds_by_stage": likely.seconds_by_stage,
-        "seconds": likely.seconds,
-        "workers": None if compute.scheduler else likely.workers,
-        "memory": likely.memory,
+        **likely,
         "memory_per_worker": job.memory,
         "warnings": [notice.message for notice in warnings],
         "warning_codes": [notice.code for notice in warnings],

@@ -34,7 +34,7 @@ def export(source: ConfigSource | tuple[Any, Any], output: Location, *, overwrit
     kept: dict[str, Any] = {}
     with session():
         if isinstance(source, tuple):
-            loaded = load_users_model(source[0], source[1], PtaSettings(common=None, fixed={}, positions="stored"))
+            loaded = load_users_model(source[0], source[1], PtaSettings())
         else:
             config = load(Config, source, "The config")
             if config.data.products:

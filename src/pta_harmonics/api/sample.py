@@ -96,16 +96,12 @@ def _sample_pta(
 ) -> Convergence:
     if len(source) != 2 or output is None or expanded(output).suffix not in _SUFFIXES:
         raise InputError('For a PTA, give the .h5 file to write too: sample((pulsars, pta), "chain.h5").')
-    of_pta: dict[str, Any] = {"common": None, "fixed": {}, "positions": "stored"}
-    of_pta |= {key: value for key in PtaSettings.model_fields if (value := options.pop(key, None)) is not None}
+    of_pta = {key: value for key in PtaSettings.model_fields if (value := options.pop(key, None)) is not None}
     of_compute = {key: options.pop(key) for key in ComputeSettings.model_fields if key in options}
-    model_settings, compute = (
-        validated(PtaSettings, of_pta, "sample()"),
-        validated(ComputeSettings, of_compute, "sample()"),
-    )
-    request = _Request(
-        expanded(output), validated(SamplerSettings, options, "sample()"), compute, overwrite, client, progress
-    )
+    model_settings = validated(PtaSettings, of_pta, "sample()")
+    compute = validated(ComputeSettings, of_compute, "sample()")
+    sampler = validated(SamplerSettings, options, "sample()")
+    request = _Request(expanded(output), sampler, compute, overwrite, client, progress)
     with session(), borrowed(source[1]):
         return request.fulfil(load_users_model(source[0], source[1], model_settings), from_config=False)
 

@@ -1,7 +1,9 @@
-"""The columns that samplers keep for themselves, beside the parameters."""
+"""The names of a chain's columns: those that samplers keep for themselves, and other spellings of a parameter's."""
 
 import re
 import zlib
+
+from ..inputs.pasted import plain
 
 LIKELIHOODS = ("lnlike", "logl", "lnlikelihood", "loglike", "log_likelihood", "loglikelihood", "ln_likelihood")
 WEIGHTS = re.compile(r"(log|ln)?_?(w|wt|weights?)|(sample|importance|posterior)_(log_?)?weights?")
@@ -31,6 +33,17 @@ BOOKKEEPING = {
     *INDICES,
     *("chain_accept", "pt_chain_accept", "accept", "pt", "nmodel"),
 }
+
+
+def flat_name(name: str) -> str:
+    """Enterprise's spelling of discovery's rho[3] and rho(30)[3]."""
+    return re.sub(r"\[(\d+)\]$", r"_\1", re.sub(r"\(\d+\)(?=$|\[|_\d+$)", "", plain(name).strip()))
+
+
+def renamed(name: str, old: str, new: str) -> str | None:
+    """The name under one rule, if that covers it. A rule covers a vector's elements too, and its * is any text."""
+    hit = re.fullmatch("(.*)".join(map(re.escape, old.split("*", 1))) + r"(_\d+)?", name)
+    return hit and new.replace("*", hit[1] if "*" in old else "*") + (hit.groups()[-1] or "")
 
 
 def label_number(label: object) -> float:

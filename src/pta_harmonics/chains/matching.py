@@ -8,7 +8,7 @@ from ..errors import InputError, listing, repeated, suggestion, warn
 from ..errors.names import meaning
 from ..inputs.pasted import plain
 from .advice import missing_message
-from .columns import BOOKKEEPING
+from .columns import BOOKKEEPING, flat_name, renamed
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +27,10 @@ def match_columns(
 ) -> Match:
     """`wanted` gives each parameter's length, 0 for a scalar."""
     flat = [flat_name(name) for name in names]
-    renamed = _renamed(flat, {flat_name(old): flat_name(new) for old, new in rename.items()}, label)
-    if twice := repeated(filter(None, renamed)):
+    as_ours = _renamed(flat, {flat_name(old): flat_name(new) for old, new in rename.items()}, label)
+    if twice := repeated(filter(None, as_ours)):
         raise InputError(f"{label}: several columns stand for {listing(twice)}. Keep one, or correct posterior.rename.")
-    places = {name: place for place, name in enumerate(renamed)}
+    places = {name: place for place, name in enumerate(as_ours)}
 
     columns, missing = [], []
     for name, size in zip(map(plain, wanted), wanted.values(), strict=True):
@@ -47,34 +47,27 @@ def match_columns(
     unused = {name: place for name, place in places.items() if name}
     if missing:
         spare = [name for name in unused if name.lower() not in BOOKKEEPING]
-        used = [renamed[place] for place in columns if place is not None]
+        used = [as_ours[place] for place in columns if place is not None]
         sizes = {plain(name): size for name, size in wanted.items()}
         message = missing_message(missing, sizes, spare, used, label)
         raise InputError(
             message + ("\n  # Put these after the rules that you have." if rename and "rename: {" in message else "")
         )
-    _warn_of_changed_physics((flat[place], renamed[place]) for place in columns if place is not None)
+    _warn_of_changed_physics((flat[place], as_ours[place]) for place in columns if place is not None)
     return Match(columns, unused)
 
 
-def flat_name(name: str) -> str:
-    """Enterprise's spelling of discovery's rho[3] and rho(30)[3]."""
-    return re.sub(r"\[(\d+)\]$", r"_\1", re.sub(r"\(\d+\)(?=$|\[|_\d+$)", "", plain(name).strip()))
-
-
 def _renamed(names: list[str], rename: dict[str, str], label: str) -> list[str]:
-    """Rules apply in turn. One covers a vector's elements too, and a * in it stands for any text."""
+    """Rules apply in turn."""
     result = list(names)
     for old, new in rename.items():
-        rule = re.compile("(.*)".join(map(re.escape, old.split("*", 1))) + r"(_\d+)?")
-        hits = [(place, hit) for place, name in enumerate(result) if (hit := rule.fullmatch(name))]
+        hits = {place: ours for place, name in enumerate(result) if (ours := renamed(name, old, new)) is not None}
         if not hits and not any(new == name or name.startswith(f"{new}_") for name in names):
             raise InputError(
                 f"posterior.rename: {label} has no column '{old}'.{suggestion(old, names)}"
                 " Write each rule as `name in the chain: name in the model`."
             )
-        for place, hit in hits:
-            result[place] = new.replace("*", hit[1] if "*" in old else "*") + (hit.groups()[-1] or "")
+        result = [hits.get(place, name) for place, name in enumerate(result)]
     return result
 
 

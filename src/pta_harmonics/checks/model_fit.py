@@ -16,6 +16,7 @@ from scipy.special import chdtr, chdtrc
 from ..errors import listing, warn
 from ..likelihood.amplitudes import Amplitudes, pair_information
 from ..models.model import NUMERICAL, Model, amplitudes_at
+from ..montecarlo.weights import resampled
 
 CHECKED_ROWS = 9
 #: Modes with less than this share of a pulsar's largest eigenvalue are left out. They have no weight in the result,
@@ -43,8 +44,7 @@ class Power(NamedTuple):
 
 def check_model_fit(model: Model, draws: np.ndarray, weights: np.ndarray) -> None:
     """Warn of pulsars that the model, at these posterior draws (D, K), does not describe or does not use."""
-    marks = (np.arange(CHECKED_ROWS) + 0.5) / CHECKED_ROWS * weights.sum()
-    rows, repeats = np.unique(np.searchsorted(np.cumsum(weights)[:-1], marks), return_counts=True)
+    rows, repeats = np.unique(resampled(weights, CHECKED_ROWS), return_counts=True)
     powers: list[tuple[np.ndarray, Power, Power]] = []
     for row, count in zip(rows, repeats, strict=True):
         try:

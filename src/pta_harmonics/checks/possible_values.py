@@ -8,6 +8,8 @@ from numpy.polynomial import Legendre
 from scipy.special import chdtri, roots_legendre
 
 from ..errors import listing, warn
+from ..estimators.draws import diagonals
+from ..montecarlo.mixture import weighted_quantiles
 from ..sky.multipoles import ORF_SCALE
 
 #: How many of its errors an estimate must be beyond its limit. With few pulsars the tails are wider than a Gaussian's.
@@ -20,7 +22,7 @@ def check_possible(l: np.ndarray, clean: np.ndarray, clean_cov: np.ndarray, weig
     if not usable.any():
         return
     clean, clean_cov, weights = clean[usable], clean_cov[usable], weights[usable] / weights[usable].sum()
-    sigma = np.sqrt(np.maximum(np.einsum("dll->dl", clean_cov), 0))
+    sigma = np.sqrt(np.maximum(diagonals(clean_cov), 0))
     bounds = np.array([largest_coefficient(int(multipole)) for multipole in l])
     limits = np.maximum(bounds, _loudest_universe(l))
 
@@ -31,9 +33,7 @@ def check_possible(l: np.ndarray, clean: np.ndarray, clean_cov: np.ndarray, weig
 
     impossible = np.flatnonzero(weights @ (abs(clean) - SIGMAS * sigma > limits) > 0.5)
     if len(impossible):
-        value, error = (
-            np.quantile(by_draw, 0.5, 0, weights=weights, method="inverted_cdf") for by_draw in (clean, sigma)
-        )
+        value, error = weighted_quantiles(clean, weights, 0.5), weighted_quantiles(sigma, weights, 0.5)
         offenders = (
             f"c_{l[i]} = {value[i]:.3g} ± {error[i]:.2g} (at most {bounds[i]:.2f} in size)" for i in impossible
         )

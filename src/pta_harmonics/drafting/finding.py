@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from ..chains.matching import flat_name
+from ..chains.columns import flat_name
 from ..chains.opening import open_chains
 from ..chains.table import ChainTable
 from ..errors import InputError, listing

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..chains.columns import BOOKKEEPING, WEIGHTS
-from ..chains.matching import flat_name
+from ..chains.columns import BOOKKEEPING, WEIGHTS, flat_name
 from ..errors import counted, listing
 from ..errors.names import PULSAR, owner_of
 from ..models.enterprise.white_noise import WHITE

@@ -11,15 +11,17 @@ from ..likelihood.plain import ModeCovariance
 from .autos import Autos
 from .projection import Projection
 
+TOLERANCE = 1e-12
+
 
 class Filter:
     """The optimal weights W = K (T − Λ) K of zero-diagonal pair patterns (P, N, N), for one draw.
 
-    The last pattern is the fiducial correlation. Λ is solved for until each d is within `tolerance`
+    The last pattern is the fiducial correlation. Λ is solved for until each d is within `TOLERANCE`
     of its standard deviation.
     """
 
-    def __init__(self, modes: Modes, patterns: np.ndarray, tolerance: float = 1e-12) -> None:
+    def __init__(self, modes: Modes, patterns: np.ndarray) -> None:
         self.modes, self.covariance = modes, ModeCovariance(modes, patterns[-1])
         self._inverse = inverse = np.ascontiguousarray(self.covariance.solve(np.eye(len(modes))))
 
@@ -32,7 +34,7 @@ class Filter:
 
         for state in Autos(modes, inverse).solve(autos):
             self._fisher = (leading + leading.T - state.form(autos)) / 2
-            if np.all(np.diag(state.last_term) <= 2 * tolerance**2 * np.abs(np.diag(self._fisher))):
+            if np.all(np.diag(state.last_term) <= 2 * TOLERANCE**2 * np.abs(np.diag(self._fisher))):
                 break
         self._multipliers = state.solution  # Λ
 

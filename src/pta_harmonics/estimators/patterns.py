@@ -14,7 +14,7 @@ from ..likelihood.amplitudes import Amplitudes
 from ..likelihood.modes import Modes, all_modes, eigenmodes, mode_counts
 from ..numerics.linalg import Workspace
 from .estimator import Estimator
-from .exact import Filter, project_exact
+from .exact import TOLERANCE, Filter, project_exact
 from .fast.dense import PatternFilter
 from .fast.driver import FAINTEST, MODE_BUDGET, Problem, Solution, rounding_error
 from .fast.gauge import CleanOnly, Gauge
@@ -22,8 +22,6 @@ from .fast.lowrank import HarmonicFilter
 from .fast.weak import WeakModes
 from .projection import Projection
 
-#: The tolerance of an exact projection by band, in σ.
-EXACT = 1e-12
 #: Universes are simulated this many at a time.
 UNIVERSES = 250
 #: The strengths above which modes couple the Λ_a of the templates by frequency, in the order that they are tried.
@@ -62,7 +60,7 @@ def project_by_band(amplitudes: Amplitudes, bands: int, fit: CleanOnly, estimato
     weights = filter_in(modes, dtype=np.float64)
     for projection, last, *_ in weights.steps(weights.inverse @ modes.y):
         variance = abs(np.diag(projection.fisher))
-        if np.all(last.dirty**2 + np.diag(last.fisher) * EXACT <= EXACT**2 * variance):
+        if np.all(last.dirty**2 + np.diag(last.fisher) * TOLERANCE <= TOLERANCE**2 * variance):
             break
     return projection
 

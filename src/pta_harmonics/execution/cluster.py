@@ -16,7 +16,7 @@ _KEPT = " Run the same command again: finished draws are kept."
 
 
 class Cluster:
-    """Implements `Executor` on a client, or on a scheduler's address."""
+    """The methods of `LocalWorkers`, on a client or on a scheduler's address."""
 
     def __init__(self, work: object, client: Any, timeout: float) -> None:
         self._owned = isinstance(client, str)

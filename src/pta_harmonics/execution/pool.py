@@ -9,12 +9,14 @@ from ..inputs.resources import job_cores, spare_memory
 from .cluster import Cluster
 from .settings import ComputeSettings
 from .work import Call
-from .workers import Executor, LocalWorkers
+from .workers import LocalWorkers
 
 #: So many workers start when they are asked for, even on fewer cores.
 ALWAYS_ALLOWED = 4
 #: Less work than this is done before workers would have started.
 WORTH_WORKERS_SECONDS = 4.0
+#: Somewhere that calls run.
+Executor = LocalWorkers | Cluster
 
 
 def worker_count(compute: ComputeSettings, memory: float) -> int:

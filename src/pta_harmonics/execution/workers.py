@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
-from typing import Any, Protocol
+from typing import Any
 
 import cloudpickle
 import loky
@@ -23,24 +23,6 @@ from .work import Call
 
 #: The run stops when workers have died this often with no batch finished in between.
 MOST_DEATHS = 3
-
-
-class Executor(Protocol):
-    """Somewhere that batches run."""
-
-    def capacity(self) -> int:
-        """How many batches can run at once, now."""
-        ...
-
-    def submit(self, batch: Call, when_done: Callable[[Any], None]) -> Any:
-        """Start a batch and return its future, which is passed to `when_done` in any thread."""
-        ...
-
-    def result(self, future: Any) -> Any:
-        """A finished future's result, or None if the batch should be sent again."""
-        ...
-
-    def close(self) -> None: ...
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -78,7 +60,7 @@ def unpacked(blob: bytes) -> object:
 
 
 class LocalWorkers:
-    """Implements `Executor`. When a worker dies, the pool is replaced."""
+    """That many of them. When one dies, they are all replaced. A `Cluster` has the same methods."""
 
     def __init__(self, work: object, count: int) -> None:
         self._blob, self._count, self._deaths = packed(work), count, 0
@@ -92,9 +74,11 @@ class LocalWorkers:
         self._unsent = self._count
 
     def capacity(self) -> int:
+        """How many batches can run at once, now."""
         return self._count
 
     def submit(self, batch: Call, when_done: Callable[[Any], None]) -> Future:
+        """Start a batch and return its future, which is passed to `when_done` in any thread."""
         try:
             with _deaf_to_ctrl_c():
                 future = self._pool.submit(_run, batch, self._blob if self._unsent else None)
@@ -107,6 +91,7 @@ class LocalWorkers:
         return future
 
     def result(self, future: Future) -> Any:
+        """A finished future's result, or None if the batch should be sent again."""
         current = future in self._current
         self._current.discard(future)
         if isinstance(future.exception(), loky.BrokenProcessPool) or (future.exception() and not current):

@@ -1,6 +1,6 @@
 """A model as Fourier products, with the `model` block that runs them, and the check that the two agree."""
 
-from typing import NamedTuple, TypedDict
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,37 +15,15 @@ from .settings import ModelSettings
 TOLERANCE = 1e-5
 
 
-class ProcessBlock(TypedDict):
-    spectrum: str
-    components: int
-
-
-class CommonBlock(TypedDict):
-    """Lists describe a sum of processes."""
-
-    name: str | list[str]
-    spectrum: str | list[str]
-    components: int | list[int]
-
-
-class PulsarBlock(TypedDict):
-    red_noise: ProcessBlock
-
-
-class ModelBlock(TypedDict, total=False):
-    """The `model` block of a config that runs the products."""
-
-    common: CommonBlock
-    red_noise: ProcessBlock
-    pulsars: dict[str, PulsarBlock]
-    fixed: dict[str, float | list[float]]
+#: A block of a config, as plain data.
+Block = dict[str, Any]
 
 
 class Converted(NamedTuple):
     """The products, their `model` block, the map from the PTA's parameter names to its, and the difference."""
 
     products: Products
-    model: ModelBlock
+    model: Block
     rename: dict[str, str]
     difference: float
 
@@ -53,8 +31,8 @@ class Converted(NamedTuple):
 def checked(
     original: Model,
     products: Products,
-    model: ModelBlock,
-    red: dict[str, ProcessBlock],
+    model: Block,
+    red: dict[str, Block],
     rename: dict[str, str],
     probes: list[Values],
 ) -> Converted:

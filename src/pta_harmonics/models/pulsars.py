@@ -6,10 +6,9 @@ import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypedDict, cast
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..errors import InputError, described, listing, repeated, warn
 from ..inputs.extras import import_extra
@@ -48,19 +47,8 @@ class Pulsar:
     noisedict: Mapping[str, Any]
 
 
-class _Fields(TypedDict, total=False):
-    """A `Pulsar`'s fields as a file has them: in any order of time, and perhaps missing."""
-
-    name: str | bytes | None
-    pos: ArrayLike | None
-    pos_t: np.ndarray | None
-    toas: ArrayLike | None
-    toaerrs: ArrayLike | None
-    residuals: ArrayLike | None
-    Mmat: ArrayLike | None
-    freqs: ArrayLike | None
-    backend_flags: ArrayLike | None
-    noisedict: Mapping[str, Any] | None
+#: A `Pulsar`'s fields as a file has them: in any order of time, and perhaps missing.
+_Fields = Mapping[str, Any]
 
 
 def read_pulsars(files: Sequence[Path], allow_pickle: bool = False, ephemeris: str | None = None) -> list[Pulsar]:
@@ -106,7 +94,7 @@ def _hdf5(path: Path) -> _Fields:
         ranked.append([f"{fe}_{be}" if fe and be else "" for fe, be in zip(flags["fe"], flags["be"], strict=True)])
     if ranked:
         fields["backend_flags"] = [next(filter(None, choices), "") for choices in zip(*ranked, strict=True)]
-    return cast(_Fields, fields)
+    return fields
 
 
 def tim_file(par: Path) -> Path:
@@ -149,7 +137,7 @@ def _unpickled(path: Path, allowed: bool) -> list[Any]:
 
 
 def _attributes(pulsar: Any) -> _Fields:
-    return cast(_Fields, {key: _attribute(pulsar, key) for key in _Fields.__annotations__})
+    return {key: _attribute(pulsar, key) for key in Pulsar.__annotations__}
 
 
 def _attribute(pulsar: Any, key: str) -> Any:

@@ -153,6 +153,6 @@ class ModelSettings(PulsarSettings):
 class PtaSettings(Section):
     """What can be said of a PTA that is passed in from Python."""
 
-    common: PerProcess[str] | None
-    fixed: dict[str, float | list[float]]
-    positions: Literal["stored", "pos_t"]
+    common: PerProcess[str] | None = None
+    fixed: dict[str, float | list[float]] = Field(default_factory=dict)
+    positions: Literal["stored", "pos_t"] = "stored"

@@ -51,7 +51,7 @@ def assumptions(summary: Summary) -> list[str]:
         "reweighted to HD": summary["reweighted"],
         "symmetric weights": summary["weights"] == "symmetric",
         f"other multipoles held at {'HD' if summary['held'] == 'hd' else 'given values'}": summary["held"] != "zero",
-        "SINGULAR FIT": summary["rank"] < len(summary["l"]),
+        "SINGULAR FIT": is_singular(summary),
     }
     return [note for note, applies in notes.items() if applies]
 

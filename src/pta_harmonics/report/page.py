@@ -8,10 +8,10 @@ import jinja2
 import yaml
 from markupsafe import Markup, escape
 
+from ..chains.selection import chain_account
 from ..results.results import Results
 from ..results.summary import Summary
 from . import plots
-from .accounts import chain_account
 from .answers import answers
 from .chapters import Chapter
 from .citing import bibtex, methods

@@ -16,13 +16,22 @@ class Method(TypedDict):
     seconds: float
 
 
-class Outlook(TypedDict):
+class Costs(TypedDict):
     """`workers` is None on a Dask cluster, and the times are None or empty if the draws that were tried failed.
 
     `seconds_per_draw` is the main stage's, and `seconds_by_stage` has one worker's total for it ("draws") and for
     each analysis. `seconds` and `memory` are the likely time and peak bytes of the whole run, on its workers.
-    `memory_per_worker` is the most that one draw may need.
     """
+
+    seconds_per_draw: float | None
+    seconds_by_stage: dict[str, float]
+    seconds: float | None
+    workers: int | None
+    memory: float
+
+
+class Outlook(Costs):
+    """`memory_per_worker` is the most that one draw may need."""
 
     pulsars: list[str]
     left_out: list[str]
@@ -39,11 +48,6 @@ class Outlook(TypedDict):
     likelihood_check: LikelihoodCheck
     estimator: Settings
     methods: dict[str, Method]
-    seconds_per_draw: float | None
-    seconds_by_stage: dict[str, float]
-    seconds: float | None
-    workers: int | None
-    memory: float
     memory_per_worker: float
     warnings: list[str]
     warning_codes: list[str]

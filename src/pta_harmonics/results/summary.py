@@ -5,7 +5,7 @@ from typing import Any, Generic, Literal, NotRequired, TypedDict, TypeVar, cast
 
 import numpy as np
 
-from ..analyses.base import Analysis, Facts
+from ..analyses.base import Facts
 from ..errors import Notice
 from ..estimators.draws import DrawArrays, diagonals
 from ..estimators.freedom import Geometry
@@ -47,7 +47,7 @@ class BayesFactor(Evidence):
 
 
 class Summary(StoredEstimator, Both[Quantiles[list[float]]], Verdict):
-    """docs/outputs.md describes these. The verdict is the estimators'. `answer_in` finds an analysis's answer."""
+    """docs/outputs.md describes these. The verdict is the estimators'. `answer_named` finds an analysis's answer."""
 
     format_version: int
     l: list[int]
@@ -76,19 +76,14 @@ class Summary(StoredEstimator, Both[Quantiles[list[float]]], Verdict):
     bayes_factor: NotRequired[BayesFactor]
 
 
-def answer_in(summary: Summary, analysis: type[Analysis[Any, Any, T]]) -> T | None:
-    """An analysis's answer, if the run had that analysis."""
-    return cast(Mapping[str, T], summary).get(analysis.name)
-
-
 def answer_named(summary: Summary, name: str) -> Mapping[str, Any]:
-    """The same for what only quotes it, and so need not import it. It is empty if the run had no such analysis."""
+    """An analysis's answer, which is empty if the run had no such analysis."""
     return cast(Mapping[str, Any], summary).get(name, {})
 
 
 def verdict_on_bands(summary: Summary, estimator: str) -> Verdict:
     """That of the bands which `Results.band` gives under this name."""
-    return summary if estimator in ESTIMATORS else cast(Mapping[str, Any], summary)[estimator]["bands"]
+    return summary if estimator in ESTIMATORS else cast(Verdict, answer_named(summary, estimator)["bands"])
 
 
 def summarise(

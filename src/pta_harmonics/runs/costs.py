@@ -19,6 +19,7 @@ from ..execution.pool import WORTH_WORKERS_SECONDS, Pool
 from ..inputs.limits import Solver
 from ..likelihood.amplitudes import Amplitudes
 from ..models.model import NUMERICAL, amplitudes_at
+from ..results.outlook import Costs
 from .estimates import MAIN, estimate_one
 from .job import Job
 
@@ -42,16 +43,6 @@ GROWTH: dict[Solver, Growth] = {
 }
 #: The report's time, and what each analysis adds to it; and the bytes of the plotting libraries and of a new worker.
 REPORT_SECONDS, SECTION_SECONDS, REPORT_MEMORY, WORKER_MEMORY = 3.0, 0.5, 9e7, 8e7
-
-
-class Costs(NamedTuple):
-    """As in `Outlook`."""
-
-    seconds_per_draw: float | None
-    seconds_by_stage: dict[str, float]
-    seconds: float | None
-    workers: int
-    memory: float
 
 
 def trials(job: Job, warnings: Sequence[Notice]) -> dict[str, dict[str, Foresight]]:
@@ -88,7 +79,8 @@ def costs(job: Job, most_workers: int, loading: float, foreseen: Mapping[str, Ma
         except NUMERICAL:
             continue
     else:
-        return Costs(None, {}, None, min(most_workers, draws), loaded + job.memory)
+        workers, memory = min(most_workers, draws), loaded + job.memory
+        return Costs(seconds_per_draw=None, seconds_by_stage={}, seconds=None, workers=workers, memory=memory)
 
     # A stage with one task has one worker. Unless they are asked for, workers start only if some stage is long.
     widths = {name: max((int(load.draws) for load in loads), default=1) for name, loads in stages.items()}
@@ -106,7 +98,8 @@ def costs(job: Job, most_workers: int, loading: float, foreseen: Mapping[str, Ma
     largest = max((analysis.memory(setting, likely) for analysis, setting in job.options.analyses.asked()), default=0)
     a_draw = main + largest if job.options.estimator.solver == "fast" else max(main, largest)
     apart = workers * (WORKER_MEMORY + a_draw) if workers > 1 else a_draw
-    return Costs(by_stage[MAIN.name] / draws, by_stage, whole, workers, loaded + REPORT_MEMORY + apart)
+    each, memory = by_stage[MAIN.name] / draws, loaded + REPORT_MEMORY + apart
+    return Costs(seconds_per_draw=each, seconds_by_stage=by_stage, seconds=whole, workers=workers, memory=memory)
 
 
 def _timed(job: Job, draw: np.ndarray, stages: dict[str, list[Workload]]) -> tuple[dict[str, float], float]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, listing, warn
+from ..columns import flat_name, renamed
 from ..table import ChainTable, numbered
 from .frames import named_columns, numbers
 
@@ -21,20 +22,14 @@ class Sizes:
 
     def axes(self, key: Any) -> int | None:
         """How many axes one draw of a chain's parameter has, or None if the model does not say."""
-        name = _bare(str(key))
+        name = flat_name(str(key))
         for old, new in self.rename.items():
-            if hit := re.fullmatch("(.*)".join(map(re.escape, _bare(old).split("*", 1))) + r"(_\d+)?", name):
-                name = _bare(new).replace("*", hit[1] if "*" in old else "*") + (hit.groups()[-1] or "")
+            name = renamed(name, flat_name(old), flat_name(new)) or name
         if name in self.lengths:
             return int(self.lengths[name] > 0)
         if self.lengths.get(re.sub(r"_\d+$", "", name)):
             return 0
         return 1 if re.search(r"\(\d+\)$", str(key)) else None
-
-
-def _bare(name: str) -> str:
-    """Enterprise's spelling of rho[3] and rho(30)."""
-    return re.sub(r"\[(\d+)\]$", r"_\1", re.sub(r"\(\d+\)(?=$|\[|_\d+$)", "", name.strip()))
 
 
 def mapping_tables(mapping: Any, label: str, sizes: Sizes) -> list[ChainTable]:

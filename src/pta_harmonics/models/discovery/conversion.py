@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import listing
 from ..custom import FunctionModel
-from ..exported import Converted, ModelBlock, ProcessBlock, cannot, checked
+from ..exported import Block, Converted, cannot, checked
 from ..products import Products
 from ..spectra import SPECTRA, fourier_basis
 from .adapter import Discovered
@@ -22,7 +22,7 @@ def convert(discovered: Discovered, original: FunctionModel) -> Converted:
     )
     rename, fixed, silenced = dict[str, str](), dict[str, float | list[float]](), []
 
-    def block(amplitude: str, ours: str, size: int) -> ProcessBlock:
+    def block(amplitude: str, ours: str, size: int) -> Block:
         spectrum, prefix = (
             "powerlaw" if amplitude.endswith("_A") else "free_spectrum",
             amplitude.rpartition("log10_")[0],
@@ -54,7 +54,7 @@ def convert(discovered: Discovered, original: FunctionModel) -> Converted:
     _, overlaps, matrices = map(np.asarray, Compiled(terms)(discovered.silencing(silenced)(values)))
     kept = [everyone.index(name) for name in original.array.names]
     products = Products(original.array, frequencies, (matrices + matrices.mT)[kept] / 2, overlaps[kept])
-    model: ModelBlock = {"common": {"name": "gw", **common}}
+    model: Block = {"common": {"name": "gw", **common}}
     if fixed:
         model["fixed"] = fixed
     probes = [{name: value + step * (name in free) for name, value in values.items()} for step in (0, -0.4)]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..exported import CommonBlock, Converted, ModelBlock, ProcessBlock, cannot, checked
+from ..exported import Block, Converted, cannot, checked
 from ..model import Values
 from ..products import Products
 from ..spectra import SPECTRA, fourier_basis
@@ -27,7 +27,7 @@ def convert(structure: Structure) -> Converted:
     rename: dict[str, str] = {}
     fixed: dict[str, float | list[float]] = {}
 
-    def block(signal: Any, prefix: str) -> ProcessBlock:
+    def block(signal: Any, prefix: str) -> Block:
         roles = internals.roles(signal)
         spectrum = next((key for key, form in SPECTRA.items() if roles and set(roles) <= set(form.parameters)), None)
         if spectrum is None:
@@ -44,7 +44,7 @@ def convert(structure: Structure) -> Converted:
 
     summed = structure.parts[0].common
     prefixes = [signal.signal_id for signal in summed] if len(summed) > 1 else ["gw"]
-    model: ModelBlock = {"common": _common_block(prefixes, list(map(block, summed, prefixes)))}
+    model: Block = {"common": _common_block(prefixes, list(map(block, summed, prefixes)))}
     pairs = zip(names, structure.parts, strict=True)
     red = {name: block(parts.steady[0], f"{name}_red_noise") for name, parts in pairs if len(parts.steady) > 1}
     if fixed:
@@ -56,7 +56,7 @@ def convert(structure: Structure) -> Converted:
     return checked(EnterpriseModel(structure), products, model, red, rename, structure.probes)
 
 
-def _common_block(names: list[str], blocks: list[ProcessBlock]) -> CommonBlock:
+def _common_block(names: list[str], blocks: list[Block]) -> Block:
     if len(names) == 1:
         return {"name": names[0], **blocks[0]}
     return {

@@ -38,6 +38,17 @@ def borrowed(pta: Any) -> Iterator[None]:
             forget([collection, *collection.signals])
 
 
+@contextmanager
+def seeded() -> Iterator[None]:
+    """Enterprise samples from NumPy's global generator, which is the user's too."""
+    state = np.random.get_state()
+    try:
+        np.random.seed(0)
+        yield
+    finally:
+        np.random.set_state(state)
+
+
 def all_parameters(signal: Any) -> list[Any]:
     """A signal's parameters, Constants included."""
     return list(signal._params.values())

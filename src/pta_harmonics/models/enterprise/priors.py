@@ -1,6 +1,7 @@
 """The priors that an Enterprise PTA carries."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -54,14 +55,9 @@ class PtaPrior:
 
     def examples(self, values: Values) -> np.ndarray | None:
         """The same 200 draws (200, size) each time, or None if the parameter has no sampler."""
-        state = np.random.get_state()  # Enterprise samples from NumPy's global generator.
-        try:
-            np.random.seed(0)
+        with internals.seeded(), suppress(AttributeError, TypeError):
             return np.array([np.ravel(self.parameter.sample(params=values)) for _ in range(200)], float)
-        except (AttributeError, TypeError):
-            return None
-        finally:
-            np.random.set_state(state)
+        return None
 
 
 def pta_priors(structure: Structure) -> Mapping[str, PtaPrior]:

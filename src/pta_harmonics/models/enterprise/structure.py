@@ -104,14 +104,9 @@ def _parameters(signals: list[Any], fixed: Values) -> tuple[Parameters, list[Val
     sizes = {name: sampled[name].size or 0 for name in sorted(sampled)}
     parameters = Parameters(sizes, {name: value for name, value in constants if name not in clashing}).fixing(fixed)
 
-    state = np.random.get_state()  # Enterprise samples from NumPy's global generator.
-    try:
-        np.random.seed(0)
-        return parameters, [
-            {**{name: _sample(sampled[name]) for name in parameters.free}, **parameters.fixed} for _ in range(PROBES)
-        ]
-    finally:
-        np.random.set_state(state)
+    with internals.seeded():
+        sets = [{name: _sample(sampled[name]) for name in parameters.free} for _ in range(PROBES)]
+    return parameters, [{**values, **parameters.fixed} for values in sets]
 
 
 def _sample(parameter: Any) -> Any:

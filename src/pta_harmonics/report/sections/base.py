@@ -58,6 +58,8 @@ class ReportSection(ABC, Generic[Answer]):
     cites: tuple[str, ...] = ()
     #: Whether the sentences rest on the clean estimator, and so are left out when F is singular.
     needs_full_rank = True
+    #: Whether one verdict marks the whole section. If its figures differ in that, it marks each of them itself.
+    has_one_verdict = True
 
     @abstractmethod
     def sentences(self, answer: Answer, summary: Summary) -> list[str]:
@@ -68,8 +70,7 @@ class ReportSection(ABC, Generic[Answer]):
         return []
 
     def verdict(self, answer: Answer) -> Verdict | None:
-        """The verdict that marks the whole section. One whose figures differ in that gives None, and marks each."""
-        return cast(Verdict, answer)
+        return cast(Verdict, answer) if self.has_one_verdict else None
 
     def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
         """What the plots must say of themselves, in a few words each."""

@@ -71,7 +71,7 @@ def _bars(axes: Axes, answer: Answer) -> None:
 class CorrelationsSection(ReportSection[Answer]):
     analysis = Correlations
     question = WHICH_CORRELATION
-    needs_full_rank = False
+    needs_full_rank = has_one_verdict = False
     plots = (
         SectionPlot(
             "bayes_factors",
@@ -81,9 +81,6 @@ class CorrelationsSection(ReportSection[Answer]):
             " With hd+monopole, a lower panel adds to HD a monopole at one frequency at a time.",
         ),
     )
-
-    def verdict(self, answer: Answer) -> None:
-        return None
 
     def brief(self, answer: Answer, summary: Summary) -> str:
         best = sorted(answer, key=lambda name: -answer[name]["ln_bayes_factor"])[:2]

@@ -41,7 +41,7 @@ def _plot(figure: Figure, answer: Answer, results: Results) -> None:
 class DropoutSection(ReportSection[Answer]):
     analysis = Dropout
     question = ONE_PULSAR
-    needs_full_rank = False
+    needs_full_rank = has_one_verdict = False
     plots = (
         SectionPlot(
             "dropout",
@@ -52,9 +52,6 @@ class DropoutSection(ReportSection[Answer]):
         ),
     )
     files = ("dropout.csv",)
-
-    def verdict(self, answer: Answer) -> None:
-        return None
 
     def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
         return (

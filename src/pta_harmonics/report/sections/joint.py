@@ -117,7 +117,7 @@ def _corner(figure: Figure, answer: Answer, results: Results) -> None:
 class JointSection(ReportSection[Answer]):
     analysis = Joint
     question = "What is the joint posterior of the c_l?"
-    needs_full_rank = False
+    needs_full_rank = has_one_verdict = False
     cites = ("corner",)
     files = ("joint.tex",)
     plots = (
@@ -145,9 +145,6 @@ class JointSection(ReportSection[Answer]):
             folded=True,
         ),
     )
-
-    def verdict(self, answer: Answer) -> None:
-        return None
 
     def brief(self, answer: Answer, summary: Summary) -> str:
         values = [_value(answer, index, run_places(summary, answer)) for index in _leading(answer)]

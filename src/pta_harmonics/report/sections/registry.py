@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ...results.summary import Summary, answer_in
+from ...results.summary import Summary, answer_named
 from .base import ReportSection
 from .binned import BinnedSection
 from .by_frequency import ByFrequencySection
@@ -32,4 +32,4 @@ SECTIONS: list[ReportSection] = [
 
 def answered(summary: Summary) -> Iterator[tuple[ReportSection, Any]]:
     """The section of each analysis that the run had, with its answer."""
-    return ((section, answer) for section in SECTIONS if (answer := answer_in(summary, section.analysis)) is not None)
+    return ((section, answer) for section in SECTIONS if (answer := answer_named(summary, section.analysis.name)))
