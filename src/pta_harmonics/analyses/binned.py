@@ -86,21 +86,12 @@ class Binned(Analysis[Bins, Stored, Answer]):
         return setup.draw_memory(setup.estimator.solver_among("patterns", "exact"), _bin_count(setting, setup))
 
     def workloads(self, setting: Bins, setup: Setup, draws: int) -> list[Workload]:
-        draws = min(setup.subsample(), draws)
-        return [
-            Workload(
-                partial(in_bins, _bin_count(setting, setup)),
-                draws,
-                draws,
-                setup.estimator.solver_among("patterns", "exact"),
-            )
-        ]
+        draws, solver = min(setup.subsample(), draws), setup.estimator.solver_among("patterns", "exact")
+        return [Workload(partial(in_bins, _bin_count(setting, setup)), draws, draws, solver)]
 
     def compute(self, setting: Bins, run: Run) -> Stored:
-        bins, sky = (
-            setting if isinstance(setting, list) else _bin_count(setting, run.setup),
-            Sky(run.setup.model.array.positions),
-        )
+        bins = setting if isinstance(setting, list) else _bin_count(setting, run.setup)
+        sky = Sky(run.setup.model.array.positions)
         stored: Stored = run.on_subsample(partial(in_bins, bins))
         angles = [np.degrees(np.arccos(sky.cosines[mask > 0])) for mask in angular_bins(sky, bins)]
         stored["angle_deg"] = np.array([in_bin.mean() for in_bin in angles])

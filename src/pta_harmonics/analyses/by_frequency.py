@@ -111,11 +111,8 @@ def _uncorrelated(amplitudes: Amplitudes, sky: Sky, frequencies: int) -> Project
     """As `project_by_band`, under the `curn` fiducial."""
     pulsars, patterns = len(amplitudes.x), len(sky.patterns)
     x = amplitudes.x.reshape(pulsars, frequencies, 2).swapaxes(0, 1)
-    Q = (
-        amplitudes.Q.reshape(pulsars, frequencies, 2, frequencies, 2)
-        .transpose(1, 3, 0, 2, 4)
-        .reshape(frequencies, frequencies, pulsars, 4)
-    )
+    blocks = amplitudes.Q.reshape(pulsars, frequencies, 2, frequencies, 2)
+    Q = blocks.transpose(1, 3, 0, 2, 4).reshape(frequencies, frequencies, pulsars, 4)
     dirty = np.tensordot(sky.patterns, x @ x.mT, axes=([1, 2], [1, 2])).ravel() / 2
     fisher = np.array([[pair_sum(sky.patterns, block @ block.T) for block in row] for row in Q])
     merge = np.eye(len(dirty))[: (patterns - 1) * frequencies + 1]

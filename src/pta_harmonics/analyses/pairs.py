@@ -99,10 +99,8 @@ class Pairs(Analysis[PairSettings, Stored, Answer]):
 def _at_draw(setting: PairSettings, run: Run, draw: int) -> Stored:
     model, template = run.setup.model, Template.of(setting, run.setup, Pairs.name)
     amplitudes, hd = amplitudes_at(model, run.draws["parameters"][draw]), Sky(model.array.positions).hd
-    (templated, root), unit = (
-        under_template(amplitudes, template.variances),
-        cast(np.ndarray, template.units(run.draws))[draw],
-    )
+    templated, root = under_template(amplitudes, template.variances)
+    unit = cast(np.ndarray, template.units(run.draws))[draw]
     rho, sigma = pair_correlations(templated)
     pattern = hd[np.triu_indices(len(hd), 1)] / sigma
     optimal = np.array([pattern @ (rho / sigma) / (pattern @ pattern), (pattern @ pattern) ** -0.5])

@@ -216,9 +216,8 @@ def null_trials(trials: int, seed: int, draws: Sequence[Amplitudes], estimator: 
         "phase_shifts": np.concatenate(shifts, axis=1),
         "sky_scrambles": np.concatenate(scrambles, axis=1),
     }
-    return {key: array[..., :-1] for key, array in both.items()} | {
-        f"hd_{key}": array[..., -1] for key, array in both.items()
-    }
+    of_multipoles = {key: array[..., :-1] for key, array in both.items()}
+    return of_multipoles | {f"hd_{key}": array[..., -1] for key, array in both.items()}
 
 
 def exceedance(observed: np.ndarray, trials: np.ndarray) -> np.ndarray:

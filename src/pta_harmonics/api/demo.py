@@ -16,12 +16,8 @@ def demo(folder: Path, overwrite: bool, progress: bool) -> Results:
     """Leaves plan.yaml, config.yaml and their inputs in the folder, beside the results."""
     with tempfile.TemporaryDirectory() as scratch:
         simulated = simulate(TEMPLATES / "plan.yaml", scratch).parent
-        sources = [
-            TEMPLATES / "plan.yaml",
-            TEMPLATES / "config.yaml",
-            simulated / "products.npz",
-            simulated / "truth.json",
-        ]
+        sources = [TEMPLATES / "plan.yaml", TEMPLATES / "config.yaml"]
+        sources += [simulated / "products.npz", simulated / "truth.json"]
         files = {path.name: path.read_bytes() for path in sources}
     # A demo that is run again keeps its inputs, even those of an earlier release, so that its chain still fits them.
     kept = not overwrite and all(is_ours(folder / name) for name in ("plan.yaml", "config.yaml"))

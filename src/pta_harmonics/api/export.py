@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..config import Config
+from ..config import Config, Options
 from ..errors import InputError
 from ..inputs.files import make_folder, refuse_to_replace
 from ..inputs.limits import check_array
@@ -40,10 +40,7 @@ def export(source: ConfigSource | tuple[Any, Any], output: Location, *, overwrit
             if config.data.products:
                 raise InputError("data.products is a products file already. Export needs data.pulsars or data.factory.")
             loaded = load_model(config.data, config.model)
-            kept = config.model_dump(
-                exclude_unset=True,
-                include={"posterior", "estimator", "analyses", "compute", "label", "accept_warnings"},
-            )
+            kept = config.model_dump(exclude_unset=True, include=set(Options.model_fields))
         check_array(len(loaded.model.array), loaded.model.common.size // 2)
         if loaded.convert is None:
             raise InputError("A CustomModel cannot be exported. Write its products file yourself: see docs/models.md.")

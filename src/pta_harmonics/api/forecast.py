@@ -34,10 +34,8 @@ def forecast(plan: ConfigSource) -> Forecast:
     years = np.unique(settings.years or np.linspace(0.3, 1, 8) * settings.array.span_years)
     with session():
         array = find_array(settings.array.positions, settings.seed)
-        size, multipoles = (
-            (len(array), settings.background.components),
-            int(settings.estimator.fit.multipoles.max()) + 1,
-        )
+        size = (len(array), settings.background.components)
+        multipoles = int(settings.estimator.fit.multipoles.max()) + 1
         limits.check_array(*size)
         limits.check_draw_memory(*size, limits.draw_memory(*size, multipoles, settings.estimator.solver))
         estimator, by_span = settings.estimator.build(array.positions), []

@@ -206,7 +206,6 @@ def _choose(weights: np.ndarray, settings: RowSettings) -> tuple[np.ndarray, np.
     rng = None if settings.seed is None else np.random.default_rng(settings.seed)
     if np.ptp(weights) == 0:
         even = np.linspace(0, len(weights) - 1, count).round().astype(int)
-        return even if rng is None else np.sort(rng.choice(len(weights), count, replace=False)), np.full(
-            count, 1 / count
-        )
+        places = even if rng is None else np.sort(rng.choice(len(weights), count, replace=False))
+        return places, np.full(count, 1 / count)
     return evenly_by_weight(weights, count, 0.5 if rng is None else rng.random())

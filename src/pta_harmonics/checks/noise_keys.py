@@ -99,11 +99,8 @@ def _left_out(
     for process in its_processes:
         if process.kind == described_kind and not any(key in noise for key in process.names.values()):
             return None
-    return (
-        "other signals"
-        if any(process.kind == described_kind for process in its_processes)
-        else _OWN_BLOCK[described_kind]
-    )
+    has_that_kind = any(process.kind == described_kind for process in its_processes)
+    return "other signals" if has_that_kind else _OWN_BLOCK[described_kind]
 
 
 def check_files_used(files: list[Path], noise: NoiseDictionary, left_out: set[str]) -> None:

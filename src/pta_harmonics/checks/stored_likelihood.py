@@ -18,6 +18,7 @@ from .discrepancy import Comparison, clues, other_quantity
 
 #: Parameters of spectra. Any other may change the noise of each TOA, which is hundreds of times slower to evaluate.
 SPECTRAL = re.compile(r"log10_A|gamma|log10_rho")
+Agreement = Literal["agrees", "mixed", "disagrees", "unchecked"]
 
 
 class LikelihoodCheck(TypedDict):
@@ -28,7 +29,7 @@ class LikelihoodCheck(TypedDict):
     exactly, and `wrong` of them disagree.
     """
 
-    status: Literal["agrees", "mixed", "disagrees", "unchecked"]
+    status: Agreement
     reason: NotRequired[str]
     correlation: NotRequired[Correlation]
     range: NotRequired[float]
@@ -69,7 +70,7 @@ def check_likelihood(model: Model, draws: Draws, assumed: Correlation, left_out:
         if (comparison := recomputed.in_stages(rows)) is None:
             continue
         if comparison.agrees:
-            return {"status": "agrees", "correlation": correlation, "range": comparison.range, "rows": len(comparison)}
+            return _finding("agrees", comparison, correlation)
         tried[correlation] = comparison
         # A faint background hides the correlations in most rows. The other likelihood must explain those that failed.
         if comparison.partly_exact:
@@ -146,6 +147,10 @@ def _with_company(rows: np.ndarray, chain: np.ndarray) -> np.ndarray:
     return rows[np.bincount(chain[rows])[chain[rows]] > 1]
 
 
+def _finding(status: Agreement, comparison: Comparison, correlation: Correlation) -> LikelihoodCheck:
+    return {"status": status, "correlation": correlation, "range": comparison.range, "rows": len(comparison)}
+
+
 def _mixed(comparison: Comparison, correlation: Correlation) -> LikelihoodCheck:
     wrong = int(comparison.wrong.sum())
     warn(
@@ -158,13 +163,7 @@ def _mixed(comparison: Comparison, correlation: Correlation) -> LikelihoodCheck:
         " is not from 3.5.0, look for a difference between the models that matters in few rows, such as a process"
         " that is usually faint.",
     )
-    return {
-        "status": "mixed",
-        "correlation": correlation,
-        "range": comparison.range,
-        "rows": len(comparison),
-        "wrong": wrong,
-    }
+    return {**_finding("mixed", comparison, correlation), "wrong": wrong}
 
 
 def _disagrees(
@@ -174,12 +173,7 @@ def _disagrees(
     for correlation, comparison in tried.items():
         if cause := other_quantity(comparison, columns):
             warn("likelihood-disagrees", f"{headline} {cause}")
-            return {
-                "status": "disagrees",
-                "correlation": correlation,
-                "range": comparison.range,
-                "rows": len(comparison),
-            }
+            return _finding("disagrees", comparison, correlation)
 
     nearest = min(tried.values(), key=lambda comparison: (not comparison.partly_exact, np.std(comparison.errors)))
     ranges = " and ".join(

@@ -47,11 +47,8 @@ def matching_files(patterns: Iterable[Path], key: str, folders: bool = False) ->
     for pattern in patterns:
         # The config's own folder may have brackets in its name, so only what does not exist is a pattern.
         root = next(folder for folder in (pattern, *pattern.parents) if folder.exists())
-        matches = (
-            [pattern]
-            if root == pattern
-            else sorted(root / name for name in glob.glob(str(pattern.relative_to(root)), root_dir=root))
-        )
+        names = [""] if root == pattern else glob.glob(str(pattern.relative_to(root)), root_dir=root)
+        matches = sorted(root / name for name in names)
         if pattern.is_dir() and not folders:
             raise InputError(f"{key}: {pattern} is a folder. Name its files, as in {pattern.name}/*.feather.")
         if not matches and any(sign in pattern.name for sign in "*?["):

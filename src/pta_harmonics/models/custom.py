@@ -59,9 +59,8 @@ class FunctionModel(Separable):
             name: np.array(value, float) if np.ndim(value) else float(value)
             for name, value in custom.parameters.items()
         }
-        parameters = Parameters({name: np.size(value) * np.ndim(value) for name, value in typical.items()}).fixing(
-            fixed
-        )
+        sizes = {name: np.size(value) * np.ndim(value) for name, value in typical.items()}
+        parameters = Parameters(sizes).fixing(fixed)
         self._typical = {**typical, **parameters.fixed}
         self.common, given = self._described(), self._call({})
         self._has_likelihood = "ln_likelihood" in given and (

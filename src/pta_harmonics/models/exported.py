@@ -69,8 +69,7 @@ def _difference(original: Model, copy: Model, rename: dict[str, str], probes: li
     }
     for values in [*probes, {**probes[0], **loud}]:
         theirs = original.evaluate(values).amplitudes()
-        ours = copy.evaluate(
-            {**copy.parameters.fixed, **{new: values[old] for old, new in rename.items()}}
-        ).amplitudes()
+        renamed = {new: values[old] for old, new in rename.items()}
+        ours = copy.evaluate({**copy.parameters.fixed, **renamed}).amplitudes()
         differences += [abs(a - b).max() / abs(a).max() for a, b in ((theirs.x, ours.x), (theirs.Q, ours.Q))]
     return float(np.max(differences))

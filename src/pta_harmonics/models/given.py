@@ -23,10 +23,8 @@ class GivenAmplitudes:
             raise InputError(
                 f"`amplitudes` should have a row for each of the {len(array)} pulsars, not shape {data.shape}."
             )
-        signal, noise = (
-            _covariance(signal, (), data.shape[1], "H"),
-            _covariance(noise, (len(data),), data.shape[1], "P"),
-        )
+        signal = _covariance(signal, (), data.shape[1], "H")
+        noise = _covariance(noise, (len(data),), data.shape[1], "P")
         if np.iscomplexobj(data):
             data, signal, noise = _as_real(data, signal, noise)
         elif np.any(signal.imag) or np.any(noise.imag):
@@ -79,10 +77,8 @@ def _as_real(data: np.ndarray, signal: np.ndarray, noise: np.ndarray) -> tuple[n
     mirrors = distance < 1e-8 * abs(data).max(axis=0)
     if not np.any(mirrors & ~np.eye(size, dtype=bool)):  # Positive frequencies only, uncorrelated with their mirrors.
         data, mirrors = np.hstack([data, data.conj()]), np.roll(np.eye(2 * size, dtype=bool), size, axis=0)
-        signal, noise = (
-            block_diag(signal, signal.conj()),
-            np.array([block_diag(of_pulsar, of_pulsar.conj()) for of_pulsar in noise]),
-        )
+        signal = block_diag(signal, signal.conj())
+        noise = np.array([block_diag(of_pulsar, of_pulsar.conj()) for of_pulsar in noise])
     if np.any(mirrors.sum(axis=0) != 1):
         raise InputError(
             "Some bins of `amplitudes` are conjugates of others and some are not. Give all of ±j, or j > 0."

@@ -32,11 +32,8 @@ def show_geometry(geometry: Geometry, wanted: Wanted) -> None:
     content = {key: getattr(geometry, key) for key in ("l", "matched", "clean", "v", "G", "rank", "pulsars")}
     columns = zip(geometry.l, geometry.matched, geometry.clean, geometry.v, np.diag(geometry.G), strict=True)
     rows = [[str(l), str(2 * l + 1), f"{a:.3f}", f"{b:.3f}", f"{v:.4g}", f"{G:.5g}"] for l, a, b, v, G in columns]
-    table = Table(
-        f"Angular degrees of freedom of {geometry.pulsars} pulsars, 2 L_eff + 1",
-        ["l", "2l+1", "matched", "clean", "v_l", "G_ll"],
-        rows,
-    )
+    title = f"Angular degrees of freedom of {geometry.pulsars} pulsars, 2 L_eff + 1"
+    table = Table(title, ["l", "2l+1", "matched", "clean", "v_l", "G_ll"], rows)
     _show("geometry", content, [table], partial(_plot_geometry, geometry), wanted)
 
 
@@ -64,12 +61,8 @@ def show_forecast(forecast: Forecast, wanted: Wanted) -> None:
 
 
 def _show(name: str, content: dict[str, object], tables: list[Table], draw: Callable, wanted: Wanted) -> None:
-    text, folder = (
-        as_json(
-            {**content, "warnings": [notice.message for notice in wanted.warnings], "format_version": FORMAT_VERSION}
-        ),
-        wanted.folder,
-    )
+    messages, folder = [notice.message for notice in wanted.warnings], wanted.folder
+    text = as_json({**content, "warnings": messages, "format_version": FORMAT_VERSION})
     if folder:
         from .drawing import stamped_files
 

@@ -18,11 +18,8 @@ MOST_PANELS = 12
 def moving_columns(results: Results) -> list[int]:
     """The places of the common parameters that differ between the draws."""
     values = results.draws["parameters"]
-    return [
-        column
-        for column in common_columns(results.record["parameters"], results.names)
-        if np.ptp(values[:, column]) > 0
-    ]
+    common = common_columns(results.record["parameters"], results.names)
+    return [column for column in common if np.ptp(values[:, column]) > 0]
 
 
 def common_words(results: Results) -> list[str]:
@@ -50,14 +47,8 @@ def common_process(figure: Figure, results: Results, _: Summary) -> None:
     figure.set_size_inches(max(2.4 * across, 4.8), 0.5 + 2.1 * down)
     panels = figure.subplots(down, across, squeeze=False).ravel()
     for column, axes in zip(columns, panels, strict=False):
-        axes.hist(
-            values[:, column],
-            int(np.clip(len(values) ** 0.5, 5, 25)),
-            weights=weights,
-            color=PALE,
-            ec=BLUE,
-            histtype="stepfilled",
-        )
+        bins = int(np.clip(len(values) ** 0.5, 5, 25))
+        axes.hist(values[:, column], bins, weights=weights, color=PALE, ec=BLUE, histtype="stepfilled")
         axes.set_xlabel(names[column], parse_math=False)
         axes.set_yticks([])
     if len(columns) == 2:

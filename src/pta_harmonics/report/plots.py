@@ -86,15 +86,8 @@ def sky(figure: Figure, results: Results, summary: Summary) -> None:
     figure.set_size_inches(6.4, 3.5)
     axes, (x, y, z) = figure.add_subplot(projection="mollweide"), results.positions.T
     # Right ascension grows to the left, with 12 h in the middle.
-    axes.scatter(
-        np.pi - np.arctan2(y, x) % (2 * np.pi),
-        np.arcsin(np.clip(z, -1, 1)),
-        marker="*",
-        s=55,
-        color=BLUE,
-        lw=0,
-        zorder=3,
-    )
+    longitude, latitude = np.pi - np.arctan2(y, x) % (2 * np.pi), np.arcsin(np.clip(z, -1, 1))
+    axes.scatter(longitude, latitude, marker="*", s=55, color=BLUE, lw=0, zorder=3)
     axes.set_xticks(np.radians([-120, -60, 0, 60, 120]), [rf"${hour}^\mathrm{{h}}$" for hour in (20, 16, 12, 8, 4)])
     axes.set_yticks(np.radians([-60, -30, 0, 30, 60]))
     axes.tick_params(labelsize=10, labelcolor="#555555")

@@ -44,12 +44,8 @@ def estimator_words(summary: Summary) -> list[str]:
             f"The Bayes factor of HD over CURN is {bayes_factor(hd)}, from {hd['effective_draws']:.0f} effective draws."
         )
         if "hd" not in answer_named(summary, "correlations"):  # Otherwise its section gives the reasons.
-            sentences += objections(
-                "It is",
-                hd,
-                summary,
-                "Turn on `analyses.correlations: [hd]`, which can shift the draws or sample new ones.",
-            )
+            by_sampling = "Turn on `analyses.correlations: [hd]`, which can shift the draws or sample new ones."
+            sentences += objections("It is", hd, summary, by_sampling)
             sentences += rivals_words(summary)
     return sentences
 

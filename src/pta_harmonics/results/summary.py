@@ -143,13 +143,8 @@ def summarise(
         table["quadrupole"] |= {**_evidence_in(joint), **{key: joint[key] for key in ("method", "reason")}}
         table["quadrupole"]["advice"] = joint["advice"].partition(". ")[2]
     if record["correlation"] == "curn" and "ln_hd_over_curn" in draws and len(weights) > 1:
-        hd = table.get("hd") or evidence(
-            np.log(draws["chain_weight"]),
-            draws["ln_hd_over_curn"],
-            TOLERANCE,
-            facts.grounds,
-            record.get("hd_doubts", ()),
-        )
+        ln_base, doubts = np.log(draws["chain_weight"]), record.get("hd_doubts", ())
+        hd = table.get("hd") or evidence(ln_base, draws["ln_hd_over_curn"], TOLERANCE, facts.grounds, doubts)
         summary["bayes_factor"] = _bayes_factor(_evidence_in(hd))
     return cast(Summary, {**summary, **answers})
 

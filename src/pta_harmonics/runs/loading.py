@@ -89,10 +89,8 @@ def load_users_model(
         raise InputError("`pulsars` should map each name to a unit vector, or list objects that have `name` and `pos`.")
     names = [str(pulsar.name) for pulsar in pulsars]
     array = array_of([pulsars[index] for index in chosen(names, include, exclude)], settings.positions, "The model")
-    ours, left_out = (
-        FunctionModel(model, names, array, settings.fixed),
-        [name for name in names if name not in array.names],
-    )
+    ours = FunctionModel(model, names, array, settings.fixed)
+    left_out = [name for name in names if name not in array.names]
     return Loaded(ours, (), left_out, convert=partial(convert_discovered, discovered, ours) if discovered else None)
 
 

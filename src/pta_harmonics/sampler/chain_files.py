@@ -48,15 +48,8 @@ def save(path: Path, sampler: Gibbs | Ensemble) -> None:
     if isinstance(sampler, Ensemble):
         replace_file(path, _ensemble_bytes(sampler))
         return
-    target, history = sampler.target, sampler.history
-    chains = SampledChains(
-        target.names,
-        target.correlation,
-        sampler.settings.seed,
-        target.priors.table,
-        history.warm_up,
-        history.rows,
-    )
+    target, history, seed = sampler.target, sampler.history, sampler.settings.seed
+    chains = SampledChains(target.names, target.correlation, seed, target.priors.table, history.warm_up, history.rows)
     replace_file(path, sampled_bytes(chains, {_REQUEST: _request(sampler.settings)}))
 
 
@@ -69,11 +62,10 @@ def restore(path: Path, sampler: Gibbs | Ensemble) -> None:
             f" {_REMEDY}"
         )
     with reading(path, _KIND), open_hdf5(path) as file:
-        different = (
-            _restore_gibbs(path, file, sampler)
-            if isinstance(sampler, Gibbs)
-            else _restore_ensemble(file["mcmc"], sampler)
-        )
+        if isinstance(sampler, Gibbs):
+            different = _restore_gibbs(path, file, sampler)
+        else:
+            different = _restore_ensemble(file["mcmc"], sampler)
     if changed := [key for key, differs in different.items() if differs]:
         raise InputError(f"{path} was sampled with different {listing(changed)}. {_REMEDY}")
 

@@ -91,9 +91,8 @@ class Ensemble:
             minimize(cost, guess, bounds=[(0, 1)] * len(low), options={"eps": 1e-6, "maxiter": 60})
             for guess in guesses[:3]
         ]
-        ball = np.clip(min(fits, key=lambda fit: fit.fun).x, 0.01, 0.99) + rng.uniform(
-            -0.01, 0.01, (self.walkers, len(low))
-        )
+        best = np.clip(min(fits, key=lambda fit: fit.fun).x, 0.01, 0.99)
+        ball = best + rng.uniform(-0.01, 0.01, (self.walkers, len(low)))
         state = np.random.RandomState(rng.integers(2**32)).get_state()
         return emcee.State(low + ball * (high - low), random_state=state)
 

@@ -110,12 +110,8 @@ class Gibbs:
         """The first few of the `wanted` rows of every chain."""
         rows, sweeps = wanted[: self._stride], sweeps_per_step(self.target) if scored else 1
         began = time.monotonic()
-        by_chain = runner(
-            [
-                Stretch(plan, start, (int(scored), chain, self.settings.seed), rows, sweeps, scored)
-                for chain, start in enumerate(starts)
-            ]
-        )
+        streams = [(int(scored), chain, self.settings.seed) for chain in range(len(starts))]
+        by_chain = runner([Stretch(plan, *pair, rows, sweeps, scored) for pair in zip(starts, streams, strict=True)])
         affordable = int(len(rows) * REPORT_SECONDS / max(time.monotonic() - began, 1e-6))
         self._stride = max(min(4 * self._stride, affordable), 1)
         return np.array(by_chain)

@@ -47,11 +47,8 @@ class DrawRatios(ModelTask):
                     outcome["by_frequency"] = shift.family.by_frequency(under_hd)
             else:
                 ln_ratios.append(weigher.ln_weights(shift)[0])
-        return outcome | {
-            "ln_ratios": ln_ratios,
-            "by_amplitude": by_amplitude or None,
-            "best_gamma": best_gamma or None,
-        }
+        of_second_processes = {"by_amplitude": by_amplitude or None, "best_gamma": best_gamma or None}
+        return {**outcome, "ln_ratios": ln_ratios, **of_second_processes}
 
 
 def _mean_over_share(weigher: Weigher, shift: Shift) -> float:

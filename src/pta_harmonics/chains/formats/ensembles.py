@@ -1,6 +1,7 @@
 """The backends of emcee and Eryn. Row step × walkers + walker is that walker's position at that step."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -37,14 +38,8 @@ def ensemble_file(path: Path, file: h5py.File, runs: list[str], names: Names) ->
     shape = finished_steps(run, read, label), int(run.attrs["nwalkers"]), len(columns)
     sampled, is_ours = recorded_correlation(run.attrs), "pta_harmonics_format_version" in run.attrs and "priors" in run
     priors = dict(zip(columns, map(tuple, run["priors"][()]), strict=False)) if is_ours else {}
-    return ChainTable(
-        label,
-        columns,
-        lambda: step_blocks(path, group, read, shape),
-        walkers=shape[1],
-        correlation=sampled,
-        priors=priors,
-    )
+    blocks = partial(step_blocks, path, group, read, shape)
+    return ChainTable(label, columns, blocks, walkers=shape[1], correlation=sampled, priors=priors)
 
 
 def eryn_object(backend: Any, names: Names) -> ChainTable:

@@ -48,11 +48,9 @@ class Discovered:
             raise InputError(
                 f"discovery's {type(model).__name__} is not an array. Give a GlobalLikelihood or an ArrayLikelihood."
             )
-        self._model, self._process, names = (
-            model,
-            global_process(model),
-            [getattr(psl, "name", None) for psl in model.psls],
-        )
+        self._model = model
+        self._process = global_process(model)
+        names = [getattr(psl, "name", None) for psl in model.psls]
         self.pulsars = matched_by_name(pulsars, names) if all(names) else list(pulsars)
         if len(self.pulsars) != len(names):
             raise InputError(
@@ -182,11 +180,9 @@ class Discovered:
         )
 
     def _check(self, custom: CustomModel, array: PulsarArray, pattern: np.ndarray) -> None:
-        model, theirs, rng = (
-            FunctionModel(custom, array.names, array, {}),
-            Compiled(self._model.logL),
-            np.random.default_rng(0),
-        )
+        model = FunctionModel(custom, array.names, array, {})
+        theirs = Compiled(self._model.logL)
+        rng = np.random.default_rng(0)
         for _ in range(2):
             values = {name: value + rng.uniform(-0.3, 0.3, np.shape(value)) for name, value in self.typical.items()}
             evaluation, expected = model.evaluate(values), float(theirs(self.silencing([])(values)))

@@ -16,17 +16,13 @@ from .kernels import Compiled
 def convert(discovered: Discovered, original: FunctionModel) -> Converted:
     """The products are the model's with every sampled process silenced."""
     free, everyone = original.parameters.free, [pulsar.name for pulsar in discovered.pulsars]
-    values, lowest = (
-        {**discovered.typical, **original.parameters.fixed},
-        cast(np.ndarray, original.common.frequencies)[0],
-    )
+    values = {**discovered.typical, **original.parameters.fixed}
+    lowest = cast(np.ndarray, original.common.frequencies)[0]
     rename, fixed, silenced = dict[str, str](), dict[str, float | list[float]](), []
 
     def block(amplitude: str, ours: str, size: int) -> Block:
-        spectrum, prefix = (
-            "powerlaw" if amplitude.endswith("_A") else "free_spectrum",
-            amplitude.rpartition("log10_")[0],
-        )
+        spectrum = "powerlaw" if amplitude.endswith("_A") else "free_spectrum"
+        prefix = amplitude.rpartition("log10_")[0]
         for role in SPECTRA[spectrum].parameters:
             if prefix + role not in values:
                 raise cannot(f"{prefix}{role} is not one of its parameters, so its spectrum is not known")

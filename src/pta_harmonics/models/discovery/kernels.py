@@ -56,11 +56,8 @@ class Kernels:
         if getattr(model, "commongp", None) is not None:
             together = matrix.VectorCompoundGP(model.commongp)
             self._stacked = together.Phi.getN
-            kind = (
-                matrix.NoiseMatrix2D_var
-                if isinstance(together.Phi, matrix.VectorNoiseMatrix2D_var)
-                else matrix.NoiseMatrix1D_var
-            )
+            is_dense = isinstance(together.Phi, matrix.VectorNoiseMatrix2D_var)
+            kind = matrix.NoiseMatrix2D_var if is_dense else matrix.NoiseMatrix1D_var
             self._kernels = [
                 matrix.WoodburyKernel(kernel, np.asarray(basis), kind(_row(index)))
                 for index, (kernel, basis) in enumerate(zip(self._kernels, together.F, strict=True))

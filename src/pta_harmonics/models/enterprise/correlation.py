@@ -41,9 +41,8 @@ class PtaCorrelations:
         for process in processes:
             self._warn_of_self_term(process[0])
             self._warn_of_classes(process)
-            together[
-                frozenset(parameter.name for parameter in process[0].params if parameter.name in self._free)
-            ].append(process)
+            sampled = frozenset(parameter.name for parameter in process[0].params if parameter.name in self._free)
+            together[sampled].append(process)
         kinds = {self._classify(group) for group in together.values()}
         if len(kinds) == 1:
             return kinds.pop()

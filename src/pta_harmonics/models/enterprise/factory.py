@@ -30,10 +30,8 @@ def call_factory(target: Path) -> tuple[Any, Any, Path]:
         function = getattr(module, name, None)
         built = function() if callable(function) else None
     except (Exception, SystemExit) as error:
-        if "enterprise" in traceback.format_exc():
-            import_extra(
-                "enterprise.signals.gp_signals", "enterprise", "data.factory"
-            )  # If it is broken, this says so.
+        if "enterprise" in traceback.format_exc():  # If it is broken, importing it says so.
+            import_extra("enterprise.signals.gp_signals", "enterprise", "data.factory")
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         where = f", line {lines[-1]}" if lines else ""
         raise InputError(f"data.factory failed in {path}{where}: {type(error).__name__}: {error}") from error

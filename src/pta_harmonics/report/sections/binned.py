@@ -32,28 +32,14 @@ class BinnedSection(ReportSection[Answer]):
 
     def tables(self, answer: Answer, summary: Summary) -> list[Table]:
         _, low, median, high, _ = (rounded(quantile, decimals(answer)) for quantile in stacked(answer))
-        columns = zip(
-            answer["angle_deg"],
-            answer["pairs"],
-            rounded(np.array(answer["expected"]), decimals(answer)),
-            median,
-            low,
-            high,
-            strict=True,
-        )
+        expected = rounded(np.array(answer["expected"]), decimals(answer))
+        columns = zip(answer["angle_deg"], answer["pairs"], expected, median, low, high, strict=True)
         rows = [
             [f"{angle:.0f}°", str(pairs), hd, q50, f"[{q16}, {q84}]"] for angle, pairs, hd, q50, q16, q84 in columns
         ]
         note = "These are the points on the correlation curve. Their errors are correlated with each other."
-        return [
-            Table(
-                f"The correlation μ in bins (fiducial {answer['fiducial']})",
-                ["angle", "pairs", "HD", "median", "68%"],
-                rows,
-                note,
-                folded=True,
-            )
-        ]
+        title = f"The correlation μ in bins (fiducial {answer['fiducial']})"
+        return [Table(title, ["angle", "pairs", "HD", "median", "68%"], rows, note, folded=True)]
 
     def over_curve(self, axes: Axes, answer: Answer) -> None:
         errors = [np.subtract(answer["q50"], answer["q16"]), np.subtract(answer["q84"], answer["q50"])]

@@ -170,11 +170,8 @@ def _amplitude(entry: Entry) -> str:
 
 
 def _cells(evidence: Evidence) -> list[str]:
-    return [
-        bayes_factor(evidence),
-        f"{evidence['effective_draws']:.0f}",
-        "–" if evidence["pareto_k"] is None else f"{evidence['pareto_k']:.2f}",
-    ]
+    k = "–" if evidence["pareto_k"] is None else f"{evidence['pareto_k']:.2f}"
+    return [bayes_factor(evidence), f"{evidence['effective_draws']:.0f}", k]
 
 
 def _by_frequency(answer: Answer) -> list[AtFrequency]:

@@ -1,6 +1,7 @@
 """The joint posterior: its sentences and table, its bands beside the prior and the estimators, and its corner plot."""
 
 import warnings
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -63,13 +64,7 @@ def _beside_the_estimators(figure: Figure, answer: Answer, results: Results) -> 
 
 
 def _curve(figure: Figure, answer: Answer, results: Results) -> None:
-    curve_axes(
-        figure,
-        lambda angles, level: results.curve(angles, level, estimator=Joint.name),
-        max(answer["l"]),
-        GREEN,
-        "joint posterior",
-    )
+    curve_axes(figure, partial(results.curve, estimator=Joint.name), max(answer["l"]), GREEN, "joint posterior")
     figure.legend(loc="outside lower center", ncols=2)
 
 
