@@ -28,7 +28,7 @@ app = typer.Typer(
 
 ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.", show_default=False)]
 PlanFile = Annotated[Path, typer.Argument(metavar="PLAN", help="A YAML plan of an array.", show_default=False)]
-Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")]
+OutputFolder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")]
 PlotFolder = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="DIR", help="Also write JSON and a plot there.")
 ]
@@ -80,7 +80,7 @@ def _options(
 
 
 @app.command()
-def demo(output: Folder = Path("demo"), overwrite: Overwrite = False, verbose: Verbose = False) -> None:
+def demo(output: OutputFolder = Path("demo"), overwrite: Overwrite = False, verbose: Verbose = False) -> None:
     """Simulate an array, sample it and analyse it, in a minute or two."""
     from .api.demo import demo
     from .report import console
@@ -157,7 +157,7 @@ def check(
 @app.command()
 def compare(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR DIR...", help="The folders of finished runs.")],
-    output: Folder = Path("comparison"),
+    output: OutputFolder = Path("comparison"),
     estimator: Annotated[str, typer.Option(help="clean, matched or joint.")] = "clean",
     scale: Annotated[str, typer.Option(help="paper, orf or power.")] = "paper",
     overwrite: Overwrite = False,
@@ -258,7 +258,7 @@ def geometry(
 
 @app.command()
 def forecast(
-    plan: PlanFile, json: Json = False, output: Folder = Path("forecast"), overwrite: Overwrite = False
+    plan: PlanFile, json: Json = False, output: OutputFolder = Path("forecast"), overwrite: Overwrite = False
 ) -> None:
     """The errors of the c_l that a planned array will reach, year by year."""
     from .api.forecast import forecast
@@ -270,7 +270,7 @@ def forecast(
 
 
 @app.command()
-def simulate(plan: PlanFile, output: Folder = Path("simulation"), overwrite: Overwrite = False) -> None:
+def simulate(plan: PlanFile, output: OutputFolder = Path("simulation"), overwrite: Overwrite = False) -> None:
     """Simulate a planned array's data, with any valid c_l injected."""
     from .api.simulate import simulate
 

@@ -100,7 +100,7 @@ def test_the_mark_stands_wherever_the_figure_does_even_if_its_warning_is_accepte
     summary = results.summary()
     of_the_chain = ("common_process", "chain_traces", "sky", "bayes_factors")  # The last marks each bar.
     for chapter in chapters(results, summary):
-        assert all("UNRELIABLE" in own.notes for own in chapter.pictures if own.name not in of_the_chain)
+        assert all("UNRELIABLE" in own.notes for own in chapter.pictures if own.plot.name not in of_the_chain)
         assert all("UNRELIABLE" in f"{own.title} {own.note}" for own in chapter.tables if "Diagn" not in own.title)
     assert all("unreliable" in sentence.lower() for sentence in headlines(summary).values())
     assert "draws: all" not in said(results) and "longer chain" not in said(results)

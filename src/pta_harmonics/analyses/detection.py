@@ -46,17 +46,17 @@ class Stored(TypedDict):
     npmv_p: StoredP
 
 
-class Figure(TypedDict):
+class Strength(TypedDict):
     """An S/N and an A², or their Monte Carlo errors."""
 
     snr: float | None
     amplitude2: float | None
 
 
-class Component(Figure, Verdict):
+class Component(Strength, Verdict):
     """Both figures are means over the draws."""
 
-    monte_carlo_error: Figure
+    monte_carlo_error: Strength
 
 
 class NpmvAnswer(PValue):
@@ -77,7 +77,7 @@ class Answer(PValue, Verdict):
     components: dict[str, dict[str, Component]]
     npmv: NpmvAnswer
     draws: int
-    monte_carlo_error: Figure
+    monte_carlo_error: Strength
 
 
 class Detection(Analysis[TemplateSettings, Stored, Answer]):
@@ -155,7 +155,7 @@ class Detection(Analysis[TemplateSettings, Stored, Answer]):
                 **mean_p_value(stored["npmv_p"], facts.grounds),
             ),
             draws=len(weights),
-            monte_carlo_error=Figure(snr=stated_error(snr, weights, facts.in_order), amplitude2=error),
+            monte_carlo_error=Strength(snr=stated_error(snr, weights, facts.in_order), amplitude2=error),
             **facts.grounds.verdict(Figures.TESTS),
         )
 
@@ -193,7 +193,7 @@ def _component(stored: Stored, fit: int, member: int, facts: Facts) -> Component
     return Component(
         snr=float(weights @ snr),
         amplitude2=None if power is None else float(weights @ power),
-        monte_carlo_error=Figure(
+        monte_carlo_error=Strength(
             snr=stated_error(snr, weights, facts.in_order),
             amplitude2=None if power is None else stated_error(power, weights, facts.in_order),
         ),

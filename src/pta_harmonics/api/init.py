@@ -16,7 +16,7 @@ from ..config import Config
 from ..drafting.draft import Draft, Note
 from ..drafting.finding import Found, as_pattern, chain_tables, find
 from ..drafting.matching import Matcher, Models
-from ..drafting.reading import Names, describe_chain, describe_new, describe_white_noise
+from ..drafting.reading import ByProcess, describe_chain, describe_new, describe_white_noise
 from ..errors import HarmonicsWarning, InputError, counted, listing
 from ..errors.names import pulsar_in
 from ..inputs.files import make_folder, refuse_to_replace, replace_file
@@ -131,7 +131,7 @@ def _model(draft: Draft, tables: list[ChainTable], data: _Data) -> None:
         )
     if not tables:
         return describe_new(draft, noise, names)
-    sampled = Names.of(tables[0].names, names)
+    sampled = ByProcess.of(tables[0].names, names)
     describe_chain(draft, sampled, constants, noise, names)
     if sampled.strangers:
         text = (

@@ -19,13 +19,16 @@ from .formats.failures import EXPORT, HotChain, foreign
 from .formats.files import file_tables
 from .formats.frames import data_frame
 from .formats.mappings import Sizes, grouped_tables, mapping_tables
-from .formats.names import Names, given_names
+from .formats.names import NamesSource, given_names
 from .formats.ptmcmc import at_temperature_one
 from .table import ChainTable
 
 
 def open_chains(
-    source: Any, names: Names = None, sizes: Mapping[str, int] | None = None, rename: Mapping[str, str] | None = None
+    source: Any,
+    names: NamesSource = None,
+    sizes: Mapping[str, int] | None = None,
+    rename: Mapping[str, str] | None = None,
 ) -> list[ChainTable]:
     """One table for each chain: of paths or patterns, samplers' objects, data frames, mappings, arrays, or a list.
 
@@ -51,7 +54,7 @@ def _is_rows(source: list | tuple) -> bool:
     return bool(source) and isinstance(source[0], list | tuple) and isinstance(next(iter(source[0]), None), int | float)
 
 
-def _from_pattern(pattern: Path, names: Names, sizes: Sizes) -> list[ChainTable]:
+def _from_pattern(pattern: Path, names: NamesSource, sizes: Sizes) -> list[ChainTable]:
     """Hot chains are left out of a pattern that also matches a cold one."""
     tables: list[ChainTable] = []
     hot: dict[Path, HotChain] = {}
@@ -71,7 +74,7 @@ def _from_pattern(pattern: Path, names: Names, sizes: Sizes) -> list[ChainTable]
     return tables
 
 
-def _from_object(source: Any, names: Names, sizes: Sizes) -> list[ChainTable]:
+def _from_object(source: Any, names: NamesSource, sizes: Sizes) -> list[ChainTable]:
     """Objects are known by what they have, so that no sampler's library is imported."""
     if arviz.is_xarray(source):
         return arviz.xarray_tables(source)
@@ -97,7 +100,7 @@ def _from_object(source: Any, names: Names, sizes: Sizes) -> list[ChainTable]:
     )
 
 
-def _from_ensemble(source: Any, names: Names, sizes: Sizes) -> list[ChainTable]:
+def _from_ensemble(source: Any, names: NamesSource, sizes: Sizes) -> list[ChainTable]:
     """A sampler of emcee or Eryn, or its backend."""
     backend = getattr(source, "backend", source)
     if hasattr(backend, "filename"):

@@ -11,7 +11,7 @@ from ..chains.selection import Selection
 from ..chains.traces import Diagnostics, Trace
 from ..errors import counted, listing, warn
 from ..montecarlo import mixing
-from ..montecarlo.chains import MEASURABLE_ROWS, Chains, effective_samples, r_hat
+from ..montecarlo.chains import MEASURABLE_ROWS, ChainRows, effective_samples, r_hat
 from ..montecarlo.precision import effective_size
 
 #: The chance that each statistical test may take of a false alarm, shared among the parameters.
@@ -34,7 +34,7 @@ class _Measured:
     """A trace's measurable chains as normal `scores`, and each parameter's effective `samples`."""
 
     trace: Trace
-    scores: Chains
+    scores: ChainRows
     samples: np.ndarray
     time: np.ndarray
     drift: mixing.Finding | None
@@ -63,7 +63,7 @@ def check_mixing(selection: Selection) -> None:
         )
 
 
-def _measurable(trace: Trace) -> Chains:
+def _measurable(trace: Trace) -> ChainRows:
     return [chain for chain in trace.chains if len(chain) >= MEASURABLE_ROWS]
 
 

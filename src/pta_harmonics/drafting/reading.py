@@ -27,7 +27,7 @@ _SPANS = {
 
 
 @dataclass(frozen=True)
-class Names:
+class ByProcess:
     """Parameters' names, taken apart. Each process has its roles, and how many columns each role has.
 
     `own` is by kind of noise and then by pulsar. `strangers` are pulsars that the data lack.
@@ -40,7 +40,7 @@ class Names:
     others: list[str]
 
     @classmethod
-    def of(cls, names: Iterable[str], pulsars: Sequence[str]) -> "Names":
+    def of(cls, names: Iterable[str], pulsars: Sequence[str]) -> "ByProcess":
         taken = cls(defaultdict(Counter), defaultdict(dict), defaultdict(list), [], [])
         for name in map(flat_name, names):
             if name.lower() not in BOOKKEEPING and not WEIGHTS.fullmatch(name.lower()):
@@ -68,11 +68,11 @@ class Names:
 
 
 def describe_chain(
-    draft: Draft, sampled: Names, constants: Mapping[str, float], noise: NoiseDictionary, pulsars: Sequence[str]
+    draft: Draft, sampled: ByProcess, constants: Mapping[str, float], noise: NoiseDictionary, pulsars: Sequence[str]
 ) -> None:
     """The model of a chain or a point. `constants` are the values that its sampler recorded as fixed."""
     _common(draft, sampled, constants)
-    listed = Names.of(_spectral_keys(noise), pulsars)
+    listed = ByProcess.of(_spectral_keys(noise), pulsars)
     for kind in KINDS:
         if sampled.own.get(kind):
             _noise(draft, kind, sampled.own[kind], noise, pulsars, "the chain's columns")
@@ -100,7 +100,7 @@ def describe_chain(
 
 def describe_new(draft: Draft, noise: NoiseDictionary, pulsars: Sequence[str]) -> None:
     """A model to be sampled: a common power law, and the noise that the dictionary lists, or else red noise."""
-    listed = Names.of(_spectral_keys(noise), pulsars)
+    listed = ByProcess.of(_spectral_keys(noise), pulsars)
     draft.set(("model", "common", "name"), "gw")
     draft.set(
         ("model", "common", "components"), 14, "guessed", "NANOGrav's number of frequencies. For EPTA's, change it to 9"
@@ -147,7 +147,7 @@ def _spectrum(roles: Mapping[str, int]) -> str:
     return "free_spectrum" if "log10_rho" in roles else "broken_powerlaw" if "log10_fb" in roles else "powerlaw"
 
 
-def _common(draft: Draft, sampled: Names, constants: Mapping[str, float]) -> None:
+def _common(draft: Draft, sampled: ByProcess, constants: Mapping[str, float]) -> None:
     key, processes = ("model", "common"), sampled.common
     if not processes:
         draft.set((*key, "name"), "gw", "open", "no column is a common process's. Give its name, or `posterior.rename`")

@@ -21,7 +21,7 @@ SCATTER = 3e-4
 ENTRIES = 200_000
 
 
-class Entries(NamedTuple):
+class EntriesOfQ(NamedTuple):
     """Complex `values` (N, E), which a phase shift multiplies by turns[first] turns[second].
 
     `turns` holds exp(iφ) of each frequency, and then their conjugates. tr(Q_a Q_b) is Re Σ values_a values_b*.
@@ -32,7 +32,7 @@ class Entries(NamedTuple):
     second: np.ndarray
 
     @classmethod
-    def of(cls, Q: np.ndarray) -> "Entries":
+    def of(cls, Q: np.ndarray) -> "EntriesOfQ":
         """Each 2 × 2 block of Q is a rotation, which turns by φ_j − φ_k, plus a reflection (φ_j + φ_k)."""
         count = Q.shape[1] // 2
         j, k = np.triu_indices(count)
@@ -46,8 +46,8 @@ class Entries(NamedTuple):
         """Whether no shift changes an entry, (E,). Those are the rotations within one frequency."""
         return self.second - self.first == self.first.max() + 1
 
-    def take(self, pulsars: np.ndarray, which: np.ndarray, dtype: type) -> "Entries":
-        return Entries(self.values[pulsars][:, which].astype(dtype, "C"), self.first[which], self.second[which])
+    def take(self, pulsars: np.ndarray, which: np.ndarray, dtype: type) -> "EntriesOfQ":
+        return EntriesOfQ(self.values[pulsars][:, which].astype(dtype, "C"), self.first[which], self.second[which])
 
     def information(self, turns: np.ndarray) -> np.ndarray:
         """tr(Q_a Q_b) (T, N, N) after each shift by `turns` (T, N, m)."""
@@ -62,7 +62,7 @@ class Entries(NamedTuple):
 class _Turning(NamedTuple):
     """The `entries` that shifts turn, of some `pulsars`, and the `patterns` (P, pairs) of those pulsars' pairs."""
 
-    entries: Entries
+    entries: EntriesOfQ
     pulsars: np.ndarray
     patterns: np.ndarray
 
@@ -92,7 +92,7 @@ class NullTrials:
 
         # Fractions of the largest entry do not underflow in float32.
         self._unit = float(abs(amplitudes.Q).max()) or 1.0
-        entries, everyone = Entries.of(amplitudes.Q / self._unit), np.arange(len(self._x))
+        entries, everyone = EntriesOfQ.of(amplitudes.Q / self._unit), np.arange(len(self._x))
         still = entries.values[:, entries.is_still]
         self._still = _fishers(self._patterns, self._unit**2 * _of_pairs(still @ still.conj().T).real[None])
         self._turning = _Turning(entries.take(everyone, ~entries.is_still, complex), everyone, self._patterns)

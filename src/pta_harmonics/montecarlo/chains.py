@@ -8,12 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-Chains = Sequence[np.ndarray]
+ChainRows = Sequence[np.ndarray]
 #: A chain with fewer rows has no statistics.
 MEASURABLE_ROWS = 8
 
 
-def effective_samples(chains: Chains, method: str = "bulk") -> np.ndarray:
+def effective_samples(chains: ChainRows, method: str = "bulk") -> np.ndarray:
     """ArviZ's effective sample size, from 1 to the number of rows. Chains of different lengths add theirs."""
     from arviz_stats.base import array_stats
 
@@ -29,7 +29,7 @@ def effective_samples(chains: Chains, method: str = "bulk") -> np.ndarray:
     return np.clip(total, 1, sum(map(len, chains)))
 
 
-def r_hat(chains: Chains) -> np.ndarray:
+def r_hat(chains: ChainRows) -> np.ndarray:
     """ArviZ's rank R̂, with the chains thinned to one length. It is NaN for a parameter that never moves."""
     from arviz_stats.base import array_stats
 
@@ -39,7 +39,7 @@ def r_hat(chains: Chains) -> np.ndarray:
         return np.where(_moves(stacked), array_stats.rhat(stacked, method="rank"), np.nan)
 
 
-def _by_parameter(chains: Chains) -> np.ndarray:
+def _by_parameter(chains: ChainRows) -> np.ndarray:
     return np.ascontiguousarray(np.stack(chains).transpose(2, 0, 1))
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .chains import Chains, effective_samples
+from .chains import ChainRows, effective_samples
 
 #: A healthy run has at least this many effective samples, and each of its chains or walkers the second number.
 HEALTHY_SAMPLES = 100
@@ -28,7 +28,7 @@ class Finding(NamedTuple):
     chance: np.ndarray
 
 
-def normal_scores(chains: Chains) -> Chains:
+def normal_scores(chains: ChainRows) -> ChainRows:
     """Each value replaced by the normal quantile of its rank among all the chains."""
     from scipy.stats import rankdata
 
@@ -37,7 +37,7 @@ def normal_scores(chains: Chains) -> Chains:
     return np.split(scores, np.cumsum([len(chain) for chain in chains])[:-1])
 
 
-def folded(scores: Chains) -> Chains:
+def folded(scores: ChainRows) -> ChainRows:
     """Scores of the distance from the median, whose means differ where the chains' widths do."""
     return normal_scores([np.abs(chain) for chain in scores])
 
@@ -49,7 +49,7 @@ def longest_halt(chain: np.ndarray) -> np.ndarray:
     return (places - np.maximum.accumulate(np.where(moved, places, 0))).max(axis=0) + 1
 
 
-def autocorrelation_time(scores: Chains) -> np.ndarray:
+def autocorrelation_time(scores: ChainRows) -> np.ndarray:
     """In rows, without the drift or the differences between chains that the tests look for, which would lengthen it."""
     quarters = [np.array_split(chain - chain.mean(axis=0), 4) for chain in scores]
     means = [np.concatenate(quarter).mean(axis=0) for quarter in zip(*quarters, strict=True)]
@@ -57,7 +57,7 @@ def autocorrelation_time(scores: Chains) -> np.ndarray:
     return sum(map(len, scores)) / effective_samples(level, method="identity")
 
 
-def slowness(scores: Chains) -> Finding:
+def slowness(scores: ChainRows) -> Finding:
     """The correlation of rows so far apart that it is nearly gone in a healthy run.
 
     An effective sample size is too noisy to judge alone: the least of a hundred can be a tenth of the truth.
@@ -75,7 +75,7 @@ def slowness(scores: Chains) -> Finding:
     return Finding(correlation, special.ndtr(-excess * np.sqrt(min(rows / lag, HEALTHY_SAMPLES) - 3)))
 
 
-def drift(scores: Chains, time: np.ndarray, tables: int) -> Finding:
+def drift(scores: ChainRows, time: np.ndarray, tables: int) -> Finding:
     """The largest shift between early and late rows, in standard deviations.
 
     `time` is the autocorrelation time. These chains are one of the `tables` that make up the run.
@@ -97,7 +97,7 @@ def drift(scores: Chains, time: np.ndarray, tables: int) -> Finding:
     return Finding(np.max(sizes, axis=0), np.min(chances, axis=0) * len(EARLY_AND_LATE))
 
 
-def disagreement(scores: Chains, times: Chains) -> Finding:
+def disagreement(scores: ChainRows, times: ChainRows) -> Finding:
     """An analysis of variance of the chains' means, given each one's autocorrelation time. The size is an R-hat."""
     rows = np.array([[len(chain)] for chain in scores])
     samples = np.maximum(rows / (CAUTION * np.array(times)), np.minimum(rows, HEALTHY_SAMPLES_EACH) / CAUTION)

@@ -39,7 +39,7 @@ def common_words(results: Results) -> list[str]:
     return sentences
 
 
-def common_process(figure: Figure, results: Results, _: Summary) -> None:
+def common_process(figure: Figure, _: Summary, results: Results) -> None:
     columns, names = moving_columns(results)[:MOST_PANELS], results.record["parameters"]
     values, weights = results.draws["parameters"], results.draws["weight"]
     count = len(columns) + (len(columns) == 2)
@@ -69,7 +69,7 @@ def traced_columns(results: Results) -> list[int]:
     return list(dict.fromkeys(columns)) if len(results.draws["row"]) > 1 else []
 
 
-def chain_traces(figure: Figure, results: Results, _: Summary) -> None:
+def chain_traces(figure: Figure, _: Summary, results: Results) -> None:
     columns, draws = traced_columns(results), results.draws
     figure.set_size_inches(6.4, 0.8 + 1.25 * len(columns))
     panels = figure.subplots(len(columns), sharex=True, squeeze=False)[:, 0]

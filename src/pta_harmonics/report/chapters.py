@@ -1,57 +1,68 @@
 """The report's chapters, in order. Each answers one question."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import NamedTuple
-
-from matplotlib.figure import Figure
 
 from ..results.results import Results
 from ..results.summary import ESTIMATORS, Summary
 from . import chain, plots
 from .caveats import assumptions, marks
-from .sections.base import BY_ANGLE, ReportSection
+from .sections.base import BY_ANGLE, Plot, ReportSection
 from .sections.registry import FIRST, answered
 from .tables import Table, coefficient_table
 from .words import ESTIMATORS_QUESTION, estimator_words, section_words
 
-#: The plots that a run may have without any analysis, and the title and caption of each.
-PLOTS: dict[Callable[[Figure, Results, Summary], None], tuple[str, str]] = {
-    plots.spectrum: (
+#: The plots that a run may have without any analysis. They are drawn from its summary.
+PLOTS: list[Plot[Summary]] = [
+    Plot(
+        "spectrum",
+        plots.spectrum,
         "Harmonic spectrum",
         "Allen & Romano's estimators of each c_l: medians with 68% (thick) and 90% (thin) bands, beside the HD values.",
     ),
-    plots.curve: (
+    Plot(
+        "curve",
+        plots.curve,
         "Correlation curve",
         "The sum of the clean multipoles and any that are held, with bands from their full covariance.",
     ),
-    chain.common_process: ("The common process", "The draws' values of the parameters that belong to no one pulsar."),
-    chain.chain_traces: (
+    Plot(
+        "common_process",
+        chain.common_process,
+        "The common process",
+        "The draws' values of the parameters that belong to no one pulsar.",
+    ),
+    Plot(
+        "chain_traces",
+        chain.chain_traces,
         "Traces",
         "The draws that were used, against their row in the chain, with a colour for each file. A chain that has mixed"
         " gives an even band, with no trend and no steps.",
     ),
-    plots.correlation: ("Correlation of the estimates", "The correlation between the errors of each two clean c_l."),
-    plots.freedom: (
+    Plot(
+        "correlation",
+        plots.correlation,
+        "Correlation of the estimates",
+        "The correlation between the errors of each two clean c_l.",
+    ),
+    Plot(
+        "freedom",
+        plots.freedom,
         "Degrees of freedom",
         "The variance of an estimate is its HD value squared, over the product of these two numbers. The left one"
         " depends on the sky positions alone, and tends to 2l+1 with many pulsars. Under the hd fiducial, the right one"
         " counts the frequencies at which the background dominates.",
     ),
-    plots.sky: ("The array", "The pulsars' directions."),
-}
+    Plot("sky", plots.sky, "The array", "The pulsars' directions."),
+]
 
 
 class Picture(NamedTuple):
-    """`draw` fills an empty figure, which is stamped with the `notes` and becomes `name`.png and `name`.pdf."""
+    """A `plot` of this `answer`, to be stamped with the `notes`."""
 
-    name: str
-    draw: Callable[[Figure], None]
-    title: str
-    caption: str
+    plot: Plot
+    answer: object
     notes: list[str]
-    leads: bool = False
-    folded: bool = False
 
 
 class Chapter(NamedTuple):
@@ -77,11 +88,10 @@ class Chapter(NamedTuple):
 def chapters(results: Results, summary: Summary) -> list[Chapter]:
     """Those that have something to say about this run. Two with one question become one."""
 
-    def picture(draw: Callable[[Figure, Results, Summary], None], applies: object = True) -> list[Picture]:
-        of_the_chain = draw in (chain.common_process, chain.chain_traces, plots.sky)
+    def picture(name: str, applies: object = True) -> list[Picture]:
+        of_the_chain = name in ("common_process", "chain_traces", "sky")
         notes = ["simulated data"] * summary["simulated"] if of_the_chain else assumptions(summary) + marks(summary)
-        drawn = Picture(draw.__name__, lambda figure: draw(figure, results, summary), *PLOTS[draw], notes)
-        return [drawn] if applies else []
+        return [Picture(plot, summary, notes) for plot in PLOTS if plot.name == name and applies]
 
     analyses = [_of_analysis(section, answer, results, summary) for section, answer in answered(summary)]
     first = sum(section in FIRST for section, _ in answered(summary))
@@ -89,20 +99,18 @@ def chapters(results: Results, summary: Summary) -> list[Chapter]:
     common, traces = chain.moving_columns(results), chain.traced_columns(results)
     ordered = [
         *analyses[:first],
-        Chapter(ESTIMATORS_QUESTION, estimator_words(summary), tables, picture(plots.spectrum)),
-        Chapter(BY_ANGLE, pictures=picture(plots.curve)),
+        Chapter(ESTIMATORS_QUESTION, estimator_words(summary), tables, picture("spectrum")),
+        Chapter(BY_ANGLE, pictures=picture("curve")),
         *analyses[first:],
     ]
     diagnostics = [
-        Chapter(
-            "How loud is the common process?", chain.common_words(results), (), picture(chain.common_process, common)
-        ),
-        Chapter("How are the errors of the c_l tied together?", pictures=picture(plots.correlation)),
-        Chapter("What limits the errors?", pictures=picture(plots.freedom)),
-        Chapter("Where are the pulsars?", pictures=picture(plots.sky)),
+        Chapter("How loud is the common process?", chain.common_words(results), (), picture("common_process", common)),
+        Chapter("How are the errors of the c_l tied together?", pictures=picture("correlation")),
+        Chapter("What limits the errors?", pictures=picture("freedom")),
+        Chapter("Where are the pulsars?", pictures=picture("sky")),
     ]
     if summary["draws"] > 1:
-        mixing = chain.mixing_words(results), chain.mixing_tables(results), picture(chain.chain_traces, traces)
+        mixing = chain.mixing_words(results), chain.mixing_tables(results), picture("chain_traces", traces)
         diagnostics.insert(0, Chapter("Can the chain be trusted?", *mixing))
     by_question: dict[str, Chapter] = {}
     for chapter in [*ordered, *(chapter._replace(folded=True) for chapter in diagnostics)]:
@@ -115,23 +123,7 @@ def _of_analysis(section: ReportSection, answer: object, results: Results, summa
     notes, tables = section.assumptions(answer, summary), section.tables(answer, summary)
     if verdict := section.verdict(answer):
         notes, tables = notes + marks(verdict), [table.judged(verdict) for table in tables]
-    pictures = [
-        Picture(
-            plot.name,
-            partial(_drawn, plot.draw, answer, results),
-            plot.title,
-            plot.caption,
-            notes,
-            plot.leads,
-            plot.folded,
-        )
-        for plot in section.plots
-        if plot.needs is None or plot.needs in results.analyses[section.analysis.name]
-    ]
-    return Chapter(
-        section.question, section_words(section, answer, summary), tables, pictures, section.details(answer, summary)
-    )
-
-
-def _drawn(draw: Callable[[Figure, object, Results], None], answer: object, results: Results, figure: Figure) -> None:
-    draw(figure, answer, results)
+    stored = results.analyses[section.analysis.name]
+    pictures = [Picture(plot, answer, notes) for plot in section.plots if plot.needs is None or plot.needs in stored]
+    sentences, details = section_words(section, answer, summary), section.details(answer, summary)
+    return Chapter(section.question, sentences, tables, pictures, details)

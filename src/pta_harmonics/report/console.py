@@ -11,7 +11,7 @@ from ..chains.selection import chain_account
 from ..checks.stored_likelihood import describe_likelihood
 from ..errors import counted, listing
 from ..inputs.limits import in_words
-from ..results.outlook import Method, Outlook
+from ..results.outlook import Foretold, Outlook
 from ..results.results import Results
 from .numbers import duration
 from .tables import Table
@@ -91,7 +91,7 @@ def show_check(outlook: Outlook) -> None:
     print("\n".join(f"{label:<16}{text}" for label, text in lines))
 
 
-def _foretold(name: str, method: Method) -> str:
+def _foretold(name: str, method: Foretold) -> str:
     reason = method["reason"].replace("It was", "It would be").replace("were shifted", "would be shifted")
     return f"{name}: {method['method']}, about {duration(method['seconds'])} of one worker. {reason}"
 

@@ -18,12 +18,12 @@ from .style import ALARM, GREY, INK, QUIET, render
 
 
 def stamped_files(
-    draw: Callable[[Figure], None], name: str, notes: list[str], warning_codes: list[str]
+    draw: Callable[..., None], name: str, notes: list[str], warning_codes: list[str], *shown: object
 ) -> dict[str, bytes]:
-    """A drawing's PNG and PDF, with what it assumes written at the top, and under that its warnings."""
+    """The PNG and PDF of `draw(figure, *shown)`, with what it assumes at the top, and under that its warnings."""
 
     def stamped(figure: Figure) -> None:
-        draw(figure)
+        draw(figure, *shown)
         _stamp(figure, notes, warning_codes)
 
     return render(stamped, name)

@@ -49,8 +49,8 @@ def write_report(results: Results, folder: str | os.PathLike, *, overwrite: bool
         archives |= {name: _as_npz(arrays) for name, arrays in section.arrays(answer, results, summary).items()}
     contents = chapters(results, summary)
     images: dict[str, bytes] = {}
-    for picture in (picture for chapter in contents for picture in chapter.pictures):
-        images |= stamped_files(picture.draw, picture.name, picture.notes, summary["warning_codes"])
+    for plot, answer, notes in (picture for chapter in contents for picture in chapter.pictures):
+        images |= stamped_files(plot.draw, plot.name, notes, summary["warning_codes"], answer, results)
     texts[PAGE] = report_page(results, summary, contents, images)
 
     # An earlier run's plots of other analyses must not outlive it.
@@ -72,7 +72,7 @@ def _as_npz(arrays: Mapping[str, Any]) -> bytes:
 
 def _names(sections: Iterable[ReportSection]) -> list[str]:
     """The files of a report that has these sections."""
-    names, plots = [PAGE, *_SUMMARIES], [draw.__name__ for draw in PLOTS]
+    names, plots = [PAGE, *_SUMMARIES], [plot.name for plot in PLOTS]
     for section in sections:
         names += section.files
         plots += [plot.name for plot in section.plots]

@@ -11,7 +11,6 @@ from markupsafe import Markup, escape
 from ..chains.selection import chain_account
 from ..results.results import Results
 from ..results.summary import Summary
-from . import plots
 from .answers import answers
 from .chapters import Chapter
 from .citing import bibtex, methods
@@ -21,7 +20,7 @@ from .words import ESTIMATORS_QUESTION
 
 def report_page(results: Results, summary: Summary, chapters: Sequence[Chapter], files: Mapping[str, bytes]) -> str:
     """`files` holds each picture's PNG."""
-    pictures = [picture for chapter in chapters for picture in chapter.pictures]
+    plots = [picture.plot for chapter in chapters for picture in chapter.pictures]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -30,11 +29,11 @@ def report_page(results: Results, summary: Summary, chapters: Sequence[Chapter],
         results=results,
         summary=summary,
         date=results.record.get("date"),
-        lead=min(pictures, key=lambda picture: (not picture.leads, picture.name != plots.spectrum.__name__)),
+        lead=min(plots, key=lambda plot: (not plot.leads, plot.name != "spectrum")),
         answers=answers(summary),
         estimators=ESTIMATORS_QUESTION,
         chapters=chapters,
-        images={picture.name: base64.b64encode(files[f"{picture.name}.png"]).decode() for picture in pictures},
+        images={plot.name: base64.b64encode(files[f"{plot.name}.png"]).decode() for plot in plots},
         methods=methods(results, summary),
         bibtex=bibtex(results, summary),
         latex=latex_table(summary),

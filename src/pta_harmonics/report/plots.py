@@ -15,7 +15,7 @@ from .style import BLUE, GREY, INK, ORANGE
 _COLOURS: dict[EstimatorName, str] = {"clean": BLUE, "matched": ORANGE}
 
 
-def spectrum(figure: Figure, results: Results, summary: Summary) -> None:
+def spectrum(figure: Figure, summary: Summary, results: Results) -> None:
     axes, l = figure.subplots(), results.l
     axes.axhline(0, color=GREY, lw=0.6)
     axes.hlines(
@@ -32,14 +32,14 @@ def spectrum(figure: Figure, results: Results, summary: Summary) -> None:
     figure.legend(loc="outside lower center", ncols=3)
 
 
-def curve(figure: Figure, results: Results, summary: Summary) -> None:
+def curve(figure: Figure, summary: Summary, results: Results) -> None:
     axes = curve_axes(figure, results.curve, results.l.max(), BLUE, "harmonic sum")
     for section, answer in answered(summary):
         section.over_curve(axes, answer)
     figure.legend(loc="outside lower center", ncols=3)
 
 
-def correlation(figure: Figure, results: Results, summary: Summary) -> None:
+def correlation(figure: Figure, summary: Summary, results: Results) -> None:
     covariance = mixture_covariance(results.draws["clean"], results.draws["clean_cov"], results.draws["weight"])
     sigma = np.sqrt(np.maximum(np.diag(covariance), np.finfo(float).tiny))
     matrix, count = covariance / sigma / sigma[:, None], len(sigma)
@@ -71,7 +71,7 @@ def angular_freedom(axes: Axes, geometry: Geometry) -> None:
     axes.legend(loc="best")
 
 
-def freedom(figure: Figure, results: Results, summary: Summary) -> None:
+def freedom(figure: Figure, summary: Summary, results: Results) -> None:
     figure.set_size_inches(7.2, 3.4)
     left, right = figure.subplots(1, 2)
     angular_freedom(left, results.geometry)
@@ -82,7 +82,7 @@ def freedom(figure: Figure, results: Results, summary: Summary) -> None:
     right.set(ylabel=r"$N_\mathrm{freq}$", ylim=(0, 1.1 * right.dataLim.y1))
 
 
-def sky(figure: Figure, results: Results, summary: Summary) -> None:
+def sky(figure: Figure, summary: Summary, results: Results) -> None:
     figure.set_size_inches(6.4, 3.5)
     axes, (x, y, z) = figure.add_subplot(projection="mollweide"), results.positions.T
     # Right ascension grows to the left, with 12 h in the middle.

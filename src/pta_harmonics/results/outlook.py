@@ -8,7 +8,7 @@ from ..models.model import Correlation
 from .record import Settings
 
 
-class Method(TypedDict):
+class Foretold(TypedDict):
     """How a figure would be found, the reason that the run would give, and one worker's time for it."""
 
     method: str
@@ -47,7 +47,7 @@ class Outlook(Costs):
     correlation_assumed: bool
     likelihood_check: LikelihoodCheck
     estimator: Settings
-    methods: dict[str, Method]
+    methods: dict[str, Foretold]
     memory_per_worker: float
     warnings: list[str]
     warning_codes: list[str]

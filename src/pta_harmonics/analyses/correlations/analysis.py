@@ -13,7 +13,7 @@ from ..methods.density import Frame
 from ..methods.foresight import Timer, cpu_seconds
 from .answer import Answer, Stored, entries, figures
 from .reweighted import Reweighter
-from .sampled import Sampled, by_sampling
+from .sampled import OnLadder, by_sampling
 from .second_process import SecondProcess, cell_edges
 from .settings import SECOND, CorrelationSettings, families
 
@@ -119,7 +119,7 @@ def _with_weights(
     return cast(Stored, {**stored, **{key: arrays[key] for key in keys}})
 
 
-def _add_sampled(stored: Stored, sampled: Mapping[str, Sampled]) -> None:
+def _add_sampled(stored: Stored, sampled: Mapping[str, OnLadder]) -> None:
     """Averaging the arrays over the draws gives the sampled figures too."""
     names = stored["names"]
     stored["sampled"] = {str(names.index(name)): arrays for name, arrays in sampled.items()}

@@ -13,7 +13,7 @@ from ...montecarlo.precision import mean_error
 from ...montecarlo.samples import Samples
 from ...montecarlo.verdicts import Grounds, remedy
 from ..methods.ladder import HOPELESS, Climbed
-from .sampled import Sampled
+from .sampled import OnLadder
 from .settings import SECOND
 
 
@@ -43,14 +43,14 @@ class Stored(TypedDict):
     doubts: NotRequired[list[str]]
     by_sampling: NotRequired[str]
     #: Those that were sampled, each under its place in `names`.
-    sampled: NotRequired[dict[str, Sampled]]
+    sampled: NotRequired[dict[str, OnLadder]]
 
 
 class AtFrequency(Evidence):
     frequency: float
 
 
-class Entry(Evidence):
+class TableEntry(Evidence):
     """One correlation. The keys that are not required are those of a second process."""
 
     draws: int
@@ -66,7 +66,7 @@ class Entry(Evidence):
     by_frequency: NotRequired[list[AtFrequency]]
 
 
-Answer = dict[str, Entry]
+Answer = dict[str, TableEntry]
 
 
 def entries(stored: Stored, grounds: Grounds) -> Answer:
@@ -85,21 +85,21 @@ def entries(stored: Stored, grounds: Grounds) -> Answer:
     return answer
 
 
-def figures(entry: Entry) -> list[Evidence]:
+def figures(entry: TableEntry) -> list[Evidence]:
     """Its Bayes factors, but for those at single frequencies."""
     return [entry, entry["over_hd"]] if "over_hd" in entry else [entry]
 
 
-def figure_doubts(entry: Entry) -> list[str]:
+def figure_doubts(entry: TableEntry) -> list[str]:
     return list(dict.fromkeys(doubt for figure in figures(entry) for doubt in figure["doubts"]))
 
 
-def _reweighted(stored: Stored, place: int, grounds: Grounds) -> Entry:
+def _reweighted(stored: Stored, place: int, grounds: Grounds) -> TableEntry:
     name, ln_base, ln_ratios = stored["names"][place], stored["ln_base"], stored["ln_ratios"][:, place]
     doubts = [doubt for doubt in stored["doubts"][place].split() if doubt != "far-below"] if "doubts" in stored else []
     is_hopeless = len(ln_base) > 1 and logsumexp(ln_base + ln_ratios) - logsumexp(ln_base) < HOPELESS
     over_curn = evidence(ln_base, ln_ratios, TOLERANCE, grounds, doubts + ["far-below"] * int(is_hopeless))
-    entry = Entry(**over_curn, draws=len(ln_ratios), method="reweight", reason="", advice="")
+    entry = TableEntry(**over_curn, draws=len(ln_ratios), method="reweight", reason="", advice="")
     if name not in SECOND:
         return entry
 
@@ -113,9 +113,9 @@ def _reweighted(stored: Stored, place: int, grounds: Grounds) -> Entry:
     return entry
 
 
-def _sampled(stored: Stored, sampled: Sampled, grounds: Grounds) -> Entry:
+def _sampled(stored: Stored, sampled: OnLadder, grounds: Grounds) -> TableEntry:
     over_curn = Climbed(*sampled["over_curn"])
-    entry = Entry(**over_curn.evidence(grounds), draws=int(over_curn.draws), method="sample", reason="", advice="")
+    entry = TableEntry(**over_curn.evidence(grounds), draws=int(over_curn.draws), method="sample", reason="", advice="")
     if "over_hd" in sampled:
         entry["over_hd"] = Climbed(*sampled["over_hd"]).evidence(grounds)
         samples = Samples.of_chain(sampled["log10_A"][:, None])
@@ -126,7 +126,7 @@ def _sampled(stored: Stored, sampled: Sampled, grounds: Grounds) -> Entry:
     return entry
 
 
-def _add_amplitude(entry: Entry, quantiles: np.ndarray, errors: np.ndarray, edges: np.ndarray) -> None:
+def _add_amplitude(entry: TableEntry, quantiles: np.ndarray, errors: np.ndarray, edges: np.ndarray) -> None:
     entry["log10_A"], entry["log10_A_error"] = named(quantiles), float(errors[LEVELS.index(0.5)])
     entry["log10_A_upper_limit"], entry["upper_limit_error"] = float(quantiles[-1]), float(errors[-1])
     entry["log10_A_prior"] = edges[[0, -1]].tolist()

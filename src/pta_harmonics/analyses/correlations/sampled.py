@@ -20,7 +20,7 @@ from .second_process import SecondProcess
 FREQUENCY_COUNT = 40
 
 
-class Sampled(TypedDict):
+class OnLadder(TypedDict):
     """The numbers of `Climbed` over CURN and, for a second process, over HD, with the samples of its `log10_A`.
 
     `by_frequency` has the gains at the draws of HD's chains. With `pulls_away`, a monopole needs other draws.
@@ -33,7 +33,7 @@ class Sampled(TypedDict):
     pulls_away: NotRequired[np.ndarray]
 
 
-def by_sampling(run: Run, frame: Frame, families: Mapping[str, Family]) -> dict[str, Sampled]:
+def by_sampling(run: Run, frame: Frame, families: Mapping[str, Family]) -> dict[str, OnLadder]:
     """Every figure is read once all the rungs have their last length, so that they agree with each other."""
     ladder, tops, converged = Ladder(run, frame), dict[str, Rung | Climbed](), dict[str, bool]()
     has_second = any(isinstance(family, SecondProcess) for family in families.values())
@@ -57,7 +57,7 @@ def by_sampling(run: Run, frame: Frame, families: Mapping[str, Family]) -> dict[
     seconds = {name: family for name, family in families.items() if isinstance(family, SecondProcess)}
     if any(second.loose == 1 for second in seconds.values()):
         of_hd.grow(FREQUENCY_COUNT)
-    sampled = {name: Sampled(over_curn=climbed(ladder.curn, name)) for name in families}
+    sampled = {name: OnLadder(over_curn=climbed(ladder.curn, name)) for name in families}
     for name, second in seconds.items():
         rows = np.concatenate(cast(Rung, tops[name]).chains.kept)
         sampled[name]["over_hd"], sampled[name]["log10_A"] = climbed(of_hd, name), rows[:, -second.box.shape[1]]

@@ -50,7 +50,7 @@ def _working(curve: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 
 Curve = Annotated[Callable[[Any], Any], AfterValidator(_working), PlainSerializer(_described), SkipJsonSchema()]
-Coefficients = Annotated[list[float], Field(min_length=1, max_length=MOST_L + 1)]
+GivenCoefficients = Annotated[list[float], Field(min_length=1, max_length=MOST_L + 1)]
 
 
 class CorrelationSettings(Section):
@@ -59,7 +59,7 @@ class CorrelationSettings(Section):
     model_config = ConfigDict(json_schema_extra=or_a_list)
 
     names: list[str] | None = None
-    own: dict[str, Coefficients | Curve] = Field(default_factory=dict)
+    own: dict[str, GivenCoefficients | Curve] = Field(default_factory=dict)
     priors: SpectrumPriors = SpectrumPriors()
     method: Asked = "auto"
 

@@ -22,7 +22,7 @@ from ..methods.density import Frame
 from ..methods.foresight import Timer
 from ..methods.ladder import Ladder
 from ..methods.trial import Base, Trial
-from .answer import Answer, Held, Stored, advice, judged, samples_of, summarised
+from .answer import Answer, HeldAt, Stored, advice, judged, samples_of, summarised
 from .pilot import Pilot
 from .rounds import MOST_SAMPLES, Rounds, first_samples, usual_samples
 
@@ -37,7 +37,7 @@ class JointSettings(Section):
     """Without `multipoles`, it takes the estimator's, and holds the others at HD if the estimator does."""
 
     multipoles: Annotated[list[Multipole], Field(min_length=1)] | None = None
-    held: Held | None = None
+    held: HeldAt | None = None
     method: Asked = "auto"
 
     @model_validator(mode="after")

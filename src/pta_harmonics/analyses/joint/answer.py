@@ -19,7 +19,7 @@ from ..methods.chains import CHAINS
 from ..methods.ladder import Climbed
 from .rounds import shortfall
 
-Held = Literal["zero", "hd"]
+HeldAt = Literal["zero", "hd"]
 
 
 class Stored(TypedDict):
@@ -75,7 +75,7 @@ class Answer(Quantiles[list[float]], Evidence):
     """docs/outputs.md describes these."""
 
     l: list[int]
-    held: Held
+    held: HeldAt
     expected: list[float]
     upper_limit: list[float | None]
     prior: Quantiles[float]

@@ -13,7 +13,7 @@ from ..table import ChainTable, array_blocks
 from .failures import EXPORT
 from .frames import named_columns
 from .mappings import Sizes, mapping_tables
-from .names import GivenNames, Names, fitted_names, given_names
+from .names import GivenNames, NamesSource, fitted_names, given_names
 
 
 class _Stored:
@@ -53,14 +53,14 @@ def _header(stream: BinaryIO) -> tuple[tuple[int, ...], bool, np.dtype]:
     return (np.lib.format.read_array_header_1_0 if first_version else np.lib.format.read_array_header_2_0)(stream)
 
 
-def npy_file(path: Path, names: Names) -> ChainTable:
+def npy_file(path: Path, names: NamesSource) -> ChainTable:
     stored = _Stored(path)
     if stored.dtype.names:
         return array_table(np.load(path, allow_pickle=False), str(path), None)
     return array_table(stored, str(path), given_names(names))
 
 
-def npz_file(path: Path, names: Names, sizes: Sizes) -> list[ChainTable]:
+def npz_file(path: Path, names: NamesSource, sizes: Sizes) -> list[ChainTable]:
     """Either an array for each parameter, or one of rows with more columns, such as weights, beside it."""
     arrays = {key: array for key, array in read_npz(path).items() if array.ndim}
     words = [key for key, array in arrays.items() if array.dtype.kind in "SU"]

@@ -37,7 +37,7 @@ class Variable(NamedTuple):
     values: np.ndarray
 
 
-Group = dict[str, Variable]
+Variables = dict[str, Variable]
 
 
 def is_netcdf_posterior(file: h5py.File) -> bool:
@@ -49,7 +49,7 @@ def is_netcdf_posterior(file: h5py.File) -> bool:
 def netcdf_tables(file: h5py.File, label: str) -> list[ChainTable]:
     """netCDF-4 is HDF5 whose axes are dimension scales."""
 
-    def variables(group: Mapping[str, Any]) -> Group:
+    def variables(group: Mapping[str, Any]) -> Variables:
         return {
             name: Variable(
                 tuple(axis[0].name.rpartition("/")[2] for axis in stored.dims),
@@ -70,7 +70,7 @@ def is_arviz_dictionary(content: Mapping[str, Any]) -> bool:
 
 
 def dictionary_tables(content: Mapping[str, Any], label: str) -> list[ChainTable]:
-    def variables(group: Mapping[str, Any]) -> Group:
+    def variables(group: Mapping[str, Any]) -> Variables:
         return {name: Variable(("chain", "draw"), np.array(values, dtype=float)) for name, values in group.items()}
 
     groups = variables(content["posterior"]), variables(content.get("log_likelihood", {}))
@@ -85,7 +85,7 @@ def is_xarray(source: Any) -> bool:
 def xarray_tables(source: Any) -> list[ChainTable]:
     label = f"The {type(source).__name__}"
 
-    def variables(group: Any) -> Group:
+    def variables(group: Any) -> Variables:
         return {str(name): Variable(array.dims, np.asarray(array)) for name, array in group.data_vars.items()}
 
     def has_group(name: str) -> bool:
@@ -115,7 +115,7 @@ def _stacked(posterior: Any, label: str) -> list[ChainTable]:
 
 
 def _tables(
-    posterior: Group, likelihood: Group, attrs: Mapping[str, Any], has_warmup: bool, label: str
+    posterior: Variables, likelihood: Variables, attrs: Mapping[str, Any], has_warmup: bool, label: str
 ) -> list[ChainTable]:
     arrays = {name: _by_chain(variable) for name, variable in posterior.items() if "draw" in variable.axes}
     if not arrays:

@@ -13,7 +13,7 @@ from ...inputs.files import strings
 from ..table import ChainTable, array_blocks, recorded_correlation
 from .failures import HotChain
 from .live import StepReader, finished_steps, step_blocks
-from .names import GivenNames, Names, fitted_names, given_names
+from .names import GivenNames, NamesSource, fitted_names, given_names
 
 FORMAT_VERSION = 1
 
@@ -23,7 +23,7 @@ def ensemble_runs(file: h5py.File) -> list[str]:
     return [key for key in file if "nwalkers" in file[key].attrs]
 
 
-def ensemble_file(path: Path, file: h5py.File, runs: list[str], names: Names) -> ChainTable:
+def ensemble_file(path: Path, file: h5py.File, runs: list[str], names: NamesSource) -> ChainTable:
     """`names` serve a file that does not name its parameters."""
     if len(runs) > 1:
         raise InputError(
@@ -42,7 +42,7 @@ def ensemble_file(path: Path, file: h5py.File, runs: list[str], names: Names) ->
     return ChainTable(label, columns, blocks, walkers=shape[1], correlation=sampled, priors=priors)
 
 
-def eryn_object(backend: Any, names: Names) -> ChainTable:
+def eryn_object(backend: Any, names: NamesSource) -> ChainTable:
     """Eryn's backend in memory, whose attributes are named as the file's datasets are."""
     label, run = "The Eryn sampler", vars(backend)
     columns, read = _eryn_columns(run, list(backend.branch_names), backend.rj, backend.iteration, label, names)
@@ -50,7 +50,7 @@ def eryn_object(backend: Any, names: Names) -> ChainTable:
     return ChainTable(label, columns, lambda: array_blocks(rows), walkers=backend.nwalkers)
 
 
-def _emcee(run: h5py.Group, label: str, names: Names) -> tuple[list[str], StepReader]:
+def _emcee(run: h5py.Group, label: str, names: NamesSource) -> tuple[list[str], StepReader]:
     """Named blobs become columns. `log_prob` includes the prior, so it is not passed on."""
     given = GivenNames(strings(run["names"][()]), label) if "names" in run else given_names(names)
     fields = run["blobs"].dtype.fields if "blobs" in run else None
@@ -62,13 +62,13 @@ def _emcee(run: h5py.Group, label: str, names: Names) -> tuple[list[str], StepRe
     return fitted_names(given, run["chain"].shape[2], label, trailing=0) + blobs, read
 
 
-def _eryn(run: h5py.Group, label: str, names: Names) -> tuple[list[str], StepReader]:
+def _eryn(run: h5py.Group, label: str, names: NamesSource) -> tuple[list[str], StepReader]:
     branches = strings(run.attrs.get("branch_names", list(run["chain"])))
     return _eryn_columns(run, branches, run.attrs.get("rj", False), int(run.attrs["iteration"]), label, names)
 
 
 def _eryn_columns(
-    run: Mapping[str, Any], branches: Sequence[str], jumps: bool, steps: int, label: str, names: Names
+    run: Mapping[str, Any], branches: Sequence[str], jumps: bool, steps: int, label: str, names: NamesSource
 ) -> tuple[list[str], StepReader]:
     """Each branch is (steps, temperatures, walkers, leaves, parameters). Columns go by branch, then by leaf."""
     if jumps or (steps and "inds" in run and not all(run["inds"][branch][0].all() for branch in branches)):

@@ -19,12 +19,12 @@ from .ensembles import ensemble_file, ensemble_runs
 from .failures import EXPORT, foreign, guarded
 from .frames import arrow_file, fits_file
 from .mappings import Sizes, mapping_tables
-from .names import Names, names_beside
+from .names import NamesSource, names_beside
 from .sampled import is_sampled, sampled_table
 from .text import text_file
 
 
-def file_tables(path: Path, names: Names, sizes: Sizes, group: str | None = None) -> list[ChainTable]:
+def file_tables(path: Path, names: NamesSource, sizes: Sizes, group: str | None = None) -> list[ChainTable]:
     """The chains of a file or a sampler's folder. `group` picks one run of an emcee or Eryn file."""
     with foreign(str(path)):
         is_folder = existing(path, "posterior.chain").is_dir()
@@ -38,7 +38,7 @@ def file_tables(path: Path, names: Names, sizes: Sizes, group: str | None = None
     return [guarded(table, str(path)) for table in (first, *others)]
 
 
-def _read(path: Path, names: Names, sizes: Sizes, group: str | None) -> list[ChainTable]:
+def _read(path: Path, names: NamesSource, sizes: Sizes, group: str | None) -> list[ChainTable]:
     start = first_bytes(path)
     ptmcmc.refuse_hot_name(path)
     beside = names if names is not None else names_beside(path)
@@ -67,7 +67,7 @@ def _read(path: Path, names: Names, sizes: Sizes, group: str | None) -> list[Cha
     return [replace(tables[0], files=[beside] if isinstance(beside, Path) else []), *tables[1:]]
 
 
-def _hdf5(path: Path, file: h5py.File, names: Names, group: str | None) -> list[ChainTable]:
+def _hdf5(path: Path, file: h5py.File, names: NamesSource, group: str | None) -> list[ChainTable]:
     if is_sampled(file):
         return [sampled_table(path, file)]
     if is_core(file):

@@ -13,7 +13,7 @@ from ...errors import InputError, listing, repeated
 from ...inputs.files import existing, read_text, reading, strings
 from ..table import TRAILING
 
-Names = list[str] | Path | None
+NamesSource = list[str] | Path | None
 
 #: The groups of ArviZ's data, other than the posterior.
 _OTHER_GROUPS = re.compile(
@@ -28,7 +28,7 @@ class GivenNames(NamedTuple):
     origin: str
 
 
-def given_names(names: Names) -> GivenNames | None:
+def given_names(names: NamesSource) -> GivenNames | None:
     """A list of names, or a file with one a line or separated by commas, semicolons or spaces."""
     if not isinstance(names, Path):
         return None if names is None else GivenNames(list(names), "posterior.names")

@@ -14,7 +14,7 @@ from ...inputs.files import open_text
 from ..columns import LABELS, label_number
 from ..table import BLOCK_VALUES, TRAILING, ChainTable, numbered
 from .failures import EXPORT
-from .names import Names, fitted_names, given_names, plain_names
+from .names import NamesSource, fitted_names, given_names, plain_names
 from .ptmcmc import named_temperature
 
 
@@ -108,7 +108,7 @@ class TextChain:
         return block
 
 
-def text_file(path: Path, names: Names, chosen: bool) -> list[ChainTable]:
+def text_file(path: Path, names: NamesSource, chosen: bool) -> list[ChainTable]:
     """A header wins over a names file that merely lies beside it, but must agree with names that were `chosen`."""
     text = _layout(path)
     if text.header:

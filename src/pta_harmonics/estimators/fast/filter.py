@@ -22,7 +22,7 @@ from .core import CHECKED, solve_in_cores
 COUPLING = 0.2
 
 
-class Step(NamedTuple):
+class Refinement(NamedTuple):
     """d and F so far, the last term that was added to them, the part of it in `doubt`, and the templates' packed Λ."""
 
     projection: Projection
@@ -67,16 +67,18 @@ class FastFilter(ABC):
         the largest trace (P,) that each was computed from, ½ tr(K T K T') (P, P), and the packed B = (K T K)_aa.
         """
 
-    def steps(self, w: np.ndarray, rest: np.ndarray | float = 0.0) -> Iterator[Step]:
+    def steps(self, w: np.ndarray, rest: np.ndarray | float = 0.0) -> Iterator[Refinement]:
         """Ever better d and F from w = K y: from a cheap first guess of Λ, and then by conjugate gradients.
 
         `rest` (N, n) is what modes outside the filter add to U w.
         """
         targets, scale, cross = self._with_data(w, rest)
 
-        def step(state: Iterate, doubt: float) -> Step:
+        def step(state: Iterate, doubt: float) -> Refinement:
             multipliers = state.solution[:-1] + state.correction[:-1]
-            return Step(*self._projections(state.form(targets), state.last_term, scale, cross), doubt, multipliers)
+            return Refinement(
+                *self._projections(state.form(targets), state.last_term, scale, cross), doubt, multipliers
+            )
 
         # The pulsars' equations are coupled mostly through one Λ, which is close to the HD curve's. So the guess
         # applies A only to that and to the data's. A adds about as much to the former as it can to any.

@@ -11,7 +11,7 @@ from ..model import Values, Wiring
 from ..separable import PulsarBatch, Separable, Separated, Terms, on_common_columns, stacked
 from ..spectra import padded_sum
 from . import internals
-from .elimination import FixedNoise, Reduced, eliminated
+from .elimination import Fitted, FixedNoise, eliminated
 from .recent import Recent
 from .structure import Parts, Structure
 
@@ -27,7 +27,7 @@ class _Prepared(NamedTuple):
     """What depends on the white noise alone: D, the steady columns T, and Tᵀ D⁻¹ T."""
 
     noise: FixedNoise
-    steady: Reduced
+    steady: Fitted
     products: np.ndarray
 
 

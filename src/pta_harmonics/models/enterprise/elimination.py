@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import blas, cho_factor, cho_solve, lapack
 
 
-class Reduced(NamedTuple):
+class Fitted(NamedTuple):
     """Columns (TOAs, k) less their fit by the fixed processes, and that fit's latent coefficients."""
 
     remainder: np.ndarray
@@ -27,11 +27,11 @@ class FixedNoise:
         ln_det_white = white.solve(probe, left_array=probe, logdet=True)[1]
         self.ln_det = float(ln_det_white + 2 * np.log(np.diag(self._factor[0])).sum())
 
-    def reduce(self, columns: np.ndarray) -> Reduced:
+    def reduce(self, columns: np.ndarray) -> Fitted:
         coefficients = cho_solve(self._factor, self._weigh(self._basis, columns))
-        return Reduced(columns - self._basis @ coefficients, coefficients)
+        return Fitted(columns - self._basis @ coefficients, coefficients)
 
-    def inner(self, left: Reduced, right: Reduced) -> np.ndarray:
+    def inner(self, left: Fitted, right: Fitted) -> np.ndarray:
         """Aᵀ D⁻¹ B."""
         return self._weigh(left.remainder, right.remainder) + left.coefficients.T @ right.coefficients
 

@@ -29,7 +29,7 @@ BY_LADDER = "by Bennett's acceptance ratio between chains of intermediate correl
 Headline = Literal["correlation", "coefficients", "hd"]
 
 
-class SectionPlot(NamedTuple, Generic[Answer]):
+class Plot(NamedTuple, Generic[Answer]):
     """`draw` fills an empty figure, which becomes `name`.png and `name`.pdf. One that `leads` opens the report.
 
     It is left out for results that lack the stored array which it `needs`, as an older release's may.
@@ -51,7 +51,7 @@ class ReportSection(ABC, Generic[Answer]):
     analysis: type[Analysis[Any, Any, Answer]]
     #: The section's heading. Neighbours that have the same one share a chapter.
     question: str
-    plots: tuple[SectionPlot[Answer], ...] = ()
+    plots: tuple[Plot[Answer], ...] = ()
     #: The names of the files that `texts` and `arrays` return.
     files: tuple[str, ...] = ()
     #: The keys in references.bib of papers and libraries that not every run uses.

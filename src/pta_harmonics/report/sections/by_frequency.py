@@ -11,7 +11,7 @@ from ...results.summary import Summary
 from ..drawing import intervals, span
 from ..numbers import interval, resting_on, with_error
 from ..style import BLUE, GREY, INK, ORANGE, PALE
-from .base import ReportSection, SectionPlot
+from .base import Plot, ReportSection
 
 #: A value that is this many σ from the fiducial has a colour of its own.
 DEPARTURE = 2.5
@@ -49,7 +49,7 @@ class ByFrequencySection(ReportSection[Answer]):
     analysis = ByFrequency
     question = "Do the c_l change with frequency?"
     plots = (
-        SectionPlot(
+        Plot(
             "by_frequency",
             _plot,
             "Spectrum by frequency",

@@ -10,7 +10,7 @@ from ...results.results import Results
 from ...results.summary import Summary
 from ..numbers import draws_used, is_bound, p_value, resting_on
 from ..style import INK, PALE
-from .base import Headline, ReportSection, SectionPlot
+from .base import Headline, Plot, ReportSection
 
 
 def _plot(figure: Figure, answer: Answer, results: Results) -> None:
@@ -31,7 +31,7 @@ class ConsistencySection(ReportSection[Answer]):
     question = "Are the c_l consistent with HD?"
     needs_full_rank = False
     plots = (
-        SectionPlot(
+        Plot(
             "consistency",
             _plot,
             "The χ² of HD universes",

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...analyses.correlations.analysis import Correlations
-from ...analyses.correlations.answer import Answer, AtFrequency, Entry, figure_doubts
+from ...analyses.correlations.answer import Answer, AtFrequency, TableEntry, figure_doubts
 from ...errors import listing
 from ...montecarlo.evidence import Evidence
 from ...montecarlo.verdicts import OWN_DOUBTS, because
@@ -21,7 +21,7 @@ from ..drawing import powers_of_ten, span
 from ..numbers import bayes_factor, draws_used, interval, with_error
 from ..style import BLUE, GREY, INK
 from ..tables import Table
-from .base import BY_LADDER, WHICH_CORRELATION, ReportSection, SectionPlot
+from .base import BY_LADDER, WHICH_CORRELATION, Plot, ReportSection
 
 #: A second process's amplitude is given as a band, and not as a limit, if ln B over HD is above this.
 DETECTED = 3
@@ -73,7 +73,7 @@ class CorrelationsSection(ReportSection[Answer]):
     question = WHICH_CORRELATION
     needs_full_rank = has_one_verdict = False
     plots = (
-        SectionPlot(
+        Plot(
             "bayes_factors",
             _plot,
             "Bayes factors between correlations",
@@ -139,7 +139,7 @@ class CorrelationsSection(ReportSection[Answer]):
         return tables
 
 
-def _draws(entry: Entry, summary: Summary) -> str:
+def _draws(entry: TableEntry, summary: Summary) -> str:
     return f"{entry['draws']} new draws" if entry["method"] == "sample" else draws_used(entry["draws"], summary)
 
 
@@ -163,7 +163,7 @@ def _objections(answer: Answer) -> list[str]:
     return sentences + ["A model that fits far worse than CURN gets only an upper bound."] * ("bound" in doubts)
 
 
-def _amplitude(entry: Entry) -> str:
+def _amplitude(entry: TableEntry) -> str:
     if entry["over_hd"]["ln_bayes_factor"] > DETECTED and "log10_A" in entry:
         return marked(interval(entry["log10_A"]), entry["over_hd"])
     return marked(f"< {with_error(entry['log10_A_upper_limit'], entry['upper_limit_error'], 2)}", entry["over_hd"])

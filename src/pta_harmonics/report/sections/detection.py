@@ -16,7 +16,7 @@ from ..drawing import powers_of_ten
 from ..numbers import draws_used, exact_p_value, p_value, power_of_ten, resting_on, template_words, with_error
 from ..style import BLUE, GREY, INK, ORANGE, PALE
 from ..tables import Table
-from .base import Headline, ReportSection, SectionPlot
+from .base import Headline, Plot, ReportSection
 
 #: A monopole or a dipole with a larger S/N than this, and than HD's beside it, is pointed out.
 RIVAL_SNR = 3
@@ -47,7 +47,7 @@ class DetectionSection(ReportSection[Answer]):
     question = "How significant is the HD correlation?"
     needs_full_rank = False
     plots = (
-        SectionPlot(
+        Plot(
             "detection",
             _plot,
             "Null distribution of the optimal statistic",

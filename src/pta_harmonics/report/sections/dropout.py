@@ -14,7 +14,7 @@ from ..caveats import assumed_chain, marks
 from ..numbers import bayes_factor, draws_used, resting_on
 from ..style import BLUE, INK
 from ..tables import as_csv
-from .base import ONE_PULSAR, ReportSection, SectionPlot
+from .base import ONE_PULSAR, Plot, ReportSection
 
 #: The plot names at most this many pulsars: those whose factors are furthest from 1.
 MOST_SHOWN = 70
@@ -43,7 +43,7 @@ class DropoutSection(ReportSection[Answer]):
     question = ONE_PULSAR
     needs_full_rank = has_one_verdict = False
     plots = (
-        SectionPlot(
+        Plot(
             "dropout",
             _plot,
             "Dropout factors",

@@ -20,7 +20,7 @@ from ..drawing import curve_axes, intervals, multipole_axis, span
 from ..numbers import bayes_factor, draws_used, interval, rounded, run_places, support
 from ..style import BLUE, GREEN, INK, ORANGE, PALE_GREEN
 from ..tables import Table, latex_bands, latex_tabular
-from .base import BY_LADDER, Headline, ReportSection, SectionPlot
+from .base import BY_LADDER, Headline, Plot, ReportSection
 
 #: A corner plot has room for this many multipoles, and this many other parameters.
 MOST_MULTIPOLES, MOST_PARAMETERS = 7, 2
@@ -116,7 +116,7 @@ class JointSection(ReportSection[Answer]):
     cites = ("corner",)
     files = ("joint.tex",)
     plots = (
-        SectionPlot(
+        Plot(
             "joint",
             _beside_the_estimators,
             "Joint posterior of the c_l",
@@ -124,14 +124,14 @@ class JointSection(ReportSection[Answer]):
             " times narrower the posterior is. The estimators have no prior, and may be negative.",
             leads=True,
         ),
-        SectionPlot(
+        Plot(
             "joint_curve",
             _curve,
             "Correlation curve under the joint posterior",
             "The sum of the fitted multipoles, and of any that are held at HD.",
             folded=True,
         ),
-        SectionPlot(
+        Plot(
             "joint_corner",
             _corner,
             "Corner plot of the joint posterior",

@@ -10,7 +10,7 @@ from ...results.results import Results
 from ...results.summary import Summary
 from ..numbers import draws_used, resting_on
 from ..tables import as_csv
-from .base import ONE_PULSAR, ReportSection, SectionPlot
+from .base import ONE_PULSAR, Plot, ReportSection
 
 
 def _plot(figure: Figure, answer: Answer, results: Results) -> None:
@@ -30,7 +30,7 @@ class LeaveOneOutSection(ReportSection[Answer]):
     analysis = LeaveOneOut
     question = ONE_PULSAR
     plots = (
-        SectionPlot(
+        Plot(
             "leave_one_out",
             _plot,
             "Leaving one pulsar out",

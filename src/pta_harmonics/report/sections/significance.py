@@ -12,7 +12,7 @@ from ..claims import has_reliable_hd
 from ..numbers import draws_used, exact_p_value, p_value, resting_on, with_error
 from ..style import INK, ORANGE, PALE
 from ..tables import Table
-from .base import Headline, ReportSection, SectionPlot
+from .base import Headline, Plot, ReportSection
 
 #: With a signal-to-noise above this in one multipole, the pulsars are taken to be correlated.
 DETECTED = 3
@@ -42,7 +42,7 @@ class SignificanceSection(ReportSection[Answer]):
     analysis = Significance
     question = "Could chance alone have made each c_l?"
     plots = (
-        SectionPlot(
+        Plot(
             "null_trials",
             _plot,
             "Null distributions",
