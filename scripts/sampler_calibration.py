@@ -58,7 +58,7 @@ def ranks(correlation: Sampled, seed: int) -> dict[str, int]:
     sampler = Gibbs(posterior, settings)
     for _ in sampler.run(lambda stretches: [stretch(posterior) for stretch in stretches]):
         pass
-    draws = np.delete(np.concatenate(sampler.history.rows[:, 9::10])[:DRAWS], -2, axis=1)
+    draws = np.delete(np.concatenate(sampler.rows[:, 9::10])[:DRAWS], -2, axis=1)
     true = np.array([truth[name] for name in posterior.names])
     below = np.sum(draws < [*true, posterior.ln_likelihood(true)], axis=0)
     return dict(zip([*posterior.names, "lnlike"], below, strict=True))

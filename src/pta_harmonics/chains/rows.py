@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError, listing, suggestion, warn
+from .accounts import Account
 from .columns import WEIGHTS
 from .layout import Layout, find_layout
 from .matching import Match
@@ -21,8 +22,7 @@ class Usable:
     """The `rows` that may be drawn, one chain after another, and the `lengths` of those chains.
 
     `weights` and `fingerprints` have an entry for each such row. The rows are `in_time` if they are the steps
-    of Markov chains. `total`, `burnt`, `hot` and `non_finite` count the table's rows, and `consumed` names the
-    columns that served as weights or temperatures, in lower case.
+    of Markov chains. `consumed` names the columns that served as weights or temperatures, in lower case.
     """
 
     rows: np.ndarray
@@ -30,11 +30,7 @@ class Usable:
     weights: np.ndarray
     fingerprints: np.ndarray
     in_time: bool
-    total: int
-    burnt: int
-    hot: int
-    non_finite: int
-    model: int | None
+    account: Account
     consumed: set[str]
 
 
@@ -62,19 +58,21 @@ def usable_rows(table: ChainTable, match: Match, settings: RowSettings) -> Usabl
 
     kept = np.zeros(len(scanned), bool)
     kept[rows] = True
-    return Usable(
-        rows=rows,
-        lengths=[length for chain in chains if (length := int(kept[chain].sum()))],
-        weights=weights[rows],
-        fingerprints=scanned.fingerprints[rows],
-        in_time=_in_time(table, layout, weights[rows], settings),
-        total=len(scanned),
-        burnt=sum(burns),
-        hot=int(np.sum(~layout.cold)),
+    lengths = [length for chain in chains if (length := int(kept[chain].sum()))]
+    account = Account(
+        source=table.label,
+        rows=len(scanned),
+        burn=sum(burns),
         non_finite=int(bad.sum()),
+        kept=len(rows),
         model=None if nmodel is None else int(np.rint(nmodel[rows[0]])),
-        consumed={name.lower() for name in (settings.weight_column, settings.log_weight_column, layout.ladder) if name},
+        used=0,
+        walkers=len(lengths),
+        hot=int(np.sum(~layout.cold)),
     )
+    in_time = _in_time(table, layout, weights[rows], settings)
+    consumed = {name.lower() for name in (settings.weight_column, settings.log_weight_column, layout.ladder) if name}
+    return Usable(rows, lengths, weights[rows], scanned.fingerprints[rows], in_time, account, consumed)
 
 
 def _weight_column(table: ChainTable, match: Match, settings: RowSettings) -> int | None:

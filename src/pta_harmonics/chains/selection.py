@@ -2,55 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, NotRequired, TypedDict
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, listing, warn
 from ..montecarlo.weights import evenly_by_weight
+from .accounts import Account
 from .columns import BOOKKEEPING, DENSITIES, LIKELIHOODS, PRIORS
 from .matching import match_columns
-from .rows import Usable, usable_rows
+from .rows import usable_rows
 from .settings import CHAIN_ONLY, RowSettings
 from .table import ChainTable
-from .traces import Diagnostics, Trace, make_trace, rows_to_trace
+from .traces import Trace, make_trace, rows_to_trace
 
 #: The checks look at this many rows, however many draws a run asks for.
 SURVEYED_ROWS = 200
-
-
-class Account(TypedDict):
-    """What became of one table's rows: how many it has, and how many were burnt, not finite, kept and used as draws."""
-
-    source: str
-    rows: int
-    burn: int
-    non_finite: int
-    kept: int
-    #: Which model of a hypermodel the rows are of.
-    model: int | None
-    used: int
-    #: How many chains or walkers the table holds, and how many of its rows are not at temperature 1.
-    walkers: NotRequired[int]
-    hot: NotRequired[int]
-    #: A single point has none, and neither has a result of version 0.1.0.
-    diagnostics: NotRequired[Diagnostics]
-
-
-def chain_account(account: Account) -> str:
-    """The same in one line."""
-    dropped = f", {account['non_finite']} non-finite" if account["non_finite"] else ""
-    dropped += f", {account['hot']} hot" if account.get("hot") else ""
-    line = (
-        f"{account['source']}: {account['rows']} rows, {account['burn']} burnt{dropped},"
-        f" {account['kept']} kept, {account['used']} used"
-    )
-    if diagnostics := account.get("diagnostics"):
-        line += f"; {diagnostics['effective_samples']:.0f} effective samples"
-        line += f" of {diagnostics['worst']}, the slowest parameter"
-        line += f"; {diagnostics['repeated']:.0%} of rows repeated"
-        line += "" if diagnostics["r_hat"] is None else f"; R-hat at most {diagnostics['r_hat']:.3f}"
-    return line
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +74,7 @@ def select_draws(
     if is_point:
         _warn_of_unused_settings(settings)
     usable = [usable_rows(table, match, settings) for table, match in zip(tables, matches, strict=True)]
-    if len({of_table.model for of_table in usable} - {None}) > 1:
+    if len({of_table.account["model"] for of_table in usable} - {None}) > 1:
         raise InputError("The chains are of different models of a hypermodel. List only those of one model.")
     # Each chain counts in proportion to its rows, however its own weights are normalised.
     pooled = np.concatenate([of_table.weights / of_table.weights.mean() for of_table in usable])
@@ -121,15 +88,15 @@ def select_draws(
     values, stored = np.empty((len(row), len(names))), np.full(len(row), np.nan)
     unused: dict[str, np.ndarray] = {}
     elements = [f"{name}_{index}" if size else name for name, size in wanted.items() for index in range(size or 1)]
-    accounts, traces, ln_prior = [], {}, np.full(len(row), np.nan)
+    accounts, traces, ln_prior = [of_table.account for of_table in usable], {}, np.full(len(row), np.nan)
     for index, (table, match, kept) in enumerate(zip(tables, matches, usable, strict=True)):
         in_table = np.flatnonzero(chain == index)
-        accounts.append(_account(table, kept, used=int(np.count_nonzero(in_table < count))))
+        kept.account["used"] = int(np.count_nonzero(in_table < count))
         # `sample` measured every row of the chains that it made, and the same rows must give the same figures.
         to_trace = rows_to_trace(kept, len(names) * len(tables), whole=table.correlation is not None)
         block, *traced = _take(table, [row[in_table], *to_trace])
         sampled = {name: column for name, column in zip(elements, match.columns, strict=True) if column is not None}
-        if sampled and kept.total > 1:
+        if sampled and kept.account["rows"] > 1:
             chains = [part[:, list(sampled.values())] for part in traced]
             traces[index] = make_trace(table.label, list(sampled), chains, kept)
         values[in_table] = block[:, [column or 0 for column in match.columns]]
@@ -165,20 +132,6 @@ def _ln_prior(columns: Mapping[str, np.ndarray]) -> np.ndarray | float:
     with np.errstate(all="ignore"):
         coarse = np.array_equal(posterior, posterior.astype(np.float32)) and abs(posterior).max() > 1e5
         return np.nan if coarse or np.array_equal(posterior, posterior.round(1)) else posterior - likelihood
-
-
-def _account(table: ChainTable, usable: Usable, used: int) -> Account:
-    return Account(
-        source=table.label,
-        rows=usable.total,
-        burn=usable.burnt,
-        non_finite=usable.non_finite,
-        kept=len(usable.rows),
-        model=usable.model,
-        used=used,
-        walkers=len(usable.lengths),
-        hot=usable.hot,
-    )
 
 
 def _take(table: ChainTable, wanted: list[np.ndarray]) -> list[np.ndarray]:

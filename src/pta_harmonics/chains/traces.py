@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypedDict
 
 import numpy as np
 
@@ -64,18 +63,3 @@ def rows_to_trace(usable: Usable, width: int, whole: bool) -> list[np.ndarray]:
     stride = -(-len(usable.rows) // most)
     chains = np.split(usable.rows, np.cumsum(usable.lengths)[:-1])
     return [chain[:: max(min(stride, len(chain) // FEWEST_ROWS), 1)] for chain in chains]
-
-
-class Diagnostics(TypedDict):
-    """The mixing of one table's rows after the burn-in, over the model's parameters. Every number is finite."""
-
-    #: The least effective sample size of any parameter.
-    effective_samples: float
-    #: The parameter that has it.
-    worst: str
-    #: The share of rows that equal the one before.
-    repeated: float
-    #: The largest R-hat over the chains and walkers of all the tables, where there are several.
-    r_hat: float | None
-    #: The largest shift between early and late rows, in standard deviations. None where the rows have no order in time.
-    drift: float | None

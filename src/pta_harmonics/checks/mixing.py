@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..chains.accounts import Diagnostics
 from ..chains.selection import Selection
-from ..chains.traces import Diagnostics, Trace
+from ..chains.traces import Trace
 from ..errors import counted, listing, warn
 from ..montecarlo import mixing
 from ..montecarlo.chains import MEASURABLE_ROWS, ChainRows, effective_samples, r_hat
@@ -148,7 +149,7 @@ def _warn_if_short(measured: list[_Measured], names: list[str]) -> None:
         remedy = "Draw more samples, or draw them from closer to the posterior."
     elif round(distinct) < FEWEST_SAMPLES:
         problem = f"the {counted(rows, 'row')} kept can be worth at most {counted(distinct, 'independent sample')}"
-        dropped = any(measures.trace.usable.total > 2 * len(measures.trace.usable.rows) for measures in measured)
+        dropped = any(one.trace.usable.account["rows"] > 2 * len(one.trace.usable.rows) for one in measured)
         remedy = "Sample for longer" + ", or let posterior.burn and posterior.thin drop fewer rows" * dropped + "."
     elif (
         scores

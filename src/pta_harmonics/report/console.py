@@ -7,7 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 
-from ..chains.selection import chain_account
+from ..chains.accounts import chain_account
 from ..checks.stored_likelihood import describe_likelihood
 from ..errors import counted, listing
 from ..inputs.limits import in_words

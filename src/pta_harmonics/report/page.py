@@ -8,7 +8,7 @@ import jinja2
 import yaml
 from markupsafe import Markup, escape
 
-from ..chains.selection import chain_account
+from ..chains.accounts import chain_account
 from ..results.results import Results
 from ..results.summary import Summary
 from .answers import answers

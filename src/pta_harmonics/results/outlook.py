@@ -2,7 +2,7 @@
 
 from typing import TypedDict
 
-from ..chains.selection import Account
+from ..chains.accounts import Account
 from ..checks.stored_likelihood import LikelihoodCheck
 from ..models.model import Correlation
 from .record import Settings

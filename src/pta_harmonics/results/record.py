@@ -5,7 +5,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 
 import numpy as np
 
-from ..chains.selection import Account
+from ..chains.accounts import Account
 from ..checks.stored_likelihood import LikelihoodCheck
 from ..estimators.estimator import Fiducial, Weights
 from ..execution.loop import Failure

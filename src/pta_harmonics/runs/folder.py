@@ -29,7 +29,7 @@ class Folder:
     """It holds results.h5 once a run is finished, and a journal until then. `overwrite` replaces another run's."""
 
     def __init__(self, path: Path, overwrite: bool) -> None:
-        self.path, self._overwrite, self._results = path, overwrite, path / "results.h5"
+        self.path, self._overwrite, self.results = path, overwrite, path / "results.h5"
         self._journal = Journal(path / "progress.jsonl")
         if os.path.lexists(self._journal.path) and not self._journal.header():  # A file of the user's has that name.
             self._journal = Journal(path / "progress.pta-harmonics.jsonl")
@@ -55,10 +55,10 @@ class Folder:
 
     def earlier_results(self, identity: Identity) -> Results | None:
         """This very run's results, perhaps with fewer analyses, if the folder has them. Any others are refused."""
-        if self._overwrite or not os.path.lexists(self._results):
+        if self._overwrite or not os.path.lexists(self.results):
             return None
         try:
-            results = Results.load(self._results)
+            results = Results.load(self.results)
         except InputError as error:
             raise InputError(f"{error} Pass --overwrite to replace it, or choose another output.") from error
         theirs = results.record["fingerprint"]
@@ -88,13 +88,10 @@ class Folder:
             self._journal.path.unlink()
             raise
 
-    def save(self, results: Results) -> None:
-        results.save(self._results, overwrite=True)
-
     def touch_results(self) -> None:
         """Make and Snakemake go by their time, which must not stay behind the config's."""
-        with writing(self._results):
-            self._results.touch()
+        with writing(self.results):
+            self.results.touch()
 
     def drop_journal(self, identity: Identity) -> None:
         """Another run's is left to be resumed."""

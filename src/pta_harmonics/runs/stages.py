@@ -59,7 +59,7 @@ def carry_out(inputs: Inputs, request: Request) -> Results:
         if results is None or adds_to(results, job, request.warnings):
             with folder.journalling(identity, job.rows) as journal, showing_progress(request.progress, log) as progress:
                 results = compute(job, identity, request, progress, journal, results)
-            folder.save(results)
+            results.save(folder.results, overwrite=True)
         else:
             folder.touch_results()
             repeat_warnings(results, request.warnings)

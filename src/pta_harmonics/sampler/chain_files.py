@@ -16,7 +16,7 @@ from ..inputs.files import reading, replace_file, strings
 from ..inputs.hdf5 import open_hdf5
 from ..version import __version__
 from .ensemble import Ensemble
-from .gibbs import Gibbs, History
+from .gibbs import Gibbs
 from .settings import Method, SamplerSettings
 from .target import Target
 
@@ -48,8 +48,8 @@ def save(path: Path, sampler: Gibbs | Ensemble) -> None:
     if isinstance(sampler, Ensemble):
         replace_file(path, _ensemble_bytes(sampler))
         return
-    target, history, seed = sampler.target, sampler.history, sampler.settings.seed
-    chains = SampledChains(target.names, target.correlation, seed, target.priors.table, history.warm_up, history.rows)
+    target, seed = sampler.target, sampler.settings.seed
+    chains = SampledChains(target.names, target.correlation, seed, target.priors.table, sampler.warm_up, sampler.rows)
     replace_file(path, sampled_bytes(chains, {_REQUEST: _request(sampler.settings)}))
 
 
@@ -76,7 +76,7 @@ def _request(settings: SamplerSettings) -> str:
 
 def _restore_gibbs(path: Path, file: h5py.File, sampler: Gibbs) -> dict[str, bool]:
     stored, target = read_sampled(path, file), sampler.target
-    sampler.history = History(stored.warm_up, stored.rows)
+    sampler.warm_up, sampler.rows = stored.warm_up, stored.rows
     wanted, sweeps, begun = sampler.settings.warm_up, stored.warm_up.shape[1], bool(stored.rows.size)
     different = {
         "parameters": stored.names != target.names,

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,24 +27,16 @@ REPORT_SECONDS = 2.0
 Runner = Callable[[Sequence[Stretch]], list[np.ndarray]]
 
 
-@dataclass(frozen=True, eq=False)
-class History:
-    """All that decides what the chains do next, beside the settings.
+class Gibbs:
+    """Chains that continue from their `warm_up` and `rows`, which start empty. Nothing else decides what they do next.
 
     `warm_up` is (chains, sweeps, K). `rows` (chains, steps, K + 2) is the posterior, with ln posterior and ln L.
     """
 
-    warm_up: np.ndarray
-    rows: np.ndarray
-
-
-class Gibbs:
-    """Chains that continue from `history`, which starts empty."""
-
     def __init__(self, target: Target, settings: SamplerSettings) -> None:
         self.chains, size = settings.chains or CHAINS, len(target.names)
         self.target, self.settings, self.goal = target, settings, Goal(settings, "gibbs", self.chains, size)
-        self.history = History(np.empty((self.chains, 0, size)), np.empty((self.chains, 0, size + 2)))
+        self.warm_up, self.rows = np.empty((self.chains, 0, size)), np.empty((self.chains, 0, size + 2))
         fixed = settings.warm_up
         self._refits = [*(sweeps for sweeps in REFITS if sweeps < 0.8 * fixed), fixed] if fixed else REFITS
         self.longest_warm_up, self._stride = self._refits[-1], 1
@@ -53,23 +44,23 @@ class Gibbs:
     @property
     def length(self) -> int:
         """The steps taken, with the warm-up's."""
-        return self.history.warm_up.shape[1] + self.history.rows.shape[1]
+        return self.warm_up.shape[1] + self.rows.shape[1]
 
     def run(self, runner: Runner) -> Iterator[Status]:
-        """Yield whenever `history` has grown, until the goal is reached."""
-        if not self.history.rows.shape[1]:
+        """Yield whenever the chains have grown, until the goal is reached."""
+        if not self.rows.shape[1]:
             yield from self._warm_up(runner)
         yield from self._sample(runner)
 
     def convergence(self) -> Convergence:
-        draws = self.history.rows[:, :, :-2]
+        draws = self.rows[:, :, :-2]
         steps, (samples, r_hat) = draws.shape[1], measure(draws)
         return Convergence(
             names=self.target.names,
             autocorrelation=self.chains * steps / samples,
             steps=steps,
             walkers=self.chains,
-            acceptance=float(np.mean(np.diff(draws, axis=1, prepend=self.history.warm_up[:, -1:]) != 0)),
+            acceptance=float(np.mean(np.diff(draws, axis=1, prepend=self.warm_up[:, -1:]) != 0)),
             converged=self.goal.satisfied(samples, r_hat),
             effective_samples=samples,
             r_hat=r_hat,
@@ -79,32 +70,31 @@ class Gibbs:
 
     def _warm_up(self, runner: Runner) -> Iterator[Status]:
         for start, end in zip([0, *self._refits], self._refits, strict=False):
-            if self.history.warm_up.shape[1] > end:
+            if self.warm_up.shape[1] > end:
                 continue
             total = self.settings.warm_up or max(end, SHORTEST)
             plan = self._plan(start, correlated=end > CURN_SWEEPS or end == self.longest_warm_up)
-            while (done := self.history.warm_up.shape[1]) < end:
+            while (done := self.warm_up.shape[1]) < end:
                 yield Status("warm-up", done, total)
-                starts = self.history.warm_up[:, -1] if done else self._starts()
+                starts = self.warm_up[:, -1] if done else self._starts()
                 new = self._advance(runner, plan, starts, range(done, end), scored=False)
-                self.history = History(np.concatenate([self.history.warm_up, new], axis=1), self.history.rows)
+                self.warm_up = np.concatenate([self.warm_up, new], axis=1)
             if end == self.longest_warm_up or (end == total and self._settled()):
                 yield Status("warm-up", end, end)
                 return
 
     def _sample(self, runner: Runner) -> Iterator[Status]:
-        warm_up, self._stride = self.history.warm_up, 1
+        warm_up, self._stride = self.warm_up, 1
         plan = self._plan(warm_up.shape[1], correlated=True)
         while True:
-            rows = self.history.rows
-            steps = rows.shape[1]
+            rows, steps = self.rows, self.rows.shape[1]
             finished = self.goal.reached(rows[:, :, :-2], steps)
             yield self.goal.status(steps)
             if finished:
                 return
             starts = rows[:, -1, :-2] if steps else warm_up[:, -1]
             new = self._advance(runner, plan, starts, range(steps, self.goal.next_stop(steps)), scored=True)
-            self.history = History(warm_up, np.concatenate([rows, new], axis=1))
+            self.rows = np.concatenate([rows, new], axis=1)
 
     def _advance(self, runner: Runner, plan: SweepPlan, starts: np.ndarray, wanted: range, scored: bool) -> np.ndarray:
         """The first few of the `wanted` rows of every chain."""
@@ -121,10 +111,10 @@ class Gibbs:
         if not sweeps:
             low, high = self.target.priors.box
             return make_plan(self.target, np.random.default_rng(0).uniform(low, high, (200, len(low))), correlated)
-        return make_plan(self.target, np.concatenate(self.history.warm_up[:, sweeps // 3 : sweeps]), correlated)
+        return make_plan(self.target, np.concatenate(self.warm_up[:, sweeps // 3 : sweeps]), correlated)
 
     def _settled(self) -> bool:
-        samples, r_hat = measure(self.history.warm_up[:, self.history.warm_up.shape[1] // 3 :])
+        samples, r_hat = measure(self.warm_up[:, self.warm_up.shape[1] // 3 :])
         return bool(samples.min() >= SETTLED_SAMPLES and r_hat.max() < SETTLED_R_HAT)
 
     def _starts(self) -> np.ndarray:

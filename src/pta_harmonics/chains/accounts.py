@@ -1,0 +1,52 @@
+"""What became of a table's rows, as the results record it."""
+
+from typing import NotRequired, TypedDict
+
+
+class Diagnostics(TypedDict):
+    """The mixing of one table's rows after the burn-in, over the model's parameters. Every number is finite."""
+
+    #: The least effective sample size of any parameter.
+    effective_samples: float
+    #: The parameter that has it.
+    worst: str
+    #: The share of rows that equal the one before.
+    repeated: float
+    #: The largest R-hat over the chains and walkers of all the tables, where there are several.
+    r_hat: float | None
+    #: The largest shift between early and late rows, in standard deviations. None where the rows have no order in time.
+    drift: float | None
+
+
+class Account(TypedDict):
+    """How many rows one table has, and how many were burnt, not finite, kept and used as draws."""
+
+    source: str
+    rows: int
+    burn: int
+    non_finite: int
+    kept: int
+    #: Which model of a hypermodel the rows are of.
+    model: int | None
+    used: int
+    #: How many chains or walkers the table holds, and how many of its rows are not at temperature 1.
+    walkers: NotRequired[int]
+    hot: NotRequired[int]
+    #: A single point has none, and neither has a result of version 0.1.0.
+    diagnostics: NotRequired[Diagnostics]
+
+
+def chain_account(account: Account) -> str:
+    """The same in one line."""
+    dropped = f", {account['non_finite']} non-finite" if account["non_finite"] else ""
+    dropped += f", {account['hot']} hot" if account.get("hot") else ""
+    line = (
+        f"{account['source']}: {account['rows']} rows, {account['burn']} burnt{dropped},"
+        f" {account['kept']} kept, {account['used']} used"
+    )
+    if diagnostics := account.get("diagnostics"):
+        line += f"; {diagnostics['effective_samples']:.0f} effective samples"
+        line += f" of {diagnostics['worst']}, the slowest parameter"
+        line += f"; {diagnostics['repeated']:.0%} of rows repeated"
+        line += "" if diagnostics["r_hat"] is None else f"; R-hat at most {diagnostics['r_hat']:.3f}"
+    return line
