@@ -7,8 +7,10 @@ import os
 import re
 import shutil
 import textwrap
+from collections import Counter
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
+from itertools import pairwise
 
 import manual
 from support.projects import ROOT, command
@@ -48,6 +50,27 @@ def test_no_cycles_and_one_way_through():
     assert ("execution", "models") in edges
     assert {(a, b) for a, b in edges if PARTS.index(b) > PARTS.index(a)} == set()
     assert not {("models", "estimators"), ("sampler", "estimators"), ("chains", "models")} & edges
+
+
+def test_the_joint_posterior_calls_its_way_to_its_likelihood_in_four_files():
+    steps = {
+        "analyses/joint/analysis.py": "Rounds",
+        "analyses/joint/rounds.py": "self.simplex.ln_ratios",
+        "likelihood/simplex.py": "harmonic_ln_ratios",
+        "likelihood/harmonic.py": None,
+    }
+    nodes = {path: list(ast.walk(ast.parse((SOURCE / "pta_harmonics" / path).read_text()))) for path in steps}
+    for (path, call), (following, _) in pairwise(steps.items()):
+        assert call in {ast.unparse(node.func) for node in nodes[path] if isinstance(node, ast.Call)}
+        defined = {node.name for node in nodes[following] if isinstance(node, ast.FunctionDef | ast.ClassDef)}
+        assert call.rpartition(".")[2] in defined
+
+
+def test_a_class_name_has_one_meaning():
+    bodies = (ast.parse(path.read_text()).body for path in SOURCE.rglob("*.py"))
+    names = Counter(node.name for body in bodies for node in body if isinstance(node, ast.ClassDef))
+    of_each_analysis = {"Stored", "Answer", "Errors"}
+    assert {name for name, count in names.items() if count > 1 and name[0] != "_"} == of_each_analysis
 
 
 def test_the_tests_mirror_the_folders():

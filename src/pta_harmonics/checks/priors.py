@@ -12,7 +12,7 @@ import numpy as np
 from ..chains.selection import Draws, Selection
 from ..errors import InputError, listing, warn
 from ..models.enterprise.priors import Plain, PtaPrior
-from ..models.model import NUMERICAL, Model
+from ..models.model import Model, ln_likelihood_at
 from ..models.priors import Given, Priors, column_places
 
 #: The stored ln prior may differ from ours by this much, beside a constant.
@@ -119,6 +119,10 @@ def _misfit(priors: Priors, survey: Draws) -> float:
 
 def _cut_short(model: Model, priors: Priors, draws: np.ndarray) -> str:
     """Look for an edge of the chain beyond which the posterior is still high, by moving the nearest draws past it."""
+
+    def ln_posterior(draw: np.ndarray) -> float:
+        return priors.ln_density(draw) + ln_likelihood_at(model, draw)
+
     edges, is_whole = [], model.wiring.has_likelihood
     for place, values in enumerate(draws.T):
         for sign, bound in ((1, priors.box[0][place]), (-1, priors.box[1][place])):
@@ -129,18 +133,7 @@ def _cut_short(model: Model, priors: Priors, draws: np.ndarray) -> str:
         nearest = draws[sign * draws[:, place] < inside]
         beyond = nearest.copy()
         beyond[:, place] -= sign * (inside - end)
-        gains = [
-            _ln_posterior(model, priors, after) - _ln_posterior(model, priors, before)
-            for before, after in zip(nearest, beyond, strict=True)
-        ]
+        gains = [ln_posterior(after) - ln_posterior(before) for before, after in zip(nearest, beyond, strict=True)]
         if np.nansum(np.exp(np.minimum(gains, 0))) > EXPECTED_DRAWS:
             return f"the chain stops at {model.parameters.columns[place]} = {sign * end:.4g}, where its prior goes on"
     return ""
-
-
-def _ln_posterior(model: Model, priors: Priors, draw: np.ndarray) -> float:
-    try:
-        with np.errstate(all="ignore"):
-            return priors.ln_density(draw) + model.evaluate(model.parameters.named(draw)).ln_likelihood
-    except NUMERICAL:
-        return np.nan

@@ -11,9 +11,7 @@ import numpy as np
 
 from ..chains.selection import Draws
 from ..errors import listing, warn
-from ..likelihood.plain import plain_ln_ratio
-from ..models.model import NUMERICAL, Correlation, Model
-from ..sky.multipoles import Sky
+from ..models.model import Correlation, Model, ln_likelihood_at
 from .discrepancy import Comparison, clues, other_quantity
 
 #: Parameters of spectra. Any other may change the noise of each TOA, which is hundreds of times slower to evaluate.
@@ -110,7 +108,7 @@ class _Recomputed:
 
     def _add(self, new: np.ndarray) -> Comparison | None:
         draws = self._draws
-        self._ours[new] = [_ln_likelihood(self._model, draw, self._correlation) for draw in draws.values[new]]
+        self._ours[new] = [ln_likelihood_at(self._model, draw, self._correlation) for draw in draws.values[new]]
         self.rows = rows = _with_company(np.flatnonzero(np.isfinite(self._ours)), draws.chain)
         if not len(rows):
             return None
@@ -186,17 +184,6 @@ def _disagrees(
     )
     warn("likelihood-disagrees", " ".join([message, *causes, *clues(nearest)]))
     return {"status": "disagrees", "range": nearest.range, "rows": len(nearest)}
-
-
-def _ln_likelihood(model: Model, draw: np.ndarray, correlation: str) -> float:
-    try:
-        with np.errstate(all="ignore"):
-            evaluation = model.evaluate(model.parameters.named(draw))
-            if correlation == "curn":
-                return evaluation.ln_likelihood
-            return evaluation.ln_likelihood + plain_ln_ratio(evaluation.amplitudes(), Sky(model.array.positions).hd)
-    except NUMERICAL:
-        return np.nan
 
 
 def resolution(values: np.ndarray) -> float:

@@ -17,18 +17,15 @@ from ..checks.stored_likelihood import resolution, spread_rows
 from ..config import Config
 from ..errors import InputError, listing
 from ..inputs.sections import load
-from ..likelihood.bounded import Correlated
-from ..likelihood.plain import Eigenmodes
 from ..models.enterprise.adapter import EnterpriseModel
 from ..models.enterprise.conversion import convert
 from ..models.enterprise.white_noise import WHITE
-from ..models.model import NUMERICAL, Model
+from ..models.model import NUMERICAL, Model, ln_likelihood_at
 from ..models.products import Products
 from ..models.products_model import ProductsModel
 from ..models.pulsars import Pulsar
 from ..models.settings import ModelSettings
 from ..runs.loading import load_structure
-from ..sky.multipoles import Sky
 from ..sky.positions import chosen
 from .draft import Draft, Key, Note
 
@@ -141,7 +138,7 @@ class Matcher:
                 model = self._models(self._draft.changed(choice))
                 if set(model.parameters.columns) == set(self._columns):
                     values = draws.values[rows][:, [self._columns.index(name) for name in model.parameters.columns]]
-                    ours = np.array([_ln_likelihood(model, draw, correlation) for draw in values])
+                    ours = np.array([ln_likelihood_at(model, draw, correlation, HD_TOLERANCE) for draw in values])
                     stored = draws.ln_likelihood[rows]
                     comparison = Comparison(stored, ours, draws.chain[rows], draws.values[rows], resolution(stored))
                     self._tried[name] = comparison if np.isfinite(ours).all() else None
@@ -166,11 +163,3 @@ class Matcher:
         for key, value in best.items():
             draft.set(key, value)
         draft.set(("posterior", "correlation"), correlation, "matched", "the correlation that was sampled")
-
-
-def _ln_likelihood(model: Model, draw: np.ndarray, correlation: str) -> float:
-    evaluation = model.evaluate(model.parameters.named(draw))
-    if correlation == "curn":
-        return evaluation.ln_likelihood
-    hd = Sky(model.array.positions).hd
-    return evaluation.ln_likelihood + Correlated(Eigenmodes.of(evaluation.amplitudes()), hd, HD_TOLERANCE).ln_ratio

@@ -46,11 +46,6 @@ class Outcome(NamedTuple):
     failure: str | None = None
 
 
-class Finished(NamedTuple):
-    outcomes: list[Outcome]
-    seconds: float
-
-
 @dataclass(frozen=True, eq=False)
 class Batch:
     """Some of a stage's draws (k, K), and their indices in it."""
@@ -59,10 +54,11 @@ class Batch:
     indices: list[int]
     draws: np.ndarray
 
-    def __call__(self, work: Work) -> Finished:
+    def __call__(self, work: Work) -> tuple[list[Outcome], float]:
+        """Each draw's outcome, and the seconds that they took."""
         start = time.perf_counter()
         outcomes = [self._one(work, *pair) for pair in zip(self.indices, self.draws, strict=True)]
-        return Finished(outcomes, time.perf_counter() - start)
+        return outcomes, time.perf_counter() - start
 
     def _one(self, work: Work, index: int, draw: np.ndarray) -> Outcome:
         try:

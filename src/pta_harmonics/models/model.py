@@ -1,6 +1,7 @@
 """What every model offers: a description, and a function from parameter values to amplitudes."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, Protocol
@@ -9,6 +10,9 @@ import numpy as np
 
 from ..errors import InputError, listing, suggestion
 from ..likelihood.amplitudes import Amplitudes
+from ..likelihood.bounded import Correlated
+from ..likelihood.plain import Eigenmodes, plain_ln_ratio
+from ..sky.multipoles import Sky
 from ..sky.positions import PulsarArray
 
 Values = Mapping[str, Any]
@@ -121,12 +125,22 @@ def amplitudes_at(model: Model, draw: np.ndarray) -> Amplitudes:
     return model.evaluate(model.parameters.named(draw)).amplitudes()
 
 
+def ln_likelihood_at(model: Model, draw: np.ndarray, correlation: str = "curn", tolerance: float = 0.0) -> float:
+    """ln L under CURN or HD, up to a constant, or NaN if it fails. HD's is quicker with a `tolerance`."""
+    with suppress(*NUMERICAL), np.errstate(all="ignore"):
+        evaluation = model.evaluate(model.parameters.named(draw))
+        if correlation == "curn":
+            return evaluation.ln_likelihood
+        amplitudes, hd = evaluation.amplitudes(), Sky(model.array.positions).hd
+        if tolerance:
+            return evaluation.ln_likelihood + Correlated(Eigenmodes.of(amplitudes), hd, tolerance).ln_ratio
+        return evaluation.ln_likelihood + plain_ln_ratio(amplitudes, hd)
+    return np.nan
+
+
 def first_amplitudes(model: Model, draws: np.ndarray) -> Amplitudes | None:
     """Those of the first draw that has any. None if the first ten all fail, which the run will then report."""
     for draw in draws[:10]:
-        try:
-            with np.errstate(all="ignore"):
-                return amplitudes_at(model, draw)
-        except NUMERICAL:
-            continue
+        with suppress(*NUMERICAL), np.errstate(all="ignore"):
+            return amplitudes_at(model, draw)
     return None

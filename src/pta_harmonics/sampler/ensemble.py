@@ -20,7 +20,9 @@ class Ensemble:
 
     def __init__(self, target: Target, settings: SamplerSettings) -> None:
         self.target, self.settings, size = target, settings, len(target.names)
-        self.walkers, self.backend = ensemble_size(settings, size), emcee.backends.Backend()
+        self.walkers, self.backend = settings.walkers or max(16, 4 * size), emcee.backends.Backend()
+        if self.walkers < 2 * size:
+            raise InputError(f"sampler.walkers should be at least {2 * size}, twice the number of parameters.")
         self.goal = Goal(settings, "emcee", self.walkers, size)
 
     @property
@@ -95,10 +97,3 @@ class Ensemble:
         ball = best + rng.uniform(-0.01, 0.01, (self.walkers, len(low)))
         state = np.random.RandomState(rng.integers(2**32)).get_state()
         return emcee.State(low + ball * (high - low), random_state=state)
-
-
-def ensemble_size(settings: SamplerSettings, size: int) -> int:
-    walkers = settings.walkers or max(16, 4 * size)
-    if walkers < 2 * size:
-        raise InputError(f"sampler.walkers should be at least {2 * size}, twice the number of parameters.")
-    return walkers

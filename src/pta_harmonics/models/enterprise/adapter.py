@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,7 +70,7 @@ class _Pulsar:
         starts = np.cumsum([0, *widths])
         steady, columns = _merge(parts.steady, values)
         self.terms = [
-            _Term(internals.FreshPhi(signal), np.arange(start, start + width))
+            _Term(partial(internals.fresh_phi, signal), np.arange(start, start + width))
             for signal, start, width in zip(parts.moving, starts, widths, strict=False)
         ] + [
             _Term(internals.phi_function(signal, probes), starts[-1] + its_columns)
@@ -133,7 +134,7 @@ def _merge(signals: list[Any], values: Values) -> tuple[np.ndarray, list[np.ndar
     known: dict[bytes, int] = {}
     places = []
     for signal in reversed(signals):  # Built backwards, so that the common process keeps its own order.
-        shares = internals.FreshPhi(signal)(values).ndim == 1
+        shares = internals.fresh_phi(signal, values).ndim == 1
         its_places = []
         for column in signal.get_basis(values).T[::-1]:
             place = known.setdefault(column.tobytes(), len(merged)) if shares else len(merged)

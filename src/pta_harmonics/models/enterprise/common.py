@@ -125,7 +125,7 @@ def _check_spectrum(process: list[Any], probes: list[Values]) -> None:
             f" dropout model. {need}"
         )
     for values in probes:
-        first, *others = (internals.FreshPhi(signal)(values) for signal in process)
+        first, *others = (internals.fresh_phi(signal, values) for signal in process)
         floor = 1e-9 * abs(first).max() * (first.ndim - 1)
         for signal, phi in zip(process[1:], others, strict=True):
             if phi.shape != first.shape or not np.allclose(phi, first, rtol=1e-6, atol=floor, equal_nan=True):
@@ -182,5 +182,5 @@ def _may_be_a_background(group: _Group, values: Values) -> bool:
         return False
     if group.parameters:
         return True
-    first, *others = (internals.FreshPhi(signal)(values) for signal in group.signals)
+    first, *others = (internals.fresh_phi(signal, values) for signal in group.signals)
     return group.name != "red_noise" and all(np.array_equal(phi, first) for phi in others)

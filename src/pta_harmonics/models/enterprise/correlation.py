@@ -95,7 +95,7 @@ class PtaCorrelations:
     def _pairs(self, processes: list[list[Any]]) -> Iterator[tuple[np.ndarray, float, np.ndarray]]:
         """For every pair of pulsars: Enterprise's covariance, the HD value, and a pulsar's own phi."""
         for values in self._probes:  # The first at which there is any power.
-            auto = padded_sum([internals.FreshPhi(process[0])(values) for process in processes])
+            auto = padded_sum([internals.fresh_phi(process[0], values) for process in processes])
             if auto.any() and np.isfinite(auto).all():
                 break
         expected = ORF_SCALE * hd_curve(self._positions @ self._positions.T)

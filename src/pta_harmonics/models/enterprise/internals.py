@@ -12,7 +12,7 @@ import copy
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -169,28 +169,18 @@ def labels(signal: Any) -> list[np.ndarray]:
     return [np.asarray(label) for label in (by_key.values() if isinstance(by_key, dict) else [by_key])]
 
 
-@dataclass(frozen=True)
-class FreshPhi:
+def fresh_phi(signal: Any, values: Values) -> np.ndarray:
     """A signal's own phi, as a copy and never from the cache."""
-
-    signal: Any
-
-    def __call__(self, values: Values) -> np.ndarray:
-        kept = vars(self.signal).get("_phi")
-        if getattr(kept, "ndim", 0) == 2 and not hasattr(kept, "_cliques"):
-            forget([self.signal])  # A dense phi loses its attributes on the way to a worker, and must be made anew.
-        for key in ("_cache__construct_prior", "_cache_list__construct_prior"):
-            vars(self.signal).pop(key, None)
-        return np.array(self.signal.get_phi(values), dtype=float)
+    kept = vars(signal).get("_phi")
+    if getattr(kept, "ndim", 0) == 2 and not hasattr(kept, "_cliques"):
+        forget([signal])  # A dense phi loses its attributes on the way to a worker, and must be made anew.
+    for key in ("_cache__construct_prior", "_cache_list__construct_prior"):
+        vars(signal).pop(key, None)
+    return np.array(signal.get_phi(values), dtype=float)
 
 
-@dataclass(frozen=True)
-class _DetachedPhi:
-    spectrum: Any
-    labels: np.ndarray
-
-    def __call__(self, values: Values) -> np.ndarray:
-        return np.asarray(self.spectrum(self.labels, params=values), dtype=float)
+def _detached_phi(spectrum: Any, labels: np.ndarray, values: Values) -> np.ndarray:
+    return np.asarray(spectrum(labels, params=values), dtype=float)
 
 
 def phi_function(signal: Any, probes: Sequence[Values]) -> Callable[[Values], np.ndarray]:
@@ -198,12 +188,12 @@ def phi_function(signal: Any, probes: Sequence[Values]) -> Callable[[Values], np
 
     That is quicker, and keeps the TOAs out of what is sent to workers.
     """
-    fresh = FreshPhi(signal)
+    fresh = partial(fresh_phi, signal)
     wanted = [fresh(values) for values in probes]
     if len(priors(signal)) == len(labels(signal)) == 1:
         spectrum = copy.copy(next(iter(priors(signal).values())))
         spectrum._psr = None
-        detached = _DetachedPhi(spectrum, labels(signal)[0])
+        detached = partial(_detached_phi, spectrum, labels(signal)[0])
         try:
             if all(np.array_equal(detached(values), phi) for values, phi in zip(probes, wanted, strict=True)):
                 return detached

@@ -48,7 +48,7 @@ def shared_basis(
 def check_summable(widest: Any, other: Any, values: Values) -> None:
     """Refuse two of a pulsar's signals unless the columns of the second are the first ones of the first."""
     whole, part = widest.get_basis(values), other.get_basis(values)
-    alike = internals.FreshPhi(widest)(values).ndim == internals.FreshPhi(other)(values).ndim
+    alike = internals.fresh_phi(widest, values).ndim == internals.fresh_phi(other, values).ndim
     if not (alike and _close(part, whole[:, : part.shape[1]])):
         raise InputError(
             f"The common processes '{widest.signal_id}' and '{other.signal_id}' cannot be summed, because their bases"

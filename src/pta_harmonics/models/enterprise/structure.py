@@ -39,7 +39,7 @@ class Parts:
         """The bases of the fixed signals, each times the square root of its phi."""
         columns = [np.zeros((len(self.steady[-1].get_basis(values)), 0))]
         for signal in self.fixed:
-            basis, phi = signal.get_basis(values), internals.FreshPhi(signal)(values)
+            basis, phi = signal.get_basis(values), internals.fresh_phi(signal, values)
             columns.append(basis * np.sqrt(phi) if phi.ndim == 1 else basis @ square_root(phi))
         return np.hstack(columns)
 
