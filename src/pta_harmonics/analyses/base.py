@@ -175,7 +175,7 @@ def digest(*arrays: np.ndarray | float) -> int:
     return int.from_bytes(hashlib.sha256(b"|".join(parts)).digest()[:12])
 
 
-class Foresight(NamedTuple):
+class Foresight(TypedDict):
     """How one of an analysis's figures would be found: its `method`, the `reason`, and one worker's `seconds`."""
 
     method: str

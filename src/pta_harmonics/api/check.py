@@ -48,9 +48,9 @@ def check(config: ConfigSource) -> Outlook:
         "likelihood_check": job.likelihood,
         "estimator": job.config.resolved["estimator"],
         "methods": {
-            f"{name}: {figure}" if figure else name: {"method": method, "reason": reason, "seconds": seconds}
+            f"{name}: {figure}" if figure else name: foresight
             for name, figures in foreseen.items()
-            for figure, (method, reason, seconds) in figures.items()
+            for figure, foresight in figures.items()
         },
         **likely,
         "memory_per_worker": job.memory,

@@ -2,10 +2,12 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..errors import InputError, listing, suggestion, warn
+from ..montecarlo.precision import effective_size
 from .accounts import Account
 from .columns import WEIGHTS
 from .layout import Layout, find_layout
@@ -32,6 +34,18 @@ class Usable:
     in_time: bool
     account: Account
     consumed: set[str]
+
+    @cached_property
+    def distinct(self) -> float:
+        """What the rows would be worth if those that differ were independent."""
+        return effective_size(np.bincount(np.unique(self.fingerprints, return_inverse=True)[1], self.weights))
+
+    @property
+    def repeated(self) -> float:
+        """The share of the rows that equal the one before them in their chain."""
+        same = self.fingerprints[1:] == self.fingerprints[:-1]
+        same = np.delete(same, np.cumsum(self.lengths)[:-1] - 1)
+        return float(same.mean()) if len(same) else 0.0
 
 
 def usable_rows(table: ChainTable, match: Match, settings: RowSettings) -> Usable:

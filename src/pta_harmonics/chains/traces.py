@@ -1,11 +1,9 @@
 """The rows on which a table's mixing is measured: few enough to hold in memory, however large the table."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from ..montecarlo.precision import effective_size
 from .rows import Usable
 
 #: The traces of all tables together hold about this many values, in at most MOST_ROWS rows each.
@@ -24,17 +22,6 @@ class Trace:
     chains: list[np.ndarray]
     usable: Usable
 
-    @cached_property
-    def distinct(self) -> float:
-        return distinct_samples(self.usable)
-
-    @property
-    def repeated(self) -> float:
-        """The share of all the usable rows that equal the one before them in their chain."""
-        same = self.usable.fingerprints[1:] == self.usable.fingerprints[:-1]
-        same = np.delete(same, np.cumsum(self.usable.lengths)[:-1] - 1)
-        return float(same.mean()) if len(same) else 0.0
-
 
 def make_trace(label: str, names: list[str], chains: list[np.ndarray], usable: Usable) -> Trace:
     """Without the parameters that were held fixed while others were sampled.
@@ -47,17 +34,12 @@ def make_trace(label: str, names: list[str], chains: list[np.ndarray], usable: U
     return Trace(label, [names[place] for place in sampled], [chain[:, sampled] for chain in chains], usable)
 
 
-def distinct_samples(usable: Usable) -> float:
-    """What the rows would be worth if those that differ were independent."""
-    return effective_size(np.bincount(np.unique(usable.fingerprints, return_inverse=True)[1], usable.weights))
-
-
 def rows_to_trace(usable: Usable, width: int, whole: bool) -> list[np.ndarray]:
     """Evenly spaced rows of each chain, where each row costs `width` values, or the `whole` of each chain."""
     most = len(usable.rows) if whole else max(min(TRACED_VALUES // max(width, 1), MOST_ROWS), FEWEST_ROWS)
     if not usable.in_time:
         # So few, drawn by weight, seldom repeat a row. Shuffled, they compare with other chains as a perfect one.
-        count = min(int(np.ceil(distinct_samples(usable) / 2)), most)
+        count = min(int(np.ceil(usable.distinct / 2)), most)
         places = np.random.default_rng(0).choice(len(usable.rows), count, p=usable.weights / usable.weights.sum())
         return [usable.rows[places]]
     stride = -(-len(usable.rows) // most)

@@ -58,7 +58,7 @@ def check_mixing(selection: Selection) -> None:
         selection.draws.accounts[index]["diagnostics"] = Diagnostics(
             effective_samples=float(chain.samples.min()),
             worst=chain.trace.names[chain.samples.argmin()],
-            repeated=chain.trace.repeated,
+            repeated=chain.trace.usable.repeated,
             r_hat=largest_r_hat,
             drift=None if chain.drift is None else min(float(chain.drift.size.max()), LARGEST_FIGURE),
         )
@@ -71,13 +71,13 @@ def _measurable(trace: Trace) -> ChainRows:
 def _measure(trace: Trace, tables: int) -> _Measured:
     chains, ones = _measurable(trace), np.ones(len(trace.names))
     if not (chains and trace.usable.in_time):
-        return _Measured(trace, [], trace.distinct * ones, ones, None)
+        return _Measured(trace, [], trace.usable.distinct * ones, ones, None)
     scores = mixing.normal_scores(chains)
     weights = trace.usable.weights
     samples = np.minimum(effective_samples(chains), len(weights)) * effective_size(weights) / len(weights)
     time = mixing.autocorrelation_time(scores)
     drift = mixing.drift(scores, time, tables)
-    return _Measured(trace, scores, np.clip(samples, 1, max(trace.distinct, 1)), time, drift)
+    return _Measured(trace, scores, np.clip(samples, 1, max(trace.usable.distinct, 1)), time, drift)
 
 
 def _columns(trace: Trace, names: list[str]) -> list[int]:
@@ -89,12 +89,12 @@ def _worst_first(names: list[str], flagged: np.ndarray, badness: np.ndarray) -> 
 
 
 def _warn_if_stuck(trace: Trace) -> bool:
-    rows, label = len(trace.usable.rows), trace.label
+    rows, label, repeated = len(trace.usable.rows), trace.label, trace.usable.repeated
     remedy = "Check the sampler's acceptance rate, starting point and proposals, and sample again."
-    if rows > 1 and trace.repeated >= 0.9 and trace.distinct < FEWEST_SAMPLES:
+    if rows > 1 and repeated >= 0.9 and trace.usable.distinct < FEWEST_SAMPLES:
         warn(
             "stuck-chain",
-            f"{label} is stuck: {trace.repeated:.0%} of its {rows} rows after the burn-in repeat the one before, so"
+            f"{label} is stuck: {repeated:.0%} of its {rows} rows after the burn-in repeat the one before, so"
             f" they do not describe a posterior. {remedy} To analyse a single point, use posterior.point.",
         )
         return True
@@ -139,7 +139,7 @@ def _warn_if_short(measured: list[_Measured], names: list[str]) -> None:
     label = listing((measures.trace.label for measures in measured), 3)
     rows = sum(len(measures.trace.usable.rows) for measures in measured)
     samples = np.sum([measures.samples[_columns(measures.trace, names)] for measures in measured], axis=0)
-    distinct = sum(measures.trace.distinct for measures in measured)
+    distinct = sum(measures.trace.usable.distinct for measures in measured)
     weighted = sum(effective_size(measures.trace.usable.weights) for measures in measured)
     scores = [chain[:, _columns(measures.trace, names)] for measures in measured for chain in measures.scores]
     if weighted < min(FEW_SAMPLES, rows / 10):

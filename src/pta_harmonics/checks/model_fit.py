@@ -8,6 +8,7 @@ poor-fit spoils every figure. no-information spoils none.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -47,13 +48,10 @@ def check_model_fit(model: Model, draws: np.ndarray, weights: np.ndarray) -> Non
     rows, repeats = np.unique(resampled(weights, CHECKED_ROWS), return_counts=True)
     powers: list[tuple[np.ndarray, Power, Power]] = []
     for row, count in zip(rows, repeats, strict=True):
-        try:
-            with np.errstate(all="ignore"):
-                amplitudes = amplitudes_at(model, draws[row])
-                informative = _informative(amplitudes)
-                powers += [(informative, *whitened_power(amplitudes, informative))] * count
-        except NUMERICAL:  # The run reports the draws that fail.
-            continue
+        with suppress(*NUMERICAL), np.errstate(all="ignore"):  # The run reports the draws that fail.
+            amplitudes = amplitudes_at(model, draws[row])
+            informative = _informative(amplitudes)
+            powers += [(informative, *whitened_power(amplitudes, informative))] * count
     if not powers:
         return
     used, pulsars, array = zip(*powers, strict=True)

@@ -150,6 +150,6 @@ class Loop:
                 calls.submit(Batch(task, indices, draws[indices]))
             outcomes = []
             if returned := calls.wait():
-                outcomes, seconds = returned.result
+                _, (outcomes, seconds) = returned
                 size = min(2 * size, int(BATCH_SECONDS * len(outcomes) / max(seconds, 1e-6)) + 1)
             yield outcomes

@@ -3,7 +3,7 @@
 import queue
 import time
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..inputs.resources import job_cores, spare_memory
 from .cluster import Cluster
@@ -57,13 +57,9 @@ class Pool:
             while waiting and len(calls.running) < places:
                 calls.submit(waiting.pop(0))
             if returned := calls.wait():
-                results[returned.call] = returned.result
+                call, result = returned
+                results[call] = result
         return [results[call] for call in wanted]
-
-
-class Returned(NamedTuple):
-    call: Call
-    result: Any
 
 
 class Calls:
@@ -80,8 +76,8 @@ class Calls:
     def submit(self, call: Call) -> None:
         self.running[self._executor.submit(call, self._finished.put)] = call
 
-    def wait(self) -> Returned | None:
-        """The next call to finish, if one does within a second."""
+    def wait(self) -> tuple[Call, Any] | None:
+        """The next call to finish and its result, if one does within a second."""
         try:
             future = self._finished.get(timeout=1)
         except queue.Empty:
@@ -90,4 +86,4 @@ class Calls:
         if result is None:
             self.submit(call)
             return None
-        return Returned(call, result)
+        return call, result

@@ -1,6 +1,5 @@
 """Noise dictionaries from several files as one. It knows where each value came from, and which were used."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,10 +23,9 @@ class NoiseDictionary:
     """Files may disagree on a key until its value is taken: single-pulsar runs each have their own `nmodel`."""
 
     def __init__(self, entries: Iterable[tuple[str, Entry]] = ()) -> None:
-        self.entries: dict[str, list[Entry]] = defaultdict(list)
+        self.entries: dict[str, list[Entry]] = {}
         for key, entry in entries:
-            self.entries[key].append(entry)
-        self.entries = dict(self.entries)
+            self.entries.setdefault(key, []).append(entry)
         self.taken: set[str] = set()
 
     @classmethod

@@ -7,11 +7,12 @@ from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 
+from ..analyses.base import Foresight
 from ..chains.accounts import chain_account
 from ..checks.stored_likelihood import describe_likelihood
 from ..errors import counted, listing
 from ..inputs.limits import in_words
-from ..results.outlook import Foretold, Outlook
+from ..results.outlook import Outlook
 from ..results.results import Results
 from .numbers import duration
 from .tables import Table
@@ -91,7 +92,7 @@ def show_check(outlook: Outlook) -> None:
     print("\n".join(f"{label:<16}{text}" for label, text in lines))
 
 
-def _foretold(name: str, method: Foretold) -> str:
+def _foretold(name: str, method: Foresight) -> str:
     reason = method["reason"].replace("It was", "It would be").replace("were shifted", "would be shifted")
     return f"{name}: {method['method']}, about {duration(method['seconds'])} of one worker. {reason}"
 

@@ -2,18 +2,11 @@
 
 from typing import TypedDict
 
+from ..analyses.base import Foresight
 from ..chains.accounts import Account
 from ..checks.stored_likelihood import LikelihoodCheck
 from ..models.model import Correlation
 from .record import Settings
-
-
-class Foretold(TypedDict):
-    """How a figure would be found, the reason that the run would give, and one worker's time for it."""
-
-    method: str
-    reason: str
-    seconds: float
 
 
 class Costs(TypedDict):
@@ -47,7 +40,7 @@ class Outlook(Costs):
     correlation_assumed: bool
     likelihood_check: LikelihoodCheck
     estimator: Settings
-    methods: dict[str, Foretold]
+    methods: dict[str, Foresight]
     memory_per_worker: float
     warnings: list[str]
     warning_codes: list[str]

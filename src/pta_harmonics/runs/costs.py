@@ -72,12 +72,9 @@ def costs(job: Job, most_workers: int, loading: float, foreseen: Mapping[str, Ma
         for analysis, setting in job.options.analyses.asked()
     }
     for draw in job.draws.values[[0, -1]]:
-        try:
-            with np.errstate(all="ignore"):
-                by_stage, kept = _timed(job, draw, stages)
+        with suppress(*NUMERICAL), np.errstate(all="ignore"):
+            by_stage, kept = _timed(job, draw, stages)
             break
-        except NUMERICAL:
-            continue
     else:
         workers, memory = min(most_workers, draws), loaded + job.memory
         return Costs(seconds_per_draw=None, seconds_by_stage={}, seconds=None, workers=workers, memory=memory)
@@ -85,8 +82,8 @@ def costs(job: Job, most_workers: int, loading: float, foreseen: Mapping[str, Ma
     # A stage with one task has one worker. Unless they are asked for, workers start only if some stage is long.
     widths = {name: max((int(load.draws) for load in loads), default=1) for name, loads in stages.items()}
     for name, figures in foreseen.items():
-        by_stage[name] += sum(figure.seconds for figure in figures.values())
-        widths[name] = CHAINS if any(figure.method == "sample" for figure in figures.values()) else draws
+        by_stage[name] += sum(figure["seconds"] for figure in figures.values())
+        widths[name] = CHAINS if any(figure["method"] == "sample" for figure in figures.values()) else draws
     long = job.options.compute.workers or max(by_stage.values()) > WORTH_WORKERS_SECONDS
     workers = min(most_workers, max(widths.values())) if long else 1
     computing = sum(seconds / max(min(workers, widths[name]), 1) for name, seconds in by_stage.items())

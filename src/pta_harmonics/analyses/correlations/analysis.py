@@ -46,7 +46,7 @@ class Correlations(Analysis[CorrelationSettings, Stored, Answer]):
                 scatter = 1 if name in SECOND else reweighter.trials[name].scatter
                 seconds = timer.ladder(family, family.example(), scatter)
                 seconds += 0 if isinstance(family, Fixed) else timer.sampling(family)
-            foresight[name] = Foresight(method, reason, seconds)
+            foresight[name] = Foresight(method=method, reason=reason, seconds=seconds)
         return foresight
 
     def compute(self, setting: CorrelationSettings, run: Run) -> Stored:

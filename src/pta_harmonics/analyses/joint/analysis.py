@@ -72,7 +72,7 @@ class Joint(Analysis[JointSettings, Stored, Answer]):
             first = first_samples(simplex, pilot.shifter.shift, run) * draws
             samples = first if chooser.cannot_work(trial) else max(usual_samples(draws), first)
             seconds = timer.reweighting(pilot.shifter.shift, pilot.centre, draws, samples)
-        return {"": Foresight(choice.method, choice.reason, seconds)}
+        return {"": Foresight(method=choice.method, reason=choice.reason, seconds=seconds)}
 
     def compute(self, setting: JointSettings, run: Run) -> Stored:
         simplex, frame = _simplex(setting, run.setup), Frame.of(run)

@@ -53,7 +53,8 @@ class SignificanceSection(ReportSection[Answer]):
 
     def brief(self, answer: Answer, summary: Summary) -> str:
         best = int(np.argmax(answer["snr"]))
-        snr, p = _cells(answer, best)[0], _best_p_value(answer, best)
+        snr, shifts, _, *exact = _cells(answer, best)
+        p = exact[0] if exact else shifts  # The exact one has no floor, but results of 0.2.0 lack it.
         return f"The strongest multipole is l = {summary['l'][best]}, with an S/N of {snr} and a p-value of {p}."
 
     def opens(self, answer: Answer, summary: Summary) -> Headline | None:
@@ -113,8 +114,3 @@ def _cells(answer: Answer, index: int) -> list[str]:
         p_value(answer["p_sky_scrambles"][index], errors["p_sky_scrambles"][index], trials),
         *([exact_p_value(answer["exact"][index])] if "exact" in answer else []),
     ]
-
-
-def _best_p_value(answer: Answer, index: int) -> str:
-    """The exact one, which has no floor. Results of 0.2.0 have only that of the phase shifts."""
-    return _cells(answer, index)[-1 if "exact" in answer else 1]
