@@ -23,8 +23,8 @@ from .methods.shift import WIDER, Shift, Shifter
 
 RIVALS = ("monopole", "dipole")
 #: A rival's share of the common power is uniform from 0 to 1. Each of these stands for that width of it.
-SHARES = np.array([0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 0.95, 1.0])
-WIDTHS = np.diff([0, *(SHARES[1:] + SHARES[:-1]) / 2, 1])
+NODES = np.array([0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 0.95, 1.0])
+WIDTHS = np.diff([0, *(NODES[1:] + NODES[:-1]) / 2, 1])
 #: The comparison takes this many draws, or that many of a large array.
 DRAWS, SLOW_DRAWS = 48, 16
 #: A posterior within this many of the chain's deviations is left to the test of its weights, however few the draws.
@@ -50,10 +50,10 @@ def hd_doubts(run: Run) -> list[str]:
 
 
 def ln_ratios(amplitudes: Amplitudes, estimator: Estimator, _: int) -> dict[str, object]:
-    """ln L less that of CURN: for HD, and for each rival at each of the `SHARES`."""
+    """ln L less that of CURN: for HD, and for each rival at each of the `NODES`."""
     modes, sky = Eigenmodes.of(amplitudes), Sky(estimator.positions, np.arange(len(RIVALS)))
     rivals = {
-        name: harmonic_ln_ratios(modes, scaled_factors([factor], SHARES[:, None]), estimator.space)
+        name: harmonic_ln_ratios(modes, scaled_factors([factor], NODES[:, None]), estimator.space)
         for name, factor in zip(RIVALS, sky.factors, strict=True)
     }
     return {"hd": Correlated(modes, sky.hd).ln_ratio, **rivals}

@@ -17,8 +17,8 @@ TOLERANCE = 1e-12
 class Filter:
     """The optimal weights W = K (T − Λ) K of zero-diagonal pair patterns (P, N, N), for one draw.
 
-    The last pattern is the fiducial correlation. Λ is solved for until each d is within `TOLERANCE`
-    of its standard deviation.
+    The last pattern is the fiducial correlation. K is the inverse of the modes' covariance under it, and T is a pattern
+    as a matrix over the modes. Λ (see autos.py) is solved for until each d is within `TOLERANCE` of its σ.
     """
 
     def __init__(self, modes: Modes, patterns: np.ndarray) -> None:

@@ -129,7 +129,7 @@ class Rounds:
             rounds.append(self._round(number, proposal, counts))
             samples, kept = self._pooled(rounds)
             if not tried.all():  # The round that reaches every draw is the last to change the forecast.
-                shares = self._foretold(samples, kept)
+                foretold = self._foretold(samples, kept)
             tried += counts
             more = _more_samples(samples, draws) if tried.sum() < most else 0
             if tried.all() and not more:
@@ -137,13 +137,13 @@ class Rounds:
 
             proposal, is_kept, is_new = self._fitted(rounds, samples, kept), np.isin(np.arange(draws), kept), tried == 0
             if number < EARLY_ROUNDS and is_new.any():
-                counts = _most_useful(shares * is_kept, tried + is_new, 2 * tried.sum())
+                counts = _most_useful(foretold * is_kept, tried + is_new, 2 * tried.sum())
             else:
-                counts = is_new + _most_useful(shares * (is_kept | is_new), tried + is_new, more)
+                counts = is_new + _most_useful(foretold * (is_kept | is_new), tried + is_new, more)
         return samples, kept
 
     def _round(self, number: int, proposal: Proposal, counts: np.ndarray) -> _Round:
-        """About that many samples at each draw."""
+        """About that many samples at each draw. The workers find their ln R by calling `SharesAtDraw`."""
         tasks = -(-counts // LARGEST_TASK)
         chosen = np.repeat(np.arange(len(counts)), tasks)
         sizes = -(-counts[chosen] // tasks[chosen])
@@ -174,7 +174,7 @@ class Rounds:
         return Samples(values, place, ln_terms, self.ln_base[kept]), kept
 
     def _foretold(self, samples: Samples, kept: np.ndarray) -> np.ndarray:
-        """Each draw's share of the weight, from a fit of its ln R to the clues.
+        """Each draw's weight, from a fit of its ln R to the clues.
 
         Its own few samples would not do. More would then go to the draws whose first were lucky, and bring
         only those back down, which would bias the sum.
@@ -215,9 +215,9 @@ def _more_samples(samples: Samples, draws: int) -> int:
     return int(max(for_errors, max(lacking / EFFICIENCY, taken / 20) if lacking > 0 else 0))
 
 
-def _most_useful(shares: np.ndarray, taken: np.ndarray, more: int) -> np.ndarray:
-    """How many of about that many `more` samples each draw gets, so that the variance, Σ shares² / taken, is least."""
+def _most_useful(weights: np.ndarray, taken: np.ndarray, more: int) -> np.ndarray:
+    """Each draw's part of about that many `more` samples, such that the variance, Σ weights² / taken, is least."""
     step, after = max(STEP, more // 2000), taken.copy()
     for _ in range(more // step):
-        after[np.argmax(shares**2 * (1 / after - 1 / (after + step)))] += step
+        after[np.argmax(weights**2 * (1 / after - 1 / (after + step)))] += step
     return after - taken
