@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from support.projects import ROOT, assert_same_draws, command, plan
+from support.projects import ROOT, command, plan
 
 from pta_harmonics import Results, run, simulate
 from pta_harmonics.execution.work import Batch
@@ -56,8 +56,15 @@ def test_a_finished_folder_is_this_run_and_gives_the_same_figures(released, comp
 def test_an_unfinished_folder_resumes(released, computed):
     resumed, whole = run(released / "config.yaml", released / "unfinished"), Results.load(released / "finished")
     assert computed and "_estimate" not in computed
-    assert_same_draws(resumed, whole)
-    np.testing.assert_allclose(resumed.analyses["binned"]["mu"], whole.analyses["binned"]["mu"], rtol=1e-6)
+    assert resumed.draws.keys() == whole.draws.keys()
+    for key, values in whole.draws.items():
+        if key.startswith("n_freq"):  # Not in the unfinished folder, so computed here, with this processor's rounding.
+            np.testing.assert_allclose(resumed.draws[key], values, rtol=1e-11, err_msg=key)
+        else:
+            np.testing.assert_array_equal(resumed.draws[key], values, err_msg=key)
+    now, then = resumed.analyses["binned"], whole.analyses["binned"]
+    sigma = np.sqrt(np.einsum("dbb->db", then["cov"]))
+    assert abs((now["mu"] - then["mu"]) / sigma).max() < 1e-6  # In float32, processors differ by 1e-7 σ.
 
 
 @pytest.mark.parametrize(
