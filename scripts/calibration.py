@@ -43,7 +43,7 @@ def universe(name: str, seed: int, steps: int = 400, draws: int = 50) -> np.ndar
         config = {
             "data": {"products": Path(folder, "products.npz")},
             "model": yaml.safe_load(path.read_text())["model"],
-            "sampler": {"priors": PRIORS, "steps": steps, "seed": seed},
+            "sampler": {"priors": PRIORS, "method": "emcee", "steps": steps, "seed": seed},
             "posterior": {"chain": Path(folder, "chain.h5"), "burn": 0.5, "draws": draws},
             "compute": {"workers": 1},
         }

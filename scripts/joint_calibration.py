@@ -79,7 +79,7 @@ def analysed(plan: dict, priors: dict, joint: dict, truth: np.ndarray, steps: in
         config = {
             "data": {"products": Path(folder, "products.npz")},
             "model": yaml.safe_load(path.read_text())["model"],
-            "sampler": {"priors": priors, "steps": steps, "seed": plan["seed"]},
+            "sampler": {"priors": priors, "method": "emcee", "steps": steps, "seed": plan["seed"]},
             "posterior": {"chain": Path(folder, "chain.h5"), "burn": 0.3, "draws": draws},
             "estimator": {"fiducial": "curn", "lmax": 3},
             "analyses": {"joint": joint},

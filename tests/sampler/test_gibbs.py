@@ -277,18 +277,27 @@ def test_chains_of_two_posteriors_are_not_pooled(project):
         pta_harmonics.check(project.write(posterior={"chain": ["curn.h5", "hd.h5"]}))
 
 
-@pytest.mark.warns("large-for-emcee", "not-converged")
-def test_a_config_of_the_first_release_keeps_emcee(tmp_path, monkeypatch):
+@pytest.mark.warns("not-converged")
+@pytest.mark.parametrize("stated", [None, "curn", "hd"])
+def test_gibbs_is_the_default_and_samples_the_stated_correlation(tmp_path, monkeypatch, stated):
     project = Project(tmp_path, pulsars=3)
-    monkeypatch.setattr("pta_harmonics.sampler.settings.MOST_FOR_EMCEE", 1)
-    path = project.write(sampler={"priors": PRIORS, "steps": 1}, posterior={"chain": "chain.h5"})
-    found, said = codes(pta_harmonics.sample, path)
-    assert (found.method, found.walkers, said) == ("emcee", 16, {"large-for-emcee", "not-converged"})
-    # A new key does not take a chain away from the sampler that began it.
-    assert pta_harmonics.sample(project.write(sampler={"effective_samples": 100, "steps": 2})).method == "emcee"
+    monkeypatch.setattr(gibbs, "REFITS", [10])
+    project.write(sampler={"priors": PRIORS, "steps": 20}, posterior={"chain": "chain.h5", "correlation": stated})
+    found = pta_harmonics.sample(project.path)
+    assert (found.method, found.correlation) == ("gibbs", stated or "curn")
+    checked, _ = codes(pta_harmonics.check, project.path)
+    assert checked["likelihood_check"]["correlation"] == found.correlation
+
+
+@pytest.mark.warns("not-converged")
+def test_a_chain_stays_with_the_sampler_that_began_it(tmp_path):
+    project = Project(tmp_path, pulsars=3)
+    path = project.write(sampler={"priors": PRIORS, "steps": 1, "method": "emcee"}, posterior={"chain": "chain.h5"})
+    assert pta_harmonics.sample(path).method == "emcee"
+    assert pta_harmonics.sample(project.write(sampler={"method": None, "steps": 2})).method == "emcee"
+    with pytest.raises(InputError, match="correlation"):
+        pta_harmonics.sample(project.write(posterior={"correlation": "hd"}))
     assert pta_harmonics.sample(project.write(sampler={"warm_up": 10}), overwrite=True).method == "gibbs"
-    longer = {"warm_up": None, "effective_samples": None, "steps": 3}
-    assert pta_harmonics.sample(project.write(sampler=longer)).method == "gibbs"
 
 
 FACTORY = """
@@ -303,20 +312,20 @@ def build():
 """
 
 
-@pytest.mark.warns("not-converged", "sampled-as-curn", "short-chain")
+@pytest.mark.warns("not-converged", "short-chain")
 @pytest.mark.parametrize(
     ("orf", "sampler", "expected"),
     [
-        ("hd", {"priors": PRIORS}, ("emcee", "curn", True)),
-        ("dipole", {"priors": PRIORS}, ("emcee", "curn", True)),
-        ("hd", {"priors": PRIORS, "method": "emcee"}, ("emcee", "hd", False)),
-        ("hd", {"warm_up": 10}, ("gibbs", "hd", False)),
-        ("hd", {"walkers": 8}, ("emcee", "hd", False)),
-        ("dipole", {"warm_up": 10, "correlation": "curn"}, ("gibbs", "curn", False)),
+        ("hd", {"priors": PRIORS}, ("gibbs", "hd")),
+        ("hd", {"priors": PRIORS, "method": "emcee"}, ("emcee", "hd")),
+        ("hd", {"walkers": 8}, ("emcee", "hd")),
+        ("dipole", {"correlation": "curn"}, ("gibbs", "curn")),
+        ("dipole", {"priors": PRIORS}, None),
         ("dipole", {}, None),
     ],
 )
-def test_what_a_correlated_factory_gets(feathers, tmp_path, orf, sampler, expected):
+def test_what_a_correlated_factory_gets(feathers, tmp_path, monkeypatch, orf, sampler, expected):
+    monkeypatch.setattr(gibbs, "REFITS", [10])
     (tmp_path / "model.py").write_text(FACTORY.format(folder=str(feathers), orf=orf))
     config = {
         "data": {"factory": f"{tmp_path}/model.py:build"},
@@ -329,8 +338,8 @@ def test_what_a_correlated_factory_gets(feathers, tmp_path, orf, sampler, expect
         with pytest.raises(InputError, match=r"neither CURN nor HD.*sampler.correlation"):
             pta_harmonics.sample(config)
         return
-    found, said = codes(pta_harmonics.sample, config)
-    assert (found.method, found.correlation, "sampled-as-curn" in said) == expected
+    found = pta_harmonics.sample(config)
+    assert (found.method, found.correlation) == expected
     checked, said = codes(pta_harmonics.check, config)
     assert (checked["correlation"], checked["likelihood_check"]["status"]) == (expected[1], "agrees")
     assert "other-correlation" not in said

@@ -219,4 +219,5 @@ def test_priors_that_cannot_be_sampled(psrs, amplitude, message):
     pta = with_red_noise(psrs, [amplitude("own")] * 2 + [parameter.Constant(-14)])
     with pytest.raises(InputError, match=message):
         posterior_of(psrs, pta)
-    assert posterior_of(psrs, pta, given={"own": (-15, -13)}).priors.uses_pta
+    mended = posterior_of(psrs, pta, given={"own": (-15, -13)})
+    assert mended.priors.table[mended.names.index("own"), :2].tolist() == [-15, -13]

@@ -17,7 +17,6 @@ from ..inputs.files import writing
 from ..inputs.limits import check_array, check_memory
 from ..inputs.paths import expanded
 from ..inputs.sections import load, validated
-from ..models.custom import FunctionModel
 from ..models.enterprise.internals import borrowed
 from ..models.priors import Priors
 from ..models.separable import Separable
@@ -83,7 +82,7 @@ def sample(
         posterior.chain[0], sampler, settings.compute, overwrite, client, progress, posterior.correlation
     )
     with session(settings.accept_warnings):
-        return request.fulfil(load_model(settings.data, settings.model), from_config=True)
+        return request.fulfil(load_model(settings.data, settings.model))
 
 
 def _sample_pta(
@@ -103,7 +102,7 @@ def _sample_pta(
     sampler = validated(SamplerSettings, options, "sample()")
     request = _Request(expanded(output), sampler, compute, overwrite, client, progress)
     with session(), borrowed(source[1]):
-        return request.fulfil(load_users_model(source[0], source[1], model_settings), from_config=False)
+        return request.fulfil(load_users_model(source[0], source[1], model_settings))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +117,7 @@ class _Request:
     progress: bool
     stated: Sampled | None = None
 
-    def fulfil(self, loaded: Loaded, from_config: bool) -> Convergence:
+    def fulfil(self, loaded: Loaded) -> Convergence:
         model, path = cast(Separable, loaded.model), self.path
         check_array(len(model.array), model.common.size // 2)
         if not model.parameters.columns:
@@ -135,11 +134,8 @@ class _Request:
             )
         with locked(path.parent, f".{path.name}.lock"):
             begun = method_of(path) if path.exists() and not self.overwrite else None
-            # A request that 0.1.0 could have served gets what that release gave: emcee, under CURN.
-            is_new = priors.uses_pta or isinstance(model, FunctionModel)
-            as_in_0_1_0 = from_config and not (is_new or begun == "gibbs" or self.settings.has_new_keys)
-            method = self.settings.method_for(len(model.parameters.columns), "emcee" if as_in_0_1_0 else begun)
-            correlation = self._correlation(model, as_in_0_1_0)
+            method = self.settings.method_for(begun)
+            correlation = self._correlation(model)
             memory = 16.0 * (len(model.array) * model.common.size) ** 2 * (correlation == "hd")
             check_memory("The HD likelihood", memory, "Sample under CURN, or ask for more memory.")
             target = Target(model, priors, correlation)
@@ -153,16 +149,9 @@ class _Request:
             warn("not-converged", _shortfall(convergence, sampler.goal))
         return convergence
 
-    def _correlation(self, model: Separable, always_curn: bool) -> Sampled:
+    def _correlation(self, model: Separable) -> Sampled:
         """The likelihood to sample."""
         asked, described = self.settings.correlation, self.stated or model.common.correlation
-        if always_curn and described != "curn":
-            warn(
-                "sampled-as-curn",
-                "The chain is sampled under CURN, though the config describes correlated pulsars. Set"
-                " sampler.correlation to `hd` for the HD posterior, or to `curn` to confirm this.",
-            )
-            return "curn"
         if asked and self.stated and asked != self.stated:
             raise InputError(
                 f"sampler.correlation is {asked}, but posterior.correlation says that the chain is {self.stated}."

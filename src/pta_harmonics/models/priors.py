@@ -42,8 +42,6 @@ class Priors:
         self._parameters, places = parameters, column_places(parameters)
         chosen = _chosen(given, parameters, known)
         self.missing = [name for name in parameters.free if name not in chosen]
-        #: Whether any of them is the PTA's.
-        self.uses_pta = any(isinstance(prior, PtaPrior) for prior in chosen.values())
         rows, custom = np.tile(Plain(), (len(parameters.columns), 1)), {}
         for name, prior in chosen.items():
             if plain := prior.plain() if isinstance(prior, PtaPrior) else prior:

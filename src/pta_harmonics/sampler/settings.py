@@ -4,7 +4,6 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
-from ..errors import warn
 from ..inputs.limits import at_most
 from ..inputs.sections import Section
 from ..models.priors import Normal
@@ -13,8 +12,6 @@ Method = Literal["gibbs", "emcee"]
 #: The likelihoods that can be sampled.
 Sampled = Literal["curn", "hd"]
 MOST_SAMPLES, MOST_STEPS, MOST_WARM_UP, MOST_WALKERS = 10**7, 10**8, 10**6, 10**4
-#: Beyond about this many parameters, emcee needs hours.
-MOST_FOR_EMCEE = 25
 
 
 class SamplerSettings(Section):
@@ -38,18 +35,12 @@ class SamplerSettings(Section):
             raise ValueError(f"`steps` is past the limit of {MOST_STEPS:,}; use fewer, or give `effective_samples`")
         return self
 
-    @property
-    def has_new_keys(self) -> bool:
-        """Whether it sets any that release 0.1.0 lacked."""
-        return any((self.method, self.correlation, self.effective_samples, self.chains, self.warm_up))
-
-    def method_for(self, parameters: int, otherwise: Method | None) -> Method:
-        """The method that it names or that its keys belong to; else `otherwise`; else Gibbs, which is the quicker."""
-        method = self.method or ("emcee" if self.walkers else "gibbs" if self.chains or self.warm_up else otherwise)
-        if method == "emcee" and not self.method and parameters > MOST_FOR_EMCEE:
-            warn(
-                "large-for-emcee",
-                f"The model has {parameters} parameters, and emcee, which this config gets, needs hours beyond about"
-                f" {MOST_FOR_EMCEE}. Set `method: gibbs` under `sampler`, and name a new posterior.chain.",
-            )
-        return method or "gibbs"
+    def method_for(self, begun: Method | None) -> Method:
+        """The method that it names or that its keys belong to; else the one that has `begun` the chain; else Gibbs."""
+        if self.method:
+            return self.method
+        if self.walkers:
+            return "emcee"
+        if self.chains or self.warm_up:
+            return "gibbs"
+        return begun or "gibbs"
