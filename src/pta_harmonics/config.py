@@ -1,6 +1,6 @@
 """The two kinds of YAML file: a config for an analysis, and a plan for a forecast or a simulation."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, NonNegativeInt
 from pydantic.json_schema import GenerateJsonSchema
@@ -64,22 +64,15 @@ class Plan(Section):
     seed: NonNegativeInt = 0
 
 
-class PlainConfig(NamedTuple):
-    """A run's settings as plain data, by block: all of them, and only those that differ from their defaults."""
-
-    resolved: dict[str, Settings]
-    stated: dict[str, Settings]
-
-
-def plain_config(config: Config | Options, pta: PtaSettings | None = None) -> PlainConfig:
+def plain_config(config: Config | Options, pta: PtaSettings | None = None) -> Settings:
     """What results.h5 keeps of a config, or of the arguments of a call from Python."""
-    resolved, stated = config.model_dump(mode="json"), config.model_dump(mode="json", exclude_defaults=True)
+    plain = config.model_dump(mode="json")
     if isinstance(config, Config):  # For a single pulsar, null removes a process, so only what was set is kept.
-        resolved["model"] = config.model.model_dump(mode="json", exclude_none=True, exclude={"pulsars"})
-        resolved["model"] |= config.model.model_dump(mode="json", exclude_unset=True, include={"pulsars"})
+        plain["model"] = config.model.model_dump(mode="json", exclude_none=True, exclude={"pulsars"})
+        plain["model"] |= config.model.model_dump(mode="json", exclude_unset=True, include={"pulsars"})
     elif pta:
-        resolved["model"], stated["model"] = pta.model_dump(), pta.model_dump(exclude_defaults=True)
-    return PlainConfig(resolved, {"estimator": {}, "analyses": {}} | stated)
+        plain["model"] = pta.model_dump()
+    return plain
 
 
 class _WithFractions(GenerateJsonSchema):

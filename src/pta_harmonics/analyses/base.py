@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, NotRequired, TypedDict, TypeVar
+from typing import Any, Generic, NamedTuple, TypedDict, TypeVar
 
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt
@@ -123,7 +123,7 @@ class Setup:
 class Averaged(TypedDict):
     """The chain `row` of each draw in a subsample, the `weight` that it stands for, and its index under /draws."""
 
-    draw: NotRequired[np.ndarray]
+    draw: np.ndarray
     row: np.ndarray
     weight: np.ndarray
 
@@ -170,7 +170,7 @@ class Run:
 
 
 def digest(*arrays: np.ndarray | float) -> int:
-    """A number that tells these arrays from any others, but for rounding."""
+    """A number that tells these arrays from any others, to single precision. That is too coarse for a seed."""
     parts = (np.asarray(array, float).astype(np.float32).tobytes() for array in arrays)
     return int.from_bytes(hashlib.sha256(b"|".join(parts)).digest()[:12])
 
@@ -216,20 +216,21 @@ class SampledCoefficients(NamedTuple):
     """Weighted samples `values` (S, L) of the c_l of a `fit`.
 
     Each has the parameters of its `draw` among the run's, but for those in `moved_columns`, which are `moved` (S, C).
-    `log10_A` (S,) is the common amplitude's, if that is among them.
+    A new chain's samples have no draws, and all their parameters are `moved`. `log10_A` (S,) is the common amplitude
+    of samples that have moved.
     """
 
     fit: Fit
     values: np.ndarray
     weights: np.ndarray
-    draw: np.ndarray
+    draw: np.ndarray | None
     moved_columns: np.ndarray
     moved: np.ndarray
     log10_A: np.ndarray | None
 
     def rows(self, parameters: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         """The c_l and the parameters of the chosen samples, given the `parameters` (D, K) of the run's draws."""
-        rows = parameters[self.draw[chosen]]
+        rows = np.empty((len(chosen), parameters.shape[1])) if self.draw is None else parameters[self.draw[chosen]]
         rows[:, self.moved_columns] = self.moved[chosen]
         return np.hstack([self.values[chosen], rows])
 

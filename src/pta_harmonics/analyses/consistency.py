@@ -1,7 +1,7 @@
 """Are the c_l consistent with the HD curve?"""
 
 from functools import partial
-from typing import NotRequired, TypedDict
+from typing import TypedDict
 
 import numpy as np
 from scipy.special import chdtrc, chdtri
@@ -25,8 +25,8 @@ class Stored(Averaged):
     dof: np.ndarray
     trials: np.ndarray
     p_simulated: np.ndarray
-    #: How many simulated χ² fell in each bin of `null_edges`. Release 0.1.0 did not store it.
-    null_counts: NotRequired[np.ndarray]
+    #: How many simulated χ² fell in each bin of `null_edges`. It may be empty.
+    null_counts: np.ndarray
 
 
 class Errors(TypedDict):

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import NotRequired, TypedDict
+from typing import TypedDict
 
 import numpy as np
 
@@ -22,7 +22,7 @@ ERROR_EFFORT = MOST_SUBSAMPLE / LEAST_SUBSAMPLE
 class Stored(TypedDict):
     """The estimates without each `pulsar`, and with `all` of them, at the chain's `row`.
 
-    `largest_shifts` holds the largest shift again, at each draw of a subsample. Results of 0.1.0 lack it.
+    `largest_shifts` holds the largest shift again, at each draw of a subsample.
     """
 
     pulsar: np.ndarray
@@ -32,8 +32,8 @@ class Stored(TypedDict):
     all: np.ndarray
     all_var: np.ndarray
     row: np.ndarray
-    largest_shifts: NotRequired[np.ndarray]
-    weight: NotRequired[np.ndarray]
+    largest_shifts: np.ndarray
+    weight: np.ndarray
 
 
 class Errors(TypedDict):
@@ -72,26 +72,27 @@ class LeaveOneOut(Analysis[bool, Stored, Answer]):
         if reason := ledger.failures.get(count):
             raise TooManyFailures(f"it failed for the whole array: {reason}.")
         by_draw = ledger.arrays()
-        stored = Stored(
-            pulsar=ledger.good[:-1],
-            clean=by_draw["clean"][:-1],
-            clean_var=by_draw["clean_var"][:-1],
+        pulsars, clean, variance = ledger.good[:-1], by_draw["clean"], by_draw["clean_var"]
+        pulsar, l = largest(_shifts(clean[:-1], clean[-1], variance[-1]))
+        again = run.on_subsample(partial(_shift, int(pulsars[pulsar]), l), "error", ERROR_EFFORT)
+        return Stored(
+            pulsar=pulsars,
+            clean=clean[:-1],
+            clean_var=variance[:-1],
             rank=by_draw["rank"][:-1],
-            all=by_draw["clean"][-1],
-            all_var=by_draw["clean_var"][-1],
+            all=clean[-1],
+            all_var=variance[-1],
             row=np.array(run.draws["row"][typical]),
+            largest_shifts=again["shift"],
+            weight=again["weight"],
         )
-        pulsar, l = largest(_shifts(stored))
-        again = run.on_subsample(partial(_shift, int(stored["pulsar"][pulsar]), l), "error", ERROR_EFFORT)
-        stored["largest_shifts"], stored["weight"] = again["shift"], again["weight"]
-        return stored
 
     def review(self, stored: Stored, facts: Facts) -> None:
         warn_if_singular(stored["rank"], stored["clean"], self.name)
 
     def answer(self, stored: Stored, facts: Facts) -> Answer:
-        shifts, error = _shifts(stored), None
-        if len(stored.get("largest_shifts", ())) > 1:  # How far the same shift is from this one at other draws.
+        shifts, error = _shifts(stored["clean"], stored["all"], stored["all_var"]), None
+        if len(stored["largest_shifts"]) > 1:  # How far the same shift is from this one at other draws.
             misses = stored["largest_shifts"] - shifts[largest(shifts)]
             error = float(np.sqrt(np.average(misses**2, weights=stored["weight"])))
         return Answer(
@@ -122,11 +123,11 @@ def largest(shifts: np.ndarray) -> tuple[int, int]:
 
 def _shift(pulsar: int, l: int, amplitudes: Amplitudes, estimator: Estimator, _: int) -> dict[str, float]:
     part, whole = without(amplitudes, estimator, pulsar), without(amplitudes, estimator, len(amplitudes.x))
-    return {"shift": ((part["clean"] - whole["clean"]) / _unit(whole["clean_var"]))[l]}
+    return {"shift": _shifts(part["clean"], whole["clean"], whole["clean_var"])[l]}
 
 
-def _shifts(stored: Stored) -> np.ndarray:
-    return (stored["clean"] - stored["all"]) / _unit(stored["all_var"])
+def _shifts(part: np.ndarray, whole: np.ndarray, whole_variance: np.ndarray) -> np.ndarray:
+    return (part - whole) / _unit(whole_variance)
 
 
 def _unit(variance: np.ndarray) -> np.ndarray:

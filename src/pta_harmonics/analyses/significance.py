@@ -39,11 +39,11 @@ class Stored(Averaged):
     snr: np.ndarray
     phase_shifts: np.ndarray
     sky_scrambles: np.ndarray
-    #: Release 0.2.0 stored neither these, for HD fitted alone, nor each l's `exact` p-values.
-    hd_snr: NotRequired[np.ndarray]
-    hd_phase_shifts: NotRequired[np.ndarray]
-    hd_sky_scrambles: NotRequired[np.ndarray]
-    exact: NotRequired[dict[str, StoredP]]
+    #: The same for HD fitted alone, and each l's `exact` p-values. Where these are empty, the answer leaves them out.
+    hd_snr: np.ndarray
+    hd_phase_shifts: np.ndarray
+    hd_sky_scrambles: np.ndarray
+    exact: dict[str, StoredP]
 
 
 class PValues(TypedDict):
@@ -131,7 +131,7 @@ class Significance(Analysis[bool, Stored, Answer]):
                 p_sky_scrambles=scrambles[1],
             ),
         )
-        if "hd_snr" in stored:
+        if stored["hd_snr"].size:
             shifts = p_values(stored["hd_snr"], stored["hd_phase_shifts"]).tolist()
             scrambles = p_values(stored["hd_snr"], stored["hd_sky_scrambles"]).tolist()
             answer["hd"] = OfHd(
@@ -141,7 +141,7 @@ class Significance(Analysis[bool, Stored, Answer]):
                 p_sky_scrambles=scrambles[0],
                 sky_scrambles_error=scrambles[1],
             )
-        if "exact" in stored:
+        if stored["exact"]:
             answer["exact"] = [mean_p_value(stored["exact"][str(l)], facts.grounds) for l in facts.l]
             answer["p_exact"] = [of_l["p_value"] for of_l in answer["exact"]]
         return answer

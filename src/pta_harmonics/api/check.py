@@ -46,7 +46,7 @@ def check(config: ConfigSource) -> Outlook:
         "correlation": job.setup.correlation,
         "correlation_assumed": job.correlation_assumed,
         "likelihood_check": job.likelihood,
-        "estimator": job.config.resolved["estimator"],
+        "estimator": job.config["estimator"],
         "methods": {
             f"{name}: {figure}" if figure else name: foresight
             for name, figures in foreseen.items()

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from ..report.ownership import is_ours, write_files
+from ..results.ownership import write_files
 from ..results.results import Results
 from .run import run
 from .sample import sample
@@ -19,10 +19,6 @@ def demo(folder: Path, overwrite: bool, progress: bool) -> Results:
         sources = [TEMPLATES / "plan.yaml", TEMPLATES / "config.yaml"]
         sources += [simulated / "products.npz", simulated / "truth.json"]
         files = {path.name: path.read_bytes() for path in sources}
-    # A demo that is run again keeps its inputs, even those of an earlier release, so that its chain still fits them.
-    kept = not overwrite and all(is_ours(folder / name) for name in ("plan.yaml", "config.yaml"))
-    write_files(
-        folder, {name: data for name, data in files.items() if not (kept and (folder / name).exists())}, overwrite
-    )
+    write_files(folder, files, overwrite)
     sample(folder / "config.yaml", overwrite=overwrite, progress=progress)
     return run(folder / "config.yaml", folder, overwrite=overwrite, progress=progress)

@@ -5,12 +5,13 @@ from typing import Any
 
 from ..config import Config, Options
 from ..errors import InputError
-from ..inputs.files import make_folder, refuse_to_replace
+from ..inputs.files import make_folder
 from ..inputs.limits import check_array
 from ..inputs.paths import expanded
 from ..inputs.sections import load
 from ..inputs.writing import write_config
 from ..models.settings import PtaSettings
+from ..results.ownership import refuse_users_files
 from ..runs.loading import load_model, load_users_model
 from .session import ConfigSource, Location, session
 
@@ -30,7 +31,7 @@ def export(source: ConfigSource | tuple[Any, Any], output: Location, *, overwrit
     if path.suffix != ".npz":
         raise InputError(f"The products file should end in .npz, unlike {path}.")
     companion = path.with_name(f"{path.stem}.config.yaml")
-    refuse_to_replace([path, companion], overwrite)
+    refuse_users_files(path.parent, [path.name, companion.name], overwrite)
     kept: dict[str, Any] = {}
     with session():
         if isinstance(source, tuple):

@@ -19,12 +19,13 @@ from ..drafting.matching import Matcher, Models
 from ..drafting.reading import ByProcess, describe_chain, describe_new, describe_white_noise
 from ..errors import HarmonicsWarning, InputError, counted, listing
 from ..errors.names import pulsar_in
-from ..inputs.files import make_folder, refuse_to_replace, replace_file
+from ..inputs.files import make_folder, replace_file
 from ..inputs.paths import expanded
 from ..inputs.sections import load
 from ..models.noise_dictionary import NoiseDictionary
 from ..models.products import Products
 from ..models.pulsars import Pulsar
+from ..results.ownership import refuse_users_files
 from ..runs.loading import noise_dictionary, pulsar_sources
 from .session import session
 
@@ -41,7 +42,7 @@ class _Data(NamedTuple):
 def init(paths: Sequence[Path], output: Path, overwrite: bool, allow_pickle: bool) -> str:
     """Write the config, and return what to tell the user."""
     output = expanded(output)
-    refuse_to_replace([output], overwrite)
+    refuse_users_files(output.parent, [output.name], overwrite)
     draft = Draft({"data": {}, "model": {}, "posterior": {}})
     with session(), warnings.catch_warnings():
         warnings.simplefilter("ignore", HarmonicsWarning)  # They would be those of models that are only being tried.

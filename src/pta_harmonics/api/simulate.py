@@ -7,12 +7,13 @@ import numpy as np
 
 from ..config import Plan
 from ..inputs import limits
-from ..inputs.files import make_folder, refuse_to_replace, replace_file
+from ..inputs.files import make_folder, replace_file
 from ..inputs.paths import expanded
 from ..inputs.sections import load
 from ..inputs.writing import write_config
 from ..models.arrays import find_array
 from ..models.simulation import Simulator
+from ..results.ownership import refuse_users_files
 from .session import ConfigSource, Location, session
 
 
@@ -29,7 +30,7 @@ def simulate(plan: ConfigSource, output: Location, *, overwrite: bool = False) -
     """
     settings, folder = load(Plan, plan, "The plan"), expanded(output)
     products, truth, config = (folder / name for name in ("products.npz", "truth.json", "config.yaml"))
-    refuse_to_replace([products, truth, config], overwrite)
+    refuse_users_files(folder, [products.name, truth.name, config.name], overwrite)
     with session():
         array = find_array(settings.array.positions, settings.seed)
         size = len(array), settings.background.components

@@ -30,16 +30,16 @@ class Account(TypedDict):
     model: int | None
     used: int
     #: How many chains or walkers the table holds, and how many of its rows are not at temperature 1.
-    walkers: NotRequired[int]
-    hot: NotRequired[int]
-    #: A single point has none, and neither has a result of version 0.1.0.
+    walkers: int | None
+    hot: int
+    #: There are none if the mixing was not measured, as for a single point.
     diagnostics: NotRequired[Diagnostics]
 
 
 def chain_account(account: Account) -> str:
     """The same in one line."""
     dropped = f", {account['non_finite']} non-finite" if account["non_finite"] else ""
-    dropped += f", {account['hot']} hot" if account.get("hot") else ""
+    dropped += f", {account['hot']} hot" if account["hot"] else ""
     line = (
         f"{account['source']}: {account['rows']} rows, {account['burn']} burnt{dropped},"
         f" {account['kept']} kept, {account['used']} used"

@@ -105,5 +105,5 @@ EFFECTS = {
 
 
 def effect_of(code: str) -> Effect:
-    """A code that this release does not know, as in the results of 0.1.0, is shown and spoils nothing."""
+    """A stored code that is not in the table is shown, and spoils nothing."""
     return EFFECTS.get(code, CAVEAT)

@@ -68,7 +68,9 @@ class LocalWorkers:
 
     def _open(self) -> None:
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        self._pool = loky.ProcessPoolExecutor(self._count, initializer=_start, initargs=(os.getpid(),), env=threads)
+        # loky would take a worker that grows by 300 MB for a leaking one, and replace it. A large model does that.
+        env = threads | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
+        self._pool = loky.ProcessPoolExecutor(self._count, initializer=_start, initargs=(os.getpid(),), env=env)
         self._current: set[Future] = set()
         # The work goes with the first batches. Sent at start-up, it would hang on a worker that died then.
         self._unsent = self._count

@@ -164,10 +164,3 @@ def replace_file(path: Path, content: bytes | str) -> None:
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
-
-
-def refuse_to_replace(paths: list[Path], overwrite: bool) -> None:
-    """Guard files that a command is about to write."""
-    for path in paths:
-        if os.path.lexists(path) and not overwrite:
-            raise InputError(f"{path} exists. Choose another output, or pass --overwrite to replace it.")

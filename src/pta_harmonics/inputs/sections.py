@@ -154,6 +154,19 @@ def is_section(annotation: Any) -> bool:
     return isinstance(annotation, type) and issubclass(annotation, Section)
 
 
+def with_defaults(section: type[Section], stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings that were stored as JSON, with the default of each key that they lack.
+
+    Validating them would not do, since they hold only a description of a user's function.
+    """
+    filled = {**section.model_construct().model_dump(mode="json"), **stored}
+    for key, field in section.model_fields.items():
+        if isinstance(filled[key], dict) and not _maps_names(field.annotation):
+            for inner in filter(is_section, _choices(field.annotation)):
+                filled[key] = with_defaults(inner, filled[key])
+    return filled
+
+
 def _keys(section: type[Section], path: str = "") -> Iterator[tuple[str, str]]:
     """Every key in a section, with the dotted path of its block."""
     for name, field in section.model_fields.items():

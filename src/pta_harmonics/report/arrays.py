@@ -10,8 +10,8 @@ import numpy as np
 from ..errors import Notice
 from ..estimators.freedom import Geometry
 from ..results.forecast import Forecast
+from ..results.ownership import write_files
 from .console import show_table
-from .ownership import write_files
 from .tables import Table, as_json
 
 FORMAT_VERSION = 1

@@ -124,6 +124,6 @@ def _of_analysis(section: ReportSection, answer: object, results: Results, summa
     if verdict := section.verdict(answer):
         notes, tables = notes + marks(verdict), [table.judged(verdict) for table in tables]
     stored = results.analyses[section.analysis.name]
-    pictures = [Picture(plot, answer, notes) for plot in section.plots if plot.needs is None or plot.needs in stored]
+    pictures = [Picture(plot, answer, notes) for plot in section.plots if plot.needs is None or stored[plot.needs].size]
     sentences, details = section_words(section, answer, summary), section.details(answer, summary)
     return Chapter(section.question, sentences, tables, pictures, details)

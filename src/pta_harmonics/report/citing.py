@@ -41,7 +41,7 @@ def methods(results: Results, summary: Summary) -> str:
 def bibtex(results: Results, summary: Summary) -> str:
     """The paper, this software, and the methods and libraries that this run used."""
     used = {
-        "enterprise": results.record.get("through_enterprise", "enterprise-pulsar" in results.versions),
+        "enterprise": results.record["through_enterprise"],
         "arviz": len(results.draws["row"]) > 1,
     }
     used |= {name: False for section in SECTIONS for name in section.cites}

@@ -9,12 +9,12 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ..errors import InputError, repeated
+from ..results.ownership import write_files
 from ..results.results import Results
 from ..results.summary import verdict_on_bands
 from .caveats import flags
 from .drawing import stamped_files
 from .overlays import plot_curve, plot_spectrum
-from .ownership import write_files
 from .tables import Table, as_json
 
 FORMAT_VERSION = 1
@@ -34,7 +34,7 @@ def compare(folders: Sequence[Path], output: Path, estimator: str, scale: str, o
     settings = [dict(_settings(run)) for run in runs]
     keys = dict.fromkeys(key for of_run in settings for key in of_run)
     values = {key: [of_run.get(key) for of_run in settings] for key in keys}
-    # A key that one release had not got counts as turned off there.
+    # A key that a run lacks, as it does those of a block that it has not got, counts as turned off there.
     different = {
         key: row
         for key, row in values.items()

@@ -10,12 +10,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs.paths import expanded
+from ..results.ownership import write_files
 from ..results.results import Results
 from ..results.summary import Summary
 from . import tables
 from .chapters import PLOTS, chapters
 from .drawing import stamped_files
-from .ownership import refuse_users_files, write_files
 from .page import report_page
 from .sections.base import ReportSection
 from .sections.registry import SECTIONS, answered
@@ -59,9 +59,9 @@ def write_report(results: Results, folder: str | os.PathLike, *, overwrite: bool
     return folder / PAGE
 
 
-def guard_report(folder: Path, analyses: Collection[str], overwrite: bool) -> None:
-    """Refuse, before any computing, a folder in which the report of a run with these analyses would be refused."""
-    refuse_users_files(folder, _names(section for section in SECTIONS if section.analysis.name in analyses), overwrite)
+def report_files(analyses: Collection[str]) -> list[str]:
+    """The names of the files that the report of a run with these analyses may have."""
+    return _names(section for section in SECTIONS if section.analysis.name in analyses)
 
 
 def _as_npz(arrays: Mapping[str, Any]) -> bytes:

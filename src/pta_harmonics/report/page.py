@@ -28,7 +28,7 @@ def report_page(results: Results, summary: Summary, chapters: Sequence[Chapter],
     return environment.get_template("report.html").render(
         results=results,
         summary=summary,
-        date=results.record.get("date"),
+        date=results.record["date"],
         lead=min(plots, key=lambda plot: (not plot.leads, plot.name != "spectrum")),
         answers=answers(summary),
         estimators=ESTIMATORS_QUESTION,

@@ -1,7 +1,7 @@
 """What a run writes down about itself, as JSON in results.h5."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, NotRequired, TypedDict
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 
@@ -19,7 +19,7 @@ Settings = dict[str, Any]
 Fingerprint = TypedDict(
     "Fingerprint",
     {
-        "model": Settings | None,
+        "model": Settings,
         "estimator": Settings,
         "analyses": Settings,
         "weighting": list[str | bool],
@@ -32,12 +32,12 @@ Fingerprint = TypedDict(
 
 
 class Record(TypedDict):
-    """docs/outputs.md describes these. Results of 0.1.0 have only the required ones."""
+    """docs/outputs.md describes these. `priors` is the run's `Setup.sampling`. None stands for what is not known."""
 
     warnings: list[str]
-    warning_codes: NotRequired[list[str]]
-    date: NotRequired[str | None]
-    through_enterprise: NotRequired[bool]
+    warning_codes: list[str]
+    date: str | None
+    through_enterprise: bool
     fingerprint: Fingerprint
     parameters: list[str]
     fixed: dict[str, float | list[float]]
@@ -45,10 +45,10 @@ class Record(TypedDict):
     amplitudes: int
     chains: list[Account]
     correlation: Correlation
-    correlation_assumed: NotRequired[bool]
-    rivals_over_hd: NotRequired[dict[str, float]]
-    hd_doubts: NotRequired[list[str]]
-    priors: NotRequired[str]
+    correlation_assumed: bool
+    rivals_over_hd: dict[str, float]
+    hd_doubts: list[str]
+    priors: str | None
     likelihood_check: LikelihoodCheck
     reweighted: bool
     simulated: bool
@@ -67,8 +67,8 @@ class StoredConfig(TypedDict):
     """The blocks of the config that are read back. The others are kept beside them."""
 
     estimator: StoredEstimator
-    label: NotRequired[str | None]
-    accept_warnings: NotRequired[list[str]]
+    label: str | None
+    accept_warnings: list[str]
 
 
 def grounds_of(chains: list[Account], parameters: np.ndarray, warnings: Sequence[str] = ()) -> Grounds:
@@ -79,8 +79,3 @@ def grounds_of(chains: list[Account], parameters: np.ndarray, warnings: Sequence
         labels=np.unique(parameters, axis=0, return_inverse=True)[1].ravel(),
         spare_rows=any(chain["used"] < chain["kept"] for chain in chains),
     )
-
-
-def warning_codes(record: Record) -> list[str]:
-    """A code for each of the record's warnings."""
-    return record.get("warning_codes", ["see-the-report"] * len(record["warnings"]))

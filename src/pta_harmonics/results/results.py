@@ -28,8 +28,9 @@ from ..montecarlo.weights import resampled
 from ..numerics.linalg import square_root
 from ..sky.multipoles import ORF_SCALE, hd_coefficients, legendre
 from .exports import SampledBands, as_frame, as_html
-from .record import Record, StoredConfig, grounds_of, warning_codes
-from .storage import DOCUMENTS, read_tree, write_tree
+from .ownership import is_ours, write_files
+from .record import Record, StoredConfig, grounds_of
+from .storage import DOCUMENTS, as_hdf5, read_tree
 from .summary import ESTIMATORS, Summary, summarise
 
 
@@ -82,7 +83,7 @@ class Results:
     @property
     def label(self) -> str | None:
         """The config's `label`."""
-        return self.config.get("label")
+        return self.config["label"]
 
     @property
     def expected(self) -> np.ndarray:
@@ -203,8 +204,8 @@ class Results:
         """
         arviz = import_extra("arviz", "arviz", "Results.to_arviz")
         sampled = self._sampled(estimator)
-        is_chain = np.ptp(sampled.weights) == 0  # Its samples are in order of time already.
-        order = np.arange(len(sampled.draw)) if is_chain else np.argsort(sampled.draw, kind="stable")
+        # A new chain's samples are in order of time already.
+        order = np.arange(len(sampled.weights)) if sampled.draw is None else np.argsort(sampled.draw, kind="stable")
         chosen = order[resampled(sampled.weights[order], samples)]
         names = [f"c_{l}" for l in sampled.fit.fitted] + list(self.record["parameters"])
         rows = sampled.rows(self.draws["parameters"], chosen)
@@ -218,10 +219,11 @@ class Results:
 
         Args:
             path: The file, or a folder to put results.h5 in.
-            overwrite: Whether to replace a file that holds anything but these results.
+            overwrite: Whether to replace another run's results, or a file that the program did not write.
         """
-        if not overwrite and _file(path).is_file() and _file(path).stat().st_size and not self._is_in(path):
-            raise InputError(f"{_file(path)} holds something else. Choose another path, or pass overwrite=True.")
+        file = _file(path)
+        if not overwrite and is_ours(file) and self.load(file).record["fingerprint"] != self.record["fingerprint"]:
+            raise InputError(f"{file} holds another run's results. Choose another path, or pass overwrite=True.")
         tree = {
             "l": self.l,
             "draws": self.draws,
@@ -229,7 +231,9 @@ class Results:
             "geometry": {"G": self.geometry.G, "v": self.geometry.v},
             "analyses": self.analyses,
         }
-        write_tree(_file(path), tree | {key: getattr(self, key) for key in DOCUMENTS})
+        content = as_hdf5(tree | {key: getattr(self, key) for key in DOCUMENTS})
+        is_empty = file.is_file() and not file.stat().st_size  # As a new temporary file is.
+        write_files(file.parent, {file.name: content}, overwrite or is_empty)
 
     @classmethod
     def load(cls, path: str | os.PathLike) -> "Results":
@@ -253,12 +257,6 @@ class Results:
                 **{key: tree[key] for key in DOCUMENTS},
             )
 
-    def _is_in(self, path: str | os.PathLike) -> bool:
-        try:
-            return self.load(path).record["fingerprint"] == self.record["fingerprint"]
-        except InputError:
-            return False
-
     def _sampled(self, name: str, *others: str) -> SampledCoefficients:
         """The samples of the analysis of that name. `others` are the estimators that the caller takes besides."""
         for analysis in ANALYSES:
@@ -279,31 +277,21 @@ class Results:
         }
 
     def _band(self, means: np.ndarray, variances: np.ndarray, level: float, scale: str) -> Band:
-        factor = self._factor(scale)
+        factor = _factor(scale, self.draws.get("log10_A"))
         return Band(*mixture_quantiles(means * factor, variances * factor**2, self.draws["weight"], _ends(level)))
 
     def _sampled_band(self, values: np.ndarray, sampled: SampledCoefficients, level: float, scale: str) -> Band:
-        factor = self._factor(scale)[sampled.draw]
-        if scale == "power" and sampled.log10_A is not None:
-            factor = ORF_SCALE * 10 ** (2 * sampled.log10_A[:, None])
-        return Band(*weighted_quantiles(values * factor, sampled.weights, _ends(level)))
-
-    def _factor(self, scale: str) -> np.ndarray:
-        """What the paper's c_l are multiplied by at each draw, (D, 1)."""
-        if scale not in ("paper", "orf", "power"):
-            raise InputError(f"scale should be 'paper', 'orf' or 'power', not {scale!r}.")
-        if scale != "power":
-            return np.full((len(self.draws["row"]), 1), 1 if scale == "paper" else ORF_SCALE)
-        if "log10_A" not in self.draws:
-            raise InputError("The common process has no log10_A, so there is no A² c_l. Use scale='orf'.")
-        return ORF_SCALE * 10 ** (2 * self.draws["log10_A"][:, None])
+        log10_A = sampled.log10_A
+        if log10_A is None and "log10_A" in self.draws:
+            log10_A = self.draws["log10_A"][sampled.draw]
+        return Band(*weighted_quantiles(values * _factor(scale, log10_A), sampled.weights, _ends(level)))
 
     @cached_property
     def _facts(self) -> Facts:
         status = self.record["likelihood_check"]["status"]
-        codes = warning_codes(self.record) + ["likelihood-disagrees"] * (status == "disagrees")  # 0.1.0 kept no codes.
+        codes, accepted = self.record["warning_codes"], self.config["accept_warnings"]
         is_point = sum(chain["rows"] for chain in self.record["chains"]) == 1
-        warnings = standing_warnings(codes, self.config.get("accept_warnings", []), status == "agrees", is_point)
+        warnings = standing_warnings(codes, accepted, status == "agrees", is_point)
         grounds = grounds_of(self.record["chains"], self.draws["parameters"], warnings)
         return Facts(self.l, self.names, self.config["estimator"]["fiducial"], grounds)
 
@@ -312,6 +300,17 @@ class Results:
         present = (analysis for analysis in ANALYSES if analysis.name in self.analyses)
         answers = {analysis.name: analysis.answer(self.analyses[analysis.name], self._facts) for analysis in present}
         return summarise(self.draws, self.geometry, self.config, self.record, self._facts, answers)
+
+
+def _factor(scale: str, log10_A: np.ndarray | None) -> np.ndarray | float:
+    """What the paper's c_l are multiplied by, in rows that have these amplitudes."""
+    if scale not in ("paper", "orf", "power"):
+        raise InputError(f"scale should be 'paper', 'orf' or 'power', not {scale!r}.")
+    if scale != "power":
+        return 1.0 if scale == "paper" else ORF_SCALE
+    if log10_A is None:
+        raise InputError("The common process has no log10_A, so there is no A² c_l. Use scale='orf'.")
+    return ORF_SCALE * 10 ** (2 * log10_A[:, None])
 
 
 def _ends(level: float) -> list[float]:

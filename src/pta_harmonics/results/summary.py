@@ -17,7 +17,7 @@ from ..montecarlo.mixture import Quantiles, bands, spread
 from ..montecarlo.precision import effective_draws, median_error
 from ..montecarlo.verdicts import Verdict
 from ..sky.multipoles import hd_coefficients
-from .record import Record, StoredConfig, StoredEstimator, warning_codes
+from .record import Record, StoredConfig, StoredEstimator
 
 FORMAT_VERSION = 1
 T = TypeVar("T")
@@ -96,8 +96,8 @@ def summarise(
 ) -> Summary:
     """The estimators' bands, with the analyses' `answers` under their names."""
     weights, sigma = draws["weight"], np.sqrt(diagonals(draws["F"]))
-    estimator, accepted = config["estimator"], config.get("accept_warnings", [])
-    notices = [Notice(*pair) for pair in zip(warning_codes(record), record["warnings"], strict=True)]
+    estimator, accepted = config["estimator"], config["accept_warnings"]
+    notices = [Notice(*pair) for pair in zip(record["warning_codes"], record["warnings"], strict=True)]
     clean = draws["clean"], diagonals(draws["clean_cov"]), weights
     matched = draws["matched"], draws["matched_var"], weights
     amplitude = draws["hd_amplitude"], draws["hd_amplitude_var"], weights
@@ -128,14 +128,14 @@ def summarise(
         failed_draws=len(record["failures"]),
         failures=record["failures"],
         correlation=record["correlation"],
-        correlation_assumed=record.get("correlation_assumed", False),
-        rivals_over_hd=record.get("rivals_over_hd", {}),
+        correlation_assumed=record["correlation_assumed"],
+        rivals_over_hd=record["rivals_over_hd"],
         reweighted=record["reweighted"],
         simulated=record["simulated"],
         warnings=[notice.message for notice in notices if notice.code not in accepted],
         warning_codes=[notice.code for notice in notices if notice.code not in accepted],
         accepted_warnings=[notice.message for notice in notices if notice.code in accepted],
-        label=config.get("label"),
+        label=config["label"],
     )
     # Two analyses may each have found the Bayes factor of one model. It is shown with one value and one verdict.
     table, joint = answers.get("correlations", {}), answers.get("joint")
@@ -143,7 +143,7 @@ def summarise(
         table["quadrupole"] |= {**_evidence_in(joint), **{key: joint[key] for key in ("method", "reason")}}
         table["quadrupole"]["advice"] = joint["advice"].partition(". ")[2]
     if record["correlation"] == "curn" and "ln_hd_over_curn" in draws and len(weights) > 1:
-        ln_base, doubts = np.log(draws["chain_weight"]), record.get("hd_doubts", ())
+        ln_base, doubts = np.log(draws["chain_weight"]), record["hd_doubts"]
         hd = table.get("hd") or evidence(ln_base, draws["ln_hd_over_curn"], TOLERANCE, facts.grounds, doubts)
         summary["bayes_factor"] = _bayes_factor(_evidence_in(hd))
     return cast(Summary, {**summary, **answers})

@@ -1,7 +1,7 @@
 """An output folder: what it holds of this run already, and never two runs' results mixed."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -12,17 +12,14 @@ from ..analyses.registry import ANALYSES
 from ..chains.table import ChainTable
 from ..errors import InputError, Notice, listing, warn
 from ..errors.codes import effect_of
-from ..execution.journal import Journal
+from ..execution.journal import Header, Journal
 from ..execution.loop import TooManyFailures
 from ..inputs.files import writing
-from ..results.record import warning_codes
+from ..results.ownership import JOURNAL, LOG, refuse_users_files, write_files
 from ..results.results import Results
 from ..version import __version__
 from .identity import Identity, identify
 from .job import Inputs, Job, prepare
-
-#: The releases whose unfinished draws this one goes on from. A stage whose numbers have changed has a new key.
-RESUMED = ("0.2.0", __version__)
 
 
 class Folder:
@@ -30,13 +27,21 @@ class Folder:
 
     def __init__(self, path: Path, overwrite: bool) -> None:
         self.path, self._overwrite, self.results = path, overwrite, path / "results.h5"
-        self._journal = Journal(path / "progress.jsonl")
-        if os.path.lexists(self._journal.path) and not self._journal.header():  # A file of the user's has that name.
-            self._journal = Journal(path / "progress.pta-harmonics.jsonl")
+        self._journal = Journal(path / JOURNAL)
+
+    def guard(self, outputs: Iterable[str]) -> None:
+        """Refuse, before any computing, a folder in which these files, the log or the journal cannot be written."""
+        header = self._journal.header()
+        if header and header["version"] != __version__ and not self._overwrite:
+            raise InputError(
+                f"{self.path} holds a run that version {header['version']} of pta-harmonics left unfinished. Finish it"
+                " with that version, or pass --overwrite (overwrite=True in Python) to start it again."
+            )
+        refuse_users_files(self.path, [*outputs, LOG, JOURNAL], self._overwrite)
 
     def job_as_started(self, inputs: Inputs, checksums: Mapping[str, str], warnings: list[Notice]) -> Job | None:
         """The job on only the rows that its chains had when it started, if it is the journal's unfinished one."""
-        header, said = self._journal.header(), len(warnings)
+        header, said = self._unfinished(), len(warnings)
         if not header or len(header["rows"]) != len(inputs.tables):
             return None
         heads = [_Head(table, rows) for table, rows in zip(inputs.tables, header["rows"], strict=True)]
@@ -46,7 +51,7 @@ class Folder:
             job = None
         if job and not any(head.has_grown for head in heads):
             return job
-        if job and self._journal_is_of(identify(job, checksums)):
+        if job and not identify(job, checksums).differences(header["identity"]):
             rows = listing(header["rows"])
             warn("chain-grown", f"The chain has grown since this run started. It resumes on the first {rows} rows.")
             return job
@@ -61,9 +66,7 @@ class Folder:
             results = Results.load(self.results)
         except InputError as error:
             raise InputError(f"{error} Pass --overwrite to replace it, or choose another output.") from error
-        theirs = results.record["fingerprint"]
-        changed = [f"analyses.{name}" for name in identity.changed_analyses(theirs)]
-        self._refuse_another("the results", identity.differences(theirs) + changed)
+        self._refuse_another("the results", identity.conflicts(results.record["fingerprint"], results.record["priors"]))
         if (version := results.versions.get("pta-harmonics")) != __version__:
             warn(
                 "older-results",
@@ -73,20 +76,24 @@ class Folder:
 
     @contextmanager
     def journalling(self, identity: Identity, rows: list[int]) -> Iterator[Journal]:
-        """Resume the journal if it is this run's, even with `overwrite`, or else start it afresh."""
-        header = self._journal.header()
-        different = identity.differences(header["identity"]) if header else []
-        if header and not different and header["version"] in RESUMED:
-            self._journal.resume()
-        else:
-            if header and not self._overwrite:
-                self._refuse_another("the unfinished draws", different or ["version of pta-harmonics"])
-            self._journal.start(identity.fingerprint, rows)
+        """Resume the journal if its draws are this run's, even with `overwrite`, or else start it afresh."""
+        refuse_users_files(self.path, [self.results.name], self._overwrite)
+        before = self._unfinished()
+        if before and not self._overwrite:
+            self._refuse_another("the unfinished work", identity.conflicts(before["identity"], before["sampling"]))
+        resumes = before is not None and not identity.differences(before["identity"])
+        # The first line is written anew, since this start may ask for more analyses than the last did.
+        content = self._journal.begun(identity.fingerprint, identity.sampling, rows, resumes)
+        write_files(self.path, {JOURNAL: content}, self._overwrite)
         try:
             yield self._journal
         except TooManyFailures:
             self._journal.path.unlink()
             raise
+
+    def save(self, results: Results) -> None:
+        refuse_users_files(self.path, [self.results.name], self._overwrite)  # Hours may have passed.
+        results.save(self.results, overwrite=True)
 
     def touch_results(self) -> None:
         """Make and Snakemake go by their time, which must not stay behind the config's."""
@@ -94,13 +101,15 @@ class Folder:
             self.results.touch()
 
     def drop_journal(self, identity: Identity) -> None:
-        """Another run's is left to be resumed."""
-        if self._journal_is_of(identity):
+        """One with work that this run has not finished is left to be resumed."""
+        header = self._unfinished()
+        if header and not identity.conflicts(header["identity"], header["sampling"]):
             self._journal.path.unlink()
 
-    def _journal_is_of(self, identity: Identity) -> bool:
+    def _unfinished(self) -> Header | None:
+        """Which run the journal is of, if this version began it."""
         header = self._journal.header()
-        return header is not None and not identity.differences(header["identity"])
+        return header if header and header["version"] == __version__ else None
 
     def _refuse_another(self, what: str, different: list[str]) -> None:
         if different:
@@ -115,20 +124,19 @@ def adds_to(results: Results, job: Job, warnings: list[Notice]) -> bool:
     theirs = results.record["fingerprint"]["analyses"]
     if len(still_valid(results, job)) < len(results.analyses):
         return True
-    known = results.record.get("warning_codes", ())
+    known = results.record["warning_codes"]
     new_codes = [code for code, _ in warnings if code not in known and effect_of(code).stamped]
-    remarks = results.config.get("label"), results.config.get("accept_warnings", [])
+    remarks = results.config["label"], results.config["accept_warnings"]
     if new_codes or remarks != (job.options.label, job.options.accept_warnings):
         return True
-    if results.record.get("correlation_assumed", False) != job.correlation_assumed:
+    if results.record["correlation_assumed"] != job.correlation_assumed:
         return True
     return any(theirs.get(analysis.name, False) is False for analysis, _ in job.options.analyses.asked())
 
 
 def still_valid(results: Results, job: Job) -> list[str]:
-    """The analyses that need not be computed again. Those that use priors must be, once there are new ones."""
-    priors = job.setup.sampling
-    is_new = priors and results.record.get("priors", priors) != priors
+    """The analyses that need not be computed again. Those that use priors must be, if they had none until now."""
+    is_new = job.setup.sampling and results.record["priors"] == ""
     outdated = [analysis.name for analysis in ANALYSES if analysis.uses_priors and is_new]
     return [name for name in results.analyses if name not in outdated]
 
@@ -136,7 +144,7 @@ def still_valid(results: Results, job: Job) -> list[str]:
 def repeat_warnings(results: Results, warnings: list[Notice]) -> None:
     """Finished results are as doubtful now as when they were computed."""
     said = {notice.code for notice in warnings}
-    for code, message in zip(warning_codes(results.record), results.record["warnings"], strict=True):
+    for code, message in zip(results.record["warning_codes"], results.record["warnings"], strict=True):
         if code not in said and effect_of(code).stamped:
             warn(code, message)
 

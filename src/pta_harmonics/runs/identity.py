@@ -1,4 +1,4 @@
-"""When two runs are the same run: what their numbers depend on, compared across releases."""
+"""When two runs are the same run: what their numbers depend on."""
 
 import hashlib
 import json
@@ -8,30 +8,31 @@ from typing import cast
 
 import numpy as np
 
-from ..analyses.base import LEAST_SUBSAMPLE, Analysis
-from ..analyses.registry import ANALYSES
+from ..analyses.base import Analysis
+from ..analyses.registry import ANALYSES, AnalysisSettings
+from ..estimators.settings import EstimatorSettings
+from ..inputs.sections import Section, with_defaults
 from ..models.model import first_amplitudes
+from ..models.settings import ModelSettings, PtaSettings
 from ..results.record import Fingerprint, Settings
 from .job import Job
 
 
 @dataclass(frozen=True, eq=False)
 class Identity:
-    """A run's fingerprint, and those of its settings that differ from their defaults, by block.
-
-    `checksums` has that of every file that the run read.
-    """
+    """A run's fingerprint, its `Setup.sampling`, and the checksum of every file that it read."""
 
     fingerprint: Fingerprint
-    stated: Mapping[str, Settings]
+    sampling: str
     checksums: Mapping[str, str]
 
     def differences(self, theirs: Fingerprint) -> list[str]:
         """The parts in which another run's draws differ from this one's. The analyses are not among them."""
         ours = self.fingerprint
+        model = PtaSettings if "positions" in ours["model"] else ModelSettings
         same = {
-            "model": _same_settings(theirs["model"] or {}, ours["model"] or {}, self.stated.get("model", {})),
-            "estimator": _same_settings(theirs["estimator"], ours["estimator"], self.stated["estimator"]),
+            "model": _same_settings(model, theirs["model"], ours["model"]),
+            "estimator": _same_settings(EstimatorSettings, theirs["estimator"], ours["estimator"]),
             "weighting": theirs["weighting"] == ours["weighting"],
             "data files": theirs["data files"] == ours["data files"],
             "pulsars": theirs["pulsars"] == ours["pulsars"],
@@ -40,18 +41,16 @@ class Identity:
         }
         return [part for part, equal in same.items() if not equal]
 
-    def changed_analyses(self, theirs: Fingerprint) -> list[str]:
-        """The analyses of another run that this one lacks, or has with other settings."""
-        ours = self.fingerprint["analyses"]
-        if ours["subsample"] is None and theirs["analyses"].get("subsample") == LEAST_SUBSAMPLE:
-            ours = {**ours, "subsample": LEAST_SUBSAMPLE}  # It is what 0.1.0 stored for a config without the key.
-        blocks = theirs["analyses"], ours, self.stated["analyses"]
-        return [
-            analysis.name
-            for analysis in ANALYSES
-            if theirs["analyses"].get(analysis.name, False) is not False
-            and not _same_settings(*(settings_of(analysis, block) for block in blocks))
-        ]
+    def conflicts(self, theirs: Fingerprint, their_sampling: str | None) -> list[str]:
+        """Every difference by which this run would lose some of another's work. With none, it only adds to that."""
+        conflicts = self.differences(theirs)
+        for analysis in ANALYSES:
+            before, now = (settings_of(analysis, run["analyses"]) for run in (theirs, self.fingerprint))
+            if before.get(analysis.name, False) is not False and not _same_settings(AnalysisSettings, before, now):
+                conflicts.append(f"analyses.{analysis.name}")
+        if not conflicts and their_sampling and their_sampling != self.sampling:
+            conflicts.append("sampler.priors or sampler.seed")
+        return conflicts
 
 
 def identify(job: Job, checksums: Mapping[str, str]) -> Identity:
@@ -65,16 +64,16 @@ def identify(job: Job, checksums: Mapping[str, str]) -> Identity:
         response = [np.vecdot(x, x), np.vecdot(x, np.roll(x, 1, axis=0)), np.einsum("aii->a", example.Q)]
     digest = hashlib.sha256(b"".join(array.tobytes() for array in (draws.values, draws.row, draws.weights)))
     fingerprint: Fingerprint = {
-        "model": job.config.resolved.get("model"),
-        "estimator": job.config.resolved["estimator"],
-        "analyses": job.config.resolved["analyses"],
+        "model": job.config["model"],
+        "estimator": job.config["estimator"],
+        "analyses": job.config["analyses"],
         "weighting": [job.setup.correlation, job.options.posterior.reweight],
         "data files": [checksums[str(path)] for path in job.loaded.files],
         "pulsars": list(job.model.array.names),
         "draws": digest.hexdigest(),
         "data": np.concatenate([job.model.array.positions.ravel(), *response]).tolist(),
     }
-    return Identity(cast(Fingerprint, json.loads(json.dumps(fingerprint))), job.config.stated, checksums)
+    return Identity(cast(Fingerprint, json.loads(json.dumps(fingerprint))), job.setup.sampling, checksums)
 
 
 def settings_of(analysis: Analysis, block: Settings) -> Settings:
@@ -82,15 +81,10 @@ def settings_of(analysis: Analysis, block: Settings) -> Settings:
     return {key: block[key] for key in (analysis.name, *analysis.shared) if key in block}
 
 
-def _same_settings(theirs: Settings, ours: Settings, stated: Settings) -> bool:
-    """A key that the other run did not know of must be at its default here, which is what that run did."""
-    return _within(theirs, ours) and _within(stated, theirs)
-
-
-def _within(part: object, whole: object) -> bool:
-    if isinstance(part, dict) and isinstance(whole, dict):
-        return all(_within(value, whole.get(key)) for key, value in part.items())
-    return part == whole and isinstance(part, bool) == isinstance(whole, bool)
+def _same_settings(section: type[Section], theirs: Settings, ours: Settings) -> bool:
+    """They are compared as JSON, in which `binned: 1` is not `binned: true`."""
+    first, second = (json.dumps(with_defaults(section, block), sort_keys=True) for block in (theirs, ours))
+    return first == second
 
 
 def _same_but_for_rounding(theirs: list[float], ours: list[float]) -> bool:

@@ -16,14 +16,14 @@ from ..checks.mixing import check_mixing
 from ..checks.model_fit import check_model_fit
 from ..checks.priors import find_priors
 from ..checks.stored_likelihood import LikelihoodCheck, check_likelihood
-from ..config import Config, Options, PlainConfig, plain_config
+from ..config import Config, Options, plain_config
 from ..errors import InputError, Notice, warn
 from ..execution.work import Work
 from ..inputs import limits
 from ..inputs.files import checksum
 from ..models.model import Correlation, Model
 from ..montecarlo.verdicts import Grounds, standing_warnings
-from ..results.record import grounds_of
+from ..results.record import Settings, grounds_of
 from ..sampler.settings import SamplerSettings
 from .loading import Loaded, load_model
 
@@ -38,7 +38,7 @@ class Job:
     loaded: Loaded
     draws: Draws
     options: Options
-    config: PlainConfig
+    config: Settings
     setup: Setup
     likelihood: LikelihoodCheck
     memory: float
@@ -73,7 +73,7 @@ class Inputs:
     loaded: Loaded
     tables: Sequence[ChainTable]
     options: Options
-    config: PlainConfig
+    config: Settings
     remote: bool = False
     sampler: SamplerSettings | None = None
 

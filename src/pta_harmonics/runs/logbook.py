@@ -1,6 +1,5 @@
 """The log in a run's folder, to which every start of the run adds its stages, its warnings and how it ended."""
 
-import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -8,15 +7,18 @@ from pathlib import Path
 
 from ..errors import Notice
 from ..execution.loop import Progress
+from ..results.ownership import LOG, is_ours, write_files
 from ..version import __version__
 
-NAME, HEADING = "pta-harmonics.log", b"# The log of pta-harmonics. Each start of the run adds to it.\n"
+HEADING = b"# The log of pta-harmonics. Each start of the run adds to it.\n"
 
 
 @contextmanager
-def logging_to(folder: Path, warnings: list[Notice]) -> Iterator[Progress]:
-    """Yield a progress function that logs. A log that cannot be written never stops a run."""
-    path, logged, stages = _ours(folder), 0, set()
+def logging_to(folder: Path, warnings: list[Notice], overwrite: bool) -> Iterator[Progress]:
+    """Yield a progress function that logs. A line that cannot be written never stops a run."""
+    path, logged, stages = folder / LOG, 0, set()
+    if not is_ours(path):
+        write_files(folder, {LOG: HEADING}, overwrite)
 
     def write(text: str) -> None:
         nonlocal logged
@@ -40,18 +42,3 @@ def logging_to(folder: Path, warnings: list[Notice]) -> Iterator[Progress]:
         write(f"failed: {error}" if isinstance(error, Exception) else "stopped")
         raise
     write("finished")
-
-
-def _ours(folder: Path) -> Path:
-    """The usual name or, while a file of the user's has that, the next one."""
-    path, number = folder / NAME, 1
-    while os.path.lexists(path) and not _is_log(path):
-        number += 1
-        path = folder / NAME.replace(".log", f".{number}.log")
-    return path
-
-
-def _is_log(path: Path) -> bool:
-    with suppress(OSError), path.open("rb") as stream:
-        return not path.is_symlink() and stream.read(len(HEADING)) == HEADING
-    return False

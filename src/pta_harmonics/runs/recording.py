@@ -18,7 +18,12 @@ PACKAGES = ("numpy", "scipy", "enterprise-pulsar", "enterprise-extensions", "emc
 
 
 def record_of(
-    job: Job, identity: Identity, warnings: list[Notice], failures: list[Failure], rivals: dict[str, float]
+    job: Job,
+    identity: Identity,
+    warnings: list[Notice],
+    failures: list[Failure],
+    rivals: dict[str, float],
+    hd_doubts: list[str],
 ) -> Record:
     model = job.model
     return Record(
@@ -35,6 +40,7 @@ def record_of(
         correlation=job.setup.correlation,
         correlation_assumed=job.correlation_assumed,
         rivals_over_hd=rivals,
+        hd_doubts=hd_doubts,
         priors=job.setup.sampling,
         likelihood_check=job.likelihood,
         reweighted=job.options.posterior.reweight,

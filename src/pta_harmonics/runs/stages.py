@@ -48,18 +48,18 @@ def carry_out(inputs: Inputs, request: Request) -> Results:
         with showing_progress(request.progress) as progress:
             return compute(job, identify(job, checksums), request, progress)
 
-    from ..report.files import guard_report, write_report  # These load matplotlib.
+    from ..report.files import report_files, write_report  # These load matplotlib.
 
-    guard_report(request.output, [analysis.name for analysis, _ in inputs.options.analyses.asked()], request.overwrite)
     folder = Folder(request.output, request.overwrite)
+    folder.guard(report_files([analysis.name for analysis, _ in inputs.options.analyses.asked()]))
     job = folder.job_as_started(inputs, checksums, request.warnings) or prepare(inputs)
     identity = identify(job, checksums)
-    with locked(folder.path), logging_to(folder.path, request.warnings) as log:
+    with locked(folder.path), logging_to(folder.path, request.warnings, request.overwrite) as log:
         results = folder.earlier_results(identity)
         if results is None or adds_to(results, job, request.warnings):
             with folder.journalling(identity, job.rows) as journal, showing_progress(request.progress, log) as progress:
                 results = compute(job, identity, request, progress, journal, results)
-            results.save(folder.results, overwrite=True)
+            folder.save(results)
         else:
             folder.touch_results()
             repeat_warnings(results, request.warnings)
@@ -91,8 +91,8 @@ def compute(
         check_possible(geometry.l, draws["clean"], draws["clean_cov"], draws["weight"])
 
         # 2. Whether HD beats a monopole and a dipole, and whether the draws reach it. The report says if this failed.
-        rivals = earlier.record.get("rivals_over_hd", {}) if earlier else {}
-        doubts = earlier.record.get("hd_doubts", []) if earlier else []
+        rivals = earlier.record["rivals_over_hd"] if earlier else {}
+        doubts = earlier.record["hd_doubts"] if earlier else []
         if not rivals and _weighs_hd_anew(job, draws, earlier):
             with suppress(TooManyFailures):
                 run = Run(job.setup, draws, loop, "monopole and dipole", {}, grounds)
@@ -115,10 +115,9 @@ def compute(
     if failures := [*(earlier.record["failures"] if earlier else []), *loop.failures]:
         which = listing(f"row {failure['row']} ({failure['reason']})" for failure in failures)
         warn("failed-draws", f"{len(failures)} draw(s) failed numerically and are left out: {which}.")
-    record = record_of(job, identity, request.warnings, failures, rivals)
-    record["hd_doubts"] = doubts
+    record = record_of(job, identity, request.warnings, failures, rivals, doubts)
     if earlier:
-        record["date"] = earlier.record.get("date")
+        record["date"] = earlier.record["date"]
     return Results(
         l=geometry.l,
         draws=draws,
@@ -126,7 +125,7 @@ def compute(
         positions=array.positions,
         geometry=geometry,
         analyses=analyses,
-        config=cast(StoredConfig, job.config.resolved),
+        config=cast(StoredConfig, job.config),
         versions=earlier.versions if earlier else installed_versions(),
         checksums=identity.checksums,
         record=record,

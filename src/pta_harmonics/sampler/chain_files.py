@@ -21,6 +21,7 @@ from .settings import Method, SamplerSettings
 from .target import Target
 
 _REQUEST = "pta_harmonics_request"
+_SEED = "pta_harmonics_seed"
 _KIND = "a chain to continue (--overwrite starts afresh)"
 _REMEDY = "Choose another posterior.chain, or pass --overwrite to replace it."
 
@@ -104,6 +105,7 @@ def _restore_ensemble(group: h5py.Group, sampler: Ensemble) -> dict[str, bool]:
         "priors": not np.array_equal(group["priors"][()], target.priors.table),
         "correlation": (recorded_correlation(group.attrs) or "curn") != target.correlation,
         "walkers": group.attrs["nwalkers"] != sampler.walkers,
+        "seed": _SEED in group.attrs and int(group.attrs[_SEED]) != sampler.settings.seed,
     }
     if not any(different.values()):
         different |= _other_posterior(
@@ -128,6 +130,7 @@ def _ensemble_bytes(sampler: Ensemble) -> bytes:
     with h5py.File(buffer, "w") as file:
         file.attrs[_REQUEST] = _request(sampler.settings)
         group = file.create_group("mcmc")
+        group.attrs[_SEED] = str(sampler.settings.seed)
         walkers, size = backend.shape
         group.attrs.update(
             version=emcee.__version__,

@@ -1,19 +1,19 @@
 """Bayes factors over CURN for a table of correlations."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import cast
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ...likelihood.family import Family, Fixed
 from ..base import Analysis, Facts, Foresight, Run, Setup
 from ..methods.choice import Choice, Chooser
 from ..methods.density import Frame
 from ..methods.foresight import Timer, cpu_seconds
-from .answer import Answer, Stored, entries, figures
+from .answer import Answer, AtDraws, Stored, entry_of, figures
 from .reweighted import Reweighter
-from .sampled import OnLadder, by_sampling
+from .sampled import by_sampling
 from .second_process import SecondProcess, cell_edges
 from .settings import SECOND, CorrelationSettings, families
 
@@ -51,28 +51,30 @@ class Correlations(Analysis[CorrelationSettings, Stored, Answer]):
 
     def compute(self, setting: CorrelationSettings, run: Run) -> Stored:
         models, chooser, frame = families(setting, run.setup), Chooser(run, setting.method), Frame.of(run)
-        stored = _blank(run, models)
         if chooser.without_trial:
             choices = dict.fromkeys(models, chooser.without_trial)
         else:
             reweighter = Reweighter(run, frame, models)
             choices = _together(reweighter.choices(chooser))
+        stored = _table(models, chooser)
         if names := _named(choices, "reweight"):
-            stored = _with_weights(run, models, names, reweighter.at_all_draws(names))
+            at_draws = partial(_at_draws, stored, run, names, reweighter.at_all_draws(names))
             if guessed := [name for name in names if choices[name].rests_on_a_guess]:
-                shifted = {name: entry["ln_bayes_factor"] for name, entry in entries(stored, run.grounds).items()}
+                shifted = {name: entry_of(at_draws(choices), name, run.grounds)["ln_bayes_factor"] for name in guessed}
                 choices |= {name: choices[name].confirmed() for name in reweighter.need_no_shift(guessed, shifted)}
-            stored["doubts"] = [" ".join(choice.doubts) for choice in choices.values()]
-            answer = entries(stored, run.grounds)
+            answer = {name: entry_of(at_draws(choices), name, run.grounds) for name in names}
             choices |= {name: chooser.after_reweighting(choices[name], figures(answer[name])) for name in names}
             choices = _together(choices)
+            if _named(choices, "reweight"):
+                stored = at_draws(choices)
         if names := _named(choices, "sample"):
-            _add_sampled(stored, by_sampling(run, frame, {name: models[name] for name in names}))
-        stored["reasons"], stored["by_sampling"] = [choice.reason for choice in choices.values()], chooser.by_sampling
+            sampled = by_sampling(run, frame, {name: models[name] for name in names})
+            stored["sampled"] = {str(stored["names"].index(name)): arrays for name, arrays in sampled.items()}
+        stored["reasons"] = [choice.reason for choice in choices.values()]
         return stored
 
     def answer(self, stored: Stored, facts: Facts) -> Answer:
-        return entries(stored, facts.grounds)
+        return {name: entry_of(stored, name, facts.grounds) for name in stored["names"]}
 
 
 def _named(choices: Mapping[str, Choice], method: str) -> list[str]:
@@ -88,48 +90,28 @@ def _together(choices: Mapping[str, Choice]) -> dict[str, Choice]:
     return {**choices, **dict.fromkeys(_named(group, "reweight"), along)}
 
 
-def _blank(run: Run, models: Mapping[str, Family], draw: np.ndarray | None = None) -> Stored:
-    """Zeros for every correlation, at the draws with those indices or at all of them."""
-    draw = np.arange(len(run.draws["row"])) if draw is None else draw
-    stored = Stored(
-        names=list(models),
-        draw=draw,
-        row=run.draws["row"][draw],
-        ln_base=np.log(run.draws["chain_weight"][draw]),
-        ln_hd=np.zeros(len(draw)),
-        ln_ratios=np.zeros((len(draw), len(models))),
-    )
-    seconds = [family for family in models.values() if isinstance(family, SecondProcess)]
-    for second in seconds:
-        stored["log10_A_edges"] = cell_edges(second.priors.log10_A)
-        stored["by_amplitude"] = np.zeros((len(draw), len(seconds), len(stored["log10_A_edges"]) - 1))
-        if second.loose == 1:
-            stored["frequencies"] = second.frequencies
-            stored["by_frequency"] = np.zeros((len(draw), len(second.frequencies)))
+def _table(models: Mapping[str, Family], chooser: Chooser) -> Stored:
+    """With no figures and no reasons yet."""
+    stored = Stored(names=list(models), reasons=[""] * len(models), by_sampling=chooser.by_sampling, sampled={})
+    for family in models.values():
+        if isinstance(family, SecondProcess):
+            stored["log10_A_edges"] = cell_edges(family.priors.log10_A)
+            if family.loose == 1:
+                stored["frequencies"] = family.frequencies
     return stored
 
 
-def _with_weights(
-    run: Run, models: Mapping[str, Family], names: Sequence[str], arrays: Mapping[str, np.ndarray]
-) -> Stored:
-    """From the arrays of the correlations with those names."""
-    stored = _blank(run, models, arrays["draw"])
-    stored["ln_ratios"][:, [list(models).index(name) for name in names]] = arrays["ln_ratios"]
-    keys = [key for key in ("ln_base", "ln_hd", "by_amplitude", "by_frequency", "lender") if key in arrays]
-    return cast(Stored, {**stored, **{key: arrays[key] for key in keys}})
-
-
-def _add_sampled(stored: Stored, sampled: Mapping[str, OnLadder]) -> None:
-    """Averaging the arrays over the draws gives the sampled figures too."""
-    names = stored["names"]
-    stored["sampled"] = {str(names.index(name)): arrays for name, arrays in sampled.items()}
-    for name, arrays in sampled.items():
-        stored["ln_ratios"][:, names.index(name)] = ln_bayes_factor = arrays["over_curn"][0]
-        if name == "hd" or name in SECOND:
-            stored["ln_hd"][:] = ln_bayes_factor - (arrays["over_hd"][0] if name in SECOND else 0)
-        if name in SECOND:
-            counts = np.maximum(np.histogram(arrays["log10_A"], stored["log10_A_edges"])[0], 1e-6)
-            place = [other for other in names if other in SECOND].index(name)
-            stored["by_amplitude"][:, place] = arrays["over_hd"][0] + np.log(counts / counts.mean())
-        if "by_frequency" in arrays:
-            stored["by_frequency"][:] = logsumexp(arrays["by_frequency"], axis=0) - np.log(len(arrays["by_frequency"]))
+def _at_draws(
+    table: Stored, run: Run, names: Sequence[str], arrays: Mapping[str, np.ndarray], choices: Mapping[str, Choice]
+) -> AtDraws:
+    """The table with the `arrays` of the correlations that have those names, as far as they stay reweighted."""
+    reweighted, draw = _named(choices, "reweight"), arrays["draw"]
+    ln_ratios = np.full((len(draw), len(choices)), np.nan)
+    for name in reweighted:
+        ln_ratios[:, table["names"].index(name)] = arrays["ln_ratios"][:, names.index(name)]
+    doubts = [" ".join(choice.doubts) for choice in choices.values()]
+    keys = ["draw", "ln_base", "ln_hd", "lender"]
+    if SECOND.keys() & reweighted:
+        keys += ["by_amplitude", "by_frequency"]
+    kept = {key: arrays[key] for key in keys if key in arrays}
+    return cast(AtDraws, {**table, **kept, "row": run.draws["row"][draw], "ln_ratios": ln_ratios, "doubts": doubts})

@@ -1,7 +1,7 @@
 """What the table keeps in results.h5, and each correlation's entry in summary.json."""
 
 from collections.abc import Sequence
-from typing import NotRequired, TypedDict
+from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -18,32 +18,39 @@ from .settings import SECOND
 
 
 class Stored(TypedDict):
-    """`ln_ratios` (D, C) is ln L − ln L(CURN) of each of the `names`, averaged over its own parameters.
+    """The correlations' `names`, and the `reasons` and `by_sampling` of their `Chooser`.
 
-    Each second process, in the order of `names`, has its gain over HD in each cell of log10 A: `by_amplitude`
-    (D, processes, cells). A monopole at just one of the `frequencies` has the gain `by_frequency` (D, m).
-    A correlation that was sampled has the posterior's mean of these at every draw.
+    Those that were `sampled` are each under its place in `names`. If any were not, it has the keys of `AtDraws` too.
     """
 
     names: list[str]
-    #: Each draw's index under /draws. Release 0.2.0 stored only its row.
-    draw: NotRequired[np.ndarray]
+    reasons: list[str]
+    by_sampling: str
+    sampled: dict[str, OnLadder]
+    #: Those of a second process's cells of log10 A, and of a monopole at one frequency at a time.
+    log10_A_edges: NotRequired[np.ndarray]
+    frequencies: NotRequired[np.ndarray]
+
+
+class AtDraws(Stored):
+    """`ln_ratios` (D, C) is ln L − ln L(CURN) of each correlation, averaged over its own parameters, or NaN if sampled.
+
+    Each second process, in the order of `names`, has its gain over `ln_hd` in each cell of log10 A: `by_amplitude`
+    (D, processes, cells). A monopole at just one of the `frequencies` has the gain `by_frequency` (D, m).
+    """
+
+    #: Each draw's index under /draws.
+    draw: np.ndarray
     row: np.ndarray
     ln_base: np.ndarray
-    ln_hd: np.ndarray
     ln_ratios: np.ndarray
-    log10_A_edges: NotRequired[np.ndarray]
+    ln_hd: NotRequired[np.ndarray]
     by_amplitude: NotRequired[np.ndarray]
-    frequencies: NotRequired[np.ndarray]
     by_frequency: NotRequired[np.ndarray]
     #: The draw from which each has the gains over HD of the correlations that have parameters, if any borrowed them.
     lender: NotRequired[np.ndarray]
-    #: For each name, the reason and the doubts of its `Choice`, which are joined by spaces. See also `Chooser`.
-    reasons: NotRequired[list[str]]
-    doubts: NotRequired[list[str]]
-    by_sampling: NotRequired[str]
-    #: Those that were sampled, each under its place in `names`.
-    sampled: NotRequired[dict[str, OnLadder]]
+    #: For each name, the doubts of its `Choice`, joined by spaces.
+    doubts: list[str]
 
 
 class AtFrequency(Evidence):
@@ -69,20 +76,17 @@ class TableEntry(Evidence):
 Answer = dict[str, TableEntry]
 
 
-def entries(stored: Stored, grounds: Grounds) -> Answer:
-    answer = {}
-    for place, name in enumerate(map(str, stored["names"])):
-        if sampled := stored.get("sampled", {}).get(str(place)):
-            entry = _sampled(stored, sampled, grounds)
-        else:
-            entry = _reweighted(stored, place, grounds.of(stored.get("draw", np.arange(len(stored["row"])))))
-        entry["reason"] = str(stored["reasons"][place]) if "reasons" in stored else ""
-        doubts = [doubt for doubt in figure_doubts(entry) if doubt != "bound"]
-        by_sampling = stored.get("by_sampling", "")
-        if doubts and (by_sampling or "far-below" not in doubts):  # More draws would not help a hopeless model.
-            entry["advice"] = remedy(doubts, grounds.spare_rows, by_sampling)
-        answer[name] = entry
-    return answer
+def entry_of(stored: Stored, name: str, grounds: Grounds) -> TableEntry:
+    place, by_sampling = stored["names"].index(name), stored["by_sampling"]
+    if sampled := stored["sampled"].get(str(place)):
+        entry = _sampled(stored, sampled, grounds)
+    else:
+        entry = _reweighted(cast(AtDraws, stored), place, grounds)
+    entry["reason"] = stored["reasons"][place]
+    doubts = [doubt for doubt in figure_doubts(entry) if doubt != "bound"]
+    if doubts and (by_sampling or "far-below" not in doubts):  # More draws would not help a hopeless model.
+        entry["advice"] = remedy(doubts, grounds.spare_rows, by_sampling)
+    return entry
 
 
 def figures(entry: TableEntry) -> list[Evidence]:
@@ -94,9 +98,10 @@ def figure_doubts(entry: TableEntry) -> list[str]:
     return list(dict.fromkeys(doubt for figure in figures(entry) for doubt in figure["doubts"]))
 
 
-def _reweighted(stored: Stored, place: int, grounds: Grounds) -> TableEntry:
+def _reweighted(stored: AtDraws, place: int, grounds: Grounds) -> TableEntry:
+    grounds = grounds.of(stored["draw"])
     name, ln_base, ln_ratios = stored["names"][place], stored["ln_base"], stored["ln_ratios"][:, place]
-    doubts = [doubt for doubt in stored["doubts"][place].split() if doubt != "far-below"] if "doubts" in stored else []
+    doubts = [doubt for doubt in stored["doubts"][place].split() if doubt != "far-below"]
     is_hopeless = len(ln_base) > 1 and logsumexp(ln_base + ln_ratios) - logsumexp(ln_base) < HOPELESS
     over_curn = evidence(ln_base, ln_ratios, TOLERANCE, grounds, doubts + ["far-below"] * int(is_hopeless))
     entry = TableEntry(**over_curn, draws=len(ln_ratios), method="reweight", reason="", advice="")
@@ -114,10 +119,10 @@ def _reweighted(stored: Stored, place: int, grounds: Grounds) -> TableEntry:
 
 
 def _sampled(stored: Stored, sampled: OnLadder, grounds: Grounds) -> TableEntry:
-    over_curn = Climbed(*sampled["over_curn"])
+    over_curn = Climbed(**sampled["over_curn"])
     entry = TableEntry(**over_curn.evidence(grounds), draws=int(over_curn.draws), method="sample", reason="", advice="")
     if "over_hd" in sampled:
-        entry["over_hd"] = Climbed(*sampled["over_hd"]).evidence(grounds)
+        entry["over_hd"] = Climbed(**sampled["over_hd"]).evidence(grounds)
         samples = Samples.of_chain(sampled["log10_A"][:, None])
         _add_amplitude(entry, samples.quantiles[:, 0], samples.quantile_errors(True)[:, 0], stored["log10_A_edges"])
     if "by_frequency" in sampled:

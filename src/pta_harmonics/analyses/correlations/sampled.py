@@ -1,7 +1,7 @@
 """The table by sampling: one ladder, whose rungs the correlations share."""
 
 from collections.abc import Mapping
-from typing import NotRequired, TypedDict, cast
+from typing import Any, NotRequired, TypedDict, cast
 
 import numpy as np
 
@@ -21,13 +21,13 @@ FREQUENCY_COUNT = 40
 
 
 class OnLadder(TypedDict):
-    """The numbers of `Climbed` over CURN and, for a second process, over HD, with the samples of its `log10_A`.
+    """The fields of `Climbed` over CURN and, for a second process, over HD, with the samples of its `log10_A`.
 
     `by_frequency` has the gains at the draws of HD's chains. With `pulls_away`, a monopole needs other draws.
     """
 
-    over_curn: np.ndarray
-    over_hd: NotRequired[np.ndarray]
+    over_curn: dict[str, Any]
+    over_hd: NotRequired[dict[str, Any]]
     log10_A: NotRequired[np.ndarray]
     by_frequency: NotRequired[np.ndarray]
     pulls_away: NotRequired[np.ndarray]
@@ -49,10 +49,10 @@ def by_sampling(run: Run, frame: Frame, families: Mapping[str, Family]) -> dict[
                 ladder.refine(of_hd, top, f"{name} from hd")
             ladder.refine(ladder.curn, top, name)
 
-    def climbed(start: Rung, name: str) -> np.ndarray:
+    def climbed(start: Rung, name: str) -> dict[str, Any]:
         top = tops[name]
         numbers = ladder.between(start, top) if isinstance(top, Rung) else top
-        return np.array(numbers._replace(converged=numbers.converged and converged[name]))
+        return numbers._replace(converged=numbers.converged and converged[name])._asdict()
 
     seconds = {name: family for name, family in families.items() if isinstance(family, SecondProcess)}
     if any(second.loose == 1 for second in seconds.values()):

@@ -1,10 +1,9 @@
 """The joint posterior of a set of c_l, marginalised over all the chain's parameters."""
 
-from typing import Annotated, Self
+from typing import Annotated, Self, cast
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy.spatial import KDTree
 from scipy.special import logsumexp
 
 from ...errors import warn
@@ -13,7 +12,6 @@ from ...estimators.draws import common_columns
 from ...inputs.limits import Multipole
 from ...inputs.sections import Section
 from ...likelihood.simplex import Simplex
-from ...montecarlo.samples import Samples
 from ...sky.multipoles import ORF_SCALE, Sky
 from ..base import Analysis, Facts, Foresight, Run, SampledCoefficients, Setup
 from ..methods.chains import band_error, sample_family
@@ -22,7 +20,7 @@ from ..methods.density import Frame
 from ..methods.foresight import Timer
 from ..methods.ladder import Ladder
 from ..methods.trial import Base, Trial
-from .answer import Answer, HeldAt, Stored, advice, judged, samples_of, summarised
+from .answer import Answer, HeldAt, Reweighted, Sampled, Stored, advice, judged, samples_of, summarised
 from .pilot import Pilot
 from .rounds import MOST_SAMPLES, Rounds, first_samples, usual_samples
 
@@ -82,7 +80,7 @@ class Joint(Analysis[JointSettings, Stored, Answer]):
             choice = chooser.after_trial(trial)
         if choice.method == "reweight":
             most = 0 if chooser.cannot_work(trial) else PATIENCE if chooser.may_sample else MOST_SAMPLES
-            stored = _by_reweighting(run, pilot, base, most)
+            stored: Stored = _by_reweighting(run, pilot, base, most)
             if choice.rests_on_a_guess and _are_same(
                 stored, _by_reweighting(run, pilot, base, min(most, PATIENCE), True)
             ):
@@ -90,13 +88,12 @@ class Joint(Analysis[JointSettings, Stored, Answer]):
             stored["doubts"] = list(choice.doubts)
             only_of_curn = set(base.shifter.doubts) - set(pilot.shifter.doubts)
             stored["band_doubts"] = [doubt for doubt in choice.doubts if doubt not in only_of_curn]
-            is_rough = (
-                len(stored["ln_base"]) > 1 and samples_of(stored).roughness(True, run.grounds.in_order) > ROUGHEST
-            )
+            samples = samples_of(stored)
+            is_rough = len(samples.ln_base) > 1 and samples.roughness(True, run.grounds.in_order) > ROUGHEST
             choice = chooser.after_reweighting(choice, [judged(stored, run.grounds)[0]], is_rough)
         if choice.method == "sample":
             stored = _by_sampling(run, frame, simplex)
-        stored["method"], stored["reason"], stored["by_sampling"] = choice.method, choice.reason, chooser.by_sampling
+        stored["reason"], stored["by_sampling"] = choice.reason, chooser.by_sampling
         return stored
 
     def review(self, stored: Stored, facts: Facts) -> None:
@@ -109,11 +106,14 @@ class Joint(Analysis[JointSettings, Stored, Answer]):
     def sampled(self, stored: Stored, facts: Facts) -> SampledCoefficients:
         self.review(stored, facts)
         fit = Fit(stored["l"].tolist(), "hd" if stored["held_hd"] else "zero")
-        columns = stored.get("moved_columns", np.arange(0))
-        moved = stored.get("moved", np.empty((len(stored["c"]), 0)))
-        return SampledCoefficients(
-            fit, stored["c"], stored["weight"], stored["draw"], columns, moved, stored.get("log10_A")
-        )
+        if stored["method"] == "sample":
+            moved = cast(Sampled, stored)["parameters"]
+            draw, columns = None, np.arange(moved.shape[1])
+        else:
+            stored = cast(Reweighted, stored)
+            moved = stored.get("moved", np.empty((len(stored["c"]), 0)))
+            draw, columns = stored["draw"], stored.get("moved_columns", np.arange(0))
+        return SampledCoefficients(fit, stored["c"], stored["weight"], draw, columns, moved, stored.get("log10_A"))
 
 
 def _simplex(setting: JointSettings, setup: Setup) -> Simplex:
@@ -131,19 +131,31 @@ def _trial(run: Run, frame: Frame, simplex: Simplex) -> tuple[Pilot, Base, Trial
     return pilot, base, trial
 
 
-def _by_reweighting(run: Run, pilot: Pilot, base: Base, most: int, still: bool = False) -> Stored:
+def _by_reweighting(run: Run, pilot: Pilot, base: Base, most: int, still: bool = False) -> Reweighted:
     """From up to about `most` samples of the shares at the run's draws. With `still`, those are not shifted."""
     (usable, ln_base, gain), shift = base.at_all_draws(still), pilot.shifter.shift.unless(still)
     samples, kept = Rounds(run, pilot.simplex, pilot.proposal, shift, usable, ln_base, gain).take(most)
-    draw = usable[kept][samples.draw]
-    stored = _stored(run, pilot.simplex, samples, draw)
+    draw, draws, common = usable[kept][samples.draw], run.draws, _common_columns(run)
+    stored = Reweighted(
+        **_stored(run, pilot.simplex, "reweight", samples.values, samples.weights),
+        draw=draw,
+        chain=draws["chain"][draw],
+        row=draws["row"][draw],
+        ln_terms=samples.ln_terms,
+        ln_base=samples.ln_base,
+        common=draws["parameters"][np.ix_(np.unique(draw), common)],
+    )
     if shift.moves:
-        moved = shift.frame.moved(run.draws["parameters"][draw], shift.offsets(ORF_SCALE * samples.values))
-        _add_moved(stored, run, shift.frame.columns, moved)
+        parameters = draws["parameters"][draw]
+        moved = shift.frame.moved(parameters, shift.offsets(ORF_SCALE * samples.values))
+        parameters[:, shift.frame.columns] = moved
+        stored["moved_columns"], stored["moved"] = shift.frame.columns, moved
+        stored["moved_common"] = parameters[:, common]
+        _add_amplitude(stored, run, parameters)
     return stored
 
 
-def _by_sampling(run: Run, frame: Frame, simplex: Simplex) -> Stored:
+def _by_sampling(run: Run, frame: Frame, simplex: Simplex) -> Sampled:
     """From new chains, and a ladder from the user's chain to them."""
     name, size = "the c_l", len(run.setup.model.parameters.columns)
     chains, converged = sample_family(run, simplex, name, band_error(run))
@@ -152,18 +164,17 @@ def _by_sampling(run: Run, frame: Frame, simplex: Simplex) -> Stored:
     ladder.refine(ladder.curn, top, name)
 
     step = 1 + chains.kept[..., 0].size // MOST_KEPT
-    numbers, shares = np.hsplit(np.concatenate(chains.kept[:, ::step]), [size])
-    draws, columns = run.draws["parameters"], chains.shared[chains.shared < size]
-    columns = columns if len(columns) else np.arange(size)
-    scale = np.maximum(draws[:, columns].std(axis=0), 1e-300)
-    draw = KDTree(draws[:, columns] / scale).query(numbers[:, columns] / scale)[1]
-    _, place, counts = np.unique(draw, return_inverse=True, return_counts=True)
-    ladder_numbers = ladder.between(ladder.curn, top)
-    ln_terms = ladder_numbers.ln_bayes_factor - np.log(counts[place])
-    stored = _stored(run, simplex, Samples(shares / ORF_SCALE, place, ln_terms, np.log(counts)), draw)
-    _add_moved(stored, run, np.arange(size), numbers)
-    stored["weight"], stored["ladder"] = np.full(len(draw), 1 / len(draw)), np.array(ladder_numbers)
-    stored["doubts"] = stored["band_doubts"] = ["unconverged"] * (not converged)
+    parameters, shares = np.hsplit(np.concatenate(chains.kept[:, ::step]), [size])
+    stored = Sampled(
+        **_stored(run, simplex, "sample", shares / ORF_SCALE, np.full(len(shares), 1 / len(shares))),
+        chains=np.array(len(chains.kept)),
+        parameters=parameters,
+        common=parameters[:, _common_columns(run)],
+        ladder=ladder.between(ladder.curn, top)._asdict(),
+    )
+    _add_amplitude(stored, run, parameters)
+    if not converged:
+        stored["doubts"] = stored["band_doubts"] = ["unconverged"]
     return stored
 
 
@@ -175,28 +186,27 @@ def _are_same(first: Stored, second: Stored) -> bool:
     return bool(np.all(abs(ours - theirs) < SAME * (ours[3] - ours[1]) / 2) and abs(ln_ours - ln_theirs) < SAME)
 
 
-def _stored(run: Run, simplex: Simplex, samples: Samples, draw: np.ndarray) -> Stored:
-    draws, columns = run.draws, run.setup.model.parameters.columns
-    common = common_columns(columns, run.setup.model.array.names)
+def _stored(run: Run, simplex: Simplex, method: str, c: np.ndarray, weights: np.ndarray) -> Stored:
+    """What both methods keep, with no reason and no doubts yet."""
     return Stored(
         l=simplex.sky.multipoles,
         held_hd=np.array(simplex.held_hd),
-        c=samples.values,
-        weight=samples.weights,
-        draw=draw,
-        chain=draws["chain"][draw],
-        row=draws["row"][draw],
-        ln_terms=samples.ln_terms,
-        ln_base=samples.ln_base,
-        common_names=[columns[place] for place in common],
-        common=draws["parameters"][np.ix_(np.unique(draw), np.array(common, int))],
+        c=c,
+        weight=weights,
+        common_names=[run.setup.model.parameters.columns[place] for place in _common_columns(run)],
+        method=method,
+        reason="",
+        doubts=[],
+        band_doubts=[],
+        by_sampling="",
     )
 
 
-def _add_moved(stored: Stored, run: Run, columns: np.ndarray, moved: np.ndarray) -> None:
-    model, numbers = run.setup.model, run.draws["parameters"][stored["draw"]]
-    numbers[:, columns] = moved
-    stored["moved_columns"], stored["moved"] = columns, moved
-    stored["moved_common"] = numbers[:, common_columns(model.parameters.columns, model.array.names)]
-    if model.common.amplitude:
-        stored["log10_A"] = model.parameters.column(model.common.amplitude, numbers)
+def _common_columns(run: Run) -> np.ndarray:
+    return np.array(common_columns(run.setup.model.parameters.columns, run.setup.model.array.names), int)
+
+
+def _add_amplitude(stored: Stored, run: Run, parameters: np.ndarray) -> None:
+    """From each sample's own parameters, (S, K)."""
+    if name := run.setup.model.common.amplitude:
+        stored["log10_A"] = run.setup.model.parameters.column(name, parameters)

@@ -1,7 +1,7 @@
 """What the joint posterior keeps in results.h5, from either method, and its entry in summary.json."""
 
 from dataclasses import replace
-from typing import Literal, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict, cast
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from ...montecarlo.samples import Samples
 from ...montecarlo.verdicts import Grounds, because, remedy
 from ...sky.multipoles import hd_coefficients
 from ..base import Facts
-from ..methods.chains import CHAINS
 from ..methods.ladder import Climbed
 from .rounds import shortfall
 
@@ -23,38 +22,54 @@ HeldAt = Literal["zero", "hd"]
 
 
 class Stored(TypedDict):
-    """For each of S samples: the `c` (S, L), its posterior `weight`, and where it was taken.
+    """For each of S samples, the `c` (S, L) and its posterior `weight`. `Reweighted` or `Sampled` has the rest.
 
-    `draw` is its index under /draws, and `chain` and `row` are its place in the chain. `ln_terms` and `ln_base` are as
-    in `Samples`. The parameters that no one pulsar owns have `common_names`, and `common` values at each draw.
-    Release 0.2.0 stored only the required keys.
+    The parameters that no one pulsar owns have `common_names`. `log10_A` (S,) is the common amplitude, if the model
+    has one and the samples' parameters are not just their draws'.
     """
 
     l: np.ndarray
     held_hd: np.ndarray
     c: np.ndarray
     weight: np.ndarray
+    common_names: list[str]
+    log10_A: NotRequired[np.ndarray]
+    #: As in `Choice`. The bands have only the `band_doubts`, and `by_sampling` is as in `Chooser`.
+    method: str
+    reason: str
+    doubts: list[str]
+    band_doubts: list[str]
+    by_sampling: str
+
+
+class Reweighted(Stored):
+    """Each sample was taken at a `draw`, an index under /draws, whose place in the chain is `chain` and `row`.
+
+    `ln_terms` and `ln_base` are as in `Samples`. `common` has the common parameters at each draw that has samples.
+    """
+
     draw: np.ndarray
     chain: np.ndarray
     row: np.ndarray
     ln_terms: np.ndarray
     ln_base: np.ndarray
-    common_names: list[str]
     common: np.ndarray
-    #: The columns in which a sample differs from its draw, and its values there, (S, C). A new chain's sample differs
-    #: in all of them, and its draw is only the nearest. Its common parameters and its amplitude are repeated.
+    #: The columns in which a shifted sample differs from its draw, its values there, and its common parameters.
     moved_columns: NotRequired[np.ndarray]
     moved: NotRequired[np.ndarray]
     moved_common: NotRequired[np.ndarray]
-    log10_A: NotRequired[np.ndarray]
-    #: As in `Choice`. The bands have only the `band_doubts`, and `by_sampling` is as in `Chooser`.
-    method: NotRequired[str]
-    reason: NotRequired[str]
-    doubts: NotRequired[list[str]]
-    band_doubts: NotRequired[list[str]]
-    by_sampling: NotRequired[str]
-    #: The numbers of `Climbed`, if it was sampled.
-    ladder: NotRequired[np.ndarray]
+
+
+class Sampled(Stored):
+    """The samples are those of that many new `chains`, one after another, each with its own `parameters` (S, K).
+
+    `common` repeats the common ones, and `ladder` has the fields of `Climbed`.
+    """
+
+    chains: np.ndarray
+    parameters: np.ndarray
+    common: np.ndarray
+    ladder: dict[str, Any]
 
 
 class Errors(Quantiles[list[float]]):
@@ -95,7 +110,7 @@ class Answer(Quantiles[list[float]], Evidence):
 
 def summarised(stored: Stored, facts: Facts) -> Answer:
     samples, (over_curn, bands) = samples_of(stored), judged(stored, facts.grounds)
-    is_chain = "ladder" in stored
+    is_chain = stored["method"] == "sample"
     in_order = facts.in_order or is_chain
     errors = Errors(**named(samples.quantile_errors(True, in_order)), ln_bayes_factor=over_curn["ln_error"])
     integration = Errors(**named(samples.quantile_errors(False)), ln_bayes_factor=samples.ln_integration_error)
@@ -120,8 +135,8 @@ def summarised(stored: Stored, facts: Facts) -> Answer:
         bands_reliable=bands["reliable"],
         bands=bands,
         advice=advice(stored, over_curn, bands, facts.grounds),
-        method=stored.get("method", "reweight"),
-        reason=stored.get("reason", ""),
+        method=stored["method"],
+        reason=stored["reason"],
         draws=len(samples.ln_base),
         samples=len(samples.draw),
         monte_carlo_error=errors,
@@ -130,29 +145,35 @@ def summarised(stored: Stored, facts: Facts) -> Answer:
 
 
 def samples_of(stored: Stored) -> Samples:
-    if "ladder" in stored:
+    if stored["method"] == "sample":
         return Samples.of_chain(stored["c"])
+    stored = cast(Reweighted, stored)
     return Samples(stored["c"], _places(stored), stored["ln_terms"], stored["ln_base"])
 
 
 def common_of(stored: Stored) -> np.ndarray:
     """Each sample's common parameters, (S, C)."""
-    common = stored["moved_common"] if "moved_common" in stored else stored["common"][_places(stored)]
+    if stored["method"] == "sample":
+        common = cast(Sampled, stored)["common"]
+    else:
+        stored = cast(Reweighted, stored)
+        common = stored["moved_common"] if "moved_common" in stored else stored["common"][_places(stored)]
     return np.ascontiguousarray(common)  # As it is from a file, so that sums round alike.
 
 
-def _places(stored: Stored) -> np.ndarray:
+def _places(stored: Reweighted) -> np.ndarray:
     return np.unique(stored["draw"], return_inverse=True)[1]
 
 
 def judged(stored: Stored, grounds: Grounds) -> tuple[Evidence, Support]:
     """The Bayes factor over CURN with its verdict, and what the bands rest on."""
-    doubts, band_doubts = list(stored.get("doubts", ())), list(stored.get("band_doubts", ()))
-    if "ladder" in stored:
-        effective = float(effective_samples(np.split(stored["c"], CHAINS)).min())
+    doubts, band_doubts = stored["doubts"], stored["band_doubts"]
+    if stored["method"] == "sample":
+        stored = cast(Sampled, stored)
+        effective = float(effective_samples(np.split(stored["c"], int(stored["chains"]))).min())
         bands = Support(effective_draws=effective, pareto_k=None, **grounds.verdict(Figures.POSTERIORS, band_doubts))
-        return Climbed(*stored["ladder"]).evidence(grounds, doubts), bands
-    samples, grounds = samples_of(stored), grounds.of(np.unique(stored["draw"]))
+        return Climbed(**stored["ladder"]).evidence(grounds, doubts), bands
+    samples, grounds = samples_of(stored), grounds.of(np.unique(cast(Reweighted, stored)["draw"]))
     least_error, rough = max(samples.ln_integration_error, TOLERANCE), ["rough-integral"] * (shortfall(samples) > 1)
     return (
         evidence(samples.ln_base, samples.ln_ratios, least_error, grounds, rough + doubts),
@@ -184,5 +205,5 @@ def advice(stored: Stored, over_curn: Evidence, bands: Support, grounds: Grounds
     what, doubts = "The joint posterior", bands["doubts"]
     if bands["reliable"]:
         what, doubts = "The joint posterior's Bayes factor", over_curn["doubts"]
-    what_to_do = remedy(doubts, grounds.spare_rows, stored.get("by_sampling", ""))
+    what_to_do = remedy(doubts, grounds.spare_rows, stored["by_sampling"])
     return f"{what} is unreliable, because {because(doubts)}. {what_to_do}"

@@ -1,6 +1,6 @@
 """New chains of another model, from the Gibbs sampler's parts, started from draws that are already near it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -35,19 +35,40 @@ FINE_ERROR, PATIENT_SWEEPS = 0.065, 2500
 
 @dataclass(frozen=True, eq=False)
 class _Advance(ModelTask):
-    """Some `sweeps` of each chain, from the draw that it has reached."""
+    """Some `sweeps` of each chain, from the draw that it has reached.
+
+    These fill most of a run's journal, so they hold no more digits than are needed. The `last` sweep, from which the
+    chain goes on, is exact, and so are the `shared` columns of every sweep. The pulsars' `own` columns are offsets from
+    the last sweep in single precision, which is right to 10⁻⁷ of their scatter.
+    """
 
     family: Family
     plan: SweepPlan
-    seed: int
+    seeds: tuple[int, ...]
     sweeps: range
 
     def __call__(self, work: Work, draw: np.ndarray, index: int) -> dict[str, object]:
         target = Target(cast(Separable, work.model), work.priors, self.family)
         try:
-            return {"rows": Stretch(self.plan, draw, (index, self.seed), self.sweeps)(target)}
+            rows = Stretch(self.plan, draw, (index, *self.seeds), self.sweeps)(target)
         except RunError as error:
             raise ArithmeticError(str(error).removesuffix(".")) from error
+        own = _is_own(target)
+        return {"last": rows[-1], "shared": rows[:, ~own], "own": (rows - rows[-1])[:, own].astype(np.float32)}
+
+    @staticmethod
+    def rows(arrays: Mapping[str, np.ndarray], target: Target) -> np.ndarray:
+        """The sweeps (chains, sweeps, K + E), from the arrays of all the chains. Rounding leaves none past a bound."""
+        own, last = np.flatnonzero(_is_own(target)), arrays["last"][:, None]
+        rows = np.repeat(last, arrays["own"].shape[1], axis=1)
+        rows[..., own] = np.clip(last[..., own] + arrays["own"], target.priors.low[own], target.priors.high[own])
+        rows[..., ~_is_own(target)] = arrays["shared"]
+        return rows
+
+
+def _is_own(target: Target) -> np.ndarray:
+    """For each column, whether one pulsar owns it."""
+    return target.owners.of_column != target.owners.array
 
 
 class Chains:
@@ -61,9 +82,11 @@ class Chains:
     ) -> None:
         self._run, self.family, self._guide = run, family, guide
         self._target = Target(cast(Separable, run.setup.model), run.setup.priors.priors, family)
-        self.starts, self._seed = starts, digest(*content(family), starts, run.setup.seed)
+        self.starts, self._seeds = starts, (digest(*content(family), starts), run.setup.seed)
         self.plan = make_plan(self._target, guide, True, own)
         self.rows, self.burn = np.empty((CHAINS, 0, starts.shape[1])), 0
+        #: The sweep at which the moves were last fitted again after the warm-up.
+        self._refitted = 0
 
     @classmethod
     def from_users(cls, run: Run, family: Family, scattered: Sequence[int] = ()) -> "Chains":
@@ -89,7 +112,7 @@ class Chains:
     @property
     def shared(self) -> np.ndarray:
         """The columns that no one pulsar owns."""
-        return np.flatnonzero(self._target.owners.of_column == self._target.owners.array)
+        return np.flatnonzero(~_is_own(self._target))
 
     def warm_up(self, refits: tuple[int, ...], step: str = "") -> bool:
         """Returns whether the chains have settled. With a `step`, their progress is shown under that name."""
@@ -116,18 +139,19 @@ class Chains:
         for start in range(done, end, BLOCK):
             task = self.task(range(start, min(start + BLOCK, end)))
             points = blocks[-1][:, -1] if start else self.starts
-            blocks.append(
-                self._run.evaluate_points(task, points, *content(self.family), start, task.sweeps.stop)["rows"]
-            )
+            # Two analyses may run the same chains for a while, and then fit their moves at different times.
+            times = start, task.sweeps.stop, self.burn, self._refitted
+            arrays = self._run.evaluate_points(task, points, *content(self.family), *times)
+            blocks.append(task.rows(arrays, self._target))
         self.rows = np.concatenate(blocks, axis=1)
 
     def refit(self) -> None:
         """Fit the shared moves to all the sweeps so far. It is done only a few times, as the chains grow by half."""
         draws = np.concatenate(self.rows[:, self.burn // 3 :])
-        self.plan = make_plan(self._target, draws, True, self.plan.own)
+        self.plan, self._refitted = make_plan(self._target, draws, True, self.plan.own), self.rows.shape[1]
 
     def task(self, sweeps: range) -> _Advance:
-        return _Advance(self.family, self.plan, self._seed, sweeps)
+        return _Advance(self.family, self.plan, self._seeds, sweeps)
 
     def _settled(self) -> bool:
         samples, r_hat = measure(self.rows[:, self.burn // 3 :, self.shared])

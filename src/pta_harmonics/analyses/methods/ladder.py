@@ -46,8 +46,8 @@ class Climbed(NamedTuple):
     error: float
     effective_draws: float
     draws: float
-    converged: float = True
-    is_bound: float = False
+    converged: bool = True
+    is_bound: bool = False
 
     def evidence(self, grounds: Grounds, doubts: Sequence[str] = ()) -> Evidence:
         own_doubts = [*doubts, *["unconverged"] * (not self.converged), *["bound"] * bool(self.is_bound)]
@@ -132,7 +132,7 @@ class Ladder:
         ln_ratio, terms = _terms(links)
         effective = sum(effective_samples(list(of_rung[..., None]), "mean")[0] for of_rung in terms.values())
         error = float(np.sqrt(sum(map(variance_of_mean, terms.values())) + TOLERANCE**2))
-        converged = error < WORST_ERROR and min(link.bridge().overlap for link, _ in links) >= 10
+        converged = bool(error < WORST_ERROR and min(link.bridge().overlap for link, _ in links) >= 10)
         return Climbed(ln_ratio, error, effective, sum(len(rung.draws) for rung in terms), converged)
 
     def _climb(self, goal: Fixed, name: str) -> Iterator[Rung]:

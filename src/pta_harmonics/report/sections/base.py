@@ -32,7 +32,7 @@ Headline = Literal["correlation", "coefficients", "hd"]
 class Plot(NamedTuple, Generic[Answer]):
     """`draw` fills an empty figure, which becomes `name`.png and `name`.pdf. One that `leads` opens the report.
 
-    It is left out for results that lack the stored array which it `needs`, as an older release's may.
+    It is left out if the stored array that it `needs` is empty.
     """
 
     name: str

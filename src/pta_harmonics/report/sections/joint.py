@@ -91,8 +91,6 @@ def _corner(figure: Figure, answer: Answer, results: Results) -> None:
         bins=20,
         range=ranges,
         labels=labels,
-        truths=[*truths, *[None] * (len(columns) - len(truths))],
-        truth_color=ORANGE,
         color=GREEN,
         levels=(0.68, 0.9),
         smooth=1.2,
@@ -104,9 +102,21 @@ def _corner(figure: Figure, answer: Answer, results: Results) -> None:
         quiet=True,
         fig=figure,
     )
+    _mark_hd(figure, truths, len(columns))
     figure.subplots_adjust(left=1.05 / side, bottom=1.05 / side, right=1 - 0.1 / side, top=1 - 0.55 / side)
     for axes in figure.axes:
         axes.tick_params(labelsize=9.5)
+
+
+def _mark_hd(figure: Figure, expected: list[float], size: int) -> None:
+    """In the panels of the first columns of a corner plot. corner's own `truths` fail if there is only one panel."""
+    panels = np.reshape(figure.axes, (size, size))
+    for place, value in enumerate(expected):
+        for axes in panels[place:, place]:
+            axes.axvline(value, color=ORANGE)
+        for axes, across in zip(panels[place, :place], expected, strict=False):
+            axes.axhline(value, color=ORANGE)
+            axes.plot(across, value, "s", color=ORANGE)
 
 
 class JointSection(ReportSection[Answer]):

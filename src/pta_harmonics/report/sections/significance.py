@@ -54,7 +54,7 @@ class SignificanceSection(ReportSection[Answer]):
     def brief(self, answer: Answer, summary: Summary) -> str:
         best = int(np.argmax(answer["snr"]))
         snr, shifts, _, *exact = _cells(answer, best)
-        p = exact[0] if exact else shifts  # The exact one has no floor, but results of 0.2.0 lack it.
+        p = exact[0] if exact else shifts  # The exact one has no floor.
         return f"The strongest multipole is l = {summary['l'][best]}, with an S/N of {snr} and a p-value of {p}."
 
     def opens(self, answer: Answer, summary: Summary) -> Headline | None:

@@ -1,21 +1,24 @@
 """Write to a folder without replacing or deleting anything that is the user's.
 
-A hidden list in the folder holds the checksum of each file that was written there. A file that is not on the
-list, or has changed since, is the user's.
+A hidden list in the folder holds the checksum of each of our files there. A file that is not on the list, or has
+changed since, is the user's. What is written for the user to keep, such as a config, is not put on the list.
 """
 
 import hashlib
+import io
 import json
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ..errors import InputError, listing
-from ..inputs.files import checksum, make_folder, replace_file, writing
-from .signatures import looks_like_ours
+from ..inputs.files import make_folder, reading, replace_file, writing
+from .upgrade import upgraded_list
 
 LIST = ".pta-harmonics.json"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+#: A run adds to these two as it goes, so their checksums are those of their first lines.
+LOG, JOURNAL = "pta-harmonics.log", "progress.jsonl"
 
 
 def refuse_users_files(folder: Path, names: Iterable[str], overwrite: bool) -> None:
@@ -26,8 +29,8 @@ def refuse_users_files(folder: Path, names: Iterable[str], overwrite: bool) -> N
         raise InputError(f"{folder / folders[0]} is a folder, and an output has the same name. Choose another output.")
     if theirs and not overwrite:
         raise InputError(
-            f"{folder} holds {listing(theirs, 30)}, which pta-harmonics did not write, or which changed after it did."
-            " Choose another output, or pass --overwrite (overwrite=True in Python) to replace them."
+            f"{folder.absolute()} holds {listing(theirs, 30)}, which pta-harmonics did not write, or no longer counts"
+            " as its own. Choose another output, or pass --overwrite (overwrite=True in Python) to replace them."
         )
 
 
@@ -36,8 +39,8 @@ def write_files(folder: Path, files: Mapping[str, bytes], overwrite: bool, outda
     make_folder(folder)
     refuse_users_files(folder, files, overwrite)
     listed, outdated = _listed(folder), set(outdated) - set(files)
-    before = {name: [checksum(folder / name)] for name in [*files, *outdated] if _is_ours(folder / name, listed)}
-    after = {name: [hashlib.sha256(content).hexdigest()] for name, content in files.items()}
+    before = {name: [_checksum_of(folder / name)] for name in [*files, *outdated] if _is_ours(folder / name, listed)}
+    after = {name: [_checksum(name, io.BytesIO(content))] for name, content in files.items()}
 
     # Both versions are listed for a moment, so that a run which is killed here still knows its own files.
     _save(folder, listed | before | {name: before.get(name, []) + after[name] for name in files})
@@ -55,15 +58,23 @@ def is_ours(path: Path) -> bool:
 
 
 def _is_ours(path: Path, listed: Mapping[str, list[str]]) -> bool:
-    if path.is_symlink() or not path.is_file():
-        return False
-    return checksum(path) in listed[path.name] if path.name in listed else looks_like_ours(path)
+    return path.name in listed and path.is_file() and not path.is_symlink() and _checksum_of(path) in listed[path.name]
+
+
+def _checksum_of(path: Path) -> str:
+    with reading(path, "a file"), path.open("rb") as stream:
+        return _checksum(path.name, stream)
+
+
+def _checksum(name: str, content: io.BufferedIOBase) -> str:
+    return hashlib.sha256(content.readline() if name in (LOG, JOURNAL) else content.read()).hexdigest()
 
 
 def _listed(folder: Path) -> dict[str, list[str]]:
     """The checksums that each of our files may have."""
     try:
-        return dict(json.loads((folder / LIST).read_bytes())["files"])
+        stored = json.loads((folder / LIST).read_bytes())
+        return upgraded_list(dict(stored["files"]), stored["format_version"], folder)
     except (OSError, ValueError, KeyError, TypeError):
         return {}
 
