@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from support import blank, projects, pulsars
+from support import plots, projects, pulsars
 
 from pta_harmonics import HarmonicsWarning
 
@@ -66,9 +66,17 @@ def shared():
     return Path(os.environ["PTA_HARMONICS_SHARED"]).absolute()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_plots():
+    """Plots are blank, unless a test asks for `real_plots`."""
+    with plots.rendered_by(plots.blank):
+        yield
+
+
 @pytest.fixture
-def no_plots(monkeypatch):
-    monkeypatch.setattr("pta_harmonics.report.drawing.render", blank.render)
+def real_plots():
+    with plots.rendered_by():
+        yield
 
 
 @pytest.fixture

@@ -92,7 +92,6 @@ def assert_within(ours, expected, share):
             assert ours[key] / value == pytest.approx(1, abs=share), key
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_detection_at_a_point_and_nanogravs_figure_1c(shared, tmp_path):
     expected = json.loads((shared / "acceptance/expected.json").read_text())["ng15_detection_point"]
     summary = pta_harmonics.run(shared / "acceptance/ng15_detection_point.yaml", tmp_path).summary()

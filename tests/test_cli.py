@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 import yaml
 from support import pulsars
-from support.projects import COMMAND, PATIENCE, assert_close, command, plan
+from support.commands import COMMAND, WITHOUT_PLOTS, command, process
+from support.projects import PATIENCE, assert_close, plan
 
 from pta_harmonics import Results, check, geometry, run
 
@@ -24,7 +25,7 @@ def test_help_imports_nothing_slow():
 
 
 def test_run_prints_the_table_and_plain_progress(project):
-    done = command(
+    done = process(
         "run", project.path, "--verbose", cwd=project.folder, env={**os.environ, "PYTHONIOENCODING": "ascii"}
     )
     median = Results.load(project.folder / "results").band().median[2]
@@ -36,8 +37,8 @@ def test_run_prints_the_table_and_plain_progress(project):
 
 def test_a_terminal_gets_a_bar(project):
     main, other = pty.openpty()
-    process = subprocess.Popen(
-        [*COMMAND, "run", project.path, "-o", project.output],
+    running = subprocess.Popen(
+        [*WITHOUT_PLOTS, "run", project.path, "-o", project.output],
         stderr=other,
         stdout=subprocess.DEVNULL,
         env={**os.environ, "TERM": "xterm", "PYTHONIOENCODING": "utf-8"},
@@ -47,7 +48,7 @@ def test_a_terminal_gets_a_bar(project):
     with open(main, "rb", buffering=0) as terminal, suppress(OSError):  # Linux ends a terminal's output with EIO.
         while piece := terminal.read(4096):  # Read as it comes: a full terminal would stop the run.
             shown += piece
-    assert process.wait(PATIENCE) == 0
+    assert running.wait(PATIENCE) == 0
     assert "━" in shown.decode() and "30/30" in shown.decode()
 
 

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 import yaml
 from support import pulsars, zoo
-from support.projects import ROOT, Project, command, write_ptmcmc
+from support.commands import command
+from support.projects import ROOT, Project, write_ptmcmc
 
 import pta_harmonics
 from pta_harmonics.config import Config, Plan
@@ -24,11 +25,11 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-def run_commands(page, folder, after_each=lambda: None, plots=True):
+def run_commands(page, folder, after_each=lambda: None):
     lines = [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("pta-harmonics")]
     assert lines
     for line in lines:
-        done = command(*shlex.split(line)[1:], plots=plots, cwd=folder)
+        done = command(*shlex.split(line)[1:], cwd=folder)
         assert done.returncode == 0, done.stderr
         after_each()
 
@@ -40,7 +41,6 @@ def chain_of(pta, folder):
 
 @pytest.mark.warns("not-detected", "short-chain", "unreliable-posterior")
 @pytest.mark.parametrize(("page", "last", "count"), [("README.md", "upper", 2), ("docs/python.md", "covariance", 5)])
-@pytest.mark.usefixtures("no_plots")
 def test_python_examples(psrs, tmp_path, monkeypatch, page, last, count):
     monkeypatch.chdir(tmp_path)
     names = {"pulsars": psrs, "pta": zoo.plain(psrs)}
@@ -77,7 +77,7 @@ def test_the_tutorial_on_three_of_its_pulsars(shared, tmp_path, monkeypatch):
         config["analyses"] = {"joint": {"multipoles": [2, 3], "method": "reweight"}}
         (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
 
-    run_commands("docs/tutorial.md", tmp_path, after_each=shorten, plots=False)
+    run_commands("docs/tutorial.md", tmp_path, after_each=shorten)
     monkeypatch.chdir(tmp_path)
     exec(blocks("docs/tutorial.md", "python")[0], found := {})
     np.testing.assert_allclose(found["median"], 1.5 * np.array(found["results"].summary()["joint"]["q50"]))
@@ -106,7 +106,6 @@ def test_the_notebook_on_four_of_its_pulsars(shared, tmp_path, monkeypatch):
 
 
 @pytest.mark.warns("short-chain", "singular-fit", "unreliable-posterior", "unused-columns")
-@pytest.mark.usefixtures("no_plots")
 def test_the_nanograv_config_on_five_of_its_pulsars(shared, tmp_path):
     from la_forge.core import Core
 

@@ -13,7 +13,8 @@ from importlib.util import resolve_name
 from itertools import pairwise
 
 import manual
-from support.projects import ROOT, command
+from support.commands import process
+from support.projects import ROOT
 
 import pta_harmonics
 from pta_harmonics.analyses.registry import ANALYSES
@@ -106,7 +107,7 @@ def test_adding_an_analysis_as_the_manual_says(project):
         registry.write_text(listed.replace("from .base", f"from .power import {name}\nfrom .base"))
 
     config = project.write(posterior={"draws": 4}, analyses={"power": True, "subsample": 3})
-    done = command("run", config, "-o", project.output, env={**os.environ, "PYTHONPATH": str(package.parent)})
+    done = process("run", config, "-o", project.output, env={**os.environ, "PYTHONPATH": str(package.parent)})
     assert done.returncode == 0, done.stderr
     answer = json.loads((project.output / "summary.json").read_text())["power"]
     ratios = pta_harmonics.Results.load(project.output).analyses["power"]["ratio"]

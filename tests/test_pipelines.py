@@ -13,15 +13,14 @@ import jsonschema
 import numpy as np
 import pytest
 import yaml
-from support.projects import NAMES, PATIENCE, ROOT, WITHOUT_PLOTS, command, write_ptmcmc
+from support.commands import WITHOUT_PLOTS, command, process
+from support.projects import NAMES, PATIENCE, ROOT, write_ptmcmc
 
 from pta_harmonics import InputError, Results
 from pta_harmonics.config import Config, schema
 from pta_harmonics.errors.codes import EFFECTS
 from pta_harmonics.inputs.documents import read_changes
 from pta_harmonics.inputs.sections import load
-
-pytestmark = pytest.mark.usefixtures("no_plots")
 
 
 def test_set_changes_any_key(project):
@@ -49,14 +48,14 @@ def test_set_changes_any_key(project):
 def test_quiet_strict_accepted_and_logged(project):
     write_ptmcmc(project.chain, np.column_stack([project.rows, project.rows[:, 0]]), [*NAMES, "extra"])
     arguments = ["run", project.path, "-o", project.output, "--quiet", "--strict", "--set", "posterior.draws=3"]
-    done = command(*arguments, plots=False)
+    done = command(*arguments)
     assert (
         (done.returncode, done.stdout) == (3, "") and "[unused-columns]" in done.stderr and "draws:" not in done.stderr
     )
     log = (project.output / "pta-harmonics.log").read_text()
     assert all(text in log for text in ("started", "warning [unused-columns]: 1 column", "draws: 3/3", "finished"))
 
-    done = command(*arguments, "--set", "accept_warnings=[unused-columns]", plots=False)
+    done = command(*arguments, "--set", "accept_warnings=[unused-columns]")
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
     summary = Results.load(project.output).summary()
     assert summary["warnings"] == [] and "extra" in summary["accepted_warnings"][0]
@@ -72,7 +71,7 @@ def test_finished_results_warn_again_and_are_newer_than_their_config(project):
     project.run(project.output, **changes)
     results = project.output / "results.h5"
     os.utime(results, (1000, 1000))
-    done = command("run", project.path, "-o", project.output, "--quiet", "--strict", plots=False)
+    done = command("run", project.path, "-o", project.output, "--quiet", "--strict")
     assert done.returncode == 3 and "[singular-fit]" in done.stderr
     assert results.stat().st_mtime >= project.path.stat().st_mtime
 
@@ -101,7 +100,7 @@ def test_the_schema_takes_every_example_and_refuses_mistakes():
 
 def test_shell_completion():
     asked = {"_PTA_HARMONICS_COMPLETE": "complete_bash", "COMP_WORDS": "pta-harmonics run --st", "COMP_CWORD": "2"}
-    assert command(env=os.environ | asked).stdout.split() == ["--strict"]
+    assert process(env=os.environ | asked).stdout.split() == ["--strict"]
 
 
 def test_every_code_is_used_and_is_in_the_manual():

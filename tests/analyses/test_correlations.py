@@ -64,7 +64,6 @@ def test_every_row_against_brute_force(tmp_path):
         assert own["ln_bayes_factor"] == pytest.approx(mean(gains), abs=0.01)
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_the_users_own_correlations(project):
     odd = "<b>$mine$</b>"
     asked = ["HD", "scalar-transverse", {odd: [1 / 4, 1 / 12]}, {"curve": lambda angle: hd_curve(np.cos(angle))}]

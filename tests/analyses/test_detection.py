@@ -59,7 +59,6 @@ class Dense:
 
 @pytest.mark.parametrize("gamma", [None, 3.0])
 @pytest.mark.parametrize(("precision", "tolerance"), [("exact", 1e-6), ("fast", 0.01)])
-@pytest.mark.usefixtures("no_plots")
 def test_every_statistic_equals_dense_algebra(tmp_path, gamma, precision, tolerance):
     project, template = Project(tmp_path, pulsars=9, log10_A=-14.3), {"gamma": gamma} if gamma else True
     analyses = {"detection": template, "pairs": template, "dropout": True, "significance": True, "trials": 5}
@@ -104,7 +103,6 @@ def test_every_statistic_equals_dense_algebra(tmp_path, gamma, precision, tolera
 
 
 @pytest.mark.warns("poor-fit")
-@pytest.mark.usefixtures("no_plots")
 def test_enterprise_extensions_gives_the_same(psrs, tmp_path):
     from enterprise_extensions.frequentist.optimal_statistic import OptimalStatistic
 
@@ -231,7 +229,6 @@ def test_a_clock_error_and_a_mean_that_one_draw_carries_are_pointed_out(tmp_path
 
 
 @pytest.mark.warns("poor-fit")
-@pytest.mark.usefixtures("no_plots")
 def test_a_free_spectrum_has_an_snr_but_needs_a_template_for_an_amplitude(project):
     point = {"chain": None, "draws": None, "point": {"gw_log10_rho": [-6.5, -7, -7.4, -7.7]}}
     project.write(model={"common": {"spectrum": "free_spectrum", "components": 4}}, posterior=point)
@@ -243,7 +240,6 @@ def test_a_free_spectrum_has_an_snr_but_needs_a_template_for_an_amplitude(projec
     assert summary["detection"]["amplitude2"] / summary["pairs"]["optimal_amplitude2"] == pytest.approx(1)
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_a_covariance_that_would_not_fit_is_refused_and_the_pairs_alone_are_offered(tmp_path):
     array = LikePulsars(900, 1e-13)
     array.observe(array.curn)

@@ -210,7 +210,6 @@ def test_the_same_on_workers_after_a_stop_and_from_the_file(finished, tmp_path, 
     assert "its prior" in page and "HD + monopole" in page
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_what_the_chain_cannot_support_is_marked_everywhere(project):
     with pytest.warns(HarmonicsWarning, match="joint posterior is unreliable.*effective draws.*`draws: all`"):
         results = project.run(posterior={"draws": 12}, analyses={"joint": {"multipoles": [2]}})

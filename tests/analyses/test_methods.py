@@ -71,7 +71,6 @@ def test_shifted_draws_reach_a_real_monopole(with_monopole, knowledge):
     assert abs(chain["gw_log10_A"].mean() - mean) > 0.01
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_without_priors_the_figure_is_marked_until_the_printed_block_is_filled_in(with_monopole, tmp_path):
     array, chain, quantiles, _ = with_monopole
     config = array.config(tmp_path, chain, analyses={"joint": {"multipoles": [0]}}, estimator=QUICK)
@@ -201,7 +200,6 @@ def test_sampled_results_have_the_same_bands_core_and_arrays(noisy):
     assert mean == pytest.approx(results.summary()["correlations"]["hd"]["ln_bayes_factor"])
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_sampling_gives_the_same_on_workers_after_a_stop(noisy, tmp_path, monkeypatch):
     config, original, stages = noisy[0] | {"analyses": {"correlations": ["hd"]}}, Journal.append, set()
 

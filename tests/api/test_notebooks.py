@@ -7,7 +7,8 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from support.projects import Project, command
+from support.commands import command
+from support.projects import Project
 
 import pta_harmonics
 from pta_harmonics import InputError, plot_curve, plot_spectrum

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 import yaml
 from support import brute, pulsars, zoo
-from support.projects import NAMES, Project, command, write_ptmcmc
+from support.commands import command
+from support.projects import NAMES, Project, write_ptmcmc
 
 import pta_harmonics
 from pta_harmonics import InputError
@@ -85,7 +86,7 @@ def test_the_command_keeps_a_users_file_and_ignores_results(tmp_path):
     before = project.path.read_text()
     refused = command("init", ".", cwd=folder)
     assert refused.returncode == 2 and "--overwrite" in refused.stderr and project.path.read_text() == before
-    assert command("run", project.path, cwd=folder, plots=False).returncode == 0
+    assert command("run", project.path, cwd=folder).returncode == 0
     done = command("init", folder, "-o", "new/c.yaml", cwd=tmp_path)
     assert "components = 4" in done.stdout and "pta-harmonics check new/c.yaml" in done.stdout
     assert pta_harmonics.check(tmp_path / "new/c.yaml")["likelihood_check"]["status"] == "agrees"

@@ -10,15 +10,14 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 from support import zoo
+from support.commands import COMMAND, command
 from support.gates import SAVED, DiesOnce, has_ended, held, running, saved_draws, wait_for
-from support.projects import COMMAND, NAMES, PATIENCE, Project, assert_same_draws, command, write_ptmcmc
+from support.projects import NAMES, PATIENCE, Project, assert_same_draws, write_ptmcmc
 
 from pta_harmonics import HarmonicsWarning, InputError, Results, RunError, analyze
 
 ANALYSES = {"consistency": True, "significance": True, "subsample": 4, "trials": 20}
 ROWS, DRAWS = 200, 150
-
-pytestmark = pytest.mark.usefixtures("no_plots")
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +52,7 @@ def leave_unfinished(project, signals):
 def assert_resumes(project, folder, unbroken):
     saved = saved_draws(folder)
     assert SAVED <= saved < DRAWS
-    assert f"draws: {saved}/{DRAWS}, resumed" in command("run", project.path, "--output", folder, plots=False).stderr
+    assert f"draws: {saved}/{DRAWS}, resumed" in command("run", project.path, "--output", folder).stderr
     assert_same_draws(Results.load(folder), unbroken)
     assert not (folder / "progress.jsonl").exists()
 

@@ -3,7 +3,8 @@
 import resource
 
 import pytest
-from support.projects import command, plan
+from support.commands import command
+from support.projects import plan
 
 import pta_harmonics
 from pta_harmonics import InputError

@@ -12,7 +12,8 @@ import subprocess
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from support.projects import PATIENCE, Project, command
+from support.commands import command
+from support.projects import PATIENCE, Project
 from support.words import headlines
 
 from pta_harmonics import Results, write_report
@@ -84,7 +85,6 @@ def test_an_earlier_runs_plots_do_not_outlive_it(finished, project):
 
 
 @pytest.mark.warns("singular-fit")
-@pytest.mark.usefixtures("no_plots")
 def test_assumptions_and_singular_fits_are_stated(project):
     held = write_report(project.run(estimator={"multipoles": [0, 1], "held": "hd"}), project.output).read_text()
     assert "Only ℓ = 0, 1 are measured" in held and "held at HD" in (project.output / "table.tex").read_text()
@@ -113,7 +113,6 @@ def test_the_report_opens_with_a_figure_and_linked_answers_and_ends_with_referen
     assert not re.findall(r"\bl\b|\bc_\w", text)
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_the_p_value_comes_before_the_snr_and_a_setting_is_shown_as_code(project):
     page = write_report(project.run(analyses={"detection": True}), project.output).read_text()
     assert re.search(r'class="answer">.*p-value is .* σ\. Its S/N, which is not a number of σ', page)

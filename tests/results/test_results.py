@@ -127,7 +127,6 @@ def test_recorded_constants_that_differ_are_warned_of(project):
         project.run(model={"fixed": {"gw_gamma": 3}})
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_the_files_keep_their_contract(project):
     results = project.run(project.output, analyses={"binned": 4, "leave_one_out": True})
     with h5py.File(project.output / "results.h5") as file:

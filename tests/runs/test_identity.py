@@ -56,7 +56,6 @@ def test_a_key_that_the_folder_never_knew_counts_only_off_its_default(project, s
         project.run(project.output, estimator={"held": "hd"})
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_one_more_analysis_costs_only_itself(project, stages):
     project.run(project.output, posterior={"draws": 6}, analyses={"binned": 3, "subsample": 2})
     project.run(project.output, analyses={"consistency": True, "trials": 9})

@@ -5,7 +5,8 @@ import shutil
 
 import numpy as np
 import pytest
-from support.projects import ROOT, command, plan
+from support.commands import command
+from support.projects import ROOT, plan
 
 from pta_harmonics import Results, run, simulate
 from pta_harmonics.execution.work import Batch
@@ -43,7 +44,6 @@ def assert_holds(new, old, path=""):
         assert new == pytest.approx(old, rel=1e-6, abs=1e-12), path
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_a_finished_folder_is_this_run_and_gives_the_same_figures(released, computed):
     before = json.loads((released / "finished/summary.json").read_text())
     assert_holds(Results.load(released / "finished").summary(), before)
@@ -52,7 +52,6 @@ def test_a_finished_folder_is_this_run_and_gives_the_same_figures(released, comp
     assert_holds(json.loads((released / "finished/summary.json").read_text()), before)
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_an_unfinished_folder_resumes(released, computed):
     resumed, whole = run(released / "config.yaml", released / "unfinished"), Results.load(released / "finished")
     assert computed and "_estimate" not in computed
@@ -77,12 +76,11 @@ def test_an_unfinished_folder_resumes(released, computed):
 )
 def test_the_other_commands_know_their_files_and_keep_their_keys(released, arguments, document):
     before = json.loads((released / document).read_text())
-    done = command(*arguments.split(), "-o", document.partition("/")[0], cwd=released, plots=False)
+    done = command(*arguments.split(), "-o", document.partition("/")[0], cwd=released)
     assert done.returncode == 0, done.stderr
     assert_holds(json.loads((released / document).read_text()), before)
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_pairs_have_every_array_of_version_1(tmp_path):
     run(simulate(plan(5), tmp_path), tmp_path / "out", pairs=True, lmax=2, workers=1)
     then, now = (

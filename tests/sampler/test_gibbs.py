@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 import yaml
 from support import zoo
-from support.projects import PATIENCE, ROOT, Project, command
+from support.commands import command
+from support.projects import PATIENCE, ROOT, Project
 
 import pta_harmonics
 from pta_harmonics import HarmonicsWarning, InputError

@@ -13,7 +13,8 @@ from pathlib import Path
 import psutil
 from distributed import WorkerPlugin
 
-from .projects import PATIENCE, WITHOUT_PLOTS
+from .commands import WITHOUT_PLOTS
+from .projects import PATIENCE
 
 #: A run is held once it has saved this many draws. With a hundred or more, some are not yet handed out.
 SAVED = 10

@@ -1,8 +1,7 @@
-"""A small, complete project on disk, and the command line."""
+"""A small, complete project on disk."""
 
 import json
 import os
-import subprocess
 import sys
 from pathlib import Path
 
@@ -15,16 +14,9 @@ import pta_harmonics
 from support import brute
 
 ROOT = Path(__file__).parents[2]
-COMMAND = [sys.executable, "-m", "pta_harmonics"]
-WITHOUT_PLOTS = [sys.executable, str(Path(__file__).with_name("blank.py"))]
 NAMES = ["gw_gamma", "gw_log10_A"]
 #: Seconds after which a step that takes a few is taken to hang. No test waits for them to pass.
 PATIENCE = 1200
-
-
-def command(*arguments, plots=True, **options):
-    start = COMMAND if plots else WITHOUT_PLOTS
-    return subprocess.run([*start, *map(str, arguments)], capture_output=True, text=True, timeout=PATIENCE, **options)
 
 
 def plan(pulsars=10, seed=0, **background):

@@ -6,11 +6,12 @@ import shutil
 
 import pytest
 import yaml
-from support.projects import ROOT, Project, command, plan
+from support.commands import command
+from support.projects import ROOT, Project, plan
 
 from pta_harmonics import HarmonicsWarning, InputError, Results, run, write_report
 from pta_harmonics.api.demo import demo
-from pta_harmonics.report import ownership
+from pta_harmonics.results import ownership
 
 RELEASED = ROOT / "tests/formats/v1/finished"
 MINE = b"MINE\n"
@@ -39,7 +40,6 @@ def released(tmp_path):
     return shutil.copytree(RELEASED.parent, tmp_path / "v1") / "finished"
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_a_run_refuses_the_users_files_and_never_deletes_one(project):
     untouched = [
         "by_frequency.pdf",
@@ -59,7 +59,6 @@ def test_a_run_refuses_the_users_files_and_never_deletes_one(project):
     assert {name for name, content in contents(project.output).items() if content == MINE} == set(untouched)
 
 
-@pytest.mark.usefixtures("no_plots")
 @pytest.mark.parametrize("name", ["table.tex", "summary.csv", "report.html", "spectrum.png"])
 def test_an_edited_output_is_the_users(finished, tmp_path, name):
     folder = shutil.copytree(finished.output, tmp_path / "out")
@@ -71,7 +70,6 @@ def test_an_edited_output_is_the_users(finished, tmp_path, name):
     assert contents(folder) == before
 
 
-@pytest.mark.usefixtures("no_plots")
 def test_only_our_own_outdated_files_are_deleted(finished, tmp_path):
     folder = shutil.copytree(finished.output, tmp_path / "out")
     plant(folder, "leave_one_out.csv")
@@ -139,7 +137,6 @@ def test_the_demo_guards_its_folder(tmp_path, name):
     assert contents(tmp_path) == {name: MINE}
 
 
-@pytest.mark.usefixtures("no_plots")
 @pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
 def test_a_file_system_without_locks(project, monkeypatch, number):
     def refuse(*_):
