@@ -56,7 +56,7 @@ def consistency(count: int, trials: int) -> dict[str, np.ndarray]:
 def significance(count: int, trials: int) -> dict[str, np.ndarray]:
     """The p-values of uncorrelated universes, for each l that has one."""
     found = [
-        Significance().answer(null_trials(trials, seed, [own], ESTIMATOR) | {"weight": np.ones(1)}, FACTS)
+        Significance().answer(null_trials(trials, seed, [own], ESTIMATOR) | {"weight": np.ones(1), "exact": {}}, FACTS)
         for seed, own in enumerate(universes(count, "curn"))
     ]
     keys = [(key, l) for key in ("p_phase_shifts", "p_sky_scrambles") for l in range(4) if found[0][key][l]]

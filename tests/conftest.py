@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from support import plots, projects, pulsars
 
 from pta_harmonics import HarmonicsWarning
+from pta_harmonics.execution.loop import Loop
 
 settings.register_profile(
     "seeded",
@@ -77,6 +78,16 @@ def no_plots():
 def real_plots():
     with plots.rendered_by():
         yield
+
+
+@pytest.fixture
+def stages(monkeypatch):
+    """The names of the stages that are run."""
+    names, original = [], Loop.run
+    monkeypatch.setattr(
+        Loop, "run", lambda loop, stage, *rest: names.append(stage.name) or original(loop, stage, *rest)
+    )
+    return names
 
 
 @pytest.fixture

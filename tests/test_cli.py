@@ -106,11 +106,11 @@ def test_forecast_simulate_sample_and_run(tmp_path):
     assert (tmp_path / "forecast/forecast.png").exists()
     assert "SIMULATED" in command("simulate", "plan.yaml", cwd=tmp_path).stdout
     config = tmp_path / "simulation/config.yaml"
-    priors = "sampler: {priors: {gw_gamma: [0, 7], gw_log10_A: [-18, -12]}, steps: 20}\n"
+    priors = "sampler: {priors: {gw_gamma: [0, 7], gw_log10_A: [-18, -12]}, chains: 2, warm_up: 20, steps: 20}\n"
     config.write_text(config.read_text().replace("point: truth.json", "chain: chain.h5") + priors)
     assert "pta-harmonics sample" in command("run", config).stderr
     assert "NOT converged" in command("sample", config).stdout
-    assert check(config)["draws"] == 240
+    assert check(config)["draws"] == 40
 
 
 @pytest.mark.warns("short-chain")

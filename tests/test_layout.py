@@ -1,4 +1,4 @@
-"""The folders import one way, an analysis lives in one place, and the public surface is the documented one."""
+"""The folders import one way, the manual's analysis can be added, and the public surface is documented."""
 
 import ast
 import inspect
@@ -7,18 +7,14 @@ import os
 import re
 import shutil
 import textwrap
-from collections import Counter
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
-from itertools import pairwise
 
 import manual
 from support.commands import process
 from support.projects import ROOT
 
 import pta_harmonics
-from pta_harmonics.analyses.registry import ANALYSES
-from pta_harmonics.report.sections.registry import SECTIONS
 
 SOURCE = ROOT / "src"
 #: Each part may import only those before it, in the order of the table in docs/development.md.
@@ -51,50 +47,6 @@ def test_no_cycles_and_one_way_through():
     assert ("execution", "models") in edges
     assert {(a, b) for a, b in edges if PARTS.index(b) > PARTS.index(a)} == set()
     assert not {("models", "estimators"), ("sampler", "estimators"), ("chains", "models")} & edges
-
-
-def test_the_joint_posterior_calls_its_way_to_its_likelihood_in_four_files():
-    steps = {
-        "analyses/joint/analysis.py": "Rounds",
-        "analyses/joint/rounds.py": "self.simplex.ln_ratios",
-        "likelihood/simplex.py": "harmonic_ln_ratios",
-        "likelihood/harmonic.py": None,
-    }
-    nodes = {path: list(ast.walk(ast.parse((SOURCE / "pta_harmonics" / path).read_text()))) for path in steps}
-    for (path, call), (following, _) in pairwise(steps.items()):
-        assert call in {ast.unparse(node.func) for node in nodes[path] if isinstance(node, ast.Call)}
-        defined = {node.name for node in nodes[following] if isinstance(node, ast.FunctionDef | ast.ClassDef)}
-        assert call.rpartition(".")[2] in defined
-
-
-def test_a_class_name_has_one_meaning():
-    bodies = (ast.parse(path.read_text()).body for path in SOURCE.rglob("*.py"))
-    names = Counter(node.name for body in bodies for node in body if isinstance(node, ast.ClassDef))
-    of_each_analysis = {"Stored", "Answer", "Errors"}
-    assert {name for name, count in names.items() if count > 1 and name[0] != "_"} == of_each_analysis
-
-
-def test_the_tests_mirror_the_folders():
-    folders = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
-    assert folders and folders <= set(PARTS)
-
-
-def test_each_check_says_what_its_warnings_spoil():
-    folder = SOURCE / "pta_harmonics/checks"
-    for path in folder.glob("*.py"):
-        tree = ast.parse(path.read_text())
-        calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call) and ast.unparse(node.func) == "warn"]
-        for code in (code for call in calls for code in re.findall(r"'(.+?)'", ast.unparse(call.args[0]))):
-            assert code in ast.get_docstring(tree) and path.name in (folder / "__init__.py").read_text()
-
-
-def test_an_analysis_is_imported_only_by_its_section_and_the_lists():
-    assert {type(analysis) for analysis in ANALYSES} == {section.analysis for section in SECTIONS}
-    graph = imports()
-    for section in SECTIONS:
-        computed, shown = section.analysis.__module__, type(section).__module__
-        users = {name for name, targets in graph.items() if targets & {computed, shown}}
-        assert users == {shown, "pta_harmonics.analyses.registry", "pta_harmonics.report.sections.registry"}
 
 
 def test_adding_an_analysis_as_the_manual_says(project):

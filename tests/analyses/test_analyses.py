@@ -57,7 +57,7 @@ def test_a_monopole_is_significant_and_inconsistent_with_hd(tmp_path):
 
 
 @pytest.mark.warns("unused-setting")
-def test_the_histogram_of_hd_universes_holds_the_p_value_and_older_results_do_without_it(project, tmp_path):
+def test_the_histogram_of_hd_universes_holds_the_p_value(project, tmp_path):
     results = project.run(posterior=POINT, analyses={"consistency": True, "trials": 2000})
     stored, edges = results.analyses["consistency"], null_edges(len(results.l))
     counts, observed = stored["null_counts"][0], stored["chi2"][0]
@@ -65,10 +65,7 @@ def test_the_histogram_of_hd_universes_holds_the_p_value_and_older_results_do_wi
     assert 2000 - counts[edges[:-1] < observed].sum() <= round(above) <= 2000 - counts[edges[1:] < observed].sum()
     # F is the covariance of d, so the mean of χ² is the number of multipoles.
     assert np.average((edges[1:] + edges[:-1]) / 2, weights=counts) == pytest.approx(len(results.l), rel=0.1)
-
     assert (write_report(results, tmp_path / "new").parent / "consistency.png").exists()
-    del stored["null_counts"]
-    assert not (write_report(results, tmp_path / "old").parent / "consistency.png").exists()
 
 
 @pytest.mark.warns("unused-setting")

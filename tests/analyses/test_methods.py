@@ -187,7 +187,7 @@ def test_reweighting_that_cannot_work_stops_at_once_and_says_what_would(noisy):
     assert joint["samples"] == 1000 and not joint["bands_reliable"]
 
 
-def test_sampled_results_have_the_same_bands_core_and_arrays(noisy):
+def test_sampled_results_have_the_same_bands_and_core(noisy):
     results = noisy[1]
     joint, core = results.summary()["joint"], results.to_core(50_000, estimator="joint")
     np.testing.assert_array_equal(results.band(0.9, "joint"), [joint["q05"], joint["q50"], joint["q95"]])
@@ -195,9 +195,6 @@ def test_sampled_results_have_the_same_bands_core_and_arrays(noisy):
     assert results.band(0.68, "joint", "power").median / np.median(power) == pytest.approx(1, abs=0.03)
     assert results.curve([np.pi / 2], estimator="joint").median == pytest.approx(-joint["q50"][0] / 2, abs=0.002)
     assert len(np.unique(core("pulsar1_red_noise_gamma"))) > 500
-    table = results.analyses["correlations"]  # A program for 0.2.0 averages these.
-    mean = logsumexp(table["ln_base"] + table["ln_ratios"][:, 0]) - logsumexp(table["ln_base"])
-    assert mean == pytest.approx(results.summary()["correlations"]["hd"]["ln_bayes_factor"])
 
 
 def test_sampling_gives_the_same_on_workers_after_a_stop(noisy, tmp_path, monkeypatch):

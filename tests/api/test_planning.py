@@ -58,8 +58,8 @@ def test_a_forecast_has_the_errors_of_a_run_and_improves_with_time(tmp_path):
         pta_harmonics.forecast(content | {"years": [0.25, 5]})
 
 
-def test_the_sampler_draws_from_the_posterior(project):
-    path = project.write(sampler={"priors": PRIORS, "steps": 1500}, posterior={"chain": "chain.h5"})
+def test_emcee_draws_from_the_posterior(project):
+    path = project.write(sampler={"priors": PRIORS, "method": "emcee", "steps": 1500}, posterior={"chain": "chain.h5"})
     convergence = pta_harmonics.sample(path)
     assert convergence.converged and 1 < convergence.autocorrelation.max() < 22
 
@@ -79,18 +79,23 @@ def test_the_sampler_draws_from_the_posterior(project):
 
 
 @pytest.mark.warns("not-converged")
-def test_the_sampler_resumes_exactly_and_only_its_own_chain(tmp_path):
+def test_emcee_resumes_exactly_and_only_its_own_chain(tmp_path):
     chains = []
     for name, stops in (("whole", [60]), ("resumed", [25, 60])):
         project = Project(tmp_path / name)
         for steps in stops:
             with pytest.warns(HarmonicsWarning, match="not converged.*Raise sampler.steps"):
                 pta_harmonics.sample(
-                    project.write(sampler={"priors": PRIORS, "steps": steps}, posterior={"chain": "chain.h5"})
+                    project.write(
+                        sampler={"priors": PRIORS, "method": "emcee", "steps": steps}, posterior={"chain": "chain.h5"}
+                    )
                 )
         chains.append(emcee.backends.HDFBackend(project.folder / "chain.h5", read_only=True).get_chain())
     np.testing.assert_array_equal(*chains)
 
+    with pytest.raises(InputError, match=r"seed.*--overwrite"):
+        pta_harmonics.sample(project.write(sampler={"seed": 1}))
+    project.write(sampler={"seed": None})
     project.edit_products(FNr=lambda values: 1.1 * values)
     with pytest.raises(InputError, match=r"different model or data.*--overwrite"):
         pta_harmonics.sample(project.path)

@@ -176,7 +176,7 @@ def test_another_runs_results_are_kept(project):
 def test_another_runs_unfinished_draws_are_not_mixed_in(project, signals):
     leave_unfinished(project, signals)
     write_ptmcmc(project.chain, project.rows + 0.01, NAMES)
-    with pytest.raises(InputError, match="unfinished draws of another run"):
+    with pytest.raises(InputError, match=r"draws.*--overwrite"):
         project.run(project.output)
     assert_same_draws(project.run(project.output, overwrite=True), project.run())
 

@@ -3,7 +3,7 @@
 import resource
 
 import pytest
-from support.commands import command
+from support.commands import process
 from support.projects import plan
 
 import pta_harmonics
@@ -56,7 +56,7 @@ def test_slurm(monkeypatch):
 
 
 def test_ulimit():
-    done = command("geometry", 10_000, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9,) * 2))
+    done = process("geometry", 10_000, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9,) * 2))
     assert done.returncode == 2 and "10,000 pulsars" in done.stderr and "`ulimit -v` allows 4.0 GB" in done.stderr
 
 

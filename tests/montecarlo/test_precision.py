@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from scipy.signal import lfilter
+from support import plots
 from support.projects import NAMES, Project, write_ptmcmc
 
 from pta_harmonics import write_report
@@ -73,15 +74,20 @@ def test_each_analysis_states_its_draws_and_error(tmp_path):
 
 
 @pytest.mark.warns("unused-columns")
-def test_a_warning_travels_into_every_table_and_plot(project, monkeypatch):
+def test_a_warning_travels_into_every_table_and_plot(project):
     write_ptmcmc(project.chain, np.column_stack([project.rows, project.rows[:, 0]]), [*NAMES, r"odd\end{tabular}%"])
     results = project.run(posterior={"draws": 3}, analyses={"leave_one_out": True})
-    titles, original = [], Figure.savefig
-    monkeypatch.setattr(
-        Figure, "savefig", lambda own, *a, **k: titles.append(own.get_suptitle()) or original(own, *a, **k)
-    )
-    write_report(results, project.output)
-    assert len(titles) == 16 and all("WARNING: unused-columns" in title for title in titles)
+    titles = {}
+
+    def read_title(draw, name):
+        draw(figure := Figure())
+        titles[name] = figure.get_suptitle()
+        return plots.blank(draw, name)
+
+    with plots.rendered_by(read_title):
+        write_report(results, project.output)
+    assert titles.keys() == {path.stem for path in project.output.glob("*.png")} > {"spectrum", "leave_one_out"}
+    assert all("unused-columns" in title for title in titles.values())
 
     lines = (project.output / "table.tex").read_text().splitlines()
     assert [line[0] for line in lines if "odd" in line] == ["%"]

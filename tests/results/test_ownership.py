@@ -6,14 +6,14 @@ import shutil
 
 import pytest
 import yaml
+from matplotlib.figure import Figure
 from support.commands import command
-from support.projects import ROOT, Project, plan
+from support.projects import Project, plan
 
 from pta_harmonics import HarmonicsWarning, InputError, Results, run, write_report
 from pta_harmonics.api.demo import demo
 from pta_harmonics.results import ownership
 
-RELEASED = ROOT / "tests/formats/v1/finished"
 MINE = b"MINE\n"
 
 
@@ -34,29 +34,49 @@ def finished(tmp_path_factory):
     return project
 
 
-@pytest.fixture
-def released(tmp_path):
-    """A folder that release 0.1.0 finished, less some of its plots, beside its inputs."""
-    return shutil.copytree(RELEASED.parent, tmp_path / "v1") / "finished"
-
-
 def test_a_run_refuses_the_users_files_and_never_deletes_one(project):
-    untouched = [
-        "by_frequency.pdf",
-        "leave_one_out.csv",
-        "progress.jsonl",
-        ".lock",
-        ".table.tex.draft",
-        "pta-harmonics.log",
-    ]
+    untouched = ["by_frequency.pdf", "leave_one_out.csv", ".lock", ".table.tex.draft"]
     plant(project.output, "table.tex", "spectrum.pdf", *untouched)
     before = contents(project.output)
-    with pytest.raises(InputError, match=r"holds table\.tex, spectrum\.pdf, which .* did not write.*--overwrite"):
+    with pytest.raises(InputError, match=r"table\.tex, spectrum\.pdf.*--overwrite"):
         project.run(project.output, posterior={"draws": 2})
     assert contents(project.output) == before
 
     project.run(project.output, overwrite=True)
     assert {name for name, content in contents(project.output).items() if content == MINE} == set(untouched)
+
+
+@pytest.mark.parametrize("name", ["results.h5", "progress.jsonl", "pta-harmonics.log", "summary.json"])
+def test_one_rule_holds_for_every_file_of_a_run(project, name):
+    plant(project.output, name)
+    with pytest.raises(InputError, match=f"{name}.*--overwrite"):
+        project.run(project.output, posterior={"draws": 2})
+    assert (project.output / name).read_bytes() == MINE
+    project.run(project.output, overwrite=True)
+    assert MINE not in contents(project.output).values()
+
+
+def test_plots_that_look_like_ours_are_the_users(project):
+    project.output.mkdir()
+    for name in ("spectrum.png", "joint.png", "joint.pdf"):
+        Figure(figsize=(1, 1)).savefig(project.output / name, dpi=180)
+    before = contents(project.output)
+    with pytest.raises(InputError, match=r"spectrum\.png"):
+        project.run(project.output, posterior={"draws": 2})
+    assert contents(project.output) == before
+
+    (project.output / "spectrum.png").unlink()
+    project.run(project.output)
+    assert all((project.output / name).read_bytes() == before[name] for name in ("joint.png", "joint.pdf"))
+
+
+def test_without_the_list_nothing_is_ours(finished, tmp_path):
+    folder = shutil.copytree(finished.output, tmp_path / "out", ignore=shutil.ignore_patterns(".*"))
+    before = contents(folder)
+    for call in (lambda: finished.run(folder), lambda: Results.load(folder).save(folder)):
+        with pytest.raises(InputError, match="overwrite"):
+            call()
+    assert contents(folder) == before
 
 
 @pytest.mark.parametrize("name", ["table.tex", "summary.csv", "report.html", "spectrum.png"])
@@ -98,24 +118,6 @@ def test_a_write_that_stopped_half_way_still_knows_its_files(tmp_path):
     assert all(ownership.is_ours(tmp_path / name) for name in "ab")
 
 
-def test_a_copy_without_the_hidden_list_is_still_ours(finished, tmp_path):
-    folder = shutil.copytree(finished.output, tmp_path / "out", ignore=shutil.ignore_patterns(".*"))
-    assert [path.name for path in folder.iterdir() if not ownership.is_ours(path) and path.suffix != ".log"] == [
-        "results.h5"
-    ]
-
-
-def test_a_folder_of_the_first_release_is_ours_but_for_what_the_user_changed(released):
-    assert [path.name for path in released.iterdir() if not ownership.is_ours(path)] == ["results.h5"]
-    table = (released / "table.tex").read_text()
-    (released / "table.tex").write_text(table.replace("matched", "Approach 1"))
-    plant(released, "by_frequency.png")
-    assert "holds table.tex, which" in command("report", released).stderr
-
-    assert command("report", released, "--overwrite").returncode == 0
-    assert (released / "by_frequency.png").read_bytes() == MINE
-
-
 @pytest.mark.parametrize(
     ("arguments", "name"), [(["geometry", 8, "--lmax", 2], "geometry"), (["forecast", "plan.yaml"], "forecast")]
 )
@@ -125,7 +127,6 @@ def test_geometry_and_forecast_guard_their_folder(tmp_path, arguments, name):
     done = command(*arguments, "-o", ".", cwd=tmp_path)
     assert done.returncode == 2 and f"holds {name}.pdf" in done.stderr and not (tmp_path / f"{name}.json").exists()
     assert command(*arguments, "-o", ".", "--overwrite", cwd=tmp_path).returncode == 0
-    (tmp_path / ownership.LIST).unlink()
     assert all(ownership.is_ours(tmp_path / f"{name}.{kind}") for kind in ("json", "png", "pdf"))
 
 

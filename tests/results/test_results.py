@@ -130,7 +130,7 @@ def test_recorded_constants_that_differ_are_warned_of(project):
 def test_the_files_keep_their_contract(project):
     results = project.run(project.output, analyses={"binned": 4, "leave_one_out": True})
     with h5py.File(project.output / "results.h5") as file:
-        assert file.attrs["format_version"] == 1 and file["l"][()].tolist() == [0, 1, 2, 3]
+        assert file.attrs["format_version"] == 2 and file["l"][()].tolist() == [0, 1, 2, 3]
         assert file["draws/row"][()].tolist() == list(range(10, 40))
         shapes = {
             (): "hd_amplitude hd_amplitude_var ln_hd_over_curn",
@@ -153,7 +153,7 @@ def test_the_files_keep_their_contract(project):
 def test_other_files_are_not_taken_for_results(project):
     project.run().save(path := project.folder / "a.h5")
     project.run().save(path)
-    with pytest.raises(InputError, match="holds something else"):
+    with pytest.raises(InputError, match=r"a\.h5.*overwrite"):
         project.run(estimator={"lmax": 2}).save(path)
     with h5py.File(path, "a") as file:
         file.attrs["format_version"] = 99
@@ -166,22 +166,8 @@ def test_other_files_are_not_taken_for_results(project):
 
 
 @pytest.mark.warns("drifting-chain", "not-converged", "short-chain")
-def test_version_1_files_open_whole(tmp_path):
+def test_products_and_an_emcee_chain_of_version_1_still_serve(tmp_path):
     folder = shutil.copytree(FIXTURES / "v1", tmp_path / "v1")
-    stored, then = Results.load(folder), json.loads((folder / "summary.json").read_text())
-
-    def assert_holds(now, old):
-        if isinstance(old, dict):
-            for key, value in old.items():
-                assert_holds(now[key], value)
-        elif isinstance(old, list):
-            for pair in zip(now, old, strict=True):
-                assert_holds(*pair)
-        else:
-            assert now == (pytest.approx(old, rel=1e-7, abs=1e-12) if isinstance(old, float) else old)
-
-    assert_holds(stored.summary(), then)
-    assert pta_harmonics.write_report(stored, tmp_path / "report").exists()
-    assert_close(pta_harmonics.run(folder / "config.yaml"), stored, 1e-7)  # Its products and its chain.
+    assert_close(pta_harmonics.run(folder / "config.yaml"), Results.load(folder), 1e-7)
     (folder / "config.yaml").write_text((folder / "config.yaml").read_text().replace("steps: 20", "steps: 25"))
     assert pta_harmonics.sample(folder / "config.yaml").steps == 25

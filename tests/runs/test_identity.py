@@ -1,48 +1,15 @@
-"""A finished folder stays this run's across releases, and gains analyses without computing its draws again."""
+"""A folder's work, finished or not, is added to by the same run and is never lost to another."""
 
 import json
-import shutil
 
-import numpy as np
 import pytest
-import yaml
-from support.projects import ROOT, assert_same_draws
+from support.projects import assert_same_draws
 
 from pta_harmonics import InputError, Results, run
 from pta_harmonics.chains.formats import text
-from pta_harmonics.execution.loop import Loop
+from pta_harmonics.execution.journal import Journal
 
-FIXTURES = ROOT / "tests/formats"
-
-
-@pytest.fixture
-def stages(monkeypatch):
-    """The names of the stages that are run."""
-    names, original = [], Loop.run
-    monkeypatch.setattr(
-        Loop, "run", lambda loop, stage, *rest: names.append(stage.name) or original(loop, stage, *rest)
-    )
-    return names
-
-
-@pytest.mark.warns("drifting-chain", "short-chain", "older-results")
-def test_a_folder_of_the_first_release_is_this_run(tmp_path, stages):
-    inputs = shutil.copytree(FIXTURES / "v1", tmp_path / "v1")
-    folder, config = inputs / "finished", yaml.safe_load((inputs / "finished.yaml").read_text())
-    before = Results.load(folder)
-    assert_same_draws(run(inputs / "finished.yaml", folder), before)
-    assert stages == []
-
-    def changed(block, **keys):
-        (inputs / "changed.yaml").write_text(yaml.safe_dump(config | {block: config[block] | keys}))
-        return run(inputs / "changed.yaml", folder)
-
-    with pytest.raises(InputError, match=r"another run \(different estimator\)"):
-        changed("estimator", held="hd")
-    after = changed("analyses", binned=2)
-    assert stages == ["binned"] and set(Results.load(folder).analyses) == {"binned", "leave_one_out"}
-    assert_same_draws(after, before)
-    np.testing.assert_array_equal(after.analyses["leave_one_out"]["clean"], before.analyses["leave_one_out"]["clean"])
+PRIORS = {"gw_gamma": [2, 6], "gw_log10_A": [-16, -13]}
 
 
 def test_a_key_that_the_folder_never_knew_counts_only_off_its_default(project, stages):
@@ -65,6 +32,56 @@ def test_one_more_analysis_costs_only_itself(project, stages):
     for change in ({"trials": 10}, {"trials": 9, "consistency": False}):  # Either would lose a result.
         with pytest.raises(InputError, match=r"different analyses\.consistency\).*--overwrite"):
             project.run(project.output, analyses=change)
+
+
+def stop_in(stage, project, monkeypatch, **changes):
+    """Leave a run unfinished, once it has saved a draw of the stage with that name."""
+    original = Journal.append
+
+    def append_and_stop(journal, key, outcomes):
+        original(journal, key, outcomes)
+        if key.startswith(stage):
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Journal, "append", append_and_stop)
+        project.run(project.output, **changes)
+    return (project.output / "progress.jsonl").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"analyses": {"joint": False}}, "analyses.joint"),
+        ({"analyses": {"joint": {"multipoles": [3], "method": "sample"}}}, "analyses.joint"),
+        ({"analyses": {"binned": False}}, "analyses.binned"),
+        ({"sampler": {"seed": 1}}, "sampler.seed"),
+        ({"sampler": {"priors": PRIORS | {"gw_gamma": [0, 7]}}}, "sampler.priors"),
+    ],
+)
+def test_a_run_that_would_discard_stopped_work_is_refused(project, monkeypatch, change, named):
+    analyses = {"joint": {"multipoles": [2], "method": "sample"}, "binned": 2}
+    project.write(posterior={"draws": 4}, sampler={"priors": PRIORS}, analyses=analyses)
+    saved = stop_in("_Advance", project, monkeypatch)
+    with pytest.raises(InputError, match=f"{named}.*--overwrite"):
+        project.run(project.output, **change)
+    assert (project.output / "progress.jsonl").read_bytes() == saved
+
+
+def test_an_added_analysis_that_was_stopped_outlives_a_run_without_it(project, monkeypatch):
+    project.run(project.output, posterior={"draws": 4})
+    saved = stop_in("binned", project, monkeypatch, analyses={"binned": 2})
+    project.run(project.output, analyses={"binned": False})
+    assert (project.output / "progress.jsonl").read_bytes() == saved
+    assert project.run(project.output, analyses={"binned": 2}).summary() == project.run().summary()
+    assert not (project.output / "progress.jsonl").exists()
+
+
+def test_a_stopped_run_takes_one_more_analysis_and_then_guards_that_too(project, monkeypatch):
+    stop_in("draws", project, monkeypatch, posterior={"draws": 4})
+    stop_in("binned", project, monkeypatch, analyses={"binned": 2})
+    with pytest.raises(InputError, match=r"analyses\.binned"):
+        project.run(project.output, analyses={"binned": False})
 
 
 @pytest.mark.warns("chain-grown")

@@ -1,69 +1,130 @@
-"""What earlier releases wrote opens whole, and what they left unfinished resumes."""
+"""What each release wrote opens whole, can be saved and added to, and is never harmed."""
 
 import json
 import shutil
 
+import h5py
 import numpy as np
 import pytest
+from support import plots
 from support.commands import command
-from support.projects import ROOT, plan
+from support.projects import ROOT, assert_close, assert_same_draws, plan
 
-from pta_harmonics import Results, run, simulate
-from pta_harmonics.execution.work import Batch
+from pta_harmonics import InputError, Results, run, simulate, write_report
+from pta_harmonics.analyses.methods import chains, ladder
 
-pytestmark = pytest.mark.warns("older-results", "short-chain", "stuck-chain", "unreliable-posterior")
+pytestmark = pytest.mark.warns(
+    "drifting-chain", "older-results", "short-chain", "stuck-chain", "unreliable-posterior", "not-detected"
+)
+
+#: Each folder of results, and the config that it was run from.
+RUNS = {
+    "v1": "v1/config.yaml",
+    "v1/finished": "v1/finished.yaml",
+    "release-0.2.0/finished": "release-0.2.0/config.yaml",
+    "release-0.3.0/finished": "release-0.3.0/config.yaml",
+    "release-0.3.0/mixed": "release-0.3.0/mixed.yaml",
+    "results-2/finished": "results-2/config.yaml",
+}
+#: These say how well a figure is known, or what to do about it. A later release may judge that better.
+JUDGEMENTS = ("error", "effective_draws", "pareto_k", "warnings", "warning_codes", "advice")
 
 
 @pytest.fixture
-def released(tmp_path):
-    return shutil.copytree(ROOT / "tests/formats", tmp_path / "formats") / "release-0.2.0"
+def formats(tmp_path):
+    return shutil.copytree(ROOT / "tests/formats", tmp_path / "formats")
 
 
-@pytest.fixture
-def computed(monkeypatch):
-    """The name of the task of each batch that is computed."""
-    tasks, original = [], Batch.__call__
-    monkeypatch.setattr(
-        Batch,
-        "__call__",
-        lambda batch, work: tasks.append(getattr(batch.task, "__name__", "")) or original(batch, work),
-    )
-    return tasks
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 def assert_holds(new, old, path=""):
-    """Every key of the old document is in the new one, and every number is the same."""
+    """Every key of the old document is in the new one, and every figure is the same."""
     if isinstance(old, dict):
         for key, value in old.items():
-            assert_holds(new[key], value, f"{path}.{key}")
-    elif isinstance(old, list) and not path.endswith(("warnings", "warning_codes")):
+            assert key in new, f"{path}.{key}"
+            if not key.endswith(JUDGEMENTS):
+                assert_holds(new[key], value, f"{path}.{key}")
+    elif isinstance(old, list):
         assert len(new) == len(old), path
         for pair in zip(new, old, strict=True):
             assert_holds(*pair, path)
-    elif isinstance(old, float) and not path.endswith("effective_draws"):  # Equal weights were taken for repeats.
+    elif isinstance(old, float):
         assert new == pytest.approx(old, rel=1e-6, abs=1e-12), path
+    elif not isinstance(old, str):
+        assert new == old, path
 
 
-def test_a_finished_folder_is_this_run_and_gives_the_same_figures(released, computed):
-    before = json.loads((released / "finished/summary.json").read_text())
-    assert_holds(Results.load(released / "finished").summary(), before)
-    run(released / "config.yaml", released / "finished")
-    assert computed == []
-    assert_holds(json.loads((released / "finished/summary.json").read_text()), before)
+@pytest.mark.parametrize("name", RUNS)
+def test_results_give_the_figures_that_they_gave_and_can_be_saved(formats, tmp_path, name):
+    results = Results.load(formats / name)
+    assert_holds(results.summary(), json.loads((formats / name / "summary.json").read_text()))
+    with h5py.File(formats / name / "results.h5") as file:
+        assert results.draws.keys() == file["draws"].keys() and results.analyses.keys() == file["analyses"].keys()
+        for key, values in file["draws"].items():
+            np.testing.assert_array_equal(results.draws[key], values[()], err_msg=key)
+    results.save(tmp_path / "copy.h5")
+    assert Results.load(tmp_path / "copy.h5").summary() == results.summary()
+    with plots.rendered_by(plots.sketched):
+        write_report(results, tmp_path / "report")
+    assert json.loads((tmp_path / "report/summary.json").read_text()) == results.summary()
 
 
-def test_an_unfinished_folder_resumes(released, computed):
-    resumed, whole = run(released / "config.yaml", released / "unfinished"), Results.load(released / "finished")
-    assert computed and "_estimate" not in computed
-    assert resumed.draws.keys() == whole.draws.keys()
-    for key, values in whole.draws.items():
-        if key.startswith("n_freq"):  # Not in the unfinished folder, so computed here, with this processor's rounding.
-            np.testing.assert_allclose(resumed.draws[key], values, rtol=1e-11, err_msg=key)
-        else:
-            np.testing.assert_array_equal(resumed.draws[key], values, err_msg=key)
-    now, then = resumed.analyses["binned"], whole.analyses["binned"]
-    sigma = np.sqrt(np.einsum("dbb->db", then["cov"]))
-    assert abs((now["mu"] - then["mu"]) / sigma).max() < 1e-6  # In float32, processors differ by 1e-7 σ.
+def test_a_sampled_posterior_is_read_without_todays_sampler(formats, monkeypatch):
+    """Its errors rest on how many chains there were, and its ladder was stored as numbers with no names."""
+    folder = formats / "release-0.3.0/finished"
+    monkeypatch.setattr(chains, "CHAINS", 3)
+    results, then = Results.load(folder), json.loads((folder / "summary.json").read_text())
+    now = results.summary()
+    assert now["joint"]["method"] == "sample"
+    assert now["joint"]["bands"]["effective_draws"] == pytest.approx(then["joint"]["bands"]["effective_draws"])
+    for ours, theirs in [(now["joint"], then["joint"]), (now["correlations"]["hd"], then["correlations"]["hd"])]:
+        for key in ("ln_bayes_factor", "ln_error", "effective_draws"):
+            assert ours[key] == pytest.approx(theirs[key]), key
+    assert set(results.analyses["joint"]["ladder"]) <= set(ladder.Climbed._fields)
+
+    core = results.to_core(20_000, estimator="joint")
+    assert np.median(core("c_2")) == pytest.approx(then["joint"]["q50"][0], abs=0.01)
+    assert core("gw_log10_A").mean() == pytest.approx(then["joint"]["common"]["gw_log10_A"]["mean"], abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["release-0.2.0/finished", "release-0.3.0/finished", "results-2/finished"])
+def test_a_finished_folder_is_this_run_and_takes_one_more_analysis(formats, stages, name):
+    folder, config = formats / name, formats / RUNS[name]
+    before, then = Results.load(folder), json.loads((folder / "summary.json").read_text())
+    run(config, folder)
+    assert stages == []
+    after = run(config, folder, by_frequency=True)
+    assert stages == ["by_frequency"]
+    assert_same_draws(after, before)
+    now = json.loads((folder / "summary.json").read_text())
+    assert "by_frequency" in now and now == Results.load(folder).summary()
+    assert_holds(now, then)
+
+
+def test_a_folder_with_no_list_of_our_files_is_kept_until_it_may_be_overwritten(formats):
+    folder, config = formats / "v1/finished", formats / "v1/finished.yaml"
+    before, results = contents(folder), Results.load(folder)
+    for call in (lambda: run(config, folder), lambda: write_report(results, folder)):
+        with pytest.raises(InputError, match="--overwrite"):
+            call()
+    assert contents(folder) == before
+    assert command("report", folder, "--overwrite").returncode == 0
+    assert (folder / "results.h5").read_bytes() == before["results.h5"]
+    assert_close(run(config, folder, overwrite=True), results, 1e-7)
+    assert "binned" in run(config, folder, binned=2).analyses
+
+
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+def test_an_unfinished_folder_is_left_for_the_release_that_began_it(formats, release):
+    folder = formats / f"release-{release}/unfinished"
+    before = contents(folder)
+    with pytest.raises(InputError, match=f"{release}.*--overwrite"):
+        run(folder.parent / "config.yaml", folder)
+    assert contents(folder) == before
+    run(folder.parent / "config.yaml", folder, overwrite=True, joint=False, correlations=False)
+    assert not (folder / "progress.jsonl").exists()
 
 
 @pytest.mark.parametrize(
@@ -74,7 +135,8 @@ def test_an_unfinished_folder_resumes(released, computed):
         ("forecast plan.yaml", "forecast/forecast.json"),
     ],
 )
-def test_the_other_commands_know_their_files_and_keep_their_keys(released, arguments, document):
+def test_the_other_commands_know_their_files_and_keep_their_keys(formats, arguments, document):
+    released = formats / "release-0.2.0"
     before = json.loads((released / document).read_text())
     done = command(*arguments.split(), "-o", document.partition("/")[0], cwd=released)
     assert done.returncode == 0, done.stderr

@@ -278,7 +278,7 @@ def test_chains_of_two_posteriors_are_not_pooled(project):
         pta_harmonics.check(project.write(posterior={"chain": ["curn.h5", "hd.h5"]}))
 
 
-@pytest.mark.warns("not-converged")
+@pytest.mark.warns("not-converged", "short-chain")
 @pytest.mark.parametrize("stated", [None, "curn", "hd"])
 def test_gibbs_is_the_default_and_samples_the_stated_correlation(tmp_path, monkeypatch, stated):
     project = Project(tmp_path, pulsars=3)

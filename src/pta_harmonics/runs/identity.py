@@ -64,7 +64,7 @@ def identify(job: Job, checksums: Mapping[str, str]) -> Identity:
         response = [np.vecdot(x, x), np.vecdot(x, np.roll(x, 1, axis=0)), np.einsum("aii->a", example.Q)]
     digest = hashlib.sha256(b"".join(array.tobytes() for array in (draws.values, draws.row, draws.weights)))
     fingerprint: Fingerprint = {
-        "model": job.config["model"],
+        "model": job.config.get("model", {}),  # `estimate` has none.
         "estimator": job.config["estimator"],
         "analyses": job.config["analyses"],
         "weighting": [job.setup.correlation, job.options.posterior.reweight],
