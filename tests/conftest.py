@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from support import plots, projects, pulsars
 
 from pta_harmonics import HarmonicsWarning
+from pta_harmonics.analyses.methods import chains, ladder
 from pta_harmonics.execution.loop import Loop
 
 settings.register_profile(
@@ -78,6 +79,17 @@ def no_plots():
 def real_plots():
     with plots.rendered_by():
         yield
+
+
+@pytest.fixture
+def brief_sampling(monkeypatch):
+    """The analyses stop their new chains and ladders early, for tests in which their precision is not the point."""
+    for module, limits in (
+        (chains, {"BLOCK": 6, "FAR": (10, 20), "MOST_SWEEPS": 60}),
+        (ladder, {"FAR": (10, 20), "MOST_COUNT": 16}),
+    ):
+        for name, limit in limits.items():
+            monkeypatch.setattr(module, name, limit)
 
 
 @pytest.fixture

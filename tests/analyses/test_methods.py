@@ -13,6 +13,7 @@ from support.projects import plan
 
 import pta_harmonics
 from pta_harmonics import HarmonicsWarning, Results, run
+from pta_harmonics.analyses.methods import chains
 from pta_harmonics.config import Config
 from pta_harmonics.execution.journal import Journal
 from pta_harmonics.inputs.sections import load
@@ -244,3 +245,32 @@ def test_the_sampler_has_a_pure_monopoles_likelihood_however_loud_it_is(tmp_path
     amplitudes = np.array([-17, -14.5, -11.0])
     ours = [target.ln_likelihood(np.array([log10_A])) for log10_A in amplitudes]
     np.testing.assert_allclose(np.diff(ours), np.diff(array.ln_likelihood(monopole, amplitudes)), atol=0.01)
+
+
+@pytest.mark.warns("unreliable-posterior")
+def test_neighbouring_seeds_give_other_chains_however_large_they_are(noisy, brief_sampling):
+    def samples(seed):
+        config = noisy[0] | {"sampler": {"seed": seed}, "analyses": {"joint": {"multipoles": [2], "method": "sample"}}}
+        return run(config, draws=4).analyses["joint"]["c"][:40].tobytes()
+
+    seeds = [20261228, 20261229, 2**64, 2**64 + 1]  # In single precision each pair is one number.
+    first, *others = map(samples, seeds)
+    assert samples(seeds[0]) == first and len({first, *others}) == len(seeds)
+
+
+@pytest.mark.warns("unreliable-posterior")
+def test_the_journal_keeps_a_sweep_in_few_bytes(noisy, tmp_path, monkeypatch, brief_sampling):
+    """Decimal text takes 19 bytes for a number."""
+    numbers, written, original = [], [], Journal.append
+
+    def measure(journal, stage, outcomes):
+        before = journal.path.stat().st_size
+        original(journal, stage, outcomes)
+        if stage.startswith("_Advance"):
+            written.append(journal.path.stat().st_size - before)
+            numbers.extend(own.arrays["own"].size + own.arrays["shared"].size for own in outcomes)
+
+    monkeypatch.setattr(Journal, "append", measure)
+    monkeypatch.setattr(chains, "BLOCK", 24)
+    run(noisy[0], tmp_path, draws=4, joint={"multipoles": [2], "method": "sample"}, correlations=False)
+    assert sum(numbers) > 5000 and sum(written) < 8 * sum(numbers)

@@ -4,6 +4,8 @@ import json
 import os
 import signal
 import subprocess
+import time
+from contextlib import closing
 
 import numpy as np
 import psutil
@@ -15,6 +17,8 @@ from support.gates import SAVED, DiesOnce, has_ended, held, running, saved_draws
 from support.projects import NAMES, PATIENCE, Project, assert_same_draws, write_ptmcmc
 
 from pta_harmonics import HarmonicsWarning, InputError, Results, RunError, analyze
+from pta_harmonics.execution.pool import Calls
+from pta_harmonics.execution.workers import LocalWorkers
 
 ANALYSES = {"consistency": True, "significance": True, "subsample": 4, "trials": 20}
 ROWS, DRAWS = 200, 150
@@ -128,6 +132,25 @@ def test_a_worker_that_dies_as_it_starts(tmp_path, signals):
     assert status == 0, errors
     assert (signals / "killed").exists()
     assert_same_draws(Results.load(project.output), unbroken)
+
+
+def test_a_worker_whose_model_fills_large_tables_is_not_replaced():
+    """loky weighs a worker after its first call, and again whenever a second has passed."""
+
+    def grow(tables):
+        tables.append(np.ones(45_000_000 if len(tables) == 1 else 1))
+        time.sleep(1.1 * (len(tables) == 2))
+        return os.getpid(), len(tables)
+
+    with closing(LocalWorkers([], 1)) as workers:
+        found = []
+        for _ in range(3):
+            calls = Calls(workers)
+            calls.submit(grow)
+            while not (returned := calls.wait()):
+                pass
+            found.append(returned[1])
+    assert found == [(found[0][0], count) for count in (1, 2, 3)]
 
 
 def test_a_run_resumes_on_a_chain_that_has_grown(long_run, tmp_path, signals):

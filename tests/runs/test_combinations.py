@@ -101,5 +101,5 @@ def assert_works(case, inputs, scratch):
 
 
 @pytest.mark.parametrize("seed", range(len(KINDS)))
-def test_any_run_reports_loads_saves_and_takes_one_more_analysis(inputs, tmp_path, seed):
+def test_any_run_reports_loads_saves_and_takes_one_more_analysis(inputs, tmp_path, brief_sampling, seed):
     assert_works(Case.drawn(seed), inputs, tmp_path)
