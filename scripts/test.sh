@@ -56,6 +56,12 @@ cd "$root"
 unset PYTHONDONTWRITEBYTECODE  # The tests start many processes, and each would compile the package again.
 .venv/bin/ruff check .
 .venv/bin/ruff format --check .
-.venv/bin/mypy
-.venv/bin/mkdocs build --strict
-.venv/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal "$@"
+
+# These two take a while, so they run beside the tests. If one fails, what it said is shown at the end.
+said=$(mktemp)
+trap 'rm -f "$said"' EXIT
+{ .venv/bin/mypy && .venv/bin/mkdocs build --strict; } >"$said" 2>&1 &
+checks=$! status=0
+.venv/bin/pytest --numprocesses auto --maxprocesses 4 --dist worksteal "$@" || status=$?
+wait "$checks" || { cat "$said"; exit 1; }
+exit "$status"

@@ -15,5 +15,4 @@ jobs:
         with:
           python-version: "3.11"
           cache: pip
-      - run: pip install uv  # It fetches the newest Python, on which the package is tested too.
       - run: .ci/run
