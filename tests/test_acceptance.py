@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import yaml
 from support.projects import assert_close
+from support.warned import warned
 
 import pta_harmonics
 from pta_harmonics.report.answers import answers
@@ -70,7 +71,7 @@ def test_thirty_frequencies_do_not_fit_the_mock_chain(shared, monkeypatch):
     monkeypatch.chdir(shared / "acceptance")
     config = yaml.safe_load((shared / "acceptance/mdc1_chain.yaml").read_text())
     config["model"]["common"]["components"] = 30
-    with pytest.warns(pta_harmonics.HarmonicsWarning, match="LOG-LIKELIHOOD DISAGREES"):
+    with warned("likelihood-disagrees"):
         found = pta_harmonics.check(config)
     assert found["likelihood_check"]["status"] == "disagrees"
     assert found["chains"][0]["burn"] == 24975

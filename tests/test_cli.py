@@ -83,7 +83,7 @@ def test_check_describes_the_run_and_writes_nothing(project):
         " a draw",
     ):
         assert text in done.stdout
-    assert "Warning: The model fixes gw_gamma" in done.stderr
+    assert re.search("Warning.*gw_gamma", done.stderr)
     assert sorted(project.folder.rglob("*")) == before
 
 

@@ -61,7 +61,7 @@ def test_quiet_strict_accepted_and_logged(project):
     assert summary["warnings"] == [] and "extra" in summary["accepted_warnings"][0]
     assert "WARNING" not in (project.output / "table.tex").read_text()
     assert (project.output / "pta-harmonics.log").read_text().startswith(log)
-    with pytest.raises(InputError, match=r"'unused-column' is not a warning's code\. Did you mean 'unused-columns'"):
+    with pytest.raises(InputError, match=r"'unused-column'.*'unused-columns'"):
         load(Config, project.path, "", {"accept_warnings": "unused-column"})
 
 

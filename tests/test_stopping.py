@@ -12,6 +12,7 @@ import psutil
 import pytest
 from support.gates import wait_for
 from support.projects import PATIENCE, ROOT, Project
+from support.warned import warned
 
 import pta_harmonics
 
@@ -63,7 +64,7 @@ def test_sample_goes_on_though_it_is_told_to_overwrite(tmp_path, method):
         assert process.returncode == 128 + stop and "Traceback" not in errors
         assert not steps or f"steps: {steps}/1000000, resumed" in errors
         steps = saved_steps(tmp_path)
-    with pytest.warns(pta_harmonics.HarmonicsWarning, match="not converged"):
+    with warned("not-converged"):
         assert pta_harmonics.sample(project.write(sampler={"steps": 3}), overwrite=True).steps == 3
 
 

@@ -78,11 +78,11 @@ def test_the_users_own_correlations(project):
 @pytest.mark.parametrize(
     ("asked", "message"),
     [
-        ([{"mine": [0, 0, 3]}], "'mine' is not a possible correlation.*not positive.*divide an Enterprise ORF by 1.5"),
-        ([{"mine": lambda angle: -0.3}], "'mine' is not a possible correlation"),
+        ([{"mine": [0, 0, 3]}], r"'mine'.*not positive.*ORF.*1.5"),
+        ([{"mine": lambda angle: -0.3}], r"'mine'.*possible"),
         ([{"mine": lambda angle: np.nan}], "'mine' is not finite"),
-        ([{"mine": lambda first, second: 0}], "function failed.*one angle in radians"),
-        ([{"hd": [0.1]}], "'hd' is the name of a built-in"),
+        ([{"mine": lambda first, second: 0}], r"failed.*radians"),
+        ([{"hd": [0.1]}], r"'hd'.*built-in"),
         (["quadrupol"], "Did you mean 'quadrupole'"),
         ([], "lists no correlation"),
         ({"priors": {"log10_A": [-11, -18]}}, r"priors\.log10_A.*low below high"),

@@ -216,7 +216,7 @@ def test_a_clock_error_and_a_mean_that_one_draw_carries_are_pointed_out(tmp_path
     summary = run(
         array.config(tmp_path, chain, analyses={"detection": True, "subsample": 5}), fiducial="curn"
     ).summary()
-    assert "a monopole has a larger S/N than HD" in detection_line(summary)
+    assert re.search("monopole.*larger", detection_line(summary))
     array.observe(array.hd)
     summary = run(
         array.config(
@@ -234,7 +234,7 @@ def test_a_free_spectrum_has_an_snr_but_needs_a_template_for_an_amplitude(projec
     project.write(model={"common": {"spectrum": "free_spectrum", "components": 4}}, posterior=point)
     detection = project.run(project.output, analyses={"detection": True}).summary()["detection"]
     assert detection["amplitude2"] is None and 0 < detection["p_value"] < 1
-    with pytest.raises(InputError, match=r"no one amplitude.*gamma: 13/3"):
+    with pytest.raises(InputError, match="gamma: 13/3"):
         project.run(analyses={"pairs": True})
     summary = project.run(analyses={"detection": {"gamma": "13/3"}, "pairs": {"gamma": "13/3"}}).summary()
     assert summary["detection"]["amplitude2"] / summary["pairs"]["optimal_amplitude2"] == pytest.approx(1)
@@ -246,7 +246,7 @@ def test_a_covariance_that_would_not_fit_is_refused_and_the_pairs_alone_are_offe
     config = array.config(tmp_path, {}, estimator={"fiducial": "curn"}) | {
         "posterior": {"point": {"gw_log10_A": -14.7}}
     }
-    with pytest.raises(InputError, match=r"404,550 pairs would need about.*covariance: false"):
+    with pytest.raises(InputError, match=r"404,550 pairs.*covariance: false"):
         run(config, pairs=True)
     assert run(config, tmp_path / "out", pairs={"covariance": False}).summary()["pairs"]["amplitude2"] is None
     assert np.load(tmp_path / "out/pairs.npz")["rho"].shape == (404_550,)

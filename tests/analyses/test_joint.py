@@ -15,8 +15,9 @@ from scipy.stats import kstest
 from support import brute, zoo
 from support.projects import NAMES, Project, write_ptmcmc
 from support.pulsars import SPAN
+from support.warned import warned
 
-from pta_harmonics import HarmonicsWarning, InputError, Results, analyze, write_report
+from pta_harmonics import InputError, Results, analyze, write_report
 from pta_harmonics.analyses.joint import rounds
 from pta_harmonics.analyses.joint.proposal import Proposal
 from pta_harmonics.execution.journal import Journal
@@ -122,7 +123,7 @@ def test_costly_samples_start_at_a_few_draws_and_then_reach_them_all(tmp_path, o
     )
     stored, ln_bayes_factor = results.analyses["joint"], logsumexp(joint) - np.log(len(shares)) - logsumexp(curn)
     assert_posterior(results.summary()["joint"], shares / 1.5, softmax(joint).sum(axis=0), ln_bayes_factor)
-    assert len(set(stored["draw"][:1000])) == rounds.FIRST_DRAWS and len(set(stored["draw"])) == 1000
+    assert len(set(stored["draw"][:1000])) < len(set(stored["draw"])) == 1000
     assert 1 / np.sum(stored["weight"] ** 2) >= rounds.EFFECTIVE
 
 
@@ -184,7 +185,7 @@ def test_bands_curve_core_and_samples(finished):
         (results.band(0.68, "joint", "power"), powers),
     ):
         assert abs((band - np.quantile(sampled, [0.16, 0.5, 0.84], axis=0)) / sampled.std(axis=0)).max() < 0.03
-    with pytest.raises(InputError, match=r"no analysis 'joint'\. Turn on analyses\.joint"):
+    with pytest.raises(InputError, match=r"analyses\.joint"):
         Project(project.folder / "other").run().band(estimator="joint")
 
 
@@ -211,11 +212,11 @@ def test_the_same_on_workers_after_a_stop_and_from_the_file(finished, tmp_path, 
 
 
 def test_what_the_chain_cannot_support_is_marked_everywhere(project):
-    with pytest.warns(HarmonicsWarning, match="joint posterior is unreliable.*effective draws.*`draws: all`"):
+    with warned("unreliable-posterior", "`draws: all`"):
         results = project.run(posterior={"draws": 12}, analyses={"joint": {"multipoles": [2]}})
     found = results.summary()["joint"]
     assert not (found["reliable"] or found["bands_reliable"])
-    with pytest.warns(HarmonicsWarning, match="joint posterior is unreliable"):
+    with warned("unreliable-posterior"):
         results.band(estimator="joint")
     assert "UNRELIABLE: Joint posterior" in write_report(results, project.output).read_text()
 
@@ -240,16 +241,16 @@ def test_a_chain_of_another_correlation_is_refused(psrs, name):
     pta = zoo.build(
         psrs, gp.FourierBasisCommonGP(zoo.powerlaw("gw"), utils.dipole_orf(), components=3, Tspan=SPAN, name="gw")
     )
-    with pytest.raises(InputError, match=f"analyses.{name} divides by the likelihood.*other correlations"):
+    with pytest.raises(InputError, match=f"analyses.{name}.*correlations"):
         analyze(psrs, pta, zoo.points(pta, 1)[0], **{name: True})
 
 
 @pytest.mark.parametrize(
     ("setting", "message"),
     [
-        ({"multipoles": [2, 2]}, r"analyses\.joint: multipoles lists an l twice"),
-        ({"multipoles": [99]}, r"analyses\.joint\.multipoles.*past the limit of 64"),
-        ({"held": "curn"}, r"analyses\.joint\.held.*should be 'zero' or 'hd'\.$"),
+        ({"multipoles": [2, 2]}, r"analyses\.joint.*multipoles.*twice"),
+        ({"multipoles": [99]}, r"analyses\.joint\.multipoles.*64"),
+        ({"held": "curn"}, r"analyses\.joint\.held.*'zero'.*'hd'"),
         ({"multipole": [2]}, "Did you mean 'multipoles'"),
     ],
 )

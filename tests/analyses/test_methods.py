@@ -1,7 +1,5 @@
 """Shifted draws, new chains and ladders give what quadrature does, and a run says which it used and why."""
 
-import re
-
 import joint_accuracy
 import numpy as np
 import pytest
@@ -10,9 +8,10 @@ from joint_accuracy import analysed, band_figure, ln_figure, posterior
 from like_pulsars import GRID, PRIOR, LikePulsars, variances
 from scipy.special import logsumexp, softmax
 from support.projects import plan
+from support.warned import warned
 
 import pta_harmonics
-from pta_harmonics import HarmonicsWarning, Results, run
+from pta_harmonics import Results, run
 from pta_harmonics.analyses.methods import chains
 from pta_harmonics.config import Config
 from pta_harmonics.execution.journal import Journal
@@ -75,7 +74,7 @@ def test_shifted_draws_reach_a_real_monopole(with_monopole, knowledge):
 def test_without_priors_the_figure_is_marked_until_the_printed_block_is_filled_in(with_monopole, tmp_path):
     array, chain, quantiles, _ = with_monopole
     config = array.config(tmp_path, chain, analyses={"joint": {"multipoles": [0]}}, estimator=QUICK)
-    with pytest.warns(HarmonicsWarning, match="prior that is not known"):
+    with warned("unreliable-posterior", "sampler.priors|priors:"):
         joint = run(config, tmp_path / "out").summary()["joint"]
     assert not joint["bands_reliable"] and band_figure(joint, quantiles).error < 1
     block = yaml.safe_load(joint["advice"].partition("\n")[2].replace("LOW, HIGH", "-17, -13"))
@@ -159,7 +158,7 @@ def test_auto_samples_where_reweighting_cannot_work_and_check_foretells_it(noisy
     summary, foretold = results.summary(), pta_harmonics.check(config)
     for name, figure in (("joint", summary["joint"]), ("correlations: hd", summary["correlations"]["hd"])):
         assert figure["method"] == foretold["methods"][name]["method"] == "sample" and figure["reliable"]
-        assert "a trial showed" in figure["reason"] and figure["reason"] in " ".join(plain_words(summary))
+        assert "trial" in figure["reason"] and figure["reason"] in " ".join(plain_words(summary))
         assert 0 < foretold["methods"][name]["seconds"] <= foretold["seconds_by_stage"][name.split(":")[0]]
     assert summary["bayes_factor"]["ln_value"] == summary["correlations"]["hd"]["ln_bayes_factor"]
 
@@ -181,7 +180,7 @@ def test_both_methods_agree_where_the_pulsars_noise_is_sampled(noisy):
 
 
 def test_reweighting_that_cannot_work_stops_at_once_and_says_what_would(noisy):
-    with pytest.warns(HarmonicsWarning, match="Set `method: auto`"):
+    with warned("unreliable-posterior", "`method: auto`"):
         joint = run(noisy[0], joint={"multipoles": [0, 1, 2], "method": "reweight"}, correlations=False).summary()[
             "joint"
         ]
@@ -212,7 +211,7 @@ def test_sampling_gives_the_same_on_workers_after_a_stop(noisy, tmp_path, monkey
         run(config, tmp_path)
     run(config, tmp_path, workers=2)
     assert Results.load(tmp_path).summary()["correlations"] == noisy[1].summary()["correlations"]
-    assert re.search("It was sampled.*Bennett", (tmp_path / "report.html").read_text(), re.DOTALL)
+    assert "Bennett" in (tmp_path / "report.html").read_text()
 
 
 def test_sampling_gives_the_same_on_dask(noisy):

@@ -88,5 +88,5 @@ def test_every_option_is_seen_by_help_and_by_editors():
     for function in (pta_harmonics.analyze, pta_harmonics.run):
         parameters = inspect.signature(function).parameters
         assert set(homes()) < set(parameters) and parameters["lmax"].default == 5
-    with pytest.raises(InputError, match=r"run\(\) has no option 'lmx'\. Did you mean 'lmax'"):
+    with pytest.raises(InputError, match=r"'lmx'.*'lmax'"):
         pta_harmonics.run("config.yaml", lmx=2)

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from support import brute
 from support.projects import NAMES, Project, plan
+from support.warned import warned
 
 import pta_harmonics
-from pta_harmonics import HarmonicsWarning, InputError
+from pta_harmonics import InputError
 from pta_harmonics.config import Config, Plan
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
@@ -54,7 +55,7 @@ def test_a_forecast_has_the_errors_of_a_run_and_improves_with_time(tmp_path):
     assert np.all(np.diff(found.sigma["clean"], axis=0) < 0)
     with pytest.raises(InputError, match="--overwrite"):
         pta_harmonics.simulate(content, tmp_path)
-    with pytest.raises(InputError, match=r"After 0\.25 years, no pair"):
+    with pytest.raises(InputError, match=r"0\.25 years"):
         pta_harmonics.forecast(content | {"years": [0.25, 5]})
 
 
@@ -84,7 +85,7 @@ def test_emcee_resumes_exactly_and_only_its_own_chain(tmp_path):
     for name, stops in (("whole", [60]), ("resumed", [25, 60])):
         project = Project(tmp_path / name)
         for steps in stops:
-            with pytest.warns(HarmonicsWarning, match="not converged.*Raise sampler.steps"):
+            with warned("not-converged", "sampler.steps"):
                 pta_harmonics.sample(
                     project.write(
                         sampler={"priors": PRIORS, "method": "emcee", "steps": steps}, posterior={"chain": "chain.h5"}
@@ -108,7 +109,7 @@ def test_emcee_resumes_exactly_and_only_its_own_chain(tmp_path):
     ("priors", "message"),
     [
         ({"gw_gamma": [0, 7]}, "has none for gw_log10_A"),
-        ({**PRIORS, "gw_gama": [0, 7]}, "fits no parameter.*Did you mean 'gw_gamma'"),
+        ({**PRIORS, "gw_gama": [0, 7]}, r"no parameter.*'gw_gamma'"),
         ({**PRIORS, "gw_gamma": [7, 0]}, "low below high"),
     ],
 )

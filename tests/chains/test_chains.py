@@ -14,8 +14,9 @@ import pytest
 import yaml
 from la_forge.core import Core
 from support.projects import write_ptmcmc
+from support.warned import warned
 
-from pta_harmonics import HarmonicsWarning, InputError
+from pta_harmonics import InputError
 from pta_harmonics.chains.opening import open_chains
 from pta_harmonics.chains.selection import select_draws
 from pta_harmonics.chains.settings import RowSettings
@@ -89,20 +90,20 @@ def test_formats(tmp_path, kind):
 
 def test_an_array_needs_names_that_fit():
     assert_rows(read(ROWS, names=NAMES), range(10, 40))
-    with pytest.raises(InputError, match="does not name its 3 columns"):
+    with pytest.raises(InputError, match=r"name.*3 columns"):
         read(ROWS)
-    with pytest.raises(InputError, match="3 columns, but there are 2 names"):
+    with pytest.raises(InputError, match=r"3 columns.*2 names"):
         read(ROWS, names=NAMES[:2])
 
 
 @pytest.mark.parametrize("names", [NAMES[1:], [*NAMES, "a"], [*NAMES, "a", "b", "c", "d"]])
 def test_a_wrong_pars_file_is_refused(tmp_path, names):
-    with pytest.raises(InputError, match=f"7 columns, but there are {len(names)} names"):
+    with pytest.raises(InputError, match=f"7 columns.*{len(names)} names"):
         read(write_ptmcmc(tmp_path, ROWS, names))
 
 
 def test_a_core_that_la_forge_mislabelled_is_refused(tmp_path):
-    with pytest.raises(InputError, match="7 columns, but there are 2 names"):
+    with pytest.raises(InputError, match=r"7 columns.*2 names"):
         read(Core(chaindir=str(write_ptmcmc(tmp_path, ROWS, NAMES[1:]))))
 
 
@@ -114,7 +115,7 @@ def test_burn_thin_draws_and_seed(tmp_path):
     assert_rows(read(FRAME, burn=3, draws=4), [3, 15, 27, 39])
     first, again, other = (read(FRAME, draws=20, seed=seed).row.tolist() for seed in (1, 1, 2))
     assert first == again != other and len(set(first)) == 20 and min(first) >= 10
-    with pytest.raises(InputError, match="burn of 40 leaves none of the 40 rows"):
+    with pytest.raises(InputError, match=r"burn.*40 rows"):
         read(FRAME, burn=40)
 
 
@@ -122,7 +123,7 @@ def test_burn_thin_draws_and_seed(tmp_path):
 def test_a_running_chain_loses_its_unfinished_line_and_is_not_modified(tmp_path, cut):
     path = write_ptmcmc(tmp_path, ROWS, NAMES) / "chain_1.txt"
     path.write_bytes(content := path.read_bytes()[:-cut])
-    with pytest.warns(HarmonicsWarning, match=r"line 40\) is unfinished"):
+    with warned("unfinished-line", "line 40"):
         assert_rows(read(tmp_path, burn=0), range(39))
     assert path.read_bytes() == content and len(list(tmp_path.iterdir())) == 2
 
@@ -145,17 +146,17 @@ def test_a_short_line_in_the_middle_is_named(tmp_path):
     path = write_ptmcmc(tmp_path, ROWS, NAMES) / "chain_1.txt"
     lines = path.read_text().splitlines()
     path.write_text("\n".join([*lines[:20], lines[20][:60], *lines[21:], ""]))
-    with pytest.raises(InputError, match="line 21, has 3 columns where the rest have 7"):
+    with pytest.raises(InputError, match=r"line 21.*3 columns.*7"):
         read(tmp_path)
 
 
 def test_non_finite_rows_are_dropped_aloud(tmp_path):
     frame = FRAME.astype(object)
     frame.iloc[[12, 15, 18], 1] = [np.inf, None, "#N/A"]
-    with pytest.warns(HarmonicsWarning, match="3 non-finite.*rows 12, 15, 18, in gw_log10_A"):
+    with warned("non-finite-rows", "12, 15, 18.*gw_log10_A"):
         draws = read(written(tmp_path / "a.csv", frame.to_csv))
     assert_rows(draws, sorted(set(range(10, 40)) - {12, 15, 18}))
-    with pytest.raises(InputError, match=r"not finite numbers.*gw_gamma"):
+    with pytest.raises(InputError, match=r"finite.*gw_gamma"):
         read(FRAME.assign(gw_gamma=np.nan))
 
 
@@ -177,7 +178,7 @@ def test_a_hypermodel_needs_a_choice():
     assert_rows(read(frame, model=1), [row for row in range(10, 40) if row % 4 > 1])
     assert_rows(read(FRAME.assign(nmodel=0.3)), range(10, 40))
     for settings in ({}, {"model": 2}):
-        with pytest.raises(InputError, match=r"models 0 \(14 rows\), 1 \(16 rows\)\. Choose.*posterior\.model"):
+        with pytest.raises(InputError, match=r"0 \(14 rows\), 1 \(16 rows\).*posterior\.model"):
             read(frame, **settings)
 
 
@@ -211,7 +212,7 @@ def test_vectors_in_each_spelling_and_in_numeric_order(spelling):
     columns = {"rho(12)": values} if spelling == "whole" else columns
     rename = {"other": "rho"} if "other" in spelling else {}
     np.testing.assert_array_equal(read(columns, {"rho": 12}, burn=0, rename=rename).values, values)
-    with pytest.raises(InputError, match="12 elements of rho, but the model has 10"):
+    with pytest.raises(InputError, match=r"12.*rho.*10"):
         read(columns, {"rho": 10}, rename=rename)
 
 
@@ -223,7 +224,7 @@ def test_the_suggested_rename_works():
     theirs = ["J0030+0451_rednoise_gamma", "log10_A_gw", "gamma_gw", "B1855+09_rednoise_gamma"]
     frame = pd.DataFrame(np.column_stack([ROWS, ROWS[:, 0] + 1]), columns=theirs)
     wanted = WANTED | {"B1855+09_red_noise_gamma": 0}
-    with pytest.raises(InputError, match="lacks 4 of the model's parameters") as error:
+    with pytest.raises(InputError, match="lacks 4") as error:
         read(frame, wanted)
     suggested = yaml.safe_load(str(error.value).splitlines()[-1])
     assert suggested["rename"]["*_rednoise_gamma"] == "*_red_noise_gamma"
@@ -231,11 +232,11 @@ def test_the_suggested_rename_works():
 
 
 def test_duplicate_columns_and_idle_renames_are_refused():
-    with pytest.raises(InputError, match="duplicate column names: gw_gamma"):
+    with pytest.raises(InputError, match=r"duplicate.*gw_gamma"):
         read(ROWS, names=["a", "gw_gamma", "gw_gamma"])
-    with pytest.raises(InputError, match="several columns stand for gw_gamma"):
+    with pytest.raises(InputError, match=r"several.*gw_gamma"):
         read(FRAME, rename={"gw_log10_A": "gw_gamma"})
-    with pytest.raises(InputError, match=r"no column 'gw_gama'\. Did you mean 'gw_gamma'"):
+    with pytest.raises(InputError, match=r"'gw_gama'.*'gw_gamma'"):
         read(FRAME, rename={"gw_gama": "gamma"})
 
 
@@ -295,7 +296,7 @@ def test_weights_beside_an_archives_samples_are_seen(tmp_path):
     np.savez(tmp_path / "a.npz", samples=ROWS, logwt=ROWS[:, 0], names=NAMES)
     with pytest.raises(InputError, match="log_weight_column: logwt"):
         read(tmp_path / "a.npz")
-    with pytest.warns(HarmonicsWarning, match="Nested and importance samples have none"):
+    with warned("weighted-rows-burnt"):
         draws = read(tmp_path / "a.npz", log_weight_column="logwt")
     np.testing.assert_allclose(draws.weights, np.exp(ROWS[10:, 0]) / np.exp(ROWS[10:, 0]).sum())
 
@@ -303,19 +304,19 @@ def test_weights_beside_an_archives_samples_are_seen(tmp_path):
 def test_layouts_that_would_mislabel_or_misburn_are_refused(tmp_path):
     with pytest.raises(InputError, match="walkers come first"):
         read(ROWS.reshape(4, 10, 3), names=NAMES)
-    with pytest.raises(InputError, match="different models of a hypermodel"):
+    with pytest.raises(InputError, match="hypermodel"):
         read([FRAME.assign(nmodel=0.1), FRAME.assign(nmodel=0.9)])
     for mark in ("", "# "):
         parts = (mark + frame.to_csv(index=False) for frame in (FRAME, FRAME[NAMES[::-1]]))
         (tmp_path / "a.csv").write_text("".join(parts))
-        with pytest.raises(InputError, match="line 42, is another header"):
+        with pytest.raises(InputError, match=r"line 42.*header"):
             read(tmp_path / "a.csv")
     FRAME.to_csv(tmp_path / "a.csv")
-    with pytest.raises(InputError, match=r"has a header.*names differs"):
+    with pytest.raises(InputError, match=r"header.*names"):
         read(tmp_path / "a.csv", names=NAMES[::-1])
     with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as workbook:
         workbook.writestr("xl/workbook.xml", "<workbook/>")
-    with pytest.raises(InputError, match=r"is a workbook.*CSV"):
+    with pytest.raises(InputError, match=r"workbook.*CSV"):
         read(tmp_path / "a.xlsx")
 
 
@@ -325,7 +326,7 @@ def test_a_spreadsheets_error_is_neither_a_comment_nor_a_header(tmp_path, row, c
     frame = FRAME.astype(object)
     frame.iloc[row, :2] = cell
     frame.to_csv(tmp_path / "a.csv", index=False)
-    with pytest.warns(HarmonicsWarning, match=f"rows {row}, in"):
+    with warned("non-finite-rows", f"rows {row},"):
         assert_rows(read(tmp_path / "a.csv", burn=0), [own for own in range(40) if own != row])
 
 

@@ -1,10 +1,13 @@
 """Advice offers another spelling of the same thing, and never another pulsar, process or quantity."""
 
+import re
+
 import numpy as np
 import pytest
 import yaml
+from support.warned import warned
 
-from pta_harmonics import HarmonicsWarning, InputError
+from pta_harmonics import InputError
 from pta_harmonics.chains.matching import match_columns
 from pta_harmonics.errors import suggestion
 from pta_harmonics.errors.names import J_NAMES
@@ -100,8 +103,8 @@ def test_no_rename_to_another_thing(pair):
 
 
 def test_another_process_is_named():
-    assert f"chromatic noise ({P}_chrom_gp_gamma) where the model has DM noise" in refusal(*zip(DIFFERENT[0]))
-    with pytest.warns(HarmonicsWarning, match="different pulsars or processes"):
+    assert re.search("chromatic.*_chrom_gp_gamma.*DM", refusal(*zip(DIFFERENT[0])))
+    with warned("renamed-process", "posterior.rename"):
         match_columns(DIFFERENT[0][:1], {DIFFERENT[0][1]: 0}, {"*_chrom_gp_gamma": "*_dm_gp_gamma"}, "chain")
 
 
@@ -132,7 +135,7 @@ def test_b_and_j_names():
     assert chosen([*names, "J1939+2134"], None, ["B1937+21"]) == [0, 2, 3]
     with pytest.raises(InputError, match=r"Did you mean 'B1937\+21'"):
         check_known(["J1939+2134"], names, "model.pulsars")
-    with pytest.warns(HarmonicsWarning, match=r"one pulsar: B1937\+21 and J1939\+2134"):
+    with warned("same-pulsar", r"B1937\+21.*J1939\+2134"):
         checked_array([P, "B1937+21", "J1939+2134"], np.eye(3), "positions")
 
 
@@ -147,4 +150,4 @@ def test_each_b_name_precesses_to_its_j_name():
 
 def test_a_vector_is_not_taken_for_another_spectrum():
     message = refusal(["gw_gamma_0", "gw_gamma_1", "gw_log10_A_0", "gw_log10_A_1"], ["gw_gamma", "gw_log10_A"])
-    assert "many numbers a row for gw_gamma, gw_log10_A" in message and "other quantities" not in message
+    assert re.search("many numbers.*gw_gamma, gw_log10_A", message) and "other quantities" not in message

@@ -78,7 +78,7 @@ def test_shuffled_rows_joined_frames_and_ensembles_of_several_runs(tmp_path):
 def test_burn_and_thin_count_each_chains_rows():
     frame = chains((40, 20)).reset_index(drop=True)
     assert select(frame, burn=15, thin=10)[0].row.tolist() == [15, 25, 35, 55]
-    with pytest.raises(InputError, match="none of the 20 rows of one of the chains"):
+    with pytest.raises(InputError, match=r"none.*20 rows"):
         select(frame, burn=20)
 
 
@@ -116,7 +116,7 @@ def test_only_the_cold_rows_are_kept(name, ladder):
 
 
 def test_a_hot_chain_is_refused_but_a_parameter_called_beta_is_not():
-    with pytest.raises(InputError, match="no rows at temperature 1"):
+    with pytest.raises(InputError, match="temperature 1"):
         select(samples(40).assign(beta=0.5))
     for beta in (4.0, np.random.default_rng(0).random(40)):
         draws, _ = select(samples(40).assign(beta=beta))

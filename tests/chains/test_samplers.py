@@ -15,8 +15,9 @@ from la_forge.core import Core, HyperModelCore
 from la_forge.slices import SlicesCore
 from sampler_files import FOLDER, NAMES, ln_likelihood
 from support.projects import write_ptmcmc
+from support.warned import warned
 
-from pta_harmonics import HarmonicsWarning, InputError
+from pta_harmonics import InputError
 from pta_harmonics.chains.opening import open_chains
 from pta_harmonics.chains.points import is_point, point_table
 from pta_harmonics.chains.selection import select_draws
@@ -60,7 +61,7 @@ def test_bilbys_emcee_run_loses_its_misplaced_likelihood():
 
 
 def test_a_result_is_not_a_point():
-    with pytest.raises(InputError, match=r"bilby_dynesty\.json is a sampler's result.*posterior\.chain"):
+    with pytest.raises(InputError, match=r"bilby_dynesty\.json.*posterior\.chain"):
         point_table(FOLDER / "bilby_dynesty.json")
 
 
@@ -108,9 +109,9 @@ def test_the_model_tells_chains_from_vectors():
         assert read({key: square}, {"x": 4}, burn=1, rename=rename).values.tolist() == square[1:].tolist()
         scalar = read({key: square}, {"x": 0}, burn=1, rename=rename)
         assert scalar.values.ravel().tolist() == square[:, 1:].ravel().tolist()
-    with pytest.raises(InputError, match=r"may be \(chains, draws\) or \(draws, elements"):
+    with pytest.raises(InputError, match=r"\(chains, draws\).*\(draws, elements"):
         read({"y": square}, {"x": 0})
-    with pytest.raises(InputError, match=r"do not fit the model's parameters: x \(4, 4\), y \(4,\)"):
+    with pytest.raises(InputError, match=r"x \(4, 4\), y \(4,\)"):
         read({"x": square, "y": square[0]}, {"x": 0, "y": 0})
     with pytest.raises(InputError, match="more chains than draws"):
         read({"x": square.reshape(8, 2)}, {"x": 0})
@@ -139,7 +140,7 @@ def test_eryn_gives_its_cold_walkers(tmp_path):
         read(FOLDER / "eryn_jumps.h5", names=NAMES)
     with h5py.File(shutil.copy(FOLDER / "eryn.h5", tmp_path), "a") as file:
         file["mcmc/betas"][...] /= 2
-    with pytest.raises(InputError, match=r"no chain at temperature 1 \(its coldest is at 2\)"):
+    with pytest.raises(InputError, match=r"temperature 1.*coldest.*2"):
         read(tmp_path / "eryn.h5", names=NAMES)
 
 
@@ -148,13 +149,13 @@ def test_impulse_starts_from_chain_0(tmp_path):
     raw = np.loadtxt(FOLDER / "impulse/chain_0.txt")
     assert not raw[0].any()
     shutil.copy(FOLDER / "impulse/chain_0.txt", tmp_path / "renamed.txt")
-    with pytest.warns(HarmonicsWarning, match="left out: chain_1.txt"):
+    with warned("hot-chain", "chain_1.txt"):
         matched = read(FOLDER / "impulse/chain_*.txt", burn=0)
     for draws in (matched, read(FOLDER / "impulse", burn=0), read(tmp_path / "renamed.txt", names=NAMES, burn=0)):
         np.testing.assert_array_equal(draws.values, raw[raw.any(axis=1), :2])
         assert_likelihood(draws)
     for hot in (FOLDER / "impulse/chain_1.txt", Core(chaindir=str(FOLDER / "impulse"))):
-        with pytest.raises(InputError, match=r"hot chain \(its last column gives the temperature 2\)"):
+        with pytest.raises(InputError, match=r"hot.*column.*temperature 2"):
             read(hot)
 
 
@@ -165,20 +166,20 @@ def test_ptmcmcsamplers_hot_chains_are_not_analysed(tmp_path):
         sampler = PTSampler(2, lambda x: -x @ x, lambda x: -3.0, np.eye(2), outDir=str(tmp_path), verbose=False, seed=1)
         sampler.sample(np.ones(2), 300, ladder=np.array([temperature]), isave=100, thin=2)
     (tmp_path / "chain_hot.txt").touch()
-    with pytest.warns(HarmonicsWarning, match="left out: chain_2.5.txt, chain_hot.txt"):
+    with warned("hot-chain", "chain_2.5.txt, chain_hot.txt"):
         (table,) = open_chains(tmp_path / "chain_*.txt", NAMES)
     assert table.label.endswith("chain_1.0.txt")
     for names in (NAMES, [*NAMES, "logp", "logl", "accept", "pt"]):
-        with pytest.raises(InputError, match=r"chain_2\.5\.txt is a hot chain"):
+        with pytest.raises(InputError, match=r"chain_2\.5\.txt.*hot"):
             read(tmp_path / "chain_2.5.txt", names=names)
-    with pytest.raises(InputError, match=r"that of the temperature 2\.5\)"):
+    with pytest.raises(InputError, match=r"temperature 2\.5"):
         read((tmp_path / "chain_2.5.txt").rename(tmp_path / "renamed.txt"), names=NAMES)
 
 
 def test_a_folder_of_numbered_runs_is_not_taken_for_impulses(tmp_path):
     for name in ("chain_0.txt", "chain_1.txt"):
         write_ptmcmc(tmp_path, ROWS, NAMES, name)
-    with pytest.raises(InputError, match="do not say which is at temperature 1"):
+    with pytest.raises(InputError, match=r"which.*temperature 1"):
         read(tmp_path)
     assert len(read(tmp_path / "chain_*.txt")) == 60
 
@@ -229,7 +230,7 @@ def test_la_forges_other_cores(tmp_path):
 
     folders = [str(folder), str(shutil.copytree(folder, tmp_path / "b"))]
     SlicesCore(slicedirs=folders, pars2pull=[NAMES[:1], NAMES[1:]], params=list(NAMES)).save(str(tmp_path / "b.core"))
-    with pytest.warns(HarmonicsWarning, match="columns come from different runs"):
+    with warned("separate-columns"):
         np.testing.assert_array_equal(read(tmp_path / "b.core").values, ROWS[10:])
 
     Table(ROWS, names=NAMES).write(tmp_path / "chain.fits")

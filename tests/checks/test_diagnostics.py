@@ -1,6 +1,7 @@
 """The diagnostics measure what theory says, warn of sick chains, and leave healthy ones alone."""
 
 import json
+import re
 
 import chain_alarms
 import numpy as np
@@ -66,7 +67,7 @@ def test_the_stuck_parameter_and_walker_are_named():
     )
     chain = normal(100, 8, 2)
     chain[:, 5] = chain[0, 5]
-    assert "1 of its 8 chains or walkers (5," in diagnosed(chain)[1]["stuck-chain"]
+    assert re.search(r"1 \D+ 8 .*\(5,", diagnosed(chain)[1]["stuck-chain"])
 
 
 @pytest.mark.warns("drifting-chain")

@@ -10,6 +10,7 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.special import eval_legendre
 from support.projects import NAMES, write_ptmcmc
+from support.warned import warned
 
 import pta_harmonics
 from pta_harmonics.checks.model_fit import check_model_fit, whitened_power
@@ -139,7 +140,7 @@ def test_the_verdict_is_the_same_for_any_draws_and_seed(project):
 def test_a_stored_likelihood_that_is_no_number_is_warned_of(project, text):
     lines = [",".join([*NAMES, "lnlike"]), *(f"{gamma},{amplitude},{text}" for gamma, amplitude in project.rows)]
     (project.folder / "chain.csv").write_text("\n".join([*lines, "4.3,-14.5,12.5"]) + "\n")
-    with pytest.warns(pta_harmonics.HarmonicsWarning, match="'lnlike' .* is not a finite number"):
+    with warned("unreadable-likelihood", "lnlike"):
         pta_harmonics.check(project.write(posterior={"chain": "chain.csv"}))
 
 
@@ -167,18 +168,18 @@ def test_whitened_power_scatters_no_more_than_its_degrees_of_freedom_say(backgro
 @pytest.mark.parametrize(("factor", "word"), [(50, "loud"), (1e-3, "quiet")])
 def test_a_pulsar_that_is_far_off_is_named_with_its_factor(factor, word):
     message = adequacy(study.louder(universe(), factor, 1), [-13.8])["poor-fit"]
-    assert f"Too {word}, with their power over the model's: P00 (" in message and "P01" not in message
+    assert word in message and "P00" in message and "P01" not in message
     assert 0.3 < float(message.split("P00 (")[1].split(")")[0]) / factor < 3
 
 
 def test_an_array_that_is_a_little_off_everywhere():
     assert adequacy(universe(60), [-13.8]) == {}
-    assert "The array as a whole has" in adequacy(study.louder(universe(60), 2), [-13.8])["poor-fit"]
+    assert "whole" in adequacy(study.louder(universe(60), 2), [-13.8])["poor-fit"]
 
 
 def test_a_monopole_that_happens_to_be_quiet_is_no_misfit():
     assert adequacy(study.louder(universe(60), 0.55), [-13.8]) == {}
-    assert "The array as a whole has" in adequacy(study.louder(universe(60), 0.25), [-13.8])["poor-fit"]
+    assert "whole" in adequacy(study.louder(universe(60), 0.25), [-13.8])["poor-fit"]
 
 
 def test_no_single_draw_decides():

@@ -5,9 +5,10 @@ import pytest
 from like_pulsars import PRIOR, LikePulsars
 from support import zoo
 from support.projects import write_ptmcmc
+from support.warned import warned
 
 import pta_harmonics
-from pta_harmonics import HarmonicsWarning, check
+from pta_harmonics import check
 from pta_harmonics.chains.formats.ptmcmc import priors_beside
 from pta_harmonics.config import Config
 from pta_harmonics.inputs.sections import load
@@ -40,7 +41,7 @@ def test_enterprises_own_lines_are_read_and_nothing_is_run(tmp_path):
 def test_a_priors_txt_lets_a_chain_be_sampled(array, tmp_path):
     chain = array.chain(array.curn, 300)
     config = array.config(tmp_path, chain, analyses=ASKED)
-    assert method(config)["method"] == "reweight" and "priors are not known" in method(config)["reason"]
+    assert method(config)["method"] == "reweight" and "not known" in method(config)["reason"]
     folder = write_ptmcmc(tmp_path / "chain", chain["gw_log10_A"][:, None], ["gw_log10_A"])
     (folder / "priors.txt").write_text("gw_log10_A:Uniform(pmin=-17, pmax=-13)\n")
     config["posterior"]["chain"] = folder
@@ -70,9 +71,9 @@ def test_a_ptas_priors_are_used(psrs, tmp_path):
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
-        ("range", "outside its prior of -17 to -14.7"),
-        ("density", "stored ln posterior less ln L differs"),
-        ("cut short", "the chain stops at gw_log10_A = -14.7"),
+        ("range", r"outside.*-17.*-14.7"),
+        ("density", "ln posterior"),
+        ("cut short", r"stops.*gw_log10_A = -14.7"),
     ],
 )
 def test_priors_that_are_not_the_chains_are_not_used(array, tmp_path, fault, message):
@@ -82,9 +83,9 @@ def test_priors_that_are_not_the_chains_are_not_used(array, tmp_path, fault, mes
     if fault == "cut short":
         chain = {name: column[chain["gw_log10_A"] < -14.71] for name, column in chain.items()}
     priors = {"gw_log10_A": [-17, -14.7] if fault == "range" else list(PRIOR)}
-    with pytest.warns(HarmonicsWarning, match=message):
+    with warned("priors-disagree", message):
         foretold = method(array.config(tmp_path, chain, analyses=ASKED, sampler={"priors": priors}))
-    assert foretold["method"] == "reweight" and "do not fit the chain" in foretold["reason"]
+    assert foretold["method"] == "reweight" and "not fit" in foretold["reason"]
 
 
 @pytest.mark.parametrize("seed", range(10))

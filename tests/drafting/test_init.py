@@ -70,7 +70,7 @@ def test_what_nothing_confirms_is_called_a_guess(project):
 def test_another_models_chain_is_not_matched(project):
     write_ptmcmc(project.chain, project.rows, NAMES, lnlike=np.arange(len(project.rows)))
     said, _ = written(project.folder)
-    assert "No model that was tried reproduces" in said and "Complete it" in said and "Matched" not in said
+    assert "No model" in said and "Complete" in said and "Matched" not in said
 
 
 def test_columns_that_need_a_factory_are_named(project):

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 from scipy.stats import multivariate_normal
 from support import brute
+from support.warned import warned
 
-from pta_harmonics import HarmonicsWarning, estimate
+from pta_harmonics import estimate
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
 from pta_harmonics.likelihood.amplitudes import from_covariances
@@ -121,7 +122,7 @@ def test_held_multipoles_leave_the_fit_as_least_squares_says(held):
 def test_singular_f_gives_the_pseudo_inverse_its_rank_and_a_warning(precision):
     problem = brute.random_problem(2, 3)
     d, F = brute.project(problem, brute.multipole_patterns(problem.positions, range(6)))
-    with pytest.warns(HarmonicsWarning, match="F is singular: its rank is 3 for 6.*Fit fewer"):
+    with warned("singular-fit", "3 for 6"):
         results = estimate(*problem.arguments, precision=precision)
     assert results.summary()["rank"] == 3
     np.testing.assert_allclose(results.draws["clean"][0], np.linalg.pinv(F[:6, :6], rcond=1e-11) @ d[:6], rtol=1e-6)

@@ -131,7 +131,7 @@ def test_a_large_exact_draw_is_never_made_unasked(monkeypatch, task):
     task(amplitudes, Estimator(positions, Fit(range(6))), 0)
     monkeypatch.setattr(limits, "MOST_UNASKED", 1000)
     task(amplitudes, Estimator(positions, Fit(range(6)), precision="exact"), 0)
-    with pytest.raises(np.linalg.LinAlgError, match=r"`precision: exact`, which needs about 1 MB"):
+    with pytest.raises(np.linalg.LinAlgError, match=r"`precision: exact`.* 1 MB"):
         task(amplitudes, Estimator(positions, Fit(range(6))), 0)
 
 

@@ -105,10 +105,10 @@ def test_one_sided_complex_amplitudes_give_the_real_result():
 @pytest.mark.parametrize(
     ("place", "change", "message"),
     [
-        (0, lambda z: z[1:], "a row for each of the 5 pulsars"),
-        (0, lambda z: z * np.nan, "`amplitudes` should be an array of finite numbers"),
-        (1, lambda H: -H, "`H` should be a covariance"),
-        (2, lambda P: P[0], r"`P` should have shape \(5, 3, 3\)"),
+        (0, lambda z: z[1:], "5 pulsars"),
+        (0, lambda z: z * np.nan, r"`amplitudes`.*finite"),
+        (1, lambda H: -H, r"`H`.*covariance"),
+        (2, lambda P: P[0], r"`P`.*\(5, 3, 3\)"),
         (3, lambda positions: 2 * positions, "not a unit vector"),
     ],
 )

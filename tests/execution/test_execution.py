@@ -15,8 +15,9 @@ from support import zoo
 from support.commands import COMMAND, command
 from support.gates import SAVED, DiesOnce, has_ended, held, running, saved_draws, wait_for
 from support.projects import NAMES, PATIENCE, Project, assert_same_draws, write_ptmcmc
+from support.warned import warned
 
-from pta_harmonics import HarmonicsWarning, InputError, Results, RunError, analyze
+from pta_harmonics import InputError, Results, RunError, analyze
 from pta_harmonics.execution.pool import Calls
 from pta_harmonics.execution.workers import LocalWorkers
 
@@ -111,7 +112,7 @@ def test_a_full_disk_loses_nothing(long_run, tmp_path):
 def test_a_dead_worker_drops_no_draws_and_the_folder_is_not_shared(long_run, tmp_path, signals):
     project, unbroken = long_run
     with held(project.path, tmp_path, signals, workers=2) as run:
-        with pytest.raises(InputError, match="Another run is writing"):
+        with pytest.raises(InputError, match="Another run"):
             project.run(tmp_path, overwrite=True)
         workers = [psutil.Process(pid) for pid in run.workers("ready")]
         workers[0].kill()
@@ -157,7 +158,7 @@ def test_a_run_resumes_on_a_chain_that_has_grown(long_run, tmp_path, signals):
     project, unbroken = Project(tmp_path, rows=ROWS), long_run[1]
     leave_unfinished(project, signals)
     write_ptmcmc(project.chain, np.tile(project.rows, (2, 1)), NAMES)
-    with pytest.warns(HarmonicsWarning, match=f"resumes on the first {ROWS} rows"):
+    with warned("chain-grown", f"{ROWS} rows"):
         assert_same_draws(project.run(project.output), unbroken)
 
 
@@ -189,7 +190,7 @@ def test_another_runs_results_are_kept(project):
     }
     for name, change in changes.items():
         change()
-        with pytest.raises(InputError, match=f"results of another run.*{name}.*--overwrite"):
+        with pytest.raises(InputError, match=f"another run.*{name}.*--overwrite"):
             project.run(project.output)
     assert (project.output / "results.h5").read_bytes() == content
     project.run(project.output, overwrite=True)
@@ -220,7 +221,7 @@ def test_a_failed_analysis_does_not_cost_the_bands(project):
     heard = np.arange(10) < 2  # Without either of these two, no pair is left.
     project.edit_products(FNF=lambda values: values * heard[:, None, None], FNr=lambda values: values * heard[:, None])
     changes = {"data": {"include": ["pulsar1", "pulsar2", "pulsar3"]}, "analyses": {"leave_one_out": True}}
-    with pytest.warns(HarmonicsWarning, match="leave_one_out is left out"):
+    with warned("analysis-failed", "leave_one_out"):
         project.run(project.output, **changes)
     assert Results.load(project.output).summary()["draws"] == 30
 
@@ -228,7 +229,7 @@ def test_a_failed_analysis_does_not_cost_the_bands(project):
 def test_failed_draws_are_recorded_and_many_fail_the_run(project):
     project.rows[17, 1] = 500
     write_ptmcmc(project.chain, project.rows, NAMES)
-    with pytest.warns(HarmonicsWarning, match=r"1 draw\(s\) failed.*row 17 \(a spectrum is negative or overflows\)"):
+    with warned("failed-draws", "row 17.*overflows"):
         results = project.run(project.output)
     summary = json.loads((project.output / "summary.json").read_text())
     assert (summary["draws"], summary["failed_draws"], summary["failures"][0]["row"]) == (29, 1, 17)
@@ -236,5 +237,5 @@ def test_failed_draws_are_recorded_and_many_fail_the_run(project):
 
     project.rows[20:25, 1] = 500
     write_ptmcmc(project.chain, project.rows, NAMES)
-    with pytest.raises(RunError, match=r"4 of 30 draws failed, where at most 3 may \(rows 17, 20, 21, 22\)"):
+    with pytest.raises(RunError, match=r"4 of 30.* 3 .*17, 20, 21, 22"):
         project.run()

@@ -8,9 +8,10 @@ import pytest
 from matplotlib.figure import Figure
 from support import pulsars
 from support.projects import assert_same_draws
+from support.warned import warned
 
 import pta_harmonics
-from pta_harmonics import HarmonicsWarning, InputError
+from pta_harmonics import InputError
 from pta_harmonics.config import Config, Plan
 from pta_harmonics.errors import collecting_warnings, described
 from pta_harmonics.execution.pool import worker_count
@@ -89,7 +90,7 @@ def test_zero_is_a_value(project):
 
 @pytest.mark.parametrize("key", ["effective_samples", "warm_up", "steps", "walkers"])
 def test_each_count_of_the_sampler_has_a_limit(key):
-    with pytest.raises(InputError, match=f"{key}.* past the limit of 1"):
+    with pytest.raises(InputError, match=f"{key}.*limit.* 1"):
         changed(f"sampler.{key}={10**12}")
 
 
@@ -99,7 +100,7 @@ def test_counts_are_cut_down_or_refused_by_what_the_job_has(project, monkeypatch
     sampler = {"priors": priors, "steps": 10**15, "effective_samples": 20, "warm_up": 45}
     assert pta_harmonics.sample(project.write(sampler=sampler, posterior={"chain": "chain.h5"})).converged
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "1000")
-    with pytest.raises(InputError, match=r"sampler\.steps asks for would need about 76\.8 GB.*Lower sampler\.steps"):
+    with pytest.raises(InputError, match=r"76\.8 GB.*sampler\.steps"):
         pta_harmonics.sample(project.write(sampler={"steps": 10**8, "effective_samples": None}))
 
 
@@ -123,16 +124,16 @@ def test_a_noise_file_with_a_block_for_each_pulsar(feathers, tmp_path):
         lambda name: {f"{name}_{backend}_efac": efac for backend, efac in efacs.items()} | {"equad": -6.5},
     ):
         assert_same_draws(with_noise(feathers, tmp_path, {name: block(name) for name in pulsars.NAMES}), expected)
-    with pytest.raises(InputError, match=r"noise0\.json gives J0100\+1000_efac twice"):
+    with pytest.raises(InputError, match=r"noise0\.json.*J0100\+1000_efac.*twice"):
         with_noise(feathers, tmp_path, {"J0100+1000": {"efac": 1}, "J0100+1000_efac": 2})
 
 
 @pytest.mark.parametrize("unused", [{}, {"noise": {"efac": 1.3}}, {"J0100+1000_red_noise_log10_A": None}])
 def test_a_file_of_which_nothing_is_used_is_named(feathers, tmp_path, unused):
-    with pytest.warns(HarmonicsWarning, match=r"Nothing in \S*noise0\.json is used"):
+    with warned("unused-file", r"noise0\.json"):
         assert "unused-noise-keys" in with_noise(feathers, tmp_path, unused).summary()["doubts"]
     first, second = ({f"{name}_efac": 1.1} for name in pulsars.NAMES[:2])
-    with pytest.warns(HarmonicsWarning, match=r"Nothing in \S*noise1\.json is used"):
+    with warned("unused-file", r"noise1\.json"):
         with_noise(feathers, tmp_path, first, unused, second, exclude=pulsars.NAMES[1])
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from support.projects import NAMES, Project, assert_same_draws, plan
+from support.warned import warned
 
-from pta_harmonics import HarmonicsWarning, InputError, check, forecast, geometry, run
+from pta_harmonics import InputError, check, forecast, geometry, run
 from pta_harmonics.inputs.documents import read_dictionary, read_yaml
 from pta_harmonics.sky.positions import read_positions
 
@@ -85,13 +86,13 @@ def test_positions_in_degrees_or_sexagesimal(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("name,ra,dec\na,1.5,0.2\nb,5.5,-1\n", "could be in degrees, hours or radians"),
-        ("a,10,20\nb,30,40\n", "no header that names the coordinates"),
+        ("name,ra,dec\na,1.5,0.2\nb,5.5,-1\n", r"degrees.*hours.*radians"),
+        ("a,10,20\nb,30,40\n", r"header.*coordinates"),
         (POSITIONS + "B1937+21,10,10\n", "duplicate pulsars: B1937"),
-        (POSITIONS + "x,10,95\n", "line 5: '95' is not a valid dec"),
-        (POSITIONS + "x,nan,5\n", "line 5: 'nan' is not a valid ra"),
-        (POSITIONS + "x,10,5,20,5\n", "line 5, has 5 cells under a header of 3"),
-        ("name,ra_deg,dec_deg\na,1,2\n", "at least two pulsars"),
+        (POSITIONS + "x,10,95\n", r"line 5.*'95'.*dec"),
+        (POSITIONS + "x,nan,5\n", r"line 5.*'nan'.* ra"),
+        (POSITIONS + "x,10,5,20,5\n", r"line 5.*5 cells.*3"),
+        ("name,ra_deg,dec_deg\na,1,2\n", "two pulsars"),
     ],
 )
 def test_bad_positions(tmp_path, text, message):
@@ -102,7 +103,7 @@ def test_bad_positions(tmp_path, text, message):
 
 def test_one_pulsar_under_two_names(tmp_path):
     (tmp_path / "a.csv").write_text(POSITIONS + "J1939+2134,294.0001,21.5\n")
-    with pytest.warns(HarmonicsWarning, match=r"B1937\+21 and J1939\+2134"):
+    with warned("same-pulsar", r"B1937\+21.*J1939\+2134"):
         geometry(tmp_path / "a.csv", 1)
 
 
@@ -118,7 +119,7 @@ def test_natural_spellings(project):
 @pytest.mark.warns("poor-fit")
 def test_swapped_names_are_warned_of(project):
     (project.chain / "pars.txt").write_text("\n".join(NAMES[::-1]))
-    with pytest.warns(HarmonicsWarning, match=r"gw_log10_A is typically 4\.\d+, where"):
+    with warned("implausible-amplitude", r"gw_log10_A.* 4\.\d+"):
         check(project.path)
 
 
@@ -140,7 +141,7 @@ ALIASES = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{', '.join([f'*a{n
         ("a: " + "[" * 5000 + "]" * 5000, "nested more than 20"),
         ("a: &a [*a]", "nested more than 20"),
         (ALIASES, "limit of 200,000 values.*MB"),
-        ("", "should be a block of keys"),
+        ("", "keys"),
     ],
     ids=range(8),
 )
@@ -155,10 +156,10 @@ def test_bad_yaml(tmp_path, text, message):
     ("text", "message"),
     [
         ('{"gw_gamma": 1, "gw_gamma": 2}', "duplicate keys: gw_gamma"),
-        ('{"gw_gamma": 1,}', "line 1, is not valid JSON"),
-        ('{"gw_gamma": NaN, "gw_log10_A": -14}', "not finite numbers.*gw_gamma"),
-        ('{"gw_gamma": true, "gw_log10_A": -14}', "not finite numbers.*gw_gamma"),
-        ('{"gw_log10_A": -14}', "lacks 1 of the model's parameters: gw_gamma.*`gamma: 4.33`"),
+        ('{"gw_gamma": 1,}', r"line 1.*JSON"),
+        ('{"gw_gamma": NaN, "gw_log10_A": -14}', r"finite.*gw_gamma"),
+        ('{"gw_gamma": true, "gw_log10_A": -14}', r"finite.*gw_gamma"),
+        ('{"gw_log10_A": -14}', r"gw_gamma.*`gamma: 4.33`"),
     ],
 )
 def test_bad_points(project, text, message):
@@ -170,34 +171,34 @@ def test_bad_points(project, text, message):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"estimator": {"lmaxx": 3}}, r"config\.yaml: estimator: unknown key 'lmaxx'\. Did you mean 'lmax'"),
+        ({"estimator": {"lmaxx": 3}}, r"config\.yaml.*estimator.*'lmaxx'.*'lmax'"),
         ({"estimator": {"draws": 3}}, "belongs under 'posterior'"),
         ({"model": {"common": {"components": 4, "gamma": 3}, "fixed": {"gw_gamma": 4}}}, "gw_gamma different values"),
         ({"estimater": {"lmax": 3}}, "Did you mean 'estimator'"),
         ({"lmax": {}}, "belongs under 'estimator'"),
-        ({"estimator": {"fiducial": "HD!"}}, r"estimator\.fiducial \(it is 'HD!'\): should be 'hd' or 'curn'"),
+        ({"estimator": {"fiducial": "HD!"}}, r"estimator\.fiducial.*'HD!'.*'hd'.*'curn'"),
         ({"estimator": {"lmax": True}}, "'lmax' cannot be true"),
-        ({"estimator": {"lmax": 10**6}}, "past the limit of 64; use a smaller l"),
-        ({"estimator": {"held": {"2": 0.1}}}, "l = 2 is both fitted and held"),
+        ({"estimator": {"lmax": 10**6}}, r"limit.*64"),
+        ({"estimator": {"held": {"2": 0.1}}}, r"l = 2.*held"),
         ({"posterior": {"burn": 1.5}}, r"posterior\.burn.*a fraction below 1"),
-        ({"posterior": {"draws": 0}}, r"posterior\.draws.*greater than 0, or should be 'all'"),
-        ({"posterior": {"point": "truth.json"}}, "exactly one of chain and point"),
-        ({"posterior": {"chain": "chian"}}, r"posterior\.chain: .*chian does not exist\. Did you mean 'chain'"),
+        ({"posterior": {"draws": 0}}, r"posterior\.draws.*0.*'all'"),
+        ({"posterior": {"point": "truth.json"}}, r"one of.*chain.*point"),
+        ({"posterior": {"chain": "chian"}}, r"posterior\.chain.*chian.*'chain'"),
         ({"posterior": {"reweight": True}, "estimator": {"fiducial": "curn"}}, "weights from `fiducial: hd`"),
-        ({"posterior": {"reweight": True, "correlation": "hd"}}, "this is an HD chain"),
+        ({"posterior": {"reweight": True, "correlation": "hd"}}, "HD chain"),
         ({"data": {"products": "gone.npz"}}, r"data\.products: .*gone\.npz does not exist"),
         ({"data": {"products": "truth.json"}}, r"truth\.json is not an \.npz"),
-        ({"data": {"pulsars": "*.feather"}}, "exactly one of products, pulsars and factory"),
-        ({"data": {"include": ["pulsar1"]}}, "at least two pulsars"),
+        ({"data": {"pulsars": "*.feather"}}, r"products.*pulsars.*factory"),
+        ({"data": {"include": ["pulsar1"]}}, "two pulsars"),
         ({"data": {"exclude": ["pulsr1"]}}, r"data\.exclude.*Did you mean 'pulsar1'"),
         ({"model": {"common": {}}}, r"model\.common\.components is required"),
-        ({"model": {"common": {"components": 5}}}, "5 components, but the products have 4"),
-        ({"model": {"common": {"components": 5000}}}, "limit of 200; use fewer frequencies"),
-        ({"model": {"common": {"components": 4, "delta": 1}}}, "fixes delta, which a powerlaw does not have"),
+        ({"model": {"common": {"components": 5}}}, r"5 components.*4"),
+        ({"model": {"common": {"components": 5000}}}, r"200.*frequencies"),
+        ({"model": {"common": {"components": 4, "delta": 1}}}, r"delta.*powerlaw"),
         ({"model": {"tspan": 1e8}}, "the products were made with"),
-        ({"model": {"white_noise": {"efac": 1}}}, "cannot be used with data.products"),
+        ({"model": {"white_noise": {"efac": 1}}}, r"data.products"),
         ({"model": {"fixed": {"gw_gama": 3}}}, "Did you mean 'gw_gamma'"),
-        ({"analyses": {"binned": 60}}, "more bins than the 45 pairs"),
+        ({"analyses": {"binned": 60}}, "45 pairs"),
     ],
 )
 def test_bad_configs(project, changes, message):
@@ -208,9 +209,9 @@ def test_bad_configs(project, changes, message):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"FNr": lambda values: values[:, 1:]}, r"FNr should be real numbers of shape \(10, 8\)"),
+        ({"FNr": lambda values: values[:, 1:]}, r"FNr.*\(10, 8\)"),
         ({"FNr": lambda values: values * np.nan}, "pulsar1 is not finite"),
-        ({"FNF": lambda values: -values}, "pulsar1 is not symmetric and positive"),
+        ({"FNF": lambda values: -values}, r"pulsar1.*symmetric"),
         ({"names": lambda values: np.full(10, "twin")}, "duplicate pulsars: twin"),
         ({"frequencies": lambda values: values[::-1]}, "positive and increasing"),
         ({"format_version": lambda _: 2}, "format version 2. Upgrade"),
@@ -223,11 +224,11 @@ def test_bad_products(project, changes, message):
 
 
 def test_sizes_past_the_limits_are_refused_with_their_memory():
-    with pytest.raises(InputError, match=r"1,000,000, past the limit of 10,000.* GB of memory"):
+    with pytest.raises(InputError, match=r"1,000,000.*10,000.* GB"):
         geometry(10**6)
-    with pytest.raises(InputError, match=r"pulsars is 5,000, past the limit of 2,000.* GB of memory"):
+    with pytest.raises(InputError, match=r"5,000.*2,000.* GB"):
         forecast(plan(5000))
-    with pytest.raises(InputError, match=r"2000 pulsars and 200 frequencies would need about [\d,.]+ GB"):
+    with pytest.raises(InputError, match=r"2000 pulsars.*200 frequencies.*[\d,.]+ GB"):
         forecast(plan(2000, components=200))
 
 

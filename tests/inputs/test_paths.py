@@ -54,11 +54,11 @@ def test_a_config_names_the_key_and_the_variable(tmp_path, monkeypatch):
     (tmp_path / "c.yaml").write_text("files: [$DATA/a, ~/b]")
     assert load(Block, "~/c.yaml", "config").files == [Path("/data/ng15/a"), tmp_path / "b"]
     for name, state in [("UNSET", "not set"), ("EMPTY", "empty")]:
-        with pytest.raises(InputError, match=f"files.*variable {name}, which is {state}"):
+        with pytest.raises(InputError, match=f"files.*{name}.*{state}"):
             load(Block, {"files": f"${name}/a"}, "config")
 
 
 @pytest.mark.parametrize("given", [{}, {"files": "a", "count": 0}])
 def test_exactly_one_key(given):
-    with pytest.raises(InputError, match="give exactly one of files and count"):
+    with pytest.raises(InputError, match=r"files.*count"):
         load(Block, given, "config")

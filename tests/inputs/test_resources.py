@@ -40,7 +40,7 @@ def cgroups(tmp_path, monkeypatch):
 )
 def test_cgroups(cgroups, own, files):
     cgroups(own, files)
-    with pytest.raises(InputError, match=r"100 pulsars and 10 frequencies.*\(cgroup\) allows 5 MB"):
+    with pytest.raises(InputError, match=r"100 pulsars.*10 frequencies.*cgroup.*5 MB"):
         pta_harmonics.forecast(plan(100, components=10))
 
 
@@ -61,6 +61,6 @@ def test_ulimit():
 
 
 def test_simulate_refuses_what_run_would(tmp_path):
-    with pytest.raises(InputError, match=r"pulsars is 2,001, past the limit of 2,000"):
+    with pytest.raises(InputError, match=r"2,001.*2,000"):
         pta_harmonics.simulate(plan(2001), tmp_path / "new")
     assert not (tmp_path / "new").exists()

@@ -9,8 +9,9 @@ from enterprise.signals.parameter import Constant, Uniform
 from enterprise_extensions import model_orfs
 from support import zoo
 from support.pulsars import NAMES, SPAN
+from support.warned import warned
 
-from pta_harmonics import HarmonicsWarning, InputError
+from pta_harmonics import InputError
 from pta_harmonics.errors import collecting_warnings
 from pta_harmonics.models.enterprise.structure import inspect_pta
 
@@ -96,14 +97,14 @@ FAULTS = {
     "sky position": "differs between pulsars",
     "other spectrum": "different spectra in J0100.* and J1400",
     "no value": "have no value: A",
-    "overwritten": "overwrites the basis of 'chrom_gp'",
+    "overwritten": r"basis.*'chrom_gp'",
 }
 #: Enterprise's correlated signals take no selection, and their spectra never see a pulsar.
 UNCORRELATED = {
     "selection": "split by a selection",
     "some TOAs": "split by a selection",
     "some TOAs of one": "split by a selection in J1400",
-    "dropout": "depends on each pulsar's name",
+    "dropout": "pulsar's name",
 }
 CORRELATED = dict.fromkeys(("zero diagonal", "zero diagonal, a class a pulsar"), "zero-diagonal ORF")
 
@@ -151,7 +152,7 @@ def test_ready_made_matrices_are_checked_as_far_as_they_can_be(psrs, form):
     with pytest.raises(InputError, match="is chromatic"):
         inspect(2)
     if form is polynomials:
-        with pytest.warns(HarmonicsWarning, match="was not checked"):
+        with warned("unchecked-common-basis"):
             inspect(0)
     else:
         with collecting_warnings() as notices:

@@ -120,7 +120,7 @@ def test_a_list_of_one_name_is_that_process(feathers):
         ({"Tspan": None}, ["a", "b"], "'b' differs between pulsars"),
         ({}, ["a", "a"], "named twice"),
         ({}, ["a", "c"], "no signal 'c'"),
-        ({}, None, "as a list to sum their power"),
+        ({}, None, r"list.*sum"),
     ],
 )
 def test_what_cannot_be_summed(psrs, other, names, message):

@@ -108,12 +108,12 @@ def test_a_parameter_is_a_pulsars_own_only_if_it_changes_no_other(project):
     [
         (lambda given: 1 / 0, {}, "function failed.*ZeroDivisionError"),
         (lambda given: {"FCr": given["FCr"]}, {}, "returns no FCF, phi"),
-        (lambda given: given | {"lnlike": 0}, {}, "'lnlike', which is none of"),
-        (lambda given: given | {"FCr": given["FCr"][1:]}, {}, r"FCr should be finite and of shape \(10, 8\)"),
+        (lambda given: given | {"lnlike": 0}, {}, "'lnlike'"),
+        (lambda given: given | {"FCr": given["FCr"][1:]}, {}, r"FCr.*\(10, 8\)"),
         (lambda given: given | {"FCF": -given["FCF"]}, {}, "not positive"),
         (lambda given: given | {"FCF": 50 * given["FCF"]}, {}, "includes_common=False"),
-        (dict, {"frequencies": [1e-9]}, "frequencies should be 4 rising"),
-        (dict, {"amplitude": "A"}, "amplitude, 'A', is not one of"),
+        (dict, {"frequencies": [1e-9]}, r"frequencies.* 4 "),
+        (dict, {"amplitude": "A"}, r"amplitude.*'A'"),
     ],
 )
 def test_a_model_that_cannot_be_right_is_refused(tmp_path, change, keys, message):

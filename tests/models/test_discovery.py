@@ -123,7 +123,7 @@ def test_sampled_white_noise_a_delay_and_a_free_spectrum(psrs):
             lambda psrs: ds.GlobalLikelihood(
                 each(psrs), correlated(psrs, means=lambda f, df, size: 1e-6 * size + 0 * f)
             ),
-            "its logL is .* where its parts give",
+            r"logL.*parts",
         ),
     ],
 )

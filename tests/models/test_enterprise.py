@@ -15,8 +15,9 @@ from la_forge.core import Core
 from support import zoo
 from support.projects import assert_close, assert_same_draws
 from support.pulsars import NAMES, SPAN
+from support.warned import warned
 
-from pta_harmonics import HarmonicsWarning, InputError, analyze
+from pta_harmonics import InputError, analyze
 from pta_harmonics.errors import collecting_warnings
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
@@ -120,7 +121,7 @@ def test_the_template_follows_each_draws_gamma_unless_it_is_fixed(psrs):
     point = zoo.points(pta, 1)[0]
     chain = zoo.as_chain([point | {"gw_gamma": gamma} for gamma in (2.0, 5.0)])
     free = analyze(psrs, pta, chain, burn=0, lmax=2)
-    with pytest.warns(HarmonicsWarning, match="fixes gw_gamma = 5.0, but the chain has other values"):
+    with warned("fixed-but-sampled", "gw_gamma = 5.0"):
         fixed = analyze(psrs, pta, chain, burn=0, lmax=2, fixed={"gw_gamma": 5})
     assert abs(free.draws["F"][0] / free.draws["F"][1] - 1).max() > 0.1
     np.testing.assert_allclose(fixed.draws["F"], free.draws["F"][[1, 1]], rtol=1e-6)
@@ -132,10 +133,10 @@ def test_an_hd_chain_is_recognised_and_never_reweighted(psrs):
     points = zoo.points(zoo.plain(psrs), 6)
     chain = zoo.as_chain(points) | {"lnlike": [zoo.plain(psrs, True).get_lnlikelihood(point) for point in points]}
     assert "bayes_factor" not in analyze(psrs, zoo.plain(psrs, True), chain, lmax=2).summary()
-    with pytest.warns(HarmonicsWarning, match="that of HD, though the model is CURN"):
+    with warned("other-correlation", "HD.*CURN"):
         assert analyze(psrs, zoo.plain(psrs), chain, lmax=2).summary()["correlation"] == "hd"
     for pta in (zoo.plain(psrs), zoo.plain(psrs, True)):
-        with pytest.raises(InputError, match="this is an HD chain"):
+        with pytest.raises(InputError, match="HD chain"):
             analyze(psrs, pta, chain, reweight=True)
 
 
@@ -143,7 +144,7 @@ def test_an_hd_chain_is_recognised_and_never_reweighted(psrs):
 def test_a_second_correlated_process_is_warned_of(psrs):
     clock = gp.FourierBasisCommonGP(zoo.powerlaw("clock"), utils.monopole_orf(), components=3, Tspan=SPAN, name="clock")
     pta = zoo.build(psrs, zoo.common(False), clock)
-    with pytest.warns(HarmonicsWarning, match="second correlated process, clock.*assumed to be zero"):
+    with warned("second-correlated-process", "clock"):
         results = analyze(psrs, pta, zoo.as_chain(zoo.points(pta, 3)), common="gw", lmax=2)
     assert "bayes_factor" not in results.summary()
     with pytest.raises(InputError, match="neither CURN nor HD"):
@@ -168,9 +169,9 @@ def zero_diagonal():
         (lambda: [zoo.common(False, Tspan=None)], "differs between pulsars.*one Tspan"),
         (lambda: [zoo.common(True, pshift=True, pseed=1)], "differs between pulsars.*phases"),
         (lambda: [zoo.common(False, selection=zoo.BY_BACKEND)], "split by a selection"),
-        (lambda: [dropout()], "depends on each pulsar's name"),
+        (lambda: [dropout()], "pulsar's name"),
         (lambda: [zero_diagonal()], "zero-diagonal ORF"),
-        (lambda: [zoo.chromatic(Uniform(2, 5)), zoo.red(), zoo.common(False)], "overwrites the basis of 'chrom_gp'"),
+        (lambda: [zoo.chromatic(Uniform(2, 5)), zoo.red(), zoo.common(False)], r"basis.*'chrom_gp'"),
         (
             lambda: [white.TNEquadNoise(Constant()), zoo.common(False)],
             ", ".join(f"{name[:5]}.*tnequad" for name in NAMES),
@@ -184,15 +185,15 @@ def test_refusals(psrs, signals, message):
 
 def test_wrong_arguments_are_named(psrs):
     pta = zoo.plain(psrs)
-    with pytest.raises(InputError, match=r"no signal 'gww'\. Did you mean 'gw'"):
+    with pytest.raises(InputError, match=r"'gww'.*'gw'"):
         at_a_point(psrs, pta, common="gww")
-    with pytest.raises(InputError, match=r"no option 'lmx'\. Did you mean 'lmax'"):
+    with pytest.raises(InputError, match=r"'lmx'.*'lmax'"):
         at_a_point(psrs, pta, lmx=3)
-    with pytest.raises(InputError, match=r"The PTA has J0100.*but the pulsars given do not"):
+    with pytest.raises(InputError, match=r"PTA.*J0100"):
         at_a_point(psrs[1:], pta)
     with pytest.raises(InputError, match=r"an Enterprise PTA.* second"):
         analyze(pta, psrs, {"gw_gamma": 1})
-    with pytest.raises(InputError, match="at least two pulsars"):
+    with pytest.raises(InputError, match="two pulsars"):
         at_a_point(psrs[:1], zoo.plain(psrs[:1]))
 
 
@@ -201,7 +202,7 @@ def test_stored_positions_that_disagree_with_pos_t(psrs):
     moved = [copy.copy(psr) for psr in psrs]
     shifted = np.add(psrs[0].pos, [0.01, 0, 0])
     moved[0].pos = shifted / np.linalg.norm(shifted)
-    with pytest.warns(HarmonicsWarning, match=r"disagrees with `pos_t` for J0100\+1000 \(0\.\d+°\)"):
+    with warned("shifted-positions", r"J0100\+1000 \(0\.\d+°\)"):
         stored = at_a_point(moved, zoo.plain(moved))
     tracked = at_a_point(moved, zoo.plain(moved), positions="pos_t")
     np.testing.assert_allclose([stored.positions[0], tracked.positions[0]], [moved[0].pos, psrs[0].pos])

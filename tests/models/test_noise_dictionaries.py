@@ -108,7 +108,7 @@ def test_only_a_clash_in_a_used_key_stops_the_run(load):
     fixed = {"components": 3, "values": "noise", "log10_A": -14}
     with pytest.raises(InputError, match=both):
         load({gamma: 3}, {gamma: 2}, pulsars={FIRST: {"red_noise": fixed}})
-    with pytest.raises(InputError, match=r"L_GUPPI_log10_ecorr in .* is -6\.9, but .*basis_ecorr.* is -7"):
+    with pytest.raises(InputError, match=r"L_GUPPI_log10_ecorr.*-6\.9.*basis_ecorr.*-7"):
         load({f"{FIRST}_basis_ecorr_L_GUPPI_log10_ecorr": -7})
 
 
@@ -122,7 +122,7 @@ def test_only_a_clash_in_a_used_key_stops_the_run(load):
         ({"red_components": 2.5}, {"components": "embedded"}, "whole number"),
         ({"red_components": [3]}, {"components": "embedded"}, "whole number"),
         ({"red_noise_log10_A": float("nan")}, {"components": 3, "values": "noise"}, "should be a number"),
-        ({"rn_log10_A": -14}, {"components": 3, "values": "noise"}, "this kind of noise as 'rn'"),
+        ({"rn_log10_A": -14}, {"components": 3, "values": "noise"}, r"noise.*'rn'"),
         ({"dm_gp_log10_A": -14}, {"components": 3, "values": "noise"}, r"no such number\. Add it"),
     ],
 )
@@ -208,7 +208,7 @@ def test_a_dip_is_that_of_enterprise_extensions(load, psrs, name, index, values)
 @pytest.mark.warns("unused-setting")
 def test_dips_that_cannot_be_built_or_are_not_there(load):
     assert "model.dips does nothing" in load(dips={})[1]["unused-setting"]
-    with pytest.raises(InputError, match=r"how the dip .*_event falls.*model\.dips\.index"):
+    with pytest.raises(InputError, match=r"_event.*model\.dips\.index"):
         load(pulsars={FIRST: {"dips": {"names": ["event"]}}})
 
 

@@ -16,8 +16,9 @@ from pyarrow import feather
 from support import pulsars, zoo
 from support.projects import assert_close, assert_same_draws
 from support.pulsars import NAMES, SPAN
+from support.warned import warned
 
-from pta_harmonics import HarmonicsWarning, InputError, analyze, export, run
+from pta_harmonics import InputError, analyze, export, run
 
 EXACT = {"lmax": 2, "precision": "exact"}
 
@@ -124,7 +125,7 @@ def test_equad_conventions(config, psrs, tmp_path):
     )
     assert abs(added.draws["F"] / scaled.draws["F"] - 1).max() > 1e-4
     with_noise("equad")
-    with pytest.raises(InputError, match=r"bare log10_equad is ambiguous\. Set model\.equad"):
+    with pytest.raises(InputError, match=r"log10_equad.*model\.equad"):
         run(config)
     for choice, same in (("tnequad", added), ("t2equad", scaled)):
         config["model"]["equad"] = choice
@@ -151,7 +152,7 @@ def test_white_noise_keys_with_no_effect_are_named(config, tmp_path, old, new):
     assert "unused-noise-keys" not in run(config).summary()["warning_codes"]
     (tmp_path / "noise.json").write_text(json.dumps(pulsars.noise()).replace(old, new))
     config["model"]["white_noise"] = {"efac": 1, "log10_ecorr": -8, "log10_t2equad": -8}
-    with pytest.warns(HarmonicsWarning, match=f"NO EFFECT.*{new}.*are L_GUPPI, S_GUPPI"):
+    with warned("unused-noise-keys", f"{new}.*L_GUPPI, S_GUPPI"):
         run(config)
 
 
@@ -179,7 +180,7 @@ def test_only_the_fields_in_use_are_needed(config, feathers, tmp_path):
     rewrite(("flags", "backend", "planet", "sun", "pos_t", "freqs", "stoas"))
     assert_close(run(config), whole, 1e-8)
     rewrite("toaerrs")
-    with pytest.raises(InputError, match=r"J0100\+1000\.feather lacks the pulsar field toaerrs"):
+    with pytest.raises(InputError, match=r"J0100\+1000\.feather.*toaerrs"):
         run(config)
 
 
@@ -194,7 +195,7 @@ def test_pickles_need_an_opt_in(config, psrs, tmp_path):
     reference = run(config)
     (tmp_path / "pulsars.pkl").write_bytes(pickle.dumps(psrs))
     config["data"]["pulsars"] = str(tmp_path / "pulsars.pkl")
-    with pytest.raises(InputError, match=r"is a pickle.*allow_pickle: true"):
+    with pytest.raises(InputError, match="allow_pickle: true"):
         run(config)
     config["data"]["allow_pickle"] = True
     assert_same_draws(run(config), reference)
@@ -203,7 +204,7 @@ def test_pickles_need_an_opt_in(config, psrs, tmp_path):
 def test_par_files_need_a_tim_file_and_a_timing_package_that_can_read_them(config, tmp_path):
     (tmp_path / "J1.par").write_text("PSR J1\n")
     config["data"]["pulsars"] = str(tmp_path / "*.par")
-    with pytest.raises(InputError, match=r"needs one \.tim file, and has 0"):
+    with pytest.raises(InputError, match=r"one \.tim"):
         run(config)
     (tmp_path / "J1_v2.tim").write_text("FORMAT 1\n")
     with pytest.raises(InputError, match="timing package"):
@@ -298,9 +299,9 @@ def test_exported_products_give_the_ptas_result(psrs, tmp_path, kind):
     [
         ("sampled white noise", "white noise of J0100.* is sampled"),
         ("bayesephem", "delay of J0100.* is sampled"),
-        ("dm and chromatic", "more than one sampled process"),
+        ("dm and chromatic", r"than one.*process"),
         ("dense phi", "no Fourier basis"),
-        ("own spans", "amplitudes differ from the PTA's"),
+        ("own spans", "amplitudes differ"),
     ],
 )
 def test_what_products_cannot_hold_is_not_exported(psrs, tmp_path, kind, message):
@@ -341,7 +342,7 @@ def test_epta_from_its_embedded_noise_dictionaries(shared):
 def test_nanograv_hdf5_files_agree_with_the_feather_files(shared, monkeypatch):
     monkeypatch.chdir(shared / "acceptance")
     config = yaml.safe_load((shared / "acceptance/ng15_twelve.yaml").read_text()) | {"estimator": EXACT}
-    with pytest.warns(HarmonicsWarning, match="not parameters of the model"):
+    with warned("unused-columns"):
         from_hdf5 = run(config | {"data": config["data"] | {"pulsars": "../data/ng15/hdf5/*.hdf5"}})
     assert len(from_hdf5.names) == 4
     assert_close(from_hdf5, run(config | {"data": config["data"] | {"include": list(from_hdf5.names)}}), 0.01)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from like_pulsars import LikePulsars
 from support.projects import ROOT, Project
+from support.warned import warned
 from support.words import headlines
 
 import pta_harmonics
@@ -58,7 +59,7 @@ def sound(hd_array, tmp_path_factory):
     return run(hd_array.config(tmp_path_factory.mktemp("sound"), chain, analyses=EVERYTHING))
 
 
-def warned(results, code, status="unchecked", accepted=()):
+def with_warning(results, code, status="unchecked", accepted=()):
     record = {"warnings": ["Words."], "warning_codes": [code], "likelihood_check": {"status": status, "reason": ""}}
     return replace(results, record=results.record | record, config=results.config | {"accept_warnings": accepted})
 
@@ -73,7 +74,7 @@ def test_every_code_spoils_what_it_declares_and_what_the_manual_says(sound):
     words = {Figures.NONE: "No", Figures.ESTIMATES: "Estimates", Figures.ALL: "All"}
     for code, effect in EFFECTS.items():
         spoilt = set().union(*(keys for kind, keys in KINDS.items() if kind & effect.spoils))
-        summary = warned(sound, code).summary()
+        summary = with_warning(sound, code).summary()
         assert {key for key, reliable in verdicts(summary).items() if not reliable} == spoilt, code
         assert summary["joint"]["bands_reliable"] == ("joint" not in spoilt)
         exceptions = ", unless accepted" * effect.acceptable + " or refuted" * effect.refutable
@@ -91,12 +92,12 @@ def test_every_code_spoils_what_it_declares_and_what_the_manual_says(sound):
     ],
 )
 def test_only_a_suspicion_can_be_cleared(sound, code, evidence_for_it, cleared):
-    assert set(verdicts(warned(sound, code, **evidence_for_it).summary()).values()) == {cleared}
+    assert set(verdicts(with_warning(sound, code, **evidence_for_it).summary()).values()) == {cleared}
 
 
 @pytest.mark.warns("unreliable-posterior")
 def test_the_mark_stands_wherever_the_figure_does_even_if_its_warning_is_accepted(sound):
-    results = warned(sound, "stuck-chain", accepted=["stuck-chain"])
+    results = with_warning(sound, "stuck-chain", accepted=["stuck-chain"])
     summary = results.summary()
     of_the_chain = ("common_process", "chain_traces", "sky", "bayes_factors")  # The last marks each bar.
     for chapter in chapters(results, summary):
@@ -126,7 +127,7 @@ def test_another_models_chain_spoils_every_figure(hd_array, tmp_path, code):
 
 def test_a_point_may_have_values_to_spare(project):
     point = {"gw_gamma": 4.3, "gw_log10_A": -14.5, "J1_red_noise_gamma": 3}
-    with pytest.warns(HarmonicsWarning, match="not parameters of the model"):
+    with warned("unused-columns"):
         assert project.run(posterior={"chain": None, "draws": None, "point": point}).summary()["reliable"]
 
 
@@ -194,7 +195,7 @@ def test_hd_is_claimed_where_it_beats_both(sound, hd_array):
 @pytest.mark.parametrize(("rows", "has_spare_rows"), [(12, False), (100, True)])
 def test_advice_fits_the_run(hd_array, tmp_path, rows, has_spare_rows):
     config = hd_array.config(tmp_path, hd_array.chain(hd_array.curn, rows), analyses={"joint": {"multipoles": [2]}})
-    with pytest.warns(HarmonicsWarning, match="joint posterior is unreliable"):
+    with warned("unreliable-posterior"):
         advice = run(config, draws=12).summary()["joint"]["advice"]
     assert ("with `draws: all`." in advice) == has_spare_rows and "sampler:\n  priors:" in advice
 

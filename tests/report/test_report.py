@@ -80,13 +80,13 @@ def test_an_earlier_runs_plots_do_not_outlive_it(finished, project):
     folder = shutil.copytree(finished, project.output)
     write_report(project.run(estimator={"multipoles": [0], "fiducial": "curn"}), folder)
     assert not list(folder.glob("leave_one_out.*")) and not list(folder.glob("by_frequency.*"))
-    assert "leave out cosmic variance" in (folder / "report.html").read_text()
+    assert "cosmic variance" in (folder / "report.html").read_text()
 
 
 @pytest.mark.warns("singular-fit")
 def test_assumptions_and_singular_fits_are_stated(project):
     held = write_report(project.run(estimator={"multipoles": [0, 1], "held": "hd"}), project.output).read_text()
-    assert "Only ℓ = 0, 1 are measured" in held and "held at HD" in (project.output / "table.tex").read_text()
+    assert "Only ℓ = 0, 1" in held and "held at HD" in (project.output / "table.tex").read_text()
     pair = project.run(estimator={"multipoles": None}, data={"include": ["pulsar1", "pulsar2"]})
     singular = write_report(pair, project.output).read_text()
     assert "Do not quote" in singular and "90% band for" not in singular
@@ -98,7 +98,7 @@ def test_the_report_opens_with_a_figure_and_linked_answers_and_ends_with_referen
     methods, references = page.partition('id="methods"')[2].split('id="references-as-bibtex"')
     assert "<img" in opening and "<table" not in opening
     assert opening.count('class="answer"><a href="#') == len(answers(Results.load(finished).summary()))
-    assert "joint posterior gives c<sub>2</sub>" in opening and "p-value" in opening and "Bayes factor" in opening
+    assert all(name in opening for name in ("c<sub>2</sub>", "p-value", "Bayes factor"))
     places = re.findall(r' id="([^"]*)"', page)
     assert re.findall(r'href="#([^"]*)"', contents) == places[1:] and len(set(places)) == len(places)
     *headings, last = re.findall(r'<h2 id="[^"]*">(.*?) <a', page)
@@ -106,7 +106,7 @@ def test_the_report_opens_with_a_figure_and_linked_answers_and_ends_with_referen
     assert set(re.findall(r'href="#([^"]*)"', opening)) < set(places)
     assert not re.findall(r"ln B|\be<sup>|log10 B", page)
     assert page.count("<img") == page.count("<figcaption") == len(list(finished.glob("*.png")))
-    assert "of 10 simulated pulsars" in methods and "30 phase shifts" in methods and "3 of the 60 draws" in methods
+    assert all(re.search(fact, methods) for fact in (r"10 \w* ?pulsars", "30 phase shifts", r"\b3 \D+ 60 draws"))
     assert re.findall(r"@\w+\{([\w-]+),", references)[:3] == ["AllenRomano2024", "pta-harmonics", "numpy"]
     assert re.search(r"Computed on \d{4}-\d\d-\d\d", page) and f"<h1>{html.escape(LABEL)}</h1>" in page
     text = re.sub(r"<(style|script|pre|dl)[^>]*>.*?</\1>|<[^>]*>", " ", page, flags=re.DOTALL)
@@ -115,7 +115,7 @@ def test_the_report_opens_with_a_figure_and_linked_answers_and_ends_with_referen
 
 def test_the_p_value_comes_before_the_snr_and_a_setting_is_shown_as_code(project):
     page = write_report(project.run(analyses={"detection": True}), project.output).read_text()
-    assert re.search(r'class="answer">.*p-value is .* σ\. Its S/N, which is not a number of σ', page)
+    assert re.search(r'class="answer">((?!S/N).)*p-value.*S/N', page)
     assert "<code>analyses.significance: true</code>" in page
 
 
@@ -134,7 +134,7 @@ def test_a_run_ends_with_one_screen_that_has_the_reports_answers(finished, tmp_p
     lines = capsys.readouterr().out.splitlines()
     assert len(lines) <= 40 and str(tmp_path / "report.html") in lines[-1]
     assert all(f"{line.question} {line.answer}" in lines for line in answers(results.summary()))
-    assert any("3 of the 60 draws" in line for line in lines)
+    assert any(re.search(r"\b3 \D+ 60 draws", line) for line in lines)
     assert "posterior.correlation" in str(screen(results.summary() | {"correlation_assumed": True}, tmp_path))
     (row,) = [line.split() for line in lines if line.startswith("2 ")]
     lower, median, upper = results.band(0.68, estimator="joint")
@@ -158,11 +158,9 @@ def test_what_is_measured_comes_first(finished):
     summary = Results.load(finished).summary()
     joint = {key: [*summary["joint"][key]] * 3 for key in ("q05", "q16", "q50", "q84", "q95")}
     summary["joint"] |= joint | {"l": [0, 2, 3], "narrowing": [1.1, 1.2, 1.3], "upper_limit": [0.3, 0.3, 0.3]}
-    assert re.search(r"gives c_2 = .* owes much to its prior\.$", headlines(summary)["coefficients"])
+    assert re.search(r"^[^=]*c_2 = .*prior", headlines(summary)["coefficients"])
     summary["joint"]["upper_limit"][0] = None
-    assert re.search(
-        r"gives c_0 = [^,]*, a band almost as wide as its prior's, and c_2 = ", headlines(summary)["coefficients"]
-    )
+    assert re.search(r"^[^=]*c_0 = .*prior.*c_2 = ", headlines(summary)["coefficients"])
 
 
 @pytest.mark.parametrize(

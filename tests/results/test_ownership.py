@@ -9,8 +9,9 @@ import yaml
 from matplotlib.figure import Figure
 from support.commands import command
 from support.projects import Project, plan
+from support.warned import warned
 
-from pta_harmonics import HarmonicsWarning, InputError, Results, run, write_report
+from pta_harmonics import InputError, Results, run, write_report
 from pta_harmonics.api.demo import demo
 from pta_harmonics.results import ownership
 
@@ -145,6 +146,6 @@ def test_a_file_system_without_locks(project, monkeypatch, number):
 
     monkeypatch.setattr(fcntl, "flock", refuse)
     plant(project.output, ".lock")  # As a killed job leaves it.
-    with pytest.warns(HarmonicsWarning, match="is not locked"):
+    with warned("not-locked"):
         project.run(project.output, posterior={"draws": 2})
     assert "WARNING" not in (project.output / "table.tex").read_text()

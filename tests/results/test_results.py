@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from numpy.polynomial.legendre import legval
 from scipy.stats import norm
 from support.projects import NAMES, ROOT, Project, assert_close, assert_same_draws, write_ptmcmc
+from support.warned import warned
 
 import pta_harmonics
-from pta_harmonics import HarmonicsWarning, InputError, Results
+from pta_harmonics import InputError, Results
 from pta_harmonics.montecarlo.mixture import mixture_quantiles
 from pta_harmonics.montecarlo.weights import mean_ratio
 from pta_harmonics.sky.multipoles import hd_curve
@@ -101,14 +102,14 @@ def test_the_bayes_factors_error_feels_autocorrelation():
 def test_uneven_weights_are_warned_of(tmp_path):
     project = Project(tmp_path, pulsars=25, log10_A=-14)
     write_ptmcmc(project.chain, np.column_stack([np.full(40, 13 / 3), np.linspace(-16, -14, 40)]), NAMES)
-    with pytest.warns(HarmonicsWarning, match="weights are too uneven"):
+    with warned("uneven-weights"):
         assert not project.run(posterior={"reweight": True}).summary()["bayes_factor"]["reliable"]
 
 
 @pytest.mark.warns("drifting-chain", "impossible-values", "poor-fit", "short-chain")
 def test_an_undetected_common_process_is_warned_of(project):
     write_ptmcmc(project.chain, np.column_stack([np.full(40, 13 / 3), np.linspace(-18, -15, 40)]), NAMES)
-    with pytest.warns(HarmonicsWarning, match="has not detected the common process"):
+    with warned("not-detected"):
         project.run()
 
 
@@ -116,14 +117,14 @@ def test_a_pulsar_with_no_information_is_named_and_has_no_weight(project):
     without = project.run(data={"exclude": ["pulsar3"]})
     keep = np.arange(10) != 2
     project.edit_products(FNF=lambda values: values * keep[:, None, None], FNr=lambda values: values * keep[:, None])
-    with pytest.warns(HarmonicsWarning, match="pulsar3: no information"):
+    with warned("no-information", "pulsar3"):
         assert_close(project.run(data={"exclude": []}), without, 1e-4)
 
 
 @pytest.mark.warns("fixed-but-sampled", "impossible-values", "poor-fit")
 def test_recorded_constants_that_differ_are_warned_of(project):
     (project.chain / "runtime_info.txt").write_text("params:\ngw_gamma:Constant=4.33   \n")
-    with pytest.warns(HarmonicsWarning, match=r"other fixed values.*gw_gamma = 4\.33 \(here 3\.0\)"):
+    with warned("other-constants", r"gw_gamma = 4\.33.*3\.0"):
         project.run(model={"fixed": {"gw_gamma": 3}})
 
 

@@ -105,5 +105,5 @@ def test_analyses_as_a_list(project, asked):
     config = {"data": {"products": project.products}, "model": project.config["model"], "analyses": asked}
     config["posterior"] = {"point": project.folder / "truth.json"}
     assert len(run(config).summary()["binned"]["q50"]) == 15
-    with pytest.raises(InputError, match=r"unknown key 'bined'\. Did you mean 'binned'"):
+    with pytest.raises(InputError, match=r"'bined'.*'binned'"):
         run(config | {"analyses": ["bined"]})

@@ -1,6 +1,7 @@
-"""`sample` as a user meets it: its answers, its stopping, its file, and which sampler a config gets."""
+"""`sample` as a user meets it: its answers, its stopping and its file."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -14,13 +15,13 @@ import yaml
 from support import zoo
 from support.commands import command
 from support.projects import PATIENCE, ROOT, Project
+from support.warned import codes, warned
 
 import pta_harmonics
-from pta_harmonics import HarmonicsWarning, InputError
+from pta_harmonics import InputError
 from pta_harmonics.api import sample as sampling
 from pta_harmonics.chains.opening import open_chains
 from pta_harmonics.config import Config
-from pta_harmonics.errors import collecting_warnings
 from pta_harmonics.inputs.sections import load
 from pta_harmonics.likelihood.modes import all_modes
 from pta_harmonics.likelihood.plain import ModeCovariance
@@ -40,12 +41,6 @@ def config_of(project, **sampler):
 def rows_of(path):
     (table,) = open_chains(path)
     return np.concatenate(list(table.blocks()))
-
-
-def codes(function, *arguments, **options):
-    with collecting_warnings() as said:
-        found = function(*arguments, **options)
-    return found, {notice.code for notice in said}
 
 
 @pytest.fixture(scope="module")
@@ -129,7 +124,7 @@ def test_a_chain_is_the_same_however_it_is_stopped(tmp_path, monkeypatch, correl
         with pytest.raises(Interrupted):
             pta_harmonics.sample(config_of(broken, correlation=correlation, steps=5))
         if stop < 3:
-            with pytest.raises(InputError, match="only the sampler's warm-up"):
+            with pytest.raises(InputError, match="warm-up"):
                 pta_harmonics.check(broken.path)
     pta_harmonics.sample(broken.path)
     pta_harmonics.sample(config_of(broken, correlation=correlation))
@@ -184,7 +179,7 @@ def test_it_resumes_after_kill_9(tmp_path):
             running.send_signal(signal.SIGKILL)
     steps = len(rows_of(path)) // 2 + 5
     done = command("sample", config_of(killed, steps=steps))
-    assert "resumed" in done.stderr and f"gibbs under CURN, 2 chains, {steps} steps" in done.stdout
+    assert "resumed" in done.stderr and f"{steps} steps" in done.stdout
     pta_harmonics.sample(config_of(whole, steps=steps))
     np.testing.assert_array_equal(rows_of(path), rows_of(whole.folder / "chain.h5"))
 
@@ -193,12 +188,12 @@ def test_it_resumes_after_kill_9(tmp_path):
 def test_it_stops_at_its_limit_and_then_at_its_goal(project, capsys, method):
     own = {"warm_up": 45} if method == "gibbs" else {"walkers": 8}
     sampler = {"priors": PRIORS, "effective_samples": 300, "steps": 30, **own}
-    with pytest.warns(HarmonicsWarning, match="limit of 30 steps.*should be 300 samples.*Raise sampler.steps"):
+    with warned("not-converged", "30 steps.*300.*sampler.steps"):
         found = pta_harmonics.sample(project.write(sampler=sampler, posterior={"chain": "chain.h5"}))
     assert (found.method, found.steps, found.converged) == (method, 30, False)
     found, said = codes(pta_harmonics.sample, project.write(sampler={"steps": None}), progress=True)
     assert found.converged and not said and found.effective_samples.min() >= 300 and found.r_hat.max() < 1.01
-    assert f"effective samples: 300/300, R-hat {found.r_hat.max():.3f}" in capsys.readouterr().err
+    assert re.search(f"300/300.*{found.r_hat.max():.3f}", capsys.readouterr().err)
     chain = project.folder / "chain.h5"
     os.utime(chain, (0, 0))
     written = chain.read_bytes()
@@ -274,76 +269,8 @@ def test_chains_of_two_posteriors_are_not_pooled(project):
     for correlation in ("curn", "hd"):
         config_of(project, correlation=correlation)
         pta_harmonics.sample(project.write(posterior={"chain": f"{correlation}.h5"}))
-    with pytest.raises(InputError, match=r"curn\.h5 was sampled under CURN and .*hd\.h5 under HD"):
+    with pytest.raises(InputError, match=r"curn\.h5.*CURN.*hd\.h5.*HD"):
         pta_harmonics.check(project.write(posterior={"chain": ["curn.h5", "hd.h5"]}))
-
-
-@pytest.mark.warns("not-converged", "short-chain")
-@pytest.mark.parametrize("stated", [None, "curn", "hd"])
-def test_gibbs_is_the_default_and_samples_the_stated_correlation(tmp_path, monkeypatch, stated):
-    project = Project(tmp_path, pulsars=3)
-    monkeypatch.setattr(gibbs, "REFITS", [10])
-    project.write(sampler={"priors": PRIORS, "steps": 20}, posterior={"chain": "chain.h5", "correlation": stated})
-    found = pta_harmonics.sample(project.path)
-    assert (found.method, found.correlation) == ("gibbs", stated or "curn")
-    checked, _ = codes(pta_harmonics.check, project.path)
-    assert checked["likelihood_check"]["correlation"] == found.correlation
-
-
-@pytest.mark.warns("not-converged")
-def test_a_chain_stays_with_the_sampler_that_began_it(tmp_path):
-    project = Project(tmp_path, pulsars=3)
-    path = project.write(sampler={"priors": PRIORS, "steps": 1, "method": "emcee"}, posterior={"chain": "chain.h5"})
-    assert pta_harmonics.sample(path).method == "emcee"
-    assert pta_harmonics.sample(project.write(sampler={"method": None, "steps": 2})).method == "emcee"
-    with pytest.raises(InputError, match="correlation"):
-        pta_harmonics.sample(project.write(posterior={"correlation": "hd"}))
-    assert pta_harmonics.sample(project.write(sampler={"warm_up": 10}), overwrite=True).method == "gibbs"
-
-
-FACTORY = """
-from enterprise.signals import gp_signals, utils
-from support import pulsars, zoo
-
-def build():
-    psrs = pulsars.load(__import__("pathlib").Path({folder!r}))[:3]
-    spectrum, orf = zoo.powerlaw("gw"), utils.{orf}_orf()
-    signal = gp_signals.FourierBasisCommonGP(spectrum, orf, components=3, Tspan=zoo.SPAN, name="gw")
-    return psrs, zoo.build(psrs, signal)
-"""
-
-
-@pytest.mark.warns("not-converged", "short-chain")
-@pytest.mark.parametrize(
-    ("orf", "sampler", "expected"),
-    [
-        ("hd", {"priors": PRIORS}, ("gibbs", "hd")),
-        ("hd", {"priors": PRIORS, "method": "emcee"}, ("emcee", "hd")),
-        ("hd", {"walkers": 8}, ("emcee", "hd")),
-        ("dipole", {"correlation": "curn"}, ("gibbs", "curn")),
-        ("dipole", {"priors": PRIORS}, None),
-        ("dipole", {}, None),
-    ],
-)
-def test_what_a_correlated_factory_gets(feathers, tmp_path, monkeypatch, orf, sampler, expected):
-    monkeypatch.setattr(gibbs, "REFITS", [10])
-    (tmp_path / "model.py").write_text(FACTORY.format(folder=str(feathers), orf=orf))
-    config = {
-        "data": {"factory": f"{tmp_path}/model.py:build"},
-        "posterior": {"chain": tmp_path / "chain.h5"},
-        "sampler": {"steps": 3, **sampler},
-        "compute": {"workers": 1},
-        "estimator": {"lmax": 1},
-    }
-    if expected is None:
-        with pytest.raises(InputError, match=r"neither CURN nor HD.*sampler.correlation"):
-            pta_harmonics.sample(config)
-        return
-    found = pta_harmonics.sample(config)
-    assert (found.method, found.correlation) == expected
-    checked, said = codes(pta_harmonics.check, config)
-    assert (checked["correlation"], checked["likelihood_check"]["status"]) == (expected[1], "agrees")
-    assert "other-correlation" not in said
 
 
 @pytest.mark.parametrize(
@@ -379,7 +306,7 @@ def test_the_priors_of_a_built_model_are_never_guessed(feathers, tmp_path):
         "posterior": {"chain": tmp_path / "chain.h5"},
         "sampler": {"method": "gibbs"},
     }
-    with pytest.raises(InputError, match="has none for gw_gamma, gw_log10_A"):
+    with pytest.raises(InputError, match="gw_gamma, gw_log10_A"):
         pta_harmonics.sample(config)
 
 

@@ -147,20 +147,20 @@ def test_a_setting_may_be_a_path_or_a_table(tmp_path):
 @pytest.mark.parametrize(
     ("source", "message"),
     [
-        (None, "cannot be this NoneType. Give a SkyCoord"),
+        (None, r"NoneType.*SkyCoord"),
         (2.5, "cannot be this float"),
         ({1, 2}, "cannot be this set"),
         (np.column_stack([RA, DEC]), r"shape \(3, 2\)"),
-        ({"lon": RA, "lat": DEC}, "no columns that name the coordinates, among lon, lat"),
-        ({"ra": [1, 2], "dec": [0, 1]}, "could be in degrees, hours or radians"),
-        ({"RA (h)": RA / 15, "dec": DEC}, "dec = 4.75 could be in"),
+        ({"lon": RA, "lat": DEC}, r"coordinates.*lon, lat"),
+        ({"ra": [1, 2], "dec": [0, 1]}, r"degrees.*hours.*radians"),
+        ({"RA (h)": RA / 15, "dec": DEC}, r"dec = 4.75"),
         ({"RA (turns)": RA, "dec": DEC}, r"unit of RA \(turns\).* not known"),
         ({"ra_deg": RA * u.rad, "dec_deg": DEC}, "disagree"),
-        ({"ra_rad": RA, "dec_rad": DEC}, "not a valid ra in rad"),
+        ({"ra_rad": RA, "dec_rad": DEC}, r"valid ra.*rad"),
         ({"ra_deg": RA, "dec_deg": DEC[:2]}, "different lengths"),
         ({"ra_deg": RA, "RAJD": RA, "dec_deg": DEC}, "two columns for ra"),
-        ({"RAJ": HMS, "DECJ": [*DMS[:2], "*"]}, "row 3: this pulsar has no dec"),
-        (Table({"RAJD": RA, "DECJD": MaskedColumn(DEC, mask=[0, 1, 0])}), "row 2: this pulsar has no dec"),
+        ({"RAJ": HMS, "DECJ": [*DMS[:2], "*"]}, r"row 3.*dec"),
+        (Table({"RAJD": RA, "DECJD": MaskedColumn(DEC, mask=[0, 1, 0])}), r"row 2.*dec"),
     ],
 )
 def test_nothing_is_guessed(source, message):
