@@ -16,7 +16,7 @@ from pta_harmonics.sky.multipoles import hd_curve
 
 def run(shared, name):
     expected = json.loads((shared / "acceptance/expected.json").read_text())[name]
-    return pta_harmonics.run(shared / f"acceptance/{name}.yaml"), expected
+    return pta_harmonics.run(shared / f"acceptance/{name}.yaml", workers=1), expected
 
 
 @pytest.mark.warns("shifted-positions", "unused-columns")
@@ -55,7 +55,7 @@ def test_chains(shared, name):
     assert summary["warnings"] == []
     if name == "ng15_chain":  # NANOGrav published about 200.
         assert abs(summary["bayes_factor"]["value"] - 200) < 3 * summary["bayes_factor"]["error"] < 200
-        assert "evidence for an HD correlation" in answers(summary)[0].answer
+        assert "strong evidence" in answers(summary)[0].answer
 
 
 @pytest.mark.warns("shifted-positions", "unused-columns")

@@ -247,14 +247,19 @@ def test_the_sampler_has_a_pure_monopoles_likelihood_however_loud_it_is(tmp_path
 
 
 @pytest.mark.warns("unreliable-posterior")
-def test_neighbouring_seeds_give_other_chains_however_large_they_are(noisy, brief_sampling):
-    def samples(seed):
-        config = noisy[0] | {"sampler": {"seed": seed}, "analyses": {"joint": {"multipoles": [2], "method": "sample"}}}
-        return run(config, draws=4).analyses["joint"]["c"][:40].tobytes()
+def test_neighbouring_seeds_give_other_chains_however_large_they_are(tmp_path, brief_sampling):
+    array = LikePulsars(4, 1e-16)
+    array.observe(array.hd)
+    analyses = {"correlations": {"names": ["hd"], "method": "sample"}}
+    config = array.config(tmp_path, array.chain(array.curn, 100), analyses=analyses, estimator=QUICK | {"lmax": 2})
+
+    def sampled(seed):
+        summary = run(config | {"sampler": PRIORS | {"seed": seed}}, draws=4).summary()
+        return summary["correlations"]["hd"]["ln_bayes_factor"]
 
     seeds = [20261228, 20261229, 2**64, 2**64 + 1]  # In single precision each pair is one number.
-    first, *others = map(samples, seeds)
-    assert samples(seeds[0]) == first and len({first, *others}) == len(seeds)
+    first, *others = map(sampled, seeds)
+    assert sampled(seeds[0]) == first and len({first, *others}) == len(seeds)
 
 
 @pytest.mark.warns("unreliable-posterior")
