@@ -130,7 +130,7 @@ def test_a_noise_file_with_a_block_for_each_pulsar(feathers, tmp_path):
 
 @pytest.mark.parametrize("unused", [{}, {"noise": {"efac": 1.3}}, {"J0100+1000_red_noise_log10_A": None}])
 def test_a_file_of_which_nothing_is_used_is_named(feathers, tmp_path, unused):
-    with warned("unused-file", r"noise0\.json"):
+    with warned("unused-noise-keys", r"noise0\.json"):
         assert "unused-noise-keys" in with_noise(feathers, tmp_path, unused).summary()["doubts"]
     first, second = ({f"{name}_efac": 1.1} for name in pulsars.NAMES[:2])
     with warned("unused-file", r"noise1\.json"):
