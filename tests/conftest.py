@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from support import plots, projects, pulsars
 
 from pta_harmonics import HarmonicsWarning
+from pta_harmonics.analyses.joint import rounds
 from pta_harmonics.analyses.methods import chains, ladder
 from pta_harmonics.execution.loop import Loop
 
@@ -83,10 +84,11 @@ def real_plots():
 
 @pytest.fixture
 def brief_sampling(monkeypatch):
-    """The analyses stop their new chains and ladders early, for tests in which their precision is not the point."""
+    """The analyses stop their chains, ladders and rounds early, for tests in which precision is not the point."""
     for module, limits in (
         (chains, {"BLOCK": 6, "FAR": (10, 20), "MOST_SWEEPS": 60}),
         (ladder, {"FAR": (10, 20), "MOST_COUNT": 16}),
+        (rounds, {"LEAST_SAMPLES": 300, "QUANTILE_TARGET": 0.3, "LN_TARGET": 0.15}),
     ):
         for name, limit in limits.items():
             monkeypatch.setattr(module, name, limit)

@@ -4,8 +4,6 @@ import json
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -16,6 +14,7 @@ from support.projects import ROOT, Project, write_ptmcmc
 
 import pta_harmonics
 from pta_harmonics.config import Config, Plan
+from pta_harmonics.errors.codes import EFFECTS
 from pta_harmonics.inputs.sections import Section, load
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
@@ -64,7 +63,7 @@ def test_planning_commands(tmp_path):
 
 
 @pytest.mark.warns("unreliable-posterior")
-def test_the_tutorial_on_three_of_its_pulsars(shared, tmp_path, monkeypatch):
+def test_the_tutorial_on_three_of_its_pulsars(shared, tmp_path, monkeypatch, brief_sampling):
     files = tmp_path / "discovery/data/epta_dr2"
     files.mkdir(parents=True)
     for name in ("J0030+0451", "J1744-1134", "J1909-3744"):
@@ -84,25 +83,27 @@ def test_the_tutorial_on_three_of_its_pulsars(shared, tmp_path, monkeypatch):
     assert (tmp_path / "comparison/compare_spectrum.png").exists()
 
 
-def test_the_notebook_on_four_of_its_pulsars(shared, tmp_path, monkeypatch):
+@pytest.mark.warns(*EFFECTS)  # So small a run earns several.
+def test_the_notebook_on_four_of_its_pulsars(shared, tmp_path, monkeypatch, brief_sampling):
     cells = [cell for cell in json.loads((ROOT / "docs/notebook.ipynb").read_text())["cells"] if "outputs" in cell]
     assert all(cell["outputs"] for cell in cells), "The notebook must be committed with its outputs."
     (tmp_path / "discovery").mkdir()
     (tmp_path / "discovery/data").symlink_to(shared / "data/ng15/feather")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("MPLBACKEND", "agg")
     code = "\n".join("".join(cell["source"]) for cell in cells)
     smaller = {
+        "plt.show()": "plt.close()",
+        "import matplotlib.pyplot as plt": "import matplotlib.pyplot as plt; plt.switch_backend('agg')",
         "in names]": "in names[:4]]",
         "joint=True": "joint={'method': 'reweight'}",
-        "samples=500": "samples=50",
+        "samples=500": "samples=50, steps=100, workers=1",
         "lmax=2": "lmax=2, draws=40, workers=1",
     }
     for whole, part in smaller.items():
         assert whole in code
         code = code.replace(whole, part)
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert done.returncode == 0 and (tmp_path / "results/report.html").exists(), done.stderr
+    exec(code, {})
+    assert (tmp_path / "results/report.html").exists()
 
 
 @pytest.mark.warns("short-chain", "singular-fit", "unreliable-posterior", "unused-columns")

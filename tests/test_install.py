@@ -1,6 +1,6 @@
-"""Outside the checkout and with no extras, the wheel runs the demo.
+"""Outside the checkout and with no extras, the wheel runs the demo, from fewer draws.
 
-With `-m long` that is tried on the newest Python and libraries, and so are the tests of those libraries' interfaces.
+With `-m long` the whole demo is run on the newest Python and libraries, and so are the tests of their interfaces.
 """
 
 import json
@@ -71,7 +71,7 @@ def assert_serves_without_extras(tool, project, feathers, **variables):
     assert "SIMULATED" in call(tool, "demo", "--output", "demo", **options)
     summary = json.loads((project.folder / "demo/summary.json").read_text())
     assert summary["clean"]["q05"][2] < 5 / 24 < summary["clean"]["q95"][2]
-    assert summary["significance"]["snr"][2] > 5 and summary["warnings"] == []
+    assert summary["significance"]["snr"][2] > 5
     for extra, change in (
         ("enterprise", {"data": {"pulsars": str(feathers / "*")}}),
         ("dask", {"compute": {"scheduler": "unused"}}),
@@ -81,12 +81,21 @@ def assert_serves_without_extras(tool, project, feathers, **variables):
     return project.folder / "demo"
 
 
+def shorten(template):
+    config = yaml.safe_load(template.read_text()) | {"compute": {"workers": 1}}
+    config["sampler"] |= {"effective_samples": 300, "chains": 2, "warm_up": 70}
+    config["posterior"]["draws"] = 40
+    config["analyses"] |= {"subsample": 3, "trials": 30, "correlations": ["hd"]}
+    template.write_text(yaml.safe_dump(config))
+
+
 def test_the_wheel_has_every_file_and_runs_the_demo(wheel, tmp_path, project, feathers):
     installed = tmp_path / "installed"
     install(sys.executable, "--no-deps", "--no-index", "--target", installed, wheel)
     assert package_files(installed) == package_files(ROOT / "src")
     for name in OPTIONAL:
         (installed / f"{name}.py").write_text(f"raise ModuleNotFoundError(name={name!r})\n")
+    shorten(installed / "pta_harmonics/api/templates/config.yaml")
     demo = assert_serves_without_extras(installed / "bin/pta-harmonics", project, feathers, PYTHONPATH=str(installed))
 
     before = Results.load(demo)
@@ -100,7 +109,8 @@ def test_on_the_newest_python_from_a_wheel_and_from_a_git_url(source, wheel, tmp
     python = newest_environment(tmp_path, wheel)
     versions = [call(own, "--version", cwd=tmp_path) for own in (python, sys.executable)]
     assert not os.environ.get("CI") or versions[0] != versions[1]
-    assert_serves_without_extras(tmp_path / "venv/bin/pta-harmonics", project, feathers)
+    demo = assert_serves_without_extras(tmp_path / "venv/bin/pta-harmonics", project, feathers)
+    assert Results.load(demo).summary()["warnings"] == []
 
     for arguments in (
         ["init"],

@@ -120,7 +120,7 @@ def test_every_code_is_used_and_is_in_the_manual():
 
 
 def test_the_snakefile_with_snakemake(project):
-    sampler = {"priors": {"gw_gamma": [3, 5], "gw_log10_A": [-16, -13]}, "steps": 30}
+    sampler = {"priors": {"gw_gamma": [3, 5], "gw_log10_A": [-16, -13]}, "warm_up": 10, "steps": 10}
     project.write(sampler=sampler, posterior={"chain": "chain.h5", "draws": 3}, estimator={"lmax": 1})
     shutil.copy(ROOT / "configs/Snakefile", project.folder)
     environment = project.environment_with(f'#!/bin/sh\nexec {shlex.join(WITHOUT_PLOTS)} "$@"\n')

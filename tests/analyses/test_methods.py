@@ -276,5 +276,5 @@ def test_the_journal_keeps_a_sweep_in_few_bytes(noisy, tmp_path, monkeypatch, br
 
     monkeypatch.setattr(Journal, "append", measure)
     monkeypatch.setattr(chains, "BLOCK", 24)
-    run(noisy[0], tmp_path, draws=4, joint={"multipoles": [2], "method": "sample"}, correlations=False)
+    run(noisy[0], tmp_path, draws=4, joint=False, correlations={"names": ["hd"], "method": "sample"})
     assert sum(numbers) > 5000 and sum(written) < 8 * sum(numbers)

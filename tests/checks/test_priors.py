@@ -48,7 +48,8 @@ def test_a_priors_txt_lets_a_chain_be_sampled(array, tmp_path):
     assert method(config)["method"] == "sample"
 
 
-@pytest.mark.parametrize("sampler", [{"effective_samples": 400}, {"walkers": 8, "steps": 1500}])
+@pytest.mark.warns("not-converged", "short-chain")
+@pytest.mark.parametrize("sampler", [{"chains": 2, "warm_up": 45, "steps": 200}, {"walkers": 8, "steps": 400}])
 def test_our_own_chains_record_their_priors(array, tmp_path, sampler):
     config = array.config(tmp_path, {}, analyses=ASKED, posterior={"chain": tmp_path / "chain.h5", "burn": 0.25})
     pta_harmonics.sample(config | {"sampler": sampler | {"priors": {"gw_log10_A": {"mean": -14.5, "sigma": 0.1}}}})
@@ -57,9 +58,9 @@ def test_our_own_chains_record_their_priors(array, tmp_path, sampler):
 
 
 @pytest.mark.warns("poor-fit")
-def test_a_ptas_priors_are_used(psrs, tmp_path):
+def test_a_ptas_priors_are_used(psrs, tmp_path, brief_sampling):
     pta = zoo.plain(psrs)
-    pta_harmonics.sample((psrs, pta), tmp_path / "chain.h5", effective_samples=400, workers=1)
+    pta_harmonics.sample((psrs, pta), tmp_path / "chain.h5", effective_samples=400, chains=2, warm_up=70, workers=1)
     from la_forge.core import Core
 
     core = Core(corepath=str(tmp_path / "chain.h5"), burn=0)
