@@ -86,7 +86,7 @@ def analysed(array: LikePulsars, chain: dict, priors: bool, seed: int = 0, **blo
         return pta_harmonics.run(array.config(Path(folder), chain, **sampler, **blocks))
 
 
-def universe(seed: int, priors: bool, method: str = "auto") -> list[Figure]:
+def universe(seed: int, priors: bool, method: str = "auto", draws: int = 1000) -> list[Figure]:
     rng = np.random.default_rng([seed, 1])
     array = LikePulsars(int(rng.integers(12, 41)), 10 ** rng.uniform(-18.5, -13.5), seed)
     shares = {l: rng.uniform(0, 0.6) * (seed % 3 == l) for l in (0, 1)}
@@ -98,7 +98,7 @@ def universe(seed: int, priors: bool, method: str = "auto") -> list[Figure]:
         "joint": {"multipoles": multipoles, "held": held, "method": method},
         "correlations": {"names": list(fixed), "method": method},
     }
-    chain = array.chain(getattr(array, sampled), 1000)
+    chain = array.chain(getattr(array, sampled), draws)
     summary = analysed(array, chain, priors, analyses=analyses, estimator={"fiducial": "curn"}).summary()
     quantiles, ln_bayes_factor = posterior(array, multipoles, held)
     figures = [band_figure(summary["joint"], quantiles), ln_figure("joint ln B", summary["joint"], ln_bayes_factor)]

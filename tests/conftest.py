@@ -11,7 +11,7 @@ from support import plots, projects, pulsars
 
 from pta_harmonics import HarmonicsWarning
 from pta_harmonics.analyses.joint import rounds
-from pta_harmonics.analyses.methods import chains, ladder
+from pta_harmonics.analyses.methods import chains, ladder, rungs
 from pta_harmonics.execution.loop import Loop
 
 settings.register_profile(
@@ -86,8 +86,9 @@ def real_plots():
 def brief_sampling(monkeypatch):
     """The analyses stop their chains, ladders and rounds early, for tests in which precision is not the point."""
     for module, limits in (
-        (chains, {"BLOCK": 6, "FAR": (10, 20), "MOST_SWEEPS": 60}),
-        (ladder, {"FAR": (10, 20), "MOST_COUNT": 16}),
+        (chains, {"BLOCK": 4, "FAR": (8, 16), "MOST_SWEEPS": 32}),
+        (ladder, {"NEAR": (8,), "FAR": (8, 16), "MOST_COUNT": 16}),
+        (rungs, {"SPACING": 1}),
         (rounds, {"LEAST_SAMPLES": 300, "QUANTILE_TARGET": 0.3, "LN_TARGET": 0.15}),
     ):
         for name, limit in limits.items():

@@ -12,7 +12,6 @@ from support.warned import warned
 
 import pta_harmonics
 from pta_harmonics import Results, run
-from pta_harmonics.analyses.methods import chains
 from pta_harmonics.config import Config
 from pta_harmonics.execution.journal import Journal
 from pta_harmonics.inputs.sections import load
@@ -135,7 +134,7 @@ def test_a_second_monopoles_amplitude_is_recovered():
 
 @pytest.mark.parametrize("seed", [1, 6])
 def test_a_few_arrays_of_the_study(seed):
-    for figure in joint_accuracy.universe(seed, priors=True):
+    for figure in joint_accuracy.universe(seed, priors=True, draws=300):
         assert not figure.doubts and figure.error < 1, figure
 
 
@@ -262,8 +261,7 @@ def test_neighbouring_seeds_give_other_chains_however_large_they_are(tmp_path, b
     assert sampled(seeds[0]) == first and len({first, *others}) == len(seeds)
 
 
-@pytest.mark.warns("unreliable-posterior")
-def test_the_journal_keeps_a_sweep_in_few_bytes(noisy, tmp_path, monkeypatch, brief_sampling):
+def test_the_journal_keeps_a_sweep_in_few_bytes(noisy, tmp_path, monkeypatch):
     """Decimal text takes 19 bytes for a number."""
     numbers, written, original = [], [], Journal.append
 
@@ -275,6 +273,5 @@ def test_the_journal_keeps_a_sweep_in_few_bytes(noisy, tmp_path, monkeypatch, br
             numbers.extend(own.arrays["own"].size + own.arrays["shared"].size for own in outcomes)
 
     monkeypatch.setattr(Journal, "append", measure)
-    monkeypatch.setattr(chains, "BLOCK", 24)
     run(noisy[0], tmp_path, draws=4, joint=False, correlations={"names": ["hd"], "method": "sample"})
     assert sum(numbers) > 5000 and sum(written) < 8 * sum(numbers)

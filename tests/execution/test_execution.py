@@ -54,10 +54,11 @@ def leave_unfinished(project, signals):
         run.finish()
 
 
-def assert_resumes(project, folder, unbroken):
+def assert_resumes(project, folder, unbroken, workers=1):
     saved = saved_draws(folder)
     assert SAVED <= saved < DRAWS
-    assert f"draws: {saved}/{DRAWS}, resumed" in command("run", project.path, "--output", folder).stderr
+    done = command("run", project.path, "--output", folder, "--set", f"compute.workers={workers}")
+    assert f"draws: {saved}/{DRAWS}, resumed" in done.stderr
     assert_same_draws(Results.load(folder), unbroken)
     assert not (folder / "progress.jsonl").exists()
 
@@ -92,7 +93,7 @@ def test_a_stopped_run_resumes(long_run, tmp_path, signals, stop):
         status, errors = run.finish()
     assert status == (-stop if stop == signal.SIGKILL else 128 + stop) and "Traceback" not in errors
     wait_for(lambda: all(map(has_ended, workers)))
-    assert_resumes(project, tmp_path, unbroken)
+    assert_resumes(project, tmp_path, unbroken, workers=2 if stop == signal.SIGKILL else 1)
 
 
 def test_a_full_disk_loses_nothing(long_run, tmp_path):

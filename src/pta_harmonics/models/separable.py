@@ -98,7 +98,7 @@ class Separated:
 
 
 def check_variances(variances: np.ndarray) -> None:
-    if not np.all(np.isfinite(variances) & (variances >= 0)):
+    if not (np.isfinite(variances) & (variances >= 0)).all():
         raise FloatingPointError("a spectrum is negative or overflows")
 
 

@@ -13,7 +13,8 @@ YEAR = 365.25 * 86400
 
 def powerlaw(f: np.ndarray, log10_A: np.ndarray | float, gamma: np.ndarray | float) -> np.ndarray:
     """A² / 12π² × (f / f_yr)^−γ × f_yr^−3 × Δf."""
-    return 10.0 ** (2 * log10_A) * (f * YEAR) ** -gamma * (YEAR**3 / 12 / np.pi**2 * np.diff(f, prepend=0))
+    widths = f - np.concatenate([[0], f[:-1]])  # `np.diff` would take longer than all the rest.
+    return 10.0 ** (2 * log10_A) * (f * YEAR) ** -gamma * (YEAR**3 / 12 / np.pi**2 * widths)
 
 
 def broken_powerlaw(
