@@ -60,9 +60,11 @@ class Correlations(Analysis[CorrelationSettings, Stored, Answer]):
         if names := _named(choices, "reweight"):
             at_draws = partial(_at_draws, stored, run, names, reweighter.at_all_draws(names))
             if guessed := [name for name in names if choices[name].rests_on_a_guess]:
-                shifted = {name: entry_of(at_draws(choices), name, run.grounds)["ln_bayes_factor"] for name in guessed}
+                table = at_draws(choices)
+                shifted = {name: entry_of(table, name, run.grounds)["ln_bayes_factor"] for name in guessed}
                 choices |= {name: choices[name].confirmed() for name in reweighter.need_no_shift(guessed, shifted)}
-            answer = {name: entry_of(at_draws(choices), name, run.grounds) for name in names}
+            table = at_draws(choices)
+            answer = {name: entry_of(table, name, run.grounds) for name in names}
             choices |= {name: chooser.after_reweighting(choices[name], figures(answer[name])) for name in names}
             choices = _together(choices)
             if _named(choices, "reweight"):
