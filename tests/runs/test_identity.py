@@ -8,6 +8,7 @@ from support.projects import assert_same_draws
 from pta_harmonics import InputError, Results, run
 from pta_harmonics.chains.formats import text
 from pta_harmonics.execution.journal import Journal
+from pta_harmonics.execution.work import Batch
 
 PRIORS = {"gw_gamma": [2, 6], "gw_log10_A": [-16, -13]}
 
@@ -75,6 +76,20 @@ def test_an_added_analysis_that_was_stopped_outlives_a_run_without_it(project, m
     assert (project.output / "progress.jsonl").read_bytes() == saved
     assert project.run(project.output, analyses={"binned": 2}).summary() == project.run().summary()
     assert not (project.output / "progress.jsonl").exists()
+
+
+def test_a_resumed_run_computes_no_draw_twice(project, monkeypatch):
+    computed, original = [], Batch.__call__
+
+    def counted(batch, work):
+        computed.extend(batch.indices)
+        return original(batch, work)
+
+    monkeypatch.setattr(Batch, "__call__", counted)
+    stop_in("draws", project, monkeypatch, estimator={"fiducial": "curn"})
+    before = len(computed)
+    draws = len(project.run(project.output).draws["row"])
+    assert 0 < before < draws and sorted(computed) == list(range(draws))
 
 
 def test_a_stopped_run_takes_one_more_analysis_and_then_guards_that_too(project, monkeypatch):
