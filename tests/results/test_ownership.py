@@ -8,7 +8,7 @@ import pytest
 import yaml
 from matplotlib.figure import Figure
 from support.commands import command
-from support.projects import Project, plan
+from support.projects import Project, contents, plan
 from support.warned import warned
 
 from pta_harmonics import InputError, Results, run, write_report
@@ -16,10 +16,6 @@ from pta_harmonics.api.demo import demo
 from pta_harmonics.results import ownership
 
 MINE = b"MINE\n"
-
-
-def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
 
 
 def plant(folder, *names):

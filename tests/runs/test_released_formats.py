@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import plots
 from support.commands import command
-from support.projects import ROOT, assert_close, assert_same_draws, plan
+from support.projects import ROOT, assert_close, assert_same_draws, contents, plan
 
 from pta_harmonics import InputError, Results, run, simulate, write_report
 from pta_harmonics.analyses.methods import chains, ladder
@@ -33,10 +33,6 @@ JUDGEMENTS = ("error", "effective_draws", "pareto_k", "warnings", "warning_codes
 @pytest.fixture
 def formats(tmp_path):
     return shutil.copytree(ROOT / "tests/formats", tmp_path / "formats")
-
-
-def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 def assert_holds(new, old, path=""):

@@ -92,6 +92,10 @@ class Project:
         np.savez(self.products, **arrays | {key: change(arrays.get(key)) for key, change in changes.items()})
 
 
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+
+
 def assert_same_draws(first, second):
     assert first.draws.keys() == second.draws.keys()
     for key, values in first.draws.items():
