@@ -14,7 +14,6 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-import calibration
 import loky
 import numpy as np
 import yaml
@@ -103,11 +102,13 @@ def drawn(seed: int, method: str = "reweight", steps: int = 250, draws: int = 20
 
 
 def injected(seed: int, method: str) -> Found:
-    """The universes of calibration.py that have c_0 = 0.1 and c_1 = 0.08 beside HD."""
-    background = {"gamma": 13 / 3, "components": 8, **calibration.BACKGROUNDS["injected"]}
-    plan = {"array": calibration.ARRAY, "background": background, "seed": 2 * 10**6 + seed}
+    """A universe that has c_0 = 0.1 and c_1 = 0.08 beside HD."""
+    background = {"log10_A": -14.5, "gamma": 13 / 3, "components": 8, "coefficients": {0: 0.1, 1: 0.08}}
+    array = {"positions": "ppta30", "span_years": 15, "cadence_days": 14, "precision_ns": 400}
+    array["pulsars"] = {"J0437-4715": {"red_noise": {"log10_A": -14.0, "gamma": 3.5}}}
+    plan = {"array": array, "background": background, "seed": 2 * 10**6 + seed}
     joint = {"multipoles": [0, 1, 2], "held": "hd", "method": method}
-    return analysed(plan, calibration.PRIORS, joint, np.array([0.1, 0.08, 5 / 24]), 400, 200)
+    return analysed(plan, {"*_log10_A": [-18, -12], "*_gamma": [1, 7]}, joint, np.array([0.1, 0.08, 5 / 24]), 400, 200)
 
 
 def rank_plot(ranks: np.ndarray, figure: Figure) -> None:

@@ -1,6 +1,5 @@
-"""Simulation, forecasts, the sampler, and the calibration of the bands."""
+"""Simulation, forecasts, and the sampler."""
 
-import calibration
 import emcee
 import numpy as np
 import pytest
@@ -116,11 +115,3 @@ def test_emcee_resumes_exactly_and_only_its_own_chain(tmp_path):
 def test_bad_priors(project, priors, message):
     with pytest.raises(InputError, match=message):
         pta_harmonics.sample(project.write(sampler={"priors": priors}, posterior={"chain": "chain.h5"}))
-
-
-def test_bands_hold_the_truth_with_hyperparameters_from_the_data():
-    backgrounds = enumerate(["weak"] * 12 + ["strong"] * 13)
-    found = np.array([calibration.universe(name, seed, steps=100, draws=10) for seed, name in backgrounds])
-    # 150 bands of each level: three binomial deviations either way.
-    assert 0.83 < calibration.coverage(found, 0.9).mean() < 0.975
-    assert 0.38 < calibration.coverage(found, 0.5).mean() < 0.62

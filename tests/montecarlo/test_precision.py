@@ -91,7 +91,7 @@ def test_a_warning_travels_into_every_table_and_plot(project):
 
     lines = (project.output / "table.tex").read_text().splitlines()
     assert [line[0] for line in lines if "odd" in line] == ["%"]
-    assert lines[-2] == r"\multicolumn{6}{l}{\footnotesize WARNING: unused-columns} \\"
+    assert lines[-2] == r"\multicolumn{7}{l}{\footnotesize WARNING: unused-columns} \\"
     for name in ("summary.csv", "leave_one_out.csv"):
         with (project.output / name).open() as stream:
             assert {row["warnings"] for row in csv.DictReader(stream)} == {"unused-columns"}

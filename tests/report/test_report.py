@@ -12,17 +12,19 @@ import subprocess
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy.stats import norm
 from support import plots
 from support.commands import command
 from support.projects import PATIENCE, Project
 from support.words import headlines
 
-from pta_harmonics import Results, write_report
+from pta_harmonics import Results, plot_curve, write_report
 from pta_harmonics.errors.codes import EFFECTS
 from pta_harmonics.montecarlo.mixture import decimals
 from pta_harmonics.report.answers import answers
 from pta_harmonics.report.console import show_results
-from pta_harmonics.report.numbers import bayes_factor
+from pta_harmonics.report.numbers import bayes_factor, exact_p_value
+from pta_harmonics.report.plots import curve
 from pta_harmonics.report.screen import screen
 from pta_harmonics.report.sections.by_frequency import ByFrequencySection
 
@@ -138,8 +140,15 @@ def test_a_run_ends_with_one_screen_that_has_the_reports_answers(finished, tmp_p
     assert "posterior.correlation" in str(screen(results.summary() | {"correlation_assumed": True}, tmp_path))
     (row,) = [line.split() for line in lines if line.startswith("2 ")]
     lower, median, upper = results.band(0.68, estimator="joint")
-    assert float(row[2]) == pytest.approx(median[0], abs=0.005)
-    assert float(row[5][:-1]) == pytest.approx(0.68 * 2 / 3 / (upper - lower)[0], abs=0.05)  # Its prior is uniform.
+    limit = results.summary()["joint"]["upper_limit"][0]  # This posterior reaches zero.
+    assert row[2] == "<" and float(row[3]) == pytest.approx(limit, abs=0.005)
+    assert html.escape("< ") in results._repr_html_()
+    measured = results.summary()
+    measured["joint"]["upper_limit"][0] = None
+    (with_band,) = [str(line).split() for line in screen(measured, tmp_path) if str(line).startswith("2 ")]
+    assert float(with_band[2]) == pytest.approx(median[0], abs=0.005)
+    narrowing = 0.68 * 2 / 3 / (upper - lower)[0]  # Its prior is uniform.
+    assert float(with_band[5][:-1]) == pytest.approx(narrowing, abs=0.05)
     show_results(results, tmp_path, verbose=True)
     verbose = capsys.readouterr().out
     assert "Matched c_l" in verbose and verbose.splitlines()[-len(lines) :] == lines
@@ -175,10 +184,31 @@ def test_a_noisy_frequency_does_not_set_the_scale(finished):
     results = Results.load(finished)
     answer, figure = results.summary()["by_frequency"], Figure()
     for key, value in zip(("q05", "q16", "q50", "q84", "q95"), (50, 70, 100, 130, 150), strict=True):
-        answer[key][0][-1] = value
+        answer[key][0][-1], answer["fiducial_range"][key][0][-1] = value, value - 100
     answer["departure"][0][-1] = 3.3
     ByFrequencySection.plots[0].draw(figure, answer, results)
     assert figure.axes[0].get_ylim()[1] < 5
+
+
+@pytest.mark.parametrize(
+    ("fitted", "words"),
+    [([2], "= 2"), ([2, 3], "= 2, 3"), ([2, 3, 4], "= 2 to 4"), ([0, 2, 3], "= 0, 2, 3"), (range(4), "≤ 3")],
+)
+def test_a_legend_names_the_multipoles_that_were_fitted(project, fitted, words):
+    results = project.run(posterior={"draws": 1}, estimator={"lmax": None, "multipoles": list(fitted)})
+    of_report = Figure()
+    curve(of_report, results.summary(), results)
+    for legend in (plot_curve(results, Figure().subplots()).get_legend(), of_report.legends[0]):
+        assert re.search(f"ℓ {words}( |$)", legend.get_texts()[0].get_text())
+
+
+@pytest.mark.parametrize("p", [0.3, 0.0044, 0.0096, 3.1e-5, 9.7e-6, 1.2e-40])
+def test_a_rough_p_value_is_right_to_one_digit_and_agrees_with_its_sigma(p):
+    figure = {"ln_p_value": np.log(p), "ln_p_error": 1, "significance": norm.isf(p)}
+    text = exact_p_value(figure | {"p_verdict": {"reliable": False, "doubts": ["uneven-p"]}})
+    value, sigmas = re.fullmatch(r"\D*(.*), \D*(.*) σ.*", text).groups()
+    assert float(re.sub(r"^10\^", "1e", value.replace(" × 10^", "e"))) == float(f"{p:.0e}")
+    assert float(sigmas) == pytest.approx(norm.isf(p), abs=0.05)
 
 
 def test_chance_is_blamed_only_for_what_it_could_do(project):

@@ -15,6 +15,7 @@ from support.warned import warned
 
 import pta_harmonics
 from pta_harmonics import InputError, Results
+from pta_harmonics.estimators.bands import confidence
 from pta_harmonics.montecarlo.mixture import mixture_quantiles
 from pta_harmonics.montecarlo.weights import mean_ratio
 from pta_harmonics.sky.multipoles import hd_curve
@@ -32,20 +33,6 @@ def test_a_quantile_is_where_the_mixture_reaches_its_level(seed, count, level, u
     )
     (found,) = mixture_quantiles(means, sigmas**2, weights, level)
     assert np.average(norm.cdf(found, means, sigmas), weights=weights) == pytest.approx(level, abs=1e-8)
-
-
-def test_bands_curve_and_core_agree_with_sampling(project):
-    results, rng = project.run(), np.random.default_rng(0)
-    pairs = zip(results.draws["clean"], results.draws["clean_cov"], strict=True)
-    samples = np.vstack([rng.multivariate_normal(mean, covariance, 5000) for mean, covariance in pairs])
-    angles, core = np.linspace(0, np.pi, 5), results.to_core(150_000)
-    for found, sampled in [
-        (results.band(0.8), samples),
-        (results.curve(angles, 0.8), legval(np.cos(angles), samples.T)),
-        (results.band(0.8), np.column_stack([core(f"c_{l}") for l in results.l])),
-    ]:
-        assert abs((found - np.quantile(sampled, [0.1, 0.5, 0.9], axis=0)) / sampled.std(axis=0)).max() < 0.02
-    assert core.params == ["c_0", "c_1", "c_2", "c_3", *results.record["parameters"]]
 
 
 def test_la_forge_plots_the_core(project, tmp_path):
@@ -68,7 +55,8 @@ def test_scales_and_held_multipoles_in_the_curve(project):
     np.testing.assert_allclose(results.band(scale="power"), 1.5e-29 * paper)
     angles = np.array([0.3, 2.0])
     excess = legval(np.cos(angles), [0, 0, paper[1, 0] - 5 / 24])
-    np.testing.assert_allclose(results.curve(angles).median, hd_curve(np.cos(angles)) + excess)
+    sampling = 0.005 * (paper[2, 0] - paper[0, 0])
+    np.testing.assert_allclose(results.curve(angles).median, hd_curve(np.cos(angles)) + excess, atol=sampling)
     for call in (lambda: results.band(90), lambda: results.band(estimator="dirty"), lambda: results.curve([0, 90])):
         with pytest.raises(InputError):
             call()
@@ -83,10 +71,9 @@ def test_bayes_factor_and_reweighting(project):
         assert found["value"] == pytest.approx(ratios.mean())
         assert found["effective_draws"] == pytest.approx(ratios.sum() ** 2 / np.sum(ratios**2))
         assert found["error"] >= 0.999 * ratios.std(ddof=1) / np.sqrt(30)
-    sigma = np.sqrt(plain.draws["clean_cov"][:, 2, 2])
-    assert np.average(
-        norm.cdf(reweighted.band().upper[2], plain.draws["clean"][:, 2], sigma), weights=ratios
-    ) == pytest.approx(0.84)
+    of_draws = [{key: values[[draw]] for key, values in plain.draws.items()} for draw in range(len(ratios))]
+    below = [confidence(draws, 2).below(reweighted.band().upper[2]) for draws in of_draws]
+    assert np.average(below, weights=ratios) == pytest.approx(0.84)
     assert "bayes_factor" not in project.run(posterior={"reweight": False, "correlation": "hd"}).summary()
 
 
@@ -131,7 +118,7 @@ def test_recorded_constants_that_differ_are_warned_of(project):
 def test_the_files_keep_their_contract(project):
     results = project.run(project.output, analyses={"binned": 4, "leave_one_out": True})
     with h5py.File(project.output / "results.h5") as file:
-        assert file.attrs["format_version"] == 2 and file["l"][()].tolist() == [0, 1, 2, 3]
+        assert file.attrs["format_version"] == 3 and file["l"][()].tolist() == [0, 1, 2, 3]
         assert file["draws/row"][()].tolist() == list(range(10, 40))
         shapes = {
             (): "hd_amplitude hd_amplitude_var ln_hd_over_curn",

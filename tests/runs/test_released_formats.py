@@ -57,7 +57,7 @@ def test_results_give_the_figures_that_they_gave_and_can_be_saved(formats, tmp_p
     results = Results.load(formats / name)
     assert_holds(results.summary(), json.loads((formats / name / "summary.json").read_text()))
     with h5py.File(formats / name / "results.h5") as file:
-        assert results.draws.keys() == file["draws"].keys() and results.analyses.keys() == file["analyses"].keys()
+        assert results.draws.keys() >= file["draws"].keys() and results.analyses.keys() == file["analyses"].keys()
         for key, values in file["draws"].items():
             np.testing.assert_array_equal(results.draws[key], values[()], err_msg=key)
     results.save(tmp_path / "copy.h5")

@@ -53,8 +53,8 @@ def multipole_patterns(positions, multipoles):
     return [1.5 * eval_legendre(l, positions @ positions.T) for l in multipoles] + [hd(positions)]
 
 
-def project(problem, patterns, fiducial="hd", symmetric=False, spectra=None):
-    """d and F from the explicit covariance of the products z_a^j z_b^k. `spectra` replaces Φ in each template."""
+def pair_weights(problem, patterns, fiducial="hd", symmetric=False, spectra=None):
+    """The weights of the products z_p z_q in each d, p and q, and F. `spectra` replaces Φ in each template."""
     count, size = problem.z.shape
     sigma = covariance(hd(problem.positions) if fiducial == "hd" else np.eye(count), problem.phi, problem.noise)
     a, b, j, k = np.transpose(
@@ -62,15 +62,28 @@ def project(problem, patterns, fiducial="hd", symmetric=False, spectra=None):
     )
     p, q = a * size + j, b * size + k
     C = sigma[np.ix_(p, p)] * sigma[np.ix_(q, q)] + sigma[np.ix_(p, q)] * sigma[np.ix_(q, p)]
-    products = problem.z.ravel()[p] * problem.z.ravel()[q]
     spectra = spectra or [problem.phi] * len(patterns)
     templates = np.array([pattern[a, b] * phi[j, k] for pattern, phi in zip(patterns, spectra, strict=True)])
+    index, average = np.arange(len(p)), np.eye(len(p))
     if symmetric:
-        index = np.arange(len(p))
-        average = (np.eye(len(p)) + np.eye(len(p))[index + (k - j) * size + (j - k)])[j <= k] / 2
-        C, products, templates = average @ C @ average.T, average @ products, templates @ average.T
+        average = (average + average[index + (k - j) * size + (j - k)])[j <= k] / 2
+        C, templates = average @ C @ average.T, templates @ average.T
     weights = np.linalg.solve(C, templates.T).T
-    return weights @ products, weights @ templates.T
+    return weights @ average, (p, q), weights @ templates.T
+
+
+def project(problem, *arguments, **options):
+    """d and F from the explicit covariance of the products z_a^j z_b^k."""
+    weights, (p, q), fisher = pair_weights(problem, *arguments, **options)
+    return weights @ (problem.z.ravel()[p] * problem.z.ravel()[q]), fisher
+
+
+def clean_forms(problem, *arguments):
+    """The matrices W_l with ĉ_l = ½ zᵀ W_l z."""
+    weights, (p, q), fisher = pair_weights(problem, *arguments)
+    forms = np.zeros((len(weights), problem.z.size, problem.z.size))
+    forms[:, p, q] = forms[:, q, p] = np.linalg.solve(fisher, weights)
+    return forms
 
 
 def ln_gaussian(data, matrix):

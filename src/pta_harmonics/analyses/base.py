@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypedDict, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeInt, PositiveInt
 
 from ..checks.estimates import is_singular
@@ -206,6 +207,10 @@ class Facts(NamedTuple):
     @property
     def in_order(self) -> bool:
         return self.grounds.in_order
+
+    def fiducial_value(self, under_hd: ArrayLike) -> np.ndarray:
+        """What an estimate would be on average under the fiducial, given what it would be under HD."""
+        return np.asarray(under_hd) if self.fiducial == "hd" else np.zeros_like(under_hd)
 
     def verdict_on_estimates(self, ranks: np.ndarray, estimates: np.ndarray) -> Verdict:
         """The verdict on estimates (D, ...) for which F had these ranks."""

@@ -13,7 +13,7 @@ from ..estimators.estimator import Estimator, Fiducial
 from ..estimators.patterns import project_on_patterns
 from ..estimators.projection import project_uncorrelated
 from ..likelihood.amplitudes import Amplitudes
-from ..montecarlo.mixture import Quantiles, bands, mixture_covariance
+from ..montecarlo.mixture import Quantiles, bands, mixture_covariance, range_about
 from ..montecarlo.precision import median_error
 from ..montecarlo.verdicts import Verdict
 from ..numerics.linalg import pseudo_inverse
@@ -62,6 +62,7 @@ class Answer(Quantiles[list[float]], Verdict):
     angle_high_deg: list[float]
     pairs: list[int]
     expected: list[float]
+    fiducial_range: Quantiles[list[float]]
     covariance: list[list[float]]
     draws: int
     monte_carlo_error: Errors
@@ -106,14 +107,16 @@ class Binned(Analysis[Bins, Stored, Answer]):
     def answer(self, stored: Stored, facts: Facts) -> Answer:
         weights = stored["weight"] / stored["weight"].sum()
         mixture = stored["mu"], diagonals(stored["cov"]), weights
+        band, expected = bands(*mixture), weights @ stored["expected"]
         return Answer(
             fiducial=facts.fiducial,
             angle_deg=stored["angle_deg"].tolist(),
             angle_low_deg=stored["angle_low_deg"].tolist(),
             angle_high_deg=stored["angle_high_deg"].tolist(),
             pairs=stored["pairs"].tolist(),
-            **bands(*mixture),
-            expected=(weights @ stored["expected"]).tolist(),
+            **band,
+            expected=expected.tolist(),
+            fiducial_range=range_about(band, facts.fiducial_value(expected)),
             covariance=mixture_covariance(stored["mu"], stored["cov"], weights).tolist(),
             draws=len(weights),
             **facts.verdict_on_estimates(stored["rank"], stored["mu"]),

@@ -10,7 +10,7 @@ from ..estimators.fast.gauge import CleanOnly
 from ..estimators.patterns import project_by_band
 from ..estimators.projection import Projection, pair_sum
 from ..likelihood.amplitudes import Amplitudes
-from ..montecarlo.mixture import Quantiles, bands, quantile_pulls, stacked
+from ..montecarlo.mixture import Quantiles, bands, quantile_pulls, range_about, stacked
 from ..montecarlo.precision import stated_error
 from ..montecarlo.verdicts import Verdict
 from ..numerics.linalg import pseudo_inverse
@@ -40,6 +40,7 @@ class Answer(Quantiles[Grid], Verdict):
     fiducial: Fiducial
     frequencies: list[float]
     departure: Grid
+    fiducial_range: Quantiles[Grid]
     draws: int
     monte_carlo_error: Errors
 
@@ -69,7 +70,8 @@ class ByFrequency(Analysis[bool, Stored, Answer]):
         mixture, weights = (stored["clean"], stored["clean_var"], stored["weight"]), stored["weight"]
         band = bands(*mixture)
         _, low, median, high, _ = stacked(band)
-        excess = median - hd_coefficients(facts.l)[:, None] * (facts.fiducial == "hd")
+        expected = facts.fiducial_value(hd_coefficients(facts.l))[:, None]
+        excess = median - expected
         # σ is the half of the 68% band that faces the fiducial's value.
         edge = np.where(excess > 0, low, high)
         sigma = np.where(edge != median, abs(median - edge), np.inf)
@@ -81,6 +83,7 @@ class ByFrequency(Analysis[bool, Stored, Answer]):
             frequencies=stored["frequencies"].tolist(),
             **band,
             departure=departure.tolist(),
+            fiducial_range=range_about(band, expected),
             draws=len(weights),
             **facts.verdict_on_estimates(stored["rank"], stored["clean"]),
             monte_carlo_error=Errors(

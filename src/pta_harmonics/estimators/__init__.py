@@ -35,6 +35,7 @@ Where the paper's quantities are:
    symmetric.py has the paper's symmetric weights, and projection.py the short `curn` case.
 4. coefficients.py turns d, u and F into both estimators and their variances.
 
-freedom.py then splits each variance into 2 L_eff + 1 and N_freq. The analyses use patterns.py for other
+freedom.py then splits each variance into 2 L_eff + 1 and N_freq. Those variances assume the fiducial. scatter.py finds
+them for any other true c_l, and bands.py makes the clean bands from that. The analyses use patterns.py for other
 templates and for simulations, and nulls.py for phase shifts and sky scrambles.
 """

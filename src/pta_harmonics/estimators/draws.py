@@ -20,6 +20,9 @@ class DrawArrays(TypedDict):
     d_held: np.ndarray
     clean: np.ndarray
     clean_cov: np.ndarray
+    clean_var_form: np.ndarray
+    clean_other_sum: np.ndarray
+    clean_corr: np.ndarray
     rank: np.ndarray
     matched: np.ndarray
     matched_var: np.ndarray

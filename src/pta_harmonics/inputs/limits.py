@@ -24,12 +24,13 @@ def draw_memory(pulsars: int, frequencies: int, multipoles: int, solver: Solver 
     modes, harmonics = pulsars * amplitudes, min(multipoles**2, multipoles * pulsars) * amplitudes
     strong, packed = kept * modes, modes * amplitudes  # `packed` is the entries of a block-diagonal matrix.
     common = 8.0 * (3 * (multipoles + 1) * pulsars**2 + 8 * packed)
+    for_bands = 100.0 * multipoles * pulsars**2  # The small problems that give the clean bands.
     by_band = 2.5 * modes**2 + harmonics * modes
     return (
         common
         + {
-            "curn": 0.0,
-            "fast": 5 * (3 * strong**2 + 2 * harmonics * strong),
+            "curn": for_bands,
+            "fast": for_bands + 5 * (3 * strong**2 + 2 * harmonics * strong),
             "exact": 8 * (multipoles + 7) * modes**2,
             "symmetric": 4 * (4 * multipoles + 30) * modes**2,
             "patterns": 4 * ((multipoles / 4 + 3.5) * strong**2 + 8 * multipoles * kept**2 * packed),

@@ -1,5 +1,6 @@
 """Bands: quantiles of a mixture of Gaussians, one for each posterior draw."""
 
+from collections.abc import Callable
 from typing import Generic, TypedDict, TypeVar
 
 import numpy as np
@@ -46,6 +47,15 @@ def bands(means: np.ndarray, variances: np.ndarray, weights: np.ndarray) -> Quan
     return named(mixture_quantiles(means, variances, weights, LEVELS))
 
 
+def range_about(band: Quantiles, centre: ArrayLike) -> Quantiles:
+    """The range of estimates whose band would hold the `centre`: the band, mirrored and moved there.
+
+    Errors that assume one correlation can only test it, so they are drawn about its value.
+    """
+    quantiles = stacked(band)
+    return named(np.asarray(centre) + quantiles[2] - quantiles[::-1])
+
+
 def spread(values: np.ndarray, weights: np.ndarray) -> Quantiles:
     """Quantiles over the draws of something that has no error of its own."""
     return named(weighted_quantiles(values, weights, LEVELS))
@@ -68,18 +78,19 @@ def mixture_quantiles(
 
 
 def _quantile(means: np.ndarray, sigmas: np.ndarray, weights: np.ndarray, level: float) -> float:
-    of_components = means + sigmas * ndtri(level)
-    low, high = of_components.min(), of_components.max()  # The mixture's quantile lies between its components'.
-    if low == high:
+    of_draws = means + sigmas * ndtri(level)
+    widths = np.maximum(sigmas, 1e-15 * np.ptp(of_draws))
+    return solve_between(lambda value: weights @ ndtr((value - means) / widths) - level, of_draws, np.median(widths))
+
+
+def solve_between(excess: Callable[[float], float], of_draws: np.ndarray, width: float) -> float:
+    """A mixture's quantile, where `excess` is zero. It lies between those of its draws, whose errors are `width`."""
+    low, high = of_draws.min(), of_draws.max()
+    if low == high or excess(low) >= 0:
         return low
-    widths = np.maximum(sigmas, 1e-15 * (high - low))
-
-    def excess(value: float) -> float:
-        return weights @ ndtr((value - means) / widths) - level
-
-    if excess(low) >= 0 or excess(high) <= 0:
-        return low if excess(low) >= 0 else high
-    return brentq(excess, low, high, xtol=1e-12 * min(np.median(widths), high - low), maxiter=500)
+    if excess(high) <= 0:
+        return high
+    return brentq(excess, low, high, xtol=1e-12 * min(width or np.inf, high - low), maxiter=500)
 
 
 def quantile_pulls(means: np.ndarray, variances: np.ndarray, weights: np.ndarray, quantile: ArrayLike) -> np.ndarray:
@@ -88,11 +99,15 @@ def quantile_pulls(means: np.ndarray, variances: np.ndarray, weights: np.ndarray
     To first order the quantile is the weighted mean of these, plus a constant, and so has that mean's error.
     """
     sigmas = np.sqrt(np.where(variances > 0, variances, np.inf))
-    pulls = (means - quantile) / sigmas
-    density = np.average(np.exp(-(pulls**2) / 2) / sigmas, axis=0, weights=weights) / np.sqrt(2 * np.pi)
-    # In a gap between narrow draws the density is nearly zero, but the quantile can only move across the mixture.
     extent = np.ptp(means, axis=0) + 20 * np.sqrt(np.maximum(variances, 0).max(axis=0))
-    return ndtr(pulls) * extent / np.maximum(density * extent, 1)
+    return score_pulls((quantile - means) / sigmas, 1 / sigmas, weights, extent)
+
+
+def score_pulls(scores: np.ndarray, slopes: np.ndarray, weights: np.ndarray, extent: np.ndarray) -> np.ndarray:
+    """The same for draws that put Φ(`scores`) below the quantile, given those scores' `slopes` there."""
+    density = np.average(np.exp(-(scores**2) / 2) * slopes, axis=0, weights=weights) / np.sqrt(2 * np.pi)
+    # In a gap between narrow draws the density is nearly zero, but the quantile can only move across their `extent`.
+    return ndtr(-scores) * extent / np.maximum(density * extent, 1)
 
 
 def mixture_covariance(means: np.ndarray, covariances: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 from ..results.summary import Summary, answer_named
 from .caveats import is_singular, marked
 from .claims import hd_claim, hd_evidence
-from .numbers import draws_used, interval
+from .numbers import draws_used
 from .sections.base import WHICH_CORRELATION, Headline
 from .sections.registry import answered
-from .words import ESTIMATORS_QUESTION, agreement_words, coefficient_words
+from .words import ESTIMATORS_QUESTION, agreement_words, amplitude_words, coefficient_words
 
 #: The questions that every run is asked.
 OPENING: dict[Headline, str] = {
@@ -56,8 +56,7 @@ def _correlation(summary: Summary) -> str:
     if hd := hd_evidence(summary):
         return hd_claim(hd, summary)
     if summary["fiducial"] == "curn":
-        amplitude = interval(summary["hd_amplitude"])
-        return marked(f"The best-fit multiple of the HD curve is {amplitude}, where no correlation gives 0.", summary)
+        return amplitude_words(summary)
     if "correlations" in summary or "significance" in summary:
         return "This run has no reliable figure that answers that."
     return "This run did not test that; turn on the analysis detection, or use the curn fiducial."

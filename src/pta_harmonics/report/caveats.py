@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from ..errors.codes import effect_of
 from ..montecarlo.verdicts import MARK, Verdict, because, remedy
-from ..results.summary import Summary
+from ..results.summary import IF_FIDUCIAL, Summary
 
 
 def marked(text: str, verdict: Verdict) -> str:
@@ -44,6 +44,13 @@ def assumed_chain_sentence(summary: Summary) -> list[str]:
     ]
 
 
+def narrow_bands(summary: Summary) -> list[str]:
+    """A few words for the clean bands of results that were stored before release 0.4.0, or none."""
+    if summary["bands_hold"] == "any":
+        return []
+    return [f"bands hold only {IF_FIDUCIAL[summary['fiducial']]}"]
+
+
 def assumptions(summary: Summary) -> list[str]:
     notes = {
         "simulated data": summary["simulated"],
@@ -53,7 +60,7 @@ def assumptions(summary: Summary) -> list[str]:
         f"other multipoles held at {'HD' if summary['held'] == 'hd' else 'given values'}": summary["held"] != "zero",
         "SINGULAR FIT": is_singular(summary),
     }
-    return [note for note, applies in notes.items() if applies]
+    return [note for note, applies in notes.items() if applies] + narrow_bands(summary)
 
 
 def flags(codes: Iterable[str]) -> list[str]:

@@ -18,13 +18,15 @@ PLOTS: list[Plot[Summary]] = [
         "spectrum",
         plots.spectrum,
         "Harmonic spectrum",
-        "Allen & Romano's estimators of each c_l: medians with 68% (thick) and 90% (thin) bands, beside the HD values.",
+        "Allen & Romano's estimators of each c_l, beside the HD values. The clean ones have 68% (thick) and 90% (thin)"
+        " bands. The matched ones only test the fiducial, and pale bars show where it would put 68% and 90% of them.",
     ),
     Plot(
         "curve",
         plots.curve,
         "Correlation curve",
-        "The sum of the clean multipoles and any that are held, with bands from their full covariance.",
+        "The sum of the clean multipoles and any that are held, with 68% and 90% bands. Any bins only test the"
+        " fiducial, and pale bars show where it would put 68% and 90% of them.",
     ),
     Plot(
         "common_process",
@@ -43,7 +45,7 @@ PLOTS: list[Plot[Summary]] = [
         "correlation",
         plots.correlation,
         "Correlation of the estimates",
-        "The correlation between the errors of each two clean c_l.",
+        "The correlation between the errors of each two clean c_l, if the fiducial is true.",
     ),
     Plot(
         "freedom",

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ..errors import InputError, repeated
 from ..results.ownership import write_files
 from ..results.results import Results
-from ..results.summary import verdict_on_bands
+from ..results.summary import Summary, verdict_on_bands
 from .caveats import flags
 from .drawing import stamped_files
 from .overlays import plot_curve, plot_spectrum
@@ -46,6 +46,7 @@ def compare(folders: Sequence[Path], output: Path, estimator: str, scale: str, o
             "label": label,
             "l": run.multipoles(estimator),
             **dict(zip(("q16", "q50", "q84"), run.band(0.68, estimator, scale), strict=True)),
+            "bands_hold": _bands_hold(run.summary(), estimator),
             "reliable": verdict_on_bands(run.summary(), estimator)["reliable"],
             "warnings": run.summary()["warnings"],
         }
@@ -72,6 +73,13 @@ def compare(folders: Sequence[Path], output: Path, estimator: str, scale: str, o
     rows += [["warnings", *codes]] * any(codes)
     note = "" if different else "These runs have the same settings and inputs."
     return Table("How the runs differ", ["setting", *labels], rows, note)
+
+
+def _bands_hold(summary: Summary, estimator: str) -> str:
+    """Whether they hold any true c_l, or only the fiducial's."""
+    if estimator == "matched":
+        return "fiducial"
+    return summary["bands_hold"] if estimator == "clean" else "any"
 
 
 def _draw(plot: Callable[..., object], figure: Figure) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from ..analyses.p_values import PValue
 from ..montecarlo.evidence import Evidence, Support
 from ..montecarlo.mixture import Quantiles, decimals, named, stacked
-from ..results.summary import Summary
+from ..results.summary import IF_FIDUCIAL, Summary
 from .caveats import marked
 
 
@@ -24,6 +24,14 @@ def interval(band: Quantiles, *index: int, count: int | None = None) -> str:
     quantiles = np.array([quantile[index] for quantile in stacked(band)])
     _, low, median, high, _ = rounded(quantiles, decimals(named(quantiles)) if count is None else count)
     return f"{median} (68%: {low} to {high})"
+
+
+def against_range(band: Quantiles, ranges: Quantiles, fiducial: str, *index: int) -> str:
+    """One estimate that only tests the fiducial, with the 68% range that this would give it."""
+    quantiles = np.array([quantile[index] for quantile in stacked(ranges)])
+    numbers = np.array([np.array(band["q50"])[index], quantiles[1], quantiles[3]])
+    estimate, low, high = rounded(numbers, decimals(named(quantiles)))
+    return f"{estimate} ({IF_FIDUCIAL[fiducial]}, 68% of universes give {low} to {high})"
 
 
 def with_error(value: float, error: float | None, places: int = 1) -> str:
@@ -60,10 +68,14 @@ def is_upper_bound(evidence: Evidence) -> bool:
 
 
 def rough_factor(ln_value: float) -> str:
-    """A factor to one digit, or to its order of magnitude if it is far from 1."""
-    if abs(ln_value) < np.log(100):
-        return f"roughly {float(f'{np.exp(ln_value):.1g}'):g}"
-    return f"roughly 10^{ln_value / np.log(10):.0f}"
+    """A positive number of any size, to one digit."""
+    power = int(np.floor(ln_value / np.log(10)))
+    digit = round(np.exp(ln_value - power * np.log(10)))
+    if abs(power) <= 3:
+        return f"roughly {digit * 10.0**power:g}"
+    if digit in (1, 10):
+        return f"roughly 10^{power + (digit == 10)}"
+    return f"roughly {digit} × 10^{power}"
 
 
 def strength(ln_bayes_factor: float) -> str:
@@ -90,7 +102,7 @@ def exact_p_value(figure: PValue) -> str:
     power = int(np.floor(ln_p / np.log(10))) * (ln_p < np.log(0.01))
     value, times = np.exp(ln_p - power * np.log(10)), f" × 10^{power}" * bool(power)
     if "uneven-p" in verdict["doubts"]:
-        return marked(f"{rough_factor(ln_p)}, or about {figure['significance']:z.0f} σ", verdict)
+        return marked(f"{rough_factor(ln_p)}, or about {figure['significance']:z.1f} σ", verdict)
     shown = f"{value:.3g}" if error is None else with_error(value, value * error, 1 if power else 2)
     shown = f"({shown})" if power and error is not None else shown
     return marked(

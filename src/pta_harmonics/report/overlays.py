@@ -6,13 +6,13 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ..errors import InputError
-from ..montecarlo.mixture import spread
+from ..montecarlo.mixture import named, range_about, spread, stacked
 from ..results.results import Results
-from ..results.summary import ESTIMATORS, verdict_on_bands
+from ..results.summary import IF_FIDUCIAL, Summary, verdict_on_bands
 from ..sky.multipoles import ORF_SCALE, hd_coefficients, hd_curve
 from .caveats import marks as verdict_marks
-from .caveats import warning_line
-from .drawing import multipole_axis
+from .caveats import narrow_bands, warning_line
+from .drawing import beside_range, fitted_words, intervals, multipole_axis
 from .fonts import add_fonts
 from .style import COLOURS, GREY, INK
 
@@ -39,6 +39,8 @@ def plot_spectrum(
 ) -> Any:
     """Draw the c_l of one run or several, with 68% (thick) and 90% (thin) bands.
 
+    The matched estimator only tests the fiducial, so its estimates are drawn on the ranges that this would give them.
+
     Args:
         results: A `Results`, or a list of them.
         ax: The Axes to draw on. Without it, pyplot makes a figure.
@@ -54,11 +56,14 @@ def plot_spectrum(
     ax, marks = ax or _new_axes(), []
     for place, (run, (inner, outer)) in enumerate(zip(runs, bands, strict=True)):
         l = run.results.multipoles(estimator)
-        shown = (l >= 2) | (estimator != "matched")
-        x = l[shown] + 0.6 * ((place + 0.5) / len(runs) - 0.5)
-        for band, width in ((outer, 1), (inner, 3.2)):
-            ax.vlines(x, band.lower[shown], band.upper[shown], color=run.colour, lw=width)
-        marks += ax.plot(x, inner.median[shown], "o", ms=5.5, mfc="white", mec=run.colour, mew=1.5, zorder=4)
+        x = l + 0.6 * ((place + 0.5) / len(runs) - 0.5)
+        band = named(np.array([outer.lower, *inner, outer.upper]))
+        if estimator == "matched":
+            is_hd = run.results.config["estimator"]["fiducial"] == "hd"
+            ranges = stacked(range_about(band, _hd_scale([run], scale) * hd_coefficients(l) if is_hd else 0))
+            marks.append(beside_range(ax, x[l >= 2], inner.median[l >= 2], ranges[:, l >= 2], run.colour))
+        else:
+            marks.append(intervals(ax, x, band, slice(None), run.colour, None))
     l = np.unique(np.concatenate([run.results.multipoles(estimator) for run in runs]))
     hd = ax.hlines(_hd_scale(runs, scale) * hd_coefficients(l), l - 0.4, l + 0.4, color=INK, lw=1.4, ls=(0, (3, 1.2)))
     multipole_axis(ax, l)
@@ -95,9 +100,7 @@ def plot_curve(
         degrees, _hd_scale(runs, scale) * hd_curve(np.cos(np.radians(degrees))), color=INK, ls="--", lw=1.3
     )
     ax.set(xlabel=r"angle between pulsars $\gamma$ (degrees)", xlim=(0, 180), xticks=range(0, 181, 30))
-    runs = [
-        _Shown(of_run, f"{label}, ℓ ≤ {of_run.multipoles(estimator).max()}", colour) for of_run, label, colour in runs
-    ]
+    runs = [run._replace(label=f"{run.label}, {fitted_words(run.results.multipoles(estimator))}") for run in runs]
     return _finished(ax, runs, marks, _SYMBOLS[scale][1])
 
 
@@ -110,13 +113,22 @@ def _runs(results: Results | Sequence[Results], labels: Sequence[str] | None, es
         raise InputError(f"There are {len(names)} labels for {len(runs)} runs. Give one for each.")
     shown = []
     for index, (run, name) in enumerate(zip(cast(list[Results], runs), names, strict=True)):
-        kind = f"{estimator}, fiducial {run.config['estimator']['fiducial']}" if estimator in ESTIMATORS else estimator
         title = name or run.label or (f"run {index + 1}" if len(runs) > 1 else "")
         title = title.lstrip("_")  # A legend hides a label that starts with one.
         run.multipoles(estimator)  # This refuses an estimator that the run does not have.
-        kind = ", ".join([kind, *verdict_marks(verdict_on_bands(run.summary(), estimator))])
+        kind = _kind(run.summary(), estimator)
         shown.append(_Shown(run, f"{title} ({kind})" if title else kind, COLOURS[index % len(COLOURS)]))
     return shown
+
+
+def _kind(summary: Summary, estimator: str) -> str:
+    """What the legend must say of a run's bands."""
+    words = [estimator]
+    if estimator == "matched":
+        words.append(f"and its range {IF_FIDUCIAL[summary['fiducial']]}")
+    elif estimator == "clean":
+        words += [f"fiducial {summary['fiducial']}", *narrow_bands(summary)]
+    return ", ".join([*words, *verdict_marks(verdict_on_bands(summary, estimator))])
 
 
 def _hd_scale(runs: list[_Shown], scale: str) -> float:

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from ..estimators.freedom import Geometry
 from ..montecarlo.mixture import mixture_covariance
 from ..results.results import Results
-from ..results.summary import ESTIMATORS, EstimatorName, Summary
-from .drawing import curve_axes, intervals, multipole_axis, span
+from ..results.summary import IF_FIDUCIAL, EstimatorName, Summary
+from .drawing import curve_axes, intervals, matched_test, multipole_axis, span
 from .sections.registry import answered
 from .style import BLUE, GREY, INK, ORANGE
 
@@ -21,22 +21,24 @@ def spectrum(figure: Figure, summary: Summary, results: Results) -> None:
     axes.hlines(
         results.expected, l - 0.36, l + 0.36, color=INK, lw=1.4, ls=(0, (3, 1.2)), label="Hellings-Downs", zorder=3
     )
-    # A matched estimator whose u_l is nearly zero has a band that would flatten the rest.
-    clean, matched = ([*summary[key]["q05"], *summary[key]["q95"]] for key in ESTIMATORS)
+    # A matched estimator whose u_l is nearly zero has a range that would flatten the rest.
+    clean, ranges = [*summary["clean"]["q05"], *summary["clean"]["q95"]], summary["fiducial_range"]["matched"]
+    matched = [*summary["matched"]["q50"], *ranges["q05"], *ranges["q95"]]
     span(axes, [*clean, *results.expected, *(end for end in matched if abs(end) < 1.5 * max(map(abs, clean)))])
     intervals(axes, l - 0.11 * (l >= 2), summary["clean"], slice(None), BLUE, "clean (68%, 90%)")
     if np.any(l >= 2):
-        intervals(axes, l[l >= 2] + 0.11, summary["matched"], l >= 2, ORANGE, "matched")
+        label = f"matched, and its range {IF_FIDUCIAL[summary['fiducial']]}"
+        matched_test(axes, l + 0.11, summary, l >= 2, ORANGE).set_label(label)
     multipole_axis(axes, l)
     axes.set(ylabel=r"$c_\ell$")
     figure.legend(loc="outside lower center", ncols=3)
 
 
 def curve(figure: Figure, summary: Summary, results: Results) -> None:
-    axes = curve_axes(figure, results.curve, results.l.max(), BLUE, "harmonic sum")
+    axes = curve_axes(figure, results.curve, summary["l"], BLUE, "harmonic sum")
     for section, answer in answered(summary):
         section.over_curve(axes, answer)
-    figure.legend(loc="outside lower center", ncols=3)
+    figure.legend(loc="outside lower center", ncols=2)
 
 
 def correlation(figure: Figure, summary: Summary, results: Results) -> None:

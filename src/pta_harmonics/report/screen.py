@@ -1,18 +1,19 @@
 """The one screen that a run ends with: its warnings, the c_l, the answers and where the report is."""
 
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 from rich.text import Text
 
 from ..errors import counted, listing
-from ..montecarlo.mixture import Quantiles, stacked
+from ..montecarlo.mixture import Quantiles
 from ..montecarlo.verdicts import Verdict
+from ..results.exports import band_cells
 from ..results.summary import Summary, answer_named
 from ..sky.multipoles import hd_coefficients
 from .answers import answers
-from .caveats import assumed_chain_sentence, marked
+from .caveats import assumed_chain_sentence, marked, narrow_bands
 from .numbers import rounded, run_places
 
 #: With these, and every analysis on, the screen has under 40 lines.
@@ -46,17 +47,17 @@ def _table(summary: Summary) -> list[str]:
     columns = {"l": dict(zip(multipoles, map(str, multipoles), strict=True))}
     columns["HD"] = dict(zip(multipoles, rounded(hd_coefficients(multipoles), 3), strict=True))
 
-    def add_bands(heading: str, l: list[int], band: Quantiles, verdict: Verdict) -> None:
-        _, low, median, high, _ = (rounded(np.asarray(row), run_places(summary, band)) for row in stacked(band))
-        cells = (f"{q50} [{q16}, {q84}]" for q16, q50, q84 in zip(low, median, high, strict=True))
+    def add_bands(heading: str, l: list[int], band: Quantiles, verdict: Verdict, limits: Sequence[object] = ()) -> None:
+        cells = band_cells(band, run_places(summary, band), limits)
         columns[marked(heading, verdict)] = dict(zip(l, cells, strict=True))
 
     if joint:
-        add_bands("joint posterior", joint["l"], joint, joint["bands"])  # type: ignore[arg-type]
+        add_bands("joint posterior", joint["l"], joint, joint["bands"], joint["upper_limit"])  # type: ignore[arg-type]
         columns["narrower than prior"] = {
             l: f"{times:.1f}x" for l, times in zip(joint["l"], joint["narrowing"], strict=True)
         }
-    add_bands(f"clean (fiducial {summary['fiducial']})", summary["l"], summary["clean"], summary)
+    assumed = ", ".join([f"fiducial {summary['fiducial']}", *narrow_bands(summary)])
+    add_bands(f"clean ({assumed})", summary["l"], summary["clean"], summary)
 
     rows = [list(columns), *([cells.get(l, "") for cells in columns.values()] for l in multipoles[:MOST_MULTIPOLES])]
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]

@@ -12,8 +12,8 @@ import numpy as np
 from ..montecarlo.mixture import stacked
 from ..montecarlo.verdicts import MARK, Verdict
 from ..results.exports import columns_by_l
-from ..results.summary import ESTIMATORS, EstimatorName, Summary
-from .caveats import assumptions, flags, marks, warning_line
+from ..results.summary import IF_FIDUCIAL, EstimatorName, Summary
+from .caveats import assumptions, flags, marks, narrow_bands, warning_line
 from .numbers import rounded, run_places
 
 
@@ -31,34 +31,49 @@ class Table(NamedTuple):
 
 
 def coefficient_table(summary: Summary, estimator: EstimatorName) -> Table:
-    band, errors, rows = summary[estimator], summary["monte_carlo_error"][estimator], []
-    places = run_places(summary, band)
+    """The clean estimator's bands, or the matched estimates beside the ranges that the fiducial would give them."""
+    errors, places = summary["monte_carlo_error"][estimator], run_places(summary, summary[estimator])
+    assumed = IF_FIDUCIAL[summary["fiducial"]]
+    if estimator == "clean":
+        shown, header = summary["clean"], ["median", "68%", "90%"]
+        what = ", ".join(["these l fitted together", *narrow_bands(summary)])
+    else:
+        shown, header = summary["fiducial_range"]["matched"], ["median", f"68% {assumed}", f"90% {assumed}"]
+        what = "each l alone, assuming the HD shape"
+    rows = []
     for i, l in enumerate(summary["l"]):
-        q05, q16, q50, q84, q95 = rounded(stacked(band)[:, i], places)
-        cells = [q50, f"[{q16}, {q84}]", f"[{q05}, {q95}]"]
+        q05, q16, _, q84, q95 = rounded(stacked(shown)[:, i], places)
+        papers = [summary[estimator]["q50"][i], summary["estimate"][estimator][i], summary["sigma"][estimator][i]]
+        median, estimate, sigma = rounded(np.array(papers), places)
+        cells = [median, f"[{q16}, {q84}]", f"[{q05}, {q95}]", estimate, sigma]
         freedom = [
             f"{summary['two_l_eff_plus_one'][estimator][i]:.2f}",
             f"{summary['n_freq'][estimator]['q50'][i]:.2f}",
         ]
         if estimator == "matched" and l < 2:
-            cells, freedom[1] = ["–"] * 3, "–"
+            cells, freedom[1] = ["–"] * len(cells), "–"
         rows.append([str(l), f"{summary['expected'][i]:.4f}", *cells, *freedom])
-    what = "these l fitted together" if estimator == "clean" else "each l alone, assuming the HD shape"
     title = f"{estimator.capitalize()} c_l: {what} (fiducial {summary['fiducial']})"
-    note = f"The Monte Carlo error of a median is at most {max(errors):.1g}." if errors and max(errors) else ""
-    return Table(title, ["l", "HD", "median", "68%", "90%", "2L_eff+1", "N_freq"], rows, note)
+    notes = [f"The estimate and σ are the paper's, and σ is the error {assumed}."]
+    if errors and max(errors):
+        notes.append("Each is a median over the draws.")
+        notes.append(f"The Monte Carlo error of the column of medians is at most {max(errors):.1g}.")
+    return Table(title, ["l", "HD", *header, "estimate", "σ", "2L_eff+1", "N_freq"], rows, " ".join(notes))
 
 
 def latex_table(summary: Summary) -> str:
-    """Both estimators' bands."""
-    rows = []
+    """The clean bands, the paper's σ, and the matched estimates beside their ranges."""
+    places, ranges, rows = run_places(summary, summary["clean"]), summary["fiducial_range"]["matched"], []
     for i, l in enumerate(summary["l"]):
-        rows.append([str(l), f"${summary['expected'][i]:.4f}$"])
-        for estimator in ESTIMATORS:
-            pair = latex_bands(stacked(summary[estimator])[:, i], run_places(summary, summary[estimator]))
-            rows[-1] += ["--", "--"] if estimator == "matched" and l < 2 else pair
-    header = [r"$\ell$", r"$\langle c_\ell \rangle$"]
-    header += [heading for estimator in ESTIMATORS for heading in (rf"{estimator} $\hat c_\ell$ (68\%)", r"90\%")]
+        clean = latex_bands(stacked(summary["clean"])[:, i], places)
+        numbers = np.array([summary["matched"]["q50"][i], ranges["q05"][i], ranges["q95"][i]])
+        estimate, low, high = rounded(numbers, run_places(summary, summary["matched"]))
+        matched = [f"${estimate}$", f"$[{low}, {high}]$"] if l >= 2 else ["--", "--"]
+        sigma = f"${summary['sigma']['clean'][i]:.{places}f}$"
+        rows.append([str(l), f"${summary['expected'][i]:.4f}$", *clean, sigma, *matched])
+    assumed = IF_FIDUCIAL[summary["fiducial"]]
+    header = [r"$\ell$", r"$\langle c_\ell \rangle$", r"clean $c_\ell$ (68\%)", r"90\%", rf"$\sigma_\ell$ {assumed}"]
+    header += [r"matched $\hat c_\ell$", rf"90\% {assumed}"]
     return latex_tabular(header, rows, f"{', '.join(assumptions(summary))}, {summary['draws']} draws", summary, summary)
 
 

@@ -8,15 +8,19 @@ from ..errors import listing
 from ..results.summary import Summary, answer_named
 from .caveats import assumed_chain_sentence, is_singular, marked, objections
 from .claims import rivals_words
-from .numbers import bayes_factor, interval, run_places
+from .numbers import against_range, bayes_factor, interval, run_places
 from .sections.base import ReportSection
 from .sections.registry import answered
 
 FIDUCIALS = {
-    "hd": "The errors assume that the correlation is Hellings-Downs (fiducial hd), so they include cosmic variance."
-    " They say how well each c_l is measured, not whether it is zero.",
-    "curn": "The errors assume that there is no correlation (fiducial curn), so they leave out cosmic variance."
-    " They say whether a c_l is zero, and are too small for testing agreement with HD.",
+    "hd": "The weights and the paper's σ assume that the correlation is Hellings-Downs (fiducial hd).",
+    "curn": "The weights and the paper's σ assume that there is no correlation (fiducial curn).",
+}
+WHAT_BANDS_HOLD = {
+    "any": "The clean bands allow for the cosmic variance of any true c_l.",
+    "fiducial": "These results are from a release before 0.4.0, whose clean bands are made from that σ. They hold the"
+    " truth only if the fiducial is right, and are far too narrow for a real monopole or dipole. For bands that hold"
+    " any c_l, run the config again with --overwrite.",
 }
 
 ESTIMATORS_QUESTION = "What do Allen & Romano's estimators give?"
@@ -34,10 +38,9 @@ def plain_words(summary: Summary) -> list[str]:
 def estimator_words(summary: Summary) -> list[str]:
     sentences = [_basis(summary), *assumed_chain_sentence(summary), *_held(summary), coefficient_words(summary)]
     if not is_singular(summary):
-        sentences += [agreement_words(summary)] * (summary["fiducial"] == "hd")
-        sentences.append(
-            marked(f"The best-fit multiple of the HD curve is {interval(summary['hd_amplitude'])}.", summary)
-        )
+        if _can_test_hd(summary):
+            sentences.append(agreement_words(summary))
+        sentences.append(amplitude_words(summary))
         sentences += objections("The estimators' bands are", summary, summary)
     if hd := summary.get("bayes_factor"):
         sentences.append(
@@ -69,8 +72,17 @@ def coefficient_words(summary: Summary) -> str:
     )
 
 
+def amplitude_words(summary: Summary) -> str:
+    value = against_range(summary["hd_amplitude"], summary["fiducial_range"]["hd_amplitude"], summary["fiducial"])
+    return marked(f"The best-fit multiple of the HD curve is {value}.", summary)
+
+
+def _can_test_hd(summary: Summary) -> bool:
+    return not is_singular(summary) and (summary["bands_hold"] == "any" or summary["fiducial"] == "hd")
+
+
 def agreement_words(summary: Summary) -> str:
-    if summary["fiducial"] != "hd" or is_singular(summary):
+    if not _can_test_hd(summary):
         return "These bands cannot test that; turn on the analysis consistency."
     columns = zip(summary["l"], summary["clean"]["q05"], summary["expected"], summary["clean"]["q95"], strict=True)
     outside = [l for l, low, expected, high in columns if not low <= expected <= high]
@@ -92,7 +104,8 @@ def _basis(summary: Summary) -> str:
         draws += f"{', reweighted to HD' * summary['reweighted']} ({summary['effective_draws']:.0f} effective)"
     failed = f" {summary['failed_draws']} more failed." if summary["failed_draws"] else ""
     weights = " The weights are the paper's symmetric ones." if summary["weights"] == "symmetric" else ""
-    return f"This run has {summary['pulsars']} pulsars and {draws}.{failed}{weights} {FIDUCIALS[summary['fiducial']]}"
+    errors = f"{FIDUCIALS[summary['fiducial']]} {WHAT_BANDS_HOLD[summary['bands_hold']]}"
+    return f"This run has {summary['pulsars']} pulsars and {draws}.{failed}{weights} {errors}"
 
 
 def _held(summary: Summary) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 from ..montecarlo.mixture import Quantiles, decimals, stacked
 from ..montecarlo.verdicts import MARK
 from ..sky.multipoles import hd_coefficients
-from .summary import ESTIMATORS, Summary, verdict_on_bands
+from .summary import ESTIMATORS, IF_FIDUCIAL, Summary, answer_named, verdict_on_bands
 
 #: For each analysis that samples the c_l: its multipoles, and their quantiles.
 SampledBands = dict[str, tuple[Sequence[int], Quantiles]]
@@ -24,6 +24,12 @@ def columns_by_l(summary: Summary) -> dict[str, Sequence[object]]:
         columns[f"{estimator}_two_l_eff_plus_one"] = summary["two_l_eff_plus_one"][estimator]
         columns[f"{estimator}_n_freq_q50"] = summary["n_freq"][estimator]["q50"]
     columns["fiducial"] = [summary["fiducial"]] * len(summary["l"])
+    columns["bands_hold"] = [summary["bands_hold"]] * len(summary["l"])
+    for estimator in ESTIMATORS:
+        columns[f"{estimator}_estimate"] = summary["estimate"][estimator]
+        columns[f"{estimator}_sigma"] = summary["sigma"][estimator]
+    ranges = summary["fiducial_range"]["matched"]
+    columns |= {f"matched_range_{key}": values for key, values in zip(ranges, stacked(ranges).tolist(), strict=True)}
     return columns
 
 
@@ -42,14 +48,32 @@ def as_frame(summary: Summary, sampled: SampledBands) -> Any:
     return frame
 
 
+def band_cells(band: Quantiles, places: int, limits: Sequence[object] = ()) -> list[str]:
+    """Each median with its 68% band. A posterior that reaches zero has one of the `limits`, and shows that instead."""
+    _, low, median, high, top = ([f"{value:z.{places}f}" for value in row] for row in stacked(band))
+    cells = [f"{q50} [{q16}, {q84}]" for q16, q50, q84 in zip(low, median, high, strict=True)]
+    for index, limit in enumerate(limits):
+        if limit is not None:
+            cells[index] = f"< {top[index]} (95% limit)"
+    return cells
+
+
 def as_html(title: str, summary: Summary, sampled: SampledBands) -> str:
     places, cells = decimals(summary["clean"]), {}
-    estimators: SampledBands = {estimator: (summary["l"], summary[estimator]) for estimator in ESTIMATORS}
-    for name, (multipoles, band) in (estimators | sampled).items():
-        _, low, median, high, _ = ([f"{value:z.{places}f}" for value in row] for row in stacked(band))
-        shown = [index for index, l in enumerate(multipoles) if l >= 2 or name != "matched"]
-        heading = name if verdict_on_bands(summary, name)["reliable"] else f"{name} ({MARK})"
-        cells[heading] = {multipoles[index]: f"{median[index]} [{low[index]}, {high[index]}]" for index in shown}
+
+    def add(name: str, heading: str, multipoles: Sequence[int], texts: list[str]) -> None:
+        heading = heading if verdict_on_bands(summary, name)["reliable"] else f"{heading} ({MARK})"
+        cells[heading] = {l: escape(text) for l, text in zip(multipoles, texts, strict=True) if text}
+
+    assumed = IF_FIDUCIAL[summary["fiducial"]]
+    heading = "clean" if summary["bands_hold"] == "any" else f"clean (holds only {assumed})"
+    add("clean", heading, summary["l"], band_cells(summary["clean"], places))
+    ranges = summary["fiducial_range"]["matched"]
+    on_ranges = band_cells({**ranges, "q50": summary["matched"]["q50"]}, places)
+    matched = [text if l >= 2 else "" for l, text in zip(summary["l"], on_ranges, strict=True)]
+    add("matched", f"matched [range {assumed}]", summary["l"], matched)
+    for name, (multipoles, band) in sampled.items():
+        add(name, name, multipoles, band_cells(band, places, answer_named(summary, name)["upper_limit"]))
     rows = [
         [l, f"{hd_coefficients(l):.{max(places, 2)}f}", *(column.get(l, "–") for column in cells.values())]
         for l in sorted({l for column in cells.values() for l in column})

@@ -16,8 +16,9 @@ from numpy.typing import ArrayLike
 from ..analyses.base import Facts, SampledCoefficients
 from ..analyses.registry import ANALYSES
 from ..errors import InputError, counted, listing
+from ..estimators.bands import clean_quantiles, clean_samples, even_samples, follows_truth, summed
 from ..estimators.coefficients import Fit
-from ..estimators.draws import DrawArrays, diagonals
+from ..estimators.draws import DrawArrays
 from ..estimators.freedom import Geometry
 from ..inputs.extras import import_extra
 from ..inputs.files import reading
@@ -25,7 +26,6 @@ from ..inputs.paths import expanded
 from ..montecarlo.mixture import mixture_quantiles, spread, weighted_quantiles
 from ..montecarlo.verdicts import standing_warnings
 from ..montecarlo.weights import resampled
-from ..numerics.linalg import square_root
 from ..sky.multipoles import ORF_SCALE, hd_coefficients, legendre
 from .exports import SampledBands, as_frame, as_html
 from .ownership import is_ours, write_files
@@ -102,7 +102,10 @@ class Results:
         return self.l if estimator in ESTIMATORS else np.array(self._sampled(estimator, *ESTIMATORS).fit.fitted)
 
     def band(self, level: float = 0.68, estimator: str = "clean", scale: str = "paper") -> Band:
-        """Each c_l's band. An estimator's is that of the mixture, over the draws, of N(ĉ_l, σ_l²).
+        """Each c_l's band. The clean and the joint ones hold the true c_l, whatever they are.
+
+        The matched estimator assumes the HD shape, and its error the fiducial. Its band is therefore only a test:
+        it holds the fiducial's value as often as `level` says, and need not hold any other truth.
 
         Args:
             level: The probability inside the band.
@@ -113,7 +116,7 @@ class Results:
             The arrays `lower`, `median` and `upper`, with a value for each of `multipoles(estimator)`.
         """
         if estimator == "clean":
-            return self._band(self.draws["clean"], diagonals(self.draws["clean_cov"]), level, scale)
+            return Band(*clean_quantiles(self.draws, _ends(level), _factor(scale, self.draws.get("log10_A"))))
         if estimator == "matched":
             return self._band(self.draws["matched"], self.draws["matched_var"], level, scale)
         sampled = self._sampled(estimator, "clean", "matched")
@@ -142,6 +145,11 @@ class Results:
         held = self.config["estimator"]["held"]
         fit = Fit(self.l.tolist(), held if isinstance(held, str) else {int(l): value for l, value in held.items()})
         basis = legendre(self.l, cosines)
+        if follows_truth(self.draws):
+            values, draw = self._clean_samples
+            curves = summed(self.draws, values, draw, basis) + fit.held_curve(cosines)
+            factor = np.broadcast_to(_factor(scale, self.draws.get("log10_A")), (len(self.draws["row"]), 1))
+            return Band(*np.quantile(curves * factor[draw], _ends(level), axis=0))
         means = self.draws["clean"] @ basis + fit.held_curve(cosines)
         products = (basis[:, None] * basis).reshape(-1, len(gamma))
         return self._band(means, self.draws["clean_cov"].reshape(len(means), -1) @ products, level, scale)
@@ -160,7 +168,7 @@ class Results:
         Args:
             samples: How many rows to make. They have equal weights.
             seed: The seed with which they are drawn.
-            estimator: clean, to sample that estimator's mixture; or joint, to sample the joint posterior.
+            estimator: clean, for samples that have that estimator's bands; or joint, to sample the joint posterior.
 
         Returns:
             A la_forge Core.
@@ -169,11 +177,8 @@ class Results:
 
         rng = np.random.default_rng(seed)
         if estimator == "clean":
-            weights, multipoles = self.draws["weight"], self.l.tolist()
-            draw = rng.choice(len(weights), samples, p=weights / weights.sum())
-            roots = np.array([square_root(covariance) for covariance in self.draws["clean_cov"]])
-            values = self.draws["clean"][draw] + np.matvec(roots[draw], rng.normal(size=(samples, len(self.l))))
-            chain = np.hstack([values, self.draws["parameters"][draw]])
+            values, draw = clean_samples(self.draws, rng.random((samples, len(self.l) + 1)))
+            chain, multipoles = np.hstack([values, self.draws["parameters"][draw]]), self.l.tolist()
         else:
             sampled = self._sampled(estimator, "clean")
             chosen = rng.choice(len(sampled.weights), samples, p=sampled.weights)
@@ -285,6 +290,10 @@ class Results:
         if log10_A is None and "log10_A" in self.draws:
             log10_A = self.draws["log10_A"][sampled.draw]
         return Band(*weighted_quantiles(values * _factor(scale, log10_A), sampled.weights, _ends(level)))
+
+    @cached_property
+    def _clean_samples(self) -> tuple[np.ndarray, np.ndarray]:
+        return even_samples(self.draws)
 
     @cached_property
     def _facts(self) -> Facts:

@@ -7,20 +7,23 @@ import numpy as np
 
 from ..analyses.base import Facts
 from ..errors import Notice
+from ..estimators.bands import clean_quantiles, follows_truth, median_pulls
 from ..estimators.draws import DrawArrays, diagonals
 from ..estimators.freedom import Geometry
 from ..execution.loop import Failure
 from ..likelihood.plain import TOLERANCE
 from ..models.model import Correlation
 from ..montecarlo.evidence import Evidence, evidence
-from ..montecarlo.mixture import Quantiles, bands, spread
-from ..montecarlo.precision import effective_draws, median_error
+from ..montecarlo.mixture import LEVELS, Quantiles, bands, named, range_about, spread
+from ..montecarlo.precision import effective_draws, median_error, stated_error
 from ..montecarlo.verdicts import Verdict
 from ..sky.multipoles import hd_coefficients
 from .record import Record, StoredConfig, StoredEstimator
 
 FORMAT_VERSION = 1
 T = TypeVar("T")
+#: What a `fiducial_range` assumes, in a heading or a legend.
+IF_FIDUCIAL = {"hd": "if HD", "curn": "if uncorrelated"}
 EstimatorName = Literal["clean", "matched"]
 ESTIMATORS: tuple[EstimatorName, ...] = ("clean", "matched")
 
@@ -38,6 +41,13 @@ class Errors(Both[list[float] | None]):
     hd_amplitude: float | None
 
 
+class Ranges(TypedDict):
+    """Where the estimates that only test the fiducial would fall, if it were true."""
+
+    matched: Quantiles[list[float]]
+    hd_amplitude: Quantiles[float]
+
+
 class BayesFactor(Evidence):
     """HD over CURN. Past the range of a float, `value` and `error` are None and the logarithms remain."""
 
@@ -52,6 +62,10 @@ class Summary(StoredEstimator, Both[Quantiles[list[float]]], Verdict):
     format_version: int
     l: list[int]
     expected: list[float]
+    bands_hold: Literal["any", "fiducial"]
+    estimate: Both[list[float]]
+    sigma: Both[list[float]]
+    fiducial_range: Ranges
     dirty_snr: Quantiles[list[float]]
     hd_amplitude: Quantiles[float]
     monte_carlo_error: Errors
@@ -98,19 +112,27 @@ def summarise(
     weights, sigma = draws["weight"], np.sqrt(diagonals(draws["F"]))
     estimator, accepted = config["estimator"], config["accept_warnings"]
     notices = [Notice(*pair) for pair in zip(record["warning_codes"], record["warnings"], strict=True)]
-    clean = draws["clean"], diagonals(draws["clean_cov"]), weights
     matched = draws["matched"], draws["matched_var"], weights
     amplitude = draws["hd_amplitude"], draws["hd_amplitude_var"], weights
+    clean = named(clean_quantiles(draws, LEVELS))
+    matched_band, amplitude_band = bands(*matched), bands(*amplitude)
     summary = Summary(
         format_version=FORMAT_VERSION,
         l=geometry.l.tolist(),
         expected=hd_coefficients(geometry.l).tolist(),
-        clean=bands(*clean),
-        matched=bands(*matched),
+        clean=clean,
+        bands_hold="any" if follows_truth(draws) else "fiducial",
+        matched=matched_band,
+        estimate=_medians(draws["clean"], draws["matched"], weights),
+        sigma=_medians(np.sqrt(diagonals(draws["clean_cov"])), np.sqrt(draws["matched_var"]), weights),
+        fiducial_range=Ranges(
+            matched=range_about(matched_band, facts.fiducial_value(hd_coefficients(geometry.l))),
+            hd_amplitude=range_about(amplitude_band, facts.fiducial_value(1.0)),
+        ),
         dirty_snr=spread(draws["d"] / np.where(sigma > 0, sigma, 1), weights),
-        hd_amplitude=bands(*amplitude),
+        hd_amplitude=amplitude_band,
         monte_carlo_error=Errors(
-            clean=median_error(*clean, facts.in_order),
+            clean=stated_error(median_pulls(draws, clean["q50"]), weights, facts.in_order),
             matched=median_error(*matched, facts.in_order),
             hd_amplitude=median_error(*amplitude, facts.in_order),
         ),
@@ -147,6 +169,10 @@ def summarise(
         hd = table.get("hd") or evidence(ln_base, draws["ln_hd_over_curn"], TOLERANCE, facts.grounds, doubts)
         summary["bayes_factor"] = _bayes_factor(_evidence_in(hd))
     return cast(Summary, {**summary, **answers})
+
+
+def _medians(clean: np.ndarray, matched: np.ndarray, weights: np.ndarray) -> Both[list[float]]:
+    return Both(clean=spread(clean, weights)["q50"], matched=spread(matched, weights)["q50"])
 
 
 def _evidence_in(answer: Mapping[str, Any]) -> Evidence:

@@ -24,6 +24,8 @@ def upgraded(stored: Tree, version: int) -> Tree:
         stored["config"] = {"label": None, "accept_warnings": []} | stored["config"]
         stored["record"] = _record(stored["record"], stored["versions"])
         stored["analyses"] = {name: _analysis(name, arrays) for name, arrays in stored["analyses"].items()}
+    if version <= 2:
+        stored["draws"] |= _constant_errors(stored["draws"]["clean_cov"])
     return stored
 
 
@@ -34,6 +36,16 @@ def upgraded_list(files: dict[str, list[str]], version: int, folder: Path) -> di
         if (folder / "results.h5").is_file():
             files["results.h5"] = [checksum(folder / "results.h5")]
     return files
+
+
+def _constant_errors(covariances: np.ndarray) -> Tree:
+    """Until version 3, the clean bands had the fiducial's errors whatever the true c_l. They keep those."""
+    variances = np.einsum("dll->dl", covariances)
+    form = np.zeros((*variances.shape, 3, 3))
+    form[..., 0, 0] = variances
+    sigmas = np.sqrt(np.where(variances > 0, variances, 1))
+    correlations = covariances / sigmas[:, :, None] / sigmas[:, None]
+    return {"clean_var_form": form, "clean_other_sum": np.zeros_like(variances), "clean_corr": correlations}
 
 
 def _record(record: Tree, versions: Tree) -> Tree:

@@ -5,6 +5,7 @@ from typing import cast
 from ..estimators.draws import DrawArrays
 from ..estimators.estimator import Estimator
 from ..estimators.freedom import Geometry
+from ..estimators.scatter import scatter
 from ..execution.loop import Loop, Stage
 from ..likelihood.amplitudes import Amplitudes
 from ..montecarlo.weights import reweighted
@@ -12,7 +13,8 @@ from .job import Job
 
 
 def estimate_one(amplitudes: Amplitudes, estimator: Estimator, _: int) -> dict[str, object]:
-    return vars(estimator(amplitudes))
+    estimates = estimator(amplitudes)
+    return vars(estimates) | scatter(amplitudes, estimator, estimates)._asdict()
 
 
 MAIN = Stage("draws", estimate_one)

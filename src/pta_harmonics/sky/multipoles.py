@@ -9,6 +9,8 @@ from scipy.special import eval_legendre, sph_harm_y, xlogy
 
 #: Enterprise's overlap reduction function is Γ = ORF_SCALE × μ.
 ORF_SCALE = 1.5
+#: μ of a pulsar with itself. The c_l of a possible correlation sum to no more than this.
+MOST_CORRELATION = 2 / 3
 
 
 def hd_curve(cosine: ArrayLike) -> np.ndarray:

@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from ...analyses.binned import Answer, Binned
 from ...errors import counted
 from ...montecarlo.mixture import decimals, stacked
-from ...results.summary import Summary
+from ...results.summary import IF_FIDUCIAL, Summary
+from ..drawing import beside_range
 from ..numbers import draws_used, rounded
 from ..style import ORANGE
 from ..tables import Table
@@ -19,9 +20,10 @@ class BinnedSection(ReportSection[Answer]):
     needs_full_rank = False
 
     def brief(self, answer: Answer, summary: Summary) -> str:
-        hd = np.array(answer["expected"])
-        inside = np.count_nonzero((answer["q05"] <= hd) & (hd <= answer["q95"]))
-        return f"HD is inside the 90% band in {inside} of {len(hd)} bins (fiducial {answer['fiducial']})."
+        estimates, ranges = np.array(answer["q50"]), answer["fiducial_range"]
+        inside = np.count_nonzero((ranges["q05"] <= estimates) & (estimates <= ranges["q95"]))
+        tested = "HD" if answer["fiducial"] == "hd" else "no correlation"
+        return f"{inside} of the {len(estimates)} bins are inside the 90% range that {tested} would give."
 
     def sentences(self, answer: Answer, summary: Summary) -> list[str]:
         errors = answer["monte_carlo_error"]["q50"]
@@ -31,17 +33,18 @@ class BinnedSection(ReportSection[Answer]):
         return [sentence + (f" The Monte Carlo error of a bin is at most {max(errors):.1g}." if errors else "")]
 
     def tables(self, answer: Answer, summary: Summary) -> list[Table]:
-        _, low, median, high, _ = (rounded(quantile, decimals(answer)) for quantile in stacked(answer))
-        expected = rounded(np.array(answer["expected"]), decimals(answer))
+        places, assumed = decimals(answer), IF_FIDUCIAL[answer["fiducial"]]
+        _, low, _, high, _ = (rounded(quantile, places) for quantile in stacked(answer["fiducial_range"]))
+        expected, median = rounded(np.array(answer["expected"]), places), rounded(np.array(answer["q50"]), places)
         columns = zip(answer["angle_deg"], answer["pairs"], expected, median, low, high, strict=True)
         rows = [
             [f"{angle:.0f}°", str(pairs), hd, q50, f"[{q16}, {q84}]"] for angle, pairs, hd, q50, q16, q84 in columns
         ]
         note = "These are the points on the correlation curve. Their errors are correlated with each other."
         title = f"The correlation μ in bins (fiducial {answer['fiducial']})"
-        return [Table(title, ["angle", "pairs", "HD", "median", "68%"], rows, note, folded=True)]
+        return [Table(title, ["angle", "pairs", "HD", "median", f"68% {assumed}"], rows, note, folded=True)]
 
     def over_curve(self, axes: Axes, answer: Answer) -> None:
-        errors = [np.subtract(answer["q50"], answer["q16"]), np.subtract(answer["q84"], answer["q50"])]
-        label = f"binned (68%, {counted(answer['draws'], 'draw')})"
-        axes.errorbar(answer["angle_deg"], answer["q50"], errors, fmt="o", ms=4, lw=1.1, color=ORANGE, label=label)
+        angles, estimates = np.array(answer["angle_deg"]), np.array(answer["q50"])
+        marks = beside_range(axes, angles, estimates, stacked(answer["fiducial_range"]), ORANGE)
+        marks.set_label(f"bins ({counted(answer['draws'], 'draw')}), and their range {IF_FIDUCIAL[answer['fiducial']]}")

@@ -7,9 +7,9 @@ from matplotlib.lines import Line2D
 from ...analyses.by_frequency import Answer, ByFrequency
 from ...montecarlo.mixture import stacked
 from ...results.results import Results
-from ...results.summary import Summary
-from ..drawing import intervals, span
-from ..numbers import interval, resting_on, with_error
+from ...results.summary import IF_FIDUCIAL, Summary
+from ..drawing import beside_range, span
+from ..numbers import against_range, resting_on, with_error
 from ..style import BLUE, GREY, INK, ORANGE, PALE
 from .base import Plot, ReportSection
 
@@ -26,21 +26,22 @@ def _plot(figure: Figure, answer: Answer, results: Results) -> None:
         axes.axhline(0, color=GREY, lw=0.6)
         axes.axhline(results.expected[index], color=INK, ls="--", lw=1.1)
         # Only the frequencies that are measured set the scale. The others run off the panel, however far they depart.
-        _, low, _, high, _ = stacked(answer)[:, index]
-        measured = high - low <= 2.5 * (high - low).min()
-        span(axes, [*low[measured] * 1.3, *high[measured] * 1.3, results.expected[index]])
+        estimates, ranges = np.array(answer["q50"][index]), stacked(answer["fiducial_range"])[:, index]
+        widths = ranges[3] - ranges[1]
+        measured = widths <= 2.5 * widths.min()
+        span(axes, [*ranges[:, measured].ravel(), *estimates[measured], results.expected[index]])
         departs = pulls[index] > DEPARTURE
         for chosen, colour in ((measured & ~departs, BLUE), (~measured & ~departs, PALE), (departs, ORANGE)):
-            intervals(axes, nanohertz[chosen], answer, (index, chosen), colour, None)
+            beside_range(axes, nanohertz[chosen], estimates[chosen], ranges[:, chosen], colour)
         axes.set_ylabel(f"$c_{{{l}}}(f)$")
     for axes in panels[len(shown) :]:
         axes.set_visible(False)
         panels[len(shown) - 2].tick_params(labelbottom=True)
     for axes in panels[max(len(shown) - 2, 0) : len(shown)]:
         axes.set_xlabel("frequency (nHz)")
-    kinds = {BLUE: "median, 68% and 90%", PALE: "noise dominates"}
+    kinds = {BLUE: f"estimate, and its range {IF_FIDUCIAL[answer['fiducial']]}", PALE: "noise dominates"}
     kinds |= {ORANGE: f"over {DEPARTURE} σ off"} if pulls.max() > DEPARTURE else {}
-    marks = [Line2D([], [], color=colour, lw=3.2, marker="o", mfc="white", mew=1.5) for colour in kinds]
+    marks = [Line2D([], [], color=colour, ls="", marker="D", ms=4.5) for colour in kinds]
     marks.append(Line2D([], [], color=INK, ls="--", lw=1.1))
     figure.legend(marks, [*kinds.values(), "Hellings-Downs"], loc="outside lower center", ncols=4, columnspacing=1)
 
@@ -53,8 +54,9 @@ class ByFrequencySection(ReportSection[Answer]):
             "by_frequency",
             _plot,
             "Spectrum by frequency",
-            "Each c_l as a fraction of the model's common power at that frequency; dashes mark HD."
-            " Where noise dominates, bands are pale and run off the panels.",
+            "Each c_l as a fraction of the model's common power at that frequency; dashes mark HD. These estimates"
+            " only test the fiducial, and the bars show where it would put 68% and 90% of them. Where noise dominates,"
+            " they run off the panels.",
         ),
     )
 
@@ -71,8 +73,9 @@ class ByFrequencySection(ReportSection[Answer]):
 def _largest(answer: Answer, summary: Summary, with_value: bool) -> str:
     pulls, errors = np.abs(answer["departure"]), answer["monte_carlo_error"]["departure"]
     l, k = divmod(int(np.argmax(pulls)), pulls.shape[1])
+    value = f" {against_range(answer, answer['fiducial_range'], answer['fiducial'], l, k)}, or" if with_value else ""
     return (
         f"largest of {pulls.size} departures from {'HD' if answer['fiducial'] == 'hd' else 'zero'}"
         f" is c_{summary['l'][l]} at {answer['frequencies'][k] * 1e9:.1f} nHz:"
-        f"{f' {interval(answer, l, k)}, or' * with_value} {with_error(pulls[l, k], errors[l][k] if errors else None)} σ"
+        f"{value} {with_error(pulls[l, k], errors[l][k] if errors else None)} σ"
     )

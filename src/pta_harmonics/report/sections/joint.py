@@ -13,10 +13,10 @@ from ...errors import listing
 from ...likelihood.simplex import room
 from ...montecarlo.mixture import stacked, weighted_quantiles
 from ...results.results import Results
-from ...results.summary import ESTIMATORS, Summary
+from ...results.summary import IF_FIDUCIAL, Summary
 from ...sky.multipoles import ORF_SCALE, hd_coefficients
 from ..caveats import assumed_chain, is_singular, marked, marks
-from ..drawing import curve_axes, intervals, multipole_axis, span
+from ..drawing import curve_axes, intervals, matched_test, multipole_axis, span
 from ..numbers import bayes_factor, draws_used, interval, rounded, run_places, support
 from ..style import BLUE, GREEN, INK, ORANGE, PALE_GREEN
 from ..tables import Table, latex_bands, latex_tabular
@@ -54,17 +54,19 @@ def _beside_the_estimators(figure: Figure, answer: Answer, results: Results) -> 
     for place, narrowing in zip(l, answer["narrowing"], strict=True) if len(every_l) <= MOST_MULTIPOLES else ():
         where = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "top"}
         axes.text(place - 0.2, 0.97, f"{narrowing:.1f}×", size=10.5, color=GREEN, **where)
-    for name, offset, colour in zip(ESTIMATORS, (0.08, 0.27), (BLUE, ORANGE), strict=True):
-        if (chosen := shown & (results.l >= 2 * (name == "matched"))).any():
-            label = marked(f"{name} estimator (fiducial {summary['fiducial']})", summary)
-            intervals(axes, results.l[chosen] + offset, summary[name], chosen, colour, label)
+    if shown.any():
+        label = marked(f"clean estimator (fiducial {summary['fiducial']})", summary)
+        intervals(axes, results.l[shown] + 0.08, summary["clean"], shown, BLUE, label)
+    if (matched := shown & (results.l >= 2)).any():
+        label = marked(f"matched, and its range {IF_FIDUCIAL[summary['fiducial']]}", summary)
+        matched_test(axes, results.l + 0.27, summary, matched, ORANGE).set_label(label)
     multipole_axis(axes, every_l)
     axes.set(ylabel=r"$c_\ell$")
     figure.legend(loc="outside lower center", ncols=3, columnspacing=1)
 
 
 def _curve(figure: Figure, answer: Answer, results: Results) -> None:
-    curve_axes(figure, partial(results.curve, estimator=Joint.name), max(answer["l"]), GREEN, "joint posterior")
+    curve_axes(figure, partial(results.curve, estimator=Joint.name), answer["l"], GREEN, "joint posterior")
     figure.legend(loc="outside lower center", ncols=2)
 
 
