@@ -55,6 +55,11 @@ def band(quantiles: dict, *index: int, times: float = 1, places: int = 3) -> str
     return f"{median:.{places}f} [{low:.{places}f}, {high:.{places}f}]"
 
 
+def on_range(estimates: dict, ranges: dict, *index: int, places: int = 3) -> str:
+    """An estimate that only tests HD, with the 68% range that HD would give it."""
+    return band(ranges | {"q50": estimates["q50"]}, *index, places=places)
+
+
 def show_coefficients(chain: dict, point: dict) -> None:
     main, six = chain["main"], chain["six"]
     rows = [
@@ -64,12 +69,12 @@ def show_coefficients(chain: dict, point: dict) -> None:
             band(six["joint"], l),
             f"{six['joint']['narrowing'][l]:.1f}",
             band(main["clean"], l),
-            band(main["matched"], l) if l > 1 else "",
+            on_range(main["matched"], main["fiducial_range"]["matched"], l) if l > 1 else "",
             band(six["clean"], l),
         ]
         for l in main["l"]
     ]
-    table("The c_l", ["l", "HD", "Joint posterior", "Narrower", "Clean, hd", "Matched, hd", "Clean, curn"], rows)
+    table("The c_l", ["l", "HD", "Joint posterior", "Narrower", "Clean, hd", "Matched [range if HD]", "Clean, curn"], rows)
     errors = [main["monte_carlo_error"]["clean"], *(run["joint"]["monte_carlo_error"]["q50"] for run in chain.values())]
     print(f"\nNo median has a Monte Carlo error over {max(map(max, errors)):.1g}.")
     rows = [
@@ -84,10 +89,10 @@ def show_coefficients(chain: dict, point: dict) -> None:
     ]
     table("c_2 under three priors", ["Multipoles", "Prior", "Posterior", "Narrower", "Bayes factor"], rows)
     rows = [
-        [name, f"{run['clean']['q50'][2]:.3f}", f"{(run['clean']['q95'][2] - run['clean']['q50'][2]) / 1.645:.3f}"]
+        [name, f"{run['estimate']['clean'][2]:.3f}", f"{run['sigma']['clean'][2]:.3f}", band(run["clean"], 2)]
         for name, run in point.items()
     ]
-    table("The clean c_2 at the point", ["Fiducial and weights", "Estimate", "Error"], rows)
+    table("The clean c_2 at the point", ["Fiducial and weights", "Estimate", "σ", "Band"], rows)
 
 
 def show_published(chain: dict, point: dict, dropout_file: Path) -> None:
@@ -116,7 +121,8 @@ def show_published(chain: dict, point: dict, dropout_file: Path) -> None:
     ]
     table("Beside the published figures", ["Figure", "Ours", "Published"], rows)
     second = models["hd+monopole"]["by_frequency"]
-    print(f"\nc_0 at the second frequency is {band(main['by_frequency'], 0, 1, places=2)}.")
+    monopole = on_range(main["by_frequency"], main["by_frequency"]["fiducial_range"], 0, 1, places=2)
+    print(f"\nc_0 at the second frequency, with its range if HD, is {monopole}.")
     print("A monopole at each frequency has these Bayes factors over HD:")
     print("; ".join(map(factor, second)), "", *(f"{line.question} {line.answer}" for line in answers(main)), sep="\n")
 

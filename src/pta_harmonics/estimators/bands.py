@@ -78,6 +78,6 @@ def summed(draws: DrawArrays, samples: np.ndarray, chosen: np.ndarray, basis: np
     offsets = samples - draws["clean"][chosen]
     covariance = np.atleast_2d(np.cov(offsets.T))
     with_sums = covariance @ basis
-    variances = np.outer(covariance.diagonal(), np.vecdot(basis, with_sums, axis=0))
+    variances = np.outer(covariance.diagonal(), np.sum(basis * with_sums, axis=0))
     kept = with_sums**2 / np.where(variances > 0, variances, 1)
     return samples @ basis - offsets.mean(axis=0) @ (basis * (1 - kept))
