@@ -29,10 +29,12 @@ from pta_harmonics.analyses.significance import null_trials
 from pta_harmonics.config import Config
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
+from pta_harmonics.estimators.scatter import scatter
 from pta_harmonics.inputs.sections import load
 from pta_harmonics.models.model import amplitudes_at
 from pta_harmonics.models.products import Products, read_products
 from pta_harmonics.models.products_model import ProductsModel
+from pta_harmonics.runs.estimates import estimate_one
 from pta_harmonics.runs.job import open_inputs, prepare
 from pta_harmonics.runs.loading import load_model
 from pta_harmonics.sky.positions import random_array
@@ -96,7 +98,7 @@ def peak_memory() -> int:
 
 def whole_draw(model, lmax: int = 5, **settings) -> Callable:
     estimator = Estimator(model.array.positions, Fit(range(lmax + 1)), **settings)
-    return lambda values: estimator(model.evaluate({**model.parameters.fixed, **values}).amplitudes())
+    return lambda values: estimate_one(model.evaluate({**model.parameters.fixed, **values}).amplitudes(), estimator, 0)
 
 
 def draw(shared: Path) -> None:
@@ -107,6 +109,23 @@ def draw(shared: Path) -> None:
     ours(points[0])
     print("a NANOGrav draw:", in_turns(ours, [points[turn::25] for turn in range(25)]))
     print("  the model alone:", in_turns(lambda values: model.evaluate(values).amplitudes(), [points[:50]]))
+
+
+def bands(shared: Path) -> None:
+    """What the clean bands add to the main stage, for NANOGrav's chain and at the truth of the loud 120 pulsars."""
+    content = yaml.safe_load((shared / "acceptance/next.yaml").read_text())
+    loud = {"data": {"products": shared / "data/next/products.npz"}, "model": content["model"]}
+    loud["posterior"] = {"point": shared / "data/next/truth.json"}
+    for config, count in ((config_of(shared, "ng15_chain"), 500), (load(Config, loud, "The config"), 20)):
+        model, times = load_model(config.data, config.model).model, np.zeros(2)
+        estimator = Estimator(model.array.positions, Fit(range(6)))
+        for values in points_of(config, count):
+            start = time.process_time()
+            amplitudes = model.evaluate(values).amplitudes()
+            estimates, middle = estimator(amplitudes), time.process_time()
+            scatter(amplitudes, estimator, estimates)
+            times += middle - start, time.process_time() - middle
+        print(f"{len(model.array)} pulsars: {times[0] / count:.3g} s a draw, and {times[1] / times[0]:.0%} more")
 
 
 def time_analyses(config: Config, turns: int, each: int) -> None:
@@ -285,6 +304,7 @@ PARTS = {
     part.__name__: part
     for part in (
         draw,
+        bands,
         analyses,
         large,
         large_joint,

@@ -74,7 +74,9 @@ def show_coefficients(chain: dict, point: dict) -> None:
         ]
         for l in main["l"]
     ]
-    table("The c_l", ["l", "HD", "Joint posterior", "Narrower", "Clean, hd", "Matched [range if HD]", "Clean, curn"], rows)
+    table(
+        "The c_l", ["l", "HD", "Joint posterior", "Narrower", "Clean, hd", "Matched [range if HD]", "Clean, curn"], rows
+    )
     errors = [main["monte_carlo_error"]["clean"], *(run["joint"]["monte_carlo_error"]["q50"] for run in chain.values())]
     print(f"\nNo median has a Monte Carlo error over {max(map(max, errors)):.1g}.")
     rows = [
