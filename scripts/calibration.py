@@ -28,7 +28,7 @@ TRUTHS = {
     "HD, c_2 = 0": {2: 0.0},
 }
 LOUDNESS = {"faint": -15.0, "loud": -13.8}
-AMPLITUDES, INDICES = np.linspace(-18, -12, 601), np.linspace(1, 7, 61)
+AMPLITUDES, INDICES = np.linspace(-17, -13, 268), np.linspace(1, 7, 61)
 ANGLES = np.radians([15, 50, 90, 130, 165])
 COMPONENTS = 8
 
@@ -57,7 +57,7 @@ def curn_chain(products: Path, draws: int, rng: np.random.Generator) -> np.ndarr
     return np.column_stack([INDICES[index], AMPLITUDES[amplitude], on_grid[chosen]])
 
 
-def universe(truth: str, loudness: str, seed: int, draws: int = 16, pulsars: int = 30, **estimator: object) -> dict:
+def universe(truth: str, loudness: str, seed: int, draws: int = 10, pulsars: int = 30, **estimator: object) -> dict:
     """The confidence `below` each true c_l, and whether each other 90% band or range held the truth."""
     rng = np.random.default_rng(seed)
     background = {"log10_A": LOUDNESS[loudness], "gamma": 13 / 3, "components": COMPONENTS}
