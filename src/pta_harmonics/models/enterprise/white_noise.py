@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import InputError, listing, warn
-from ..noise_dictionary import Entry, NoiseDictionary, files_of
+from ..noise_dictionary import NoiseDictionary, files_of
 from ..pulsars import Pulsar
 from ..settings import ModelSettings
+from .equads import EQUAD, read_equads, refuse_other_convention, refuse_two_equads
 
 #: The quantities of each of Enterprise's white-noise signals.
 SIGNALS = {"measurement": ("efac", "log10_t2equad"), "tnequad": ("log10_tnequad",), "ecorr": ("log10_ecorr",)}
@@ -42,12 +43,16 @@ class WhiteTerm(NamedTuple):
 
 def white_terms(pulsars: Sequence[Pulsar], settings: ModelSettings, given: NoiseDictionary) -> list[list[WhiteTerm]]:
     """Each pulsar's terms. docs/models.md gives the order in which a value is looked for."""
+    refuse_other_convention(settings)
     prefixes = tuple(f"{pulsar.name}_" for pulsar in pulsars)
     across = {pulsar: _across_backends(pulsar, settings, given) for pulsar in pulsars}
     theirs = {key for terms in across.values() for term in terms for key in term.values}
-    noise = NoiseDictionary(
-        (_modern(entry, settings, prefixes), entry) for entry in given.given() if entry.key not in theirs
-    )
+    entries = [pair for pulsar in pulsars for pair in read_equads(pulsar.name, settings, given)]
+    for entry in given.given():
+        is_equad = entry.key.startswith(prefixes) and EQUAD.fullmatch(entry.key)
+        if not is_equad and entry.key not in theirs:
+            entries.append((entry.key.replace("_basis_ecorr_", "_"), entry))
+    noise = NoiseDictionary(entries)
     settings = settings.model_copy(
         update={"fixed": {key: settings.fixed[key] for key in settings.fixed.keys() - theirs}}
     )
@@ -56,6 +61,8 @@ def white_terms(pulsars: Sequence[Pulsar], settings: ModelSettings, given: Noise
         [term for signal in SIGNALS if (term := _term(signal, pulsar, settings, noise, read))] + across[pulsar]
         for pulsar in pulsars
     ]
+    for pulsar, its_terms in zip(pulsars, terms, strict=True):
+        refuse_two_equads(pulsar.name, [key for term in its_terms for key in term.values], noise)
     _warn_of_unread(pulsars, noise, read)
     given.taken |= {entry.key for key in noise.taken for entry in noise.entries[key]}
     missing = {
@@ -107,18 +114,6 @@ def _across_backends(pulsar: Pulsar, settings: ModelSettings, given: NoiseDictio
             values = {key: _checked(value, "log10_ecorr", key)}
             terms.append(WhiteTerm(f"basis_ecorr_{group}", ["log10_ecorr"], None, values, {"": mask}))
     return terms
-
-
-def _modern(entry: Entry, settings: ModelSettings, prefixes: tuple[str, ...]) -> str:
-    """A key as today's kernel signals spell it."""
-    if entry.key.endswith("_log10_equad") and entry.key.startswith(prefixes):
-        if settings.equad is None:
-            raise InputError(
-                f"{entry.file} has '{entry.key}', and a bare log10_equad is ambiguous. Set model.equad: tnequad"
-                " if it is added after EFAC (Enterprise before 3.3, TempoNest), or t2equad if EFAC scales it."
-            )
-        return entry.key.removesuffix("equad") + settings.equad
-    return entry.key.replace("_basis_ecorr_", "_")
 
 
 def _checked(value: Any, quantity: str, source: object) -> Any:
