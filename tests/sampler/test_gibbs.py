@@ -109,8 +109,8 @@ def test_a_chain_is_the_same_however_it_is_stopped(tmp_path, monkeypatch, correl
     whole, broken = Project(tmp_path / "whole", pulsars=3), Project(tmp_path / "broken", pulsars=3)
     pta_harmonics.sample(config_of(whole, correlation=correlation))
 
-    def save_and_stop(path, sampler):
-        save(path, sampler)
+    def save_and_stop(path, sampler, converged):
+        save(path, sampler, converged)
         lengths.append(sampler.length)
         if sampler.length in (7, 10, 20, 23):
             raise Interrupted

@@ -24,7 +24,7 @@ from ..models.settings import PtaSettings
 from ..runs.loading import Loaded, load_model, load_users_model
 from ..runs.locking import locked
 from ..runs.progress import showing_progress
-from ..sampler.chain_files import is_this_requests, method_of, restore, save
+from ..sampler.chain_files import is_this_requests, method_of, restore, save, verdict_in
 from ..sampler.convergence import FEWEST_SAMPLES, R_HAT, Convergence, Goal, Status
 from ..sampler.ensemble import CONVERGED_AFTER, Ensemble
 from ..sampler.gibbs import CHAINS, Gibbs
@@ -141,10 +141,10 @@ class _Request:
             target = Target(model, priors, correlation)
             sampler = self._sampler(Gibbs if method == "gibbs" else Ensemble, target)
             with closing(Pool(target, self.compute, self.client, memory, self.settings.chains or CHAINS)) as pool:
-                self._follow(sampler, sampler.run(pool.map) if isinstance(sampler, Gibbs) else sampler.run())
+                run = sampler.run(pool.map) if isinstance(sampler, Gibbs) else sampler.run()
+                convergence = self._follow(sampler, run)
             with writing(path):  # A chain that was already finished must still look up to date to Make.
                 path.touch()
-        convergence = sampler.convergence()
         if not convergence.converged:
             warn("not-converged", _shortfall(convergence, sampler.goal))
         return convergence
@@ -179,18 +179,20 @@ class _Request:
                 return kind(target, self.settings)
         return sampler
 
-    def _follow(self, sampler: Gibbs | Ensemble, run: Iterator[Status]) -> None:
-        """Show the sampler's progress, and save its chain now and then and at the end."""
+    def _follow(self, sampler: Gibbs | Ensemble, run: Iterator[Status]) -> Convergence:
+        """Show the sampler's progress, and save its chain now and then, and with its verdict at the end."""
         saved, due = sampler.length, time.monotonic() + SAVE_SECONDS
         with showing_progress(self.progress) as advance:
             for status in run:
                 advance(*status)
                 if (began := time.monotonic()) > due and sampler.length > saved:
-                    save(self.path, sampler)
+                    save(self.path, sampler, converged=False)
                     saved, now = sampler.length, time.monotonic()
                     due = now + max(SAVE_SECONDS, (now - began) / SAVING_SHARE)
-        if sampler.length > saved:
-            save(self.path, sampler)
+        convergence = sampler.convergence()
+        if sampler.length > saved or verdict_in(self.path) != convergence.converged:
+            save(self.path, sampler, convergence.converged)
+        return convergence
 
 
 def _shortfall(chain: Convergence, goal: Goal) -> str:

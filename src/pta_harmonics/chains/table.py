@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,16 @@ from ..inputs.files import strings
 #: The columns that PTMCMCSampler appends, under la_forge's names.
 TRAILING = ["lnpost", "lnlike", "chain_accept", "pt_chain_accept"]
 BLOCK_VALUES = 1_000_000
+#: The attribute of a file in which `sample` records its verdict, as 1 or 0.
+CONVERGED_KEY = "pta_harmonics_converged"
+
+
+class Made(NamedTuple):
+    """How `sample` made a chain of so many `rows`, and whether it had `converged`. Some files do not say."""
+
+    method: Literal["gibbs", "emcee"]
+    rows: int
+    converged: bool | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +35,7 @@ class ChainTable:
     fixed values that the sampler recorded. Rows are `independent` when the file says that they
     are samples in no order in time, as a nested sampler's are, and not the steps of a Markov chain.
     `correlation` is the likelihood that was sampled, where our own sampler recorded it. `priors` has those that
-    were recorded, by column, as the arguments of `Plain`.
+    were recorded, by column, as the arguments of `Plain`. Only a chain of our own sampler has `made`.
     """
 
     label: str
@@ -40,6 +50,7 @@ class ChainTable:
     independent: bool = False
     correlation: Literal["curn", "hd"] | None = None
     priors: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    made: Made | None = None
 
     def __post_init__(self) -> None:
         if twice := repeated(filter(None, self.names)):
@@ -80,6 +91,11 @@ def recorded_correlation(attributes: Mapping[str, Any]) -> Literal["curn", "hd"]
     """The likelihood that our own sampler says it sampled, in the attributes of a file or a group."""
     said = strings(attributes.get("pta_harmonics_correlation", ""))
     return "hd" if said == ["hd"] else "curn" if said == ["curn"] else None
+
+
+def recorded_verdict(attributes: Mapping[str, Any]) -> bool | None:
+    """Whether our own sampler says that its chain has converged, in the attributes of a file."""
+    return bool(attributes[CONVERGED_KEY]) if CONVERGED_KEY in attributes else None
 
 
 def recorded_constants(runtime_info: str) -> dict[str, float]:

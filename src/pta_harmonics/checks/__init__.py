@@ -9,6 +9,8 @@
     estimates.py            Can the estimators' values be taken at face value?
     possible_values.py      Could any correlation have these c_l?
 
+sampler/verdict.py carries over the verdict of `sample` on a chain that it made.
+
 errors/codes.py has what every warning spoils, those of the readers of files included. montecarlo/verdicts.py turns
 the warnings into each figure's verdict.
 """

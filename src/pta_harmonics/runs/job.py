@@ -25,6 +25,7 @@ from ..models.model import Correlation, Model
 from ..montecarlo.verdicts import Grounds, standing_warnings
 from ..results.record import Settings, grounds_of
 from ..sampler.settings import SamplerSettings
+from ..sampler.verdict import check_converged
 from .loading import Loaded, load_model
 
 
@@ -113,6 +114,7 @@ def prepare(inputs: Inputs) -> Job:
 
     selection = select_draws(inputs.tables, model.parameters.free, model.parameters.defaults, rows)
     draws, survey = selection.draws, selection.survey
+    check_converged(inputs.tables, [account["rows"] for account in draws.accounts])
     check_mixing(selection)
     check_columns(model, inputs.tables, survey, loaded.left_out)
     check_amplitude(model, survey)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..chains.formats.ensembles import FORMAT_VERSION
 from ..chains.formats.sampled import SampledChains, is_sampled, read_sampled, sampled_bytes
-from ..chains.table import recorded_correlation
+from ..chains.table import CONVERGED_KEY, recorded_correlation, recorded_verdict
 from ..errors import InputError, listing
 from ..inputs.files import reading, replace_file, strings
 from ..inputs.hdf5 import open_hdf5
@@ -45,13 +45,20 @@ def is_this_requests(path: Path, settings: SamplerSettings) -> bool:
         return False
 
 
-def save(path: Path, sampler: Gibbs | Ensemble) -> None:
+def verdict_in(path: Path) -> bool | None:
+    """Whether the file says that its chain has converged."""
+    with reading(path, _KIND), open_hdf5(path) as file:
+        return recorded_verdict(file.attrs)
+
+
+def save(path: Path, sampler: Gibbs | Ensemble, converged: bool) -> None:
+    attributes: dict[str, str | int] = {_REQUEST: _request(sampler.settings), CONVERGED_KEY: int(converged)}
     if isinstance(sampler, Ensemble):
-        replace_file(path, _ensemble_bytes(sampler))
+        replace_file(path, _ensemble_bytes(sampler, attributes))
         return
     target, seed = sampler.target, sampler.settings.seed
     chains = SampledChains(target.names, target.correlation, seed, target.priors.table, sampler.warm_up, sampler.rows)
-    replace_file(path, sampled_bytes(chains, {_REQUEST: _request(sampler.settings)}))
+    replace_file(path, sampled_bytes(chains, attributes))
 
 
 def restore(path: Path, sampler: Gibbs | Ensemble) -> None:
@@ -124,11 +131,11 @@ def _other_posterior(target: Target, draws: np.ndarray, ln_post: np.ndarray, ln_
     }
 
 
-def _ensemble_bytes(sampler: Ensemble) -> bytes:
+def _ensemble_bytes(sampler: Ensemble, attributes: dict[str, str | int]) -> bytes:
     """In the layout of emcee's HDFBackend, which can open it. That backend's own writes do not survive a kill."""
     backend, target, buffer = sampler.backend, sampler.target, io.BytesIO()
     with h5py.File(buffer, "w") as file:
-        file.attrs[_REQUEST] = _request(sampler.settings)
+        file.attrs.update(attributes)
         group = file.create_group("mcmc")
         group.attrs[_SEED] = str(sampler.settings.seed)
         walkers, size = backend.shape

@@ -15,6 +15,22 @@ from .target import Target
 CONVERGED_AFTER = 50
 
 
+def after_burn_in(walkers: np.ndarray) -> np.ndarray:
+    """The steps that count, of walkers (walkers, steps, K)."""
+    return walkers[:, walkers.shape[1] // 4 :]
+
+
+def autocorrelation_times(walkers: np.ndarray) -> np.ndarray:
+    """Each parameter's, in steps, for walkers (walkers, steps, K) that still have their burn-in."""
+    with np.errstate(all="ignore"):
+        times = emcee.autocorr.integrated_time(after_burn_in(walkers).swapaxes(0, 1), tol=0)
+    return np.where(np.isnan(times), walkers.shape[1], np.maximum(times, 1))  # NaN: a walker never moved.
+
+
+def is_long_enough(steps: int, times: np.ndarray) -> bool:
+    return bool(0.75 * steps >= CONVERGED_AFTER * times.max())
+
+
 class Ensemble:
     """Walkers that continue from wherever `backend` stopped. The first quarter of their steps is burn-in."""
 
@@ -58,18 +74,15 @@ class Ensemble:
 
     def convergence(self) -> Convergence:
         steps, kept = self.backend.iteration, self._kept()
-        with np.errstate(all="ignore"):
-            times = emcee.autocorr.integrated_time(kept.swapaxes(0, 1), tol=0)
-        times = np.where(np.isnan(times), steps, np.maximum(times, 1))  # NaN: a walker never moved.
+        times = autocorrelation_times(self.backend.get_chain().swapaxes(0, 1))
         samples, r_hat = measure(kept)
-        long_enough = bool(0.75 * steps >= CONVERGED_AFTER * times.max())
         return Convergence(
             names=self.target.names,
             autocorrelation=times,
             steps=steps,
             walkers=self.walkers,
             acceptance=float(self.backend.accepted.mean() / steps),
-            converged=self.goal.satisfied(samples, r_hat) if self.goal.samples else long_enough,
+            converged=self.goal.satisfied(samples, r_hat) if self.goal.samples else is_long_enough(steps, times),
             effective_samples=samples,
             r_hat=r_hat,
             method="emcee",
@@ -77,7 +90,7 @@ class Ensemble:
         )
 
     def _kept(self) -> np.ndarray:
-        return self.backend.get_chain(discard=self.backend.iteration // 4).swapaxes(0, 1)
+        return after_burn_in(self.backend.get_chain().swapaxes(0, 1))
 
     def _start(self) -> emcee.State:
         """Walkers around the best of a few local maxima. From the whole prior, some would stay on its plateaus."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import InputError, listing
 from ...inputs.files import strings
-from ..table import ChainTable, array_blocks, recorded_correlation
+from ..table import ChainTable, Made, array_blocks, recorded_correlation, recorded_verdict
 from .failures import HotChain
 from .live import StepReader, finished_steps, step_blocks
 from .names import GivenNames, NamesSource, fitted_names, given_names
@@ -39,7 +39,8 @@ def ensemble_file(path: Path, file: h5py.File, runs: list[str], names: NamesSour
     sampled, is_ours = recorded_correlation(run.attrs), "pta_harmonics_format_version" in run.attrs and "priors" in run
     priors = dict(zip(columns, map(tuple, run["priors"][()]), strict=False)) if is_ours else {}
     blocks = partial(step_blocks, path, group, read, shape)
-    return ChainTable(label, columns, blocks, walkers=shape[1], correlation=sampled, priors=priors)
+    made = Made("emcee", shape[0] * shape[1], recorded_verdict(file.attrs)) if is_ours else None
+    return ChainTable(label, columns, blocks, walkers=shape[1], correlation=sampled, priors=priors, made=made)
 
 
 def eryn_object(backend: Any, names: NamesSource) -> ChainTable:

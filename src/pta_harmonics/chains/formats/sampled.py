@@ -21,7 +21,7 @@ from ...errors import InputError
 from ...inputs.files import strings
 from ...inputs.hdf5 import open_hdf5
 from ...version import __version__
-from ..table import ChainTable, array_blocks, recorded_correlation
+from ..table import ChainTable, Made, array_blocks, recorded_correlation, recorded_verdict
 
 #: Version 1 is emcee's layout, which `sample` still writes for that method.
 FORMAT_VERSION = 2
@@ -61,7 +61,10 @@ def sampled_table(path: Path, file: h5py.File) -> ChainTable:
 
     names, correlation = strings(file["params"][()]), recorded_correlation(file.attrs)
     walkers, priors = len(file["warm_up"]), dict(zip(names, map(tuple, file["prior_table"][()]), strict=False))
-    return ChainTable(str(path), names, blocks, burn=0, walkers=walkers, correlation=correlation, priors=priors)
+    made = Made("gibbs", count, recorded_verdict(file.attrs))
+    return ChainTable(
+        str(path), names, blocks, burn=0, walkers=walkers, correlation=correlation, priors=priors, made=made
+    )
 
 
 def read_sampled(path: Path, file: h5py.File) -> SampledChains:
@@ -72,7 +75,7 @@ def read_sampled(path: Path, file: h5py.File) -> SampledChains:
     return SampledChains(names[:-2], correlation, int(seed), file["prior_table"][()], warm_up, rows)
 
 
-def sampled_bytes(chains: SampledChains, attributes: Mapping[str, str]) -> bytes:
+def sampled_bytes(chains: SampledChains, attributes: Mapping[str, str | int]) -> bytes:
     buffer, rows = io.BytesIO(), chains.rows
     stamp = {
         "inference_library": LIBRARY,
