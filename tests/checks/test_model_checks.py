@@ -238,3 +238,13 @@ def test_false_alarms_are_rare():
 def test_common_power_that_is_far_too_low_is_caught():
     assert study.detections("common power 100 times too low", 20, 5)["poor-fit"] == 5
     assert study.alarms(study.model_of(universe(40)), np.array([[-15.5]])) == {"poor-fit", "impossible-values"}
+
+
+@pytest.mark.parametrize("every", [8, 2])
+def test_a_column_that_the_model_lacks_is_blamed_before_enterprise(sampled, every):
+    sign = np.where(np.arange(ROWS) % every == 0, 1.0, -1.0)
+    draws = study.chain_of(sampled[1], sampled[2]["curn"] + (sign > 0) * np.linspace(1, 9, ROWS))
+    for column, is_blamed in ((sign, True), (0 * sign, False)):
+        _, said = heard(check_likelihood, sampled[0], replace(draws, unused={"dip_sign": column}), "curn", [])
+        (message,) = said.values()
+        assert ("dip_sign" in message, "Enterprise" in message) == (is_blamed, not is_blamed)

@@ -1,5 +1,6 @@
 """`init` writes a config that runs, and whose model is the one that the chain's stored likelihood came from."""
 
+import copy
 import json
 import pickle
 import re
@@ -197,3 +198,45 @@ def test_real_pulsars_without_a_chain_can_be_sampled_and_are_then_matched(shared
     (tmp_path / "new.yaml").write_text(yaml.safe_dump(config | {"compute": {"workers": 1}}))
     pta_harmonics.sample(tmp_path / "new.yaml")
     assert written(tmp_path, *files, tmp_path / "chain.h5")[1]["model"]["common"]["components"] == 8
+
+
+@pytest.mark.parametrize("others", [[], ["dmexp_2"]])
+def test_a_dips_sampled_sign_and_index_are_read_from_the_chain(tmp_path, feathers, psrs, others):
+    from enterprise_extensions.chromatic import dm_exponential_dip
+
+    span = np.ptp(np.concatenate([psr.toas for psr in psrs[:3]]))
+    base = zoo.gp.TimingModel(use_svd=True) + zoo.white.MeasurementNoise(zoo.Constant(1.0))
+    base += zoo.common(False, components=14, Tspan=span)
+    dips = dm_exponential_dip(55000, 55400, idx=zoo.Uniform(1, 3), sign="vary", name="dmexp_1")
+    for name in others:
+        dips += dm_exponential_dip(56000, 56400, name=name)
+    pta = zoo.signal_base.PTA([(base + dips)(psrs[0]), base(psrs[1]), base(psrs[2])])
+    points = [point | {key: -6.0 for key in point if key.endswith("Amp")} for point in zoo.points(pta, 12)]
+    rows = [[point[name] for name in pta.param_names] for point in points]
+    stored = [pta.get_lnlikelihood(point) for point in points]
+    write_ptmcmc(tmp_path / "chain", np.array(rows), pta.param_names, lnlike=stored)
+    (tmp_path / "white.json").write_text(json.dumps({f"{name}_efac": 1.0 for name in pulsars.NAMES}))
+    said, config = written(tmp_path, *sorted(feathers.glob("*.feather"))[:3], tmp_path)
+    assert "COULD NOT" not in said and config["model"]["common"]["components"] == 14
+    config["model"]["pulsars"][psrs[0].name]["dips"] = {"names": ["dmexp_1", *others]}
+    (tmp_path / "bare.yaml").write_text(yaml.safe_dump(config))
+    for name in ("new.yaml", "bare.yaml"):
+        found = pta_harmonics.check(tmp_path / name)
+        assert (found["likelihood_check"]["status"], found["columns_unused"]) == ("agrees", [])
+
+
+@pytest.mark.parametrize("name", ["basis_ecorr", "basis_ecorr_group"])
+def test_a_recorded_ecorr_basis_is_matched(tmp_path, psrs, name):
+    from enterprise_extensions.sampler import save_runtime_info
+
+    span = np.ptp(np.concatenate([psr.toas for psr in psrs]))
+    ecorr = zoo.gp.EcorrBasisModel(zoo.Constant(-6.5), selection=zoo.BY_BACKEND, name=name)
+    pta = zoo.build(psrs, ecorr, zoo.common(False, components=14, Tspan=span))
+    save_runtime_info(pta, str(enterprise_chain(pta, tmp_path / "chain")))
+    bare = [copy.copy(psr) for psr in psrs]
+    for psr in bare:
+        psr.noisedict = {}
+    (tmp_path / "pulsars.pkl").write_bytes(pickle.dumps(bare))
+    said, _ = written(tmp_path, allow_pickle=True)
+    assert "COULD NOT" not in said
+    assert pta_harmonics.check(tmp_path / "new.yaml")["likelihood_check"]["status"] == "agrees"

@@ -150,10 +150,12 @@ def assert_same_likelihood(structure, pta, sampled=None):
     np.testing.assert_allclose(np.diff(ours), np.diff([pta.get_lnlikelihood(point) for point in points]), atol=1e-6)
 
 
-def test_pptas_ecorrs_by_group_by_band_and_over_all_bands(feathers, tmp_path):
+@pytest.mark.parametrize("spelling", ["basis_ecorr_UWL", "basis_ecorr_group_UWL"])
+def test_pptas_ecorrs_by_group_by_band_and_over_all_bands(feathers, tmp_path, spelling):
     """The Enterprise model has the three overlapping signals of PPTA's third data release."""
     groups = {"UWL_sbA": -6.3, "20CM": -6.1, "20CM_uwl": -6.4, "all_dr2": -6.6, "all_uwl": -6.2}
     noise = {f"basis_ecorr_{group}_log10_ecorr": value for group, value in groups.items()}
+    noise = {key.replace("basis_ecorr_UWL", spelling): value for key, value in noise.items()}
     structure, warnings = with_backends(feathers, tmp_path, ("UWL_sbA", "CASPSR_40CM"), noise)
     assert warnings == {}
 
@@ -203,6 +205,17 @@ def test_a_dip_is_that_of_enterprise_extensions(load, psrs, name, index, values)
     pta = zoo.signal_base.PTA([(with_dip if psr.name == FIRST else others)(psr) for psr in psrs])
     pta.set_default_params(pulsars.noise())
     assert_same_likelihood(structure, pta, keys)
+
+
+def test_a_dips_sign_can_be_set(load):
+    values = {f"{FIRST}_dmexp_{role}": value for role, value in (("log10_Amp", -6), ("log10_tau", 2), ("t0", 55e3))}
+    delays = {}
+    for sign in (None, "positive", "sampled"):
+        structure, _ = load(pulsars={FIRST: {"dips": {"names": ["dmexp"], "sign": sign}}})
+        assert (f"{FIRST}_dmexp_sign_param" in structure.parameters.free) == (sign == "sampled")
+        delays[sign] = structure.parts[0].collection.get_delay(values | {f"{FIRST}_dmexp_sign_param": 0.3})
+    assert delays[None].min() < 0
+    np.testing.assert_array_equal([delays["positive"], delays["sampled"]], [-delays[None]] * 2)
 
 
 @pytest.mark.warns("unused-setting")

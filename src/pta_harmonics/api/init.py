@@ -148,7 +148,7 @@ def _model(draft: Draft, tables: list[ChainTable], data: _Data) -> None:
 
 def _match(draft: Draft, tables: list[ChainTable], data: _Data) -> None:
     """Build the model once, to see that it can be, and then ask the stored likelihood."""
-    models = Models(draft, data.sources, data.products)
+    models = Models(draft, data.sources, data.products, tables[0].names if tables else [])
     if data.products:
         most = len(data.products.frequencies)
         for key in (("model", "common", "components"), ("model", "red_noise", "components")):

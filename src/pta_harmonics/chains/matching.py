@@ -27,7 +27,7 @@ def match_columns(
 ) -> Match:
     """`wanted` gives each parameter's length, 0 for a scalar."""
     flat = [flat_name(name) for name in names]
-    as_ours = _renamed(flat, {flat_name(old): flat_name(new) for old, new in rename.items()}, label)
+    as_ours = our_names(names, rename, label)
     if twice := repeated(filter(None, as_ours)):
         raise InputError(f"{label}: several columns stand for {listing(twice)}. Keep one, or correct posterior.rename.")
     places = {name: place for place, name in enumerate(as_ours)}
@@ -57,10 +57,11 @@ def match_columns(
     return Match(columns, unused)
 
 
-def _renamed(names: list[str], rename: dict[str, str], label: str) -> list[str]:
-    """Rules apply in turn."""
+def our_names(columns: Sequence[str], rename: Mapping[str, str], label: str) -> list[str]:
+    """A chain's columns as the model would name them. Rules apply in turn."""
+    names = [flat_name(name) for name in columns]
     result = list(names)
-    for old, new in rename.items():
+    for old, new in {flat_name(old): flat_name(new) for old, new in rename.items()}.items():
         hits = {place: ours for place, name in enumerate(result) if (ours := renamed(name, old, new)) is not None}
         if not hits and not any(new == name or name.startswith(f"{new}_") for name in names):
             raise InputError(

@@ -42,6 +42,11 @@ class Draws:
     def __len__(self) -> int:
         return len(self.row)
 
+    @property
+    def ignored(self) -> list[str]:
+        """The unused columns whose values vary, and so could have entered the chain's likelihood."""
+        return [name for name, values in self.unused.items() if len(np.unique(values[np.isfinite(values)])) > 1]
+
     def part(self, chosen: slice) -> "Draws":
         """Some of the draws, with their weights as they are."""
         keys = ("values", "chain", "row", "weights", "ln_likelihood", "ln_prior")

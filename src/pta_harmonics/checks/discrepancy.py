@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..errors import listing
+
 #: How far stored less recomputed ln L may be from its chain's constant, beside the file's rounding.
 TOLERANCE = 0.05
 #: The same for a row that agrees exactly. Two programs' arithmetic differs by less; two models seldom do.
@@ -137,8 +139,8 @@ def other_quantity(comparison: Comparison, columns: Sequence[str]) -> str | None
     return None
 
 
-def clues(comparison: Comparison) -> list[str]:
-    """Sentences on patterns that point to a cause, without proving it."""
+def clues(comparison: Comparison, ignored: Sequence[str]) -> list[str]:
+    """Sentences on patterns that point to a cause, without proving it. `ignored` are columns that the model lacks."""
     if not any(np.ptp(comparison.stored[rows]) for rows in comparison.members):
         return ["The stored value is the same in every row. If it is only a placeholder, remove the column."]
     if comparison.changes:
@@ -146,6 +148,8 @@ def clues(comparison: Comparison) -> list[str]:
     if comparison.partly_exact and 0 < len(comparison.odd_chains) < len(comparison.members):
         numbers = ", ".join(str(chain + 1) for chain in comparison.odd_chains)
         return [f"Only some of the chains disagree: number {numbers}, counting from 1."]
+    if ignored:
+        return [f"The model ignores {listing(ignored, 4)}, which the chain varies. If they were sampled, add them."]
     if comparison.partly_exact:
         return [
             f"Yet {comparison.exact.sum()} rows agree exactly, so if it was sampled with Enterprise 3.5.0, the cause"

@@ -75,10 +75,12 @@ def check_likelihood(model: Model, draws: Draws, assumed: Correlation, left_out:
             rows = _suspects_first(rows, recomputed.rows[comparison.wrong], draws.chain)
     if assumed not in tried:
         return {"status": "unchecked", "reason": "the model failed at those rows"}
-    if mixed := [correlation for correlation, comparison in tried.items() if comparison.mostly_exact]:
+    # A parameter that the model lacks may matter in only some rows, as a dip's sign does, and so look like a stale phi.
+    mixed = [correlation for correlation, comparison in tried.items() if comparison.mostly_exact]
+    if mixed and not draws.ignored:
         correlation = max(mixed, key=lambda correlation: tried[correlation].exact.mean())
         return _mixed(tried[correlation], correlation)
-    return _disagrees(tried, model.parameters.columns, left_out)
+    return _disagrees(tried, model.parameters.columns, left_out, draws.ignored)
 
 
 def affordable_rows(model: Model, correlation: Correlation) -> int:
@@ -165,7 +167,7 @@ def _mixed(comparison: Comparison, correlation: Correlation) -> LikelihoodCheck:
 
 
 def _disagrees(
-    tried: dict[Correlation, Comparison], columns: Sequence[str], left_out: Sequence[str]
+    tried: dict[Correlation, Comparison], columns: Sequence[str], left_out: Sequence[str], ignored: Sequence[str]
 ) -> LikelihoodCheck:
     headline = "THE CHAIN'S LOG-LIKELIHOOD DISAGREES WITH THE MODEL."
     for correlation, comparison in tried.items():
@@ -182,7 +184,7 @@ def _disagrees(
         f"{headline} Their difference varies by {ranges}, where ±{nearest.tolerance:.2g} is allowed. The chain was"
         " sampled from another model: check the components, tspan, noise file, pulsars and column names."
     )
-    warn("likelihood-disagrees", " ".join([message, *causes, *clues(nearest)]))
+    warn("likelihood-disagrees", " ".join([message, *causes, *clues(nearest, ignored)]))
     return {"status": "disagrees", "range": nearest.range, "rows": len(nearest)}
 
 

@@ -38,10 +38,15 @@ ARITHMETIC, HD_TOLERANCE = 1e-4, 1e-3
 
 
 class Models:
-    """Builds the model of each version of a draft, as quickly as it can, from the `products` or else the pulsars."""
+    """Builds the model of each version of a draft, as quickly as it can, from the `products` or else the pulsars.
 
-    def __init__(self, draft: Draft, sources: dict[Pulsar, Path], products: Products | None) -> None:
-        self._draft, self._sources, self._given = draft, sources, products
+    `columns` are the chain's.
+    """
+
+    def __init__(
+        self, draft: Draft, sources: dict[Pulsar, Path], products: Products | None, columns: Sequence[str]
+    ) -> None:
+        self._draft, self._sources, self._given, self._columns = draft, sources, products, columns
 
     def __call__(self, draft: Draft) -> Model:
         config = load(Config, {key: draft.content[key] for key in ("data", "model")}, "The config")
@@ -50,7 +55,7 @@ class Models:
         red = settings.red_noise
         is_plain &= not settings.equad and (not red or (red.tspan == "array" and red.components != "embedded"))
         if self._sources and not (is_plain and not config.data.exclude and self._products):
-            return EnterpriseModel(load_structure(config.data, settings, self._sources)[0])
+            return EnterpriseModel(load_structure(config.data, settings, self._sources, self._columns)[0])
         assert self._products
         kept = self._products.take(chosen(list(self._products.array.names), None, config.data.exclude), "The products")
         fixed = {name: value for name, value in settings.fixed.items() if not WHITE.search(name)}
@@ -97,7 +102,9 @@ class Matcher:
             start = best if correlation == "curn" else start
             ends.append((best, correlation))
         for best, correlation in sorted(ends, key=lambda end: self._misfit(*end)):
-            if (comparison := self._compare(best, correlation)) and (comparison.agrees or comparison.mostly_exact):
+            comparison = self._compare(best, correlation)
+            # Stale rows are forgiven, unless a column that the model lacks could be their cause.
+            if comparison and (comparison.agrees or (comparison.mostly_exact and not self._draws.ignored)):
                 for key, value in [*best.items(), (("posterior", "correlation"), correlation)]:
                     self._draft.set(key, value, "guessed", "it comes closest to the stored ln L, but is not exact")
                 return True

@@ -30,18 +30,19 @@ _SPANS = {
 class ByProcess:
     """Parameters' names, taken apart. Each process has its roles, and how many columns each role has.
 
-    `own` is by kind of noise and then by pulsar. `strangers` are pulsars that the data lack.
+    `own` is by kind of noise and then by pulsar, and `dips` by pulsar and then by name.
+    `strangers` are pulsars that the data lack.
     """
 
     common: dict[str, Counter[str]]
     own: dict[str, dict[str, tuple[str, Counter[str]]]]
-    dips: dict[str, list[str]]
+    dips: dict[str, dict[str, set[str]]]
     strangers: list[str]
     others: list[str]
 
     @classmethod
     def of(cls, names: Iterable[str], pulsars: Sequence[str]) -> "ByProcess":
-        taken = cls(defaultdict(Counter), defaultdict(dict), defaultdict(list), [], [])
+        taken = cls(defaultdict(Counter), defaultdict(dict), defaultdict(dict), [], [])
         for name in map(flat_name, names):
             if name.lower() not in BOOKKEEPING and not WEIGHTS.fullmatch(name.lower()):
                 taken.add(name, pulsars)
@@ -57,7 +58,7 @@ class ByProcess:
         process, role = split_key(name.removeprefix(f"{pulsar}_"))
         is_dip = re.search("exp|dip", process) and "cusp" not in process
         if pulsar and is_dip and role:
-            self.dips[pulsar] += [process] * (role == "t0")
+            self.dips[pulsar].setdefault(process, set()).add(role)
         elif pulsar and role and (kind := kind_of(process)):
             its_name, roles = self.own[kind].setdefault(pulsar, (process, Counter()))
             roles.update([role]) if its_name == process else self.others.append(name)
@@ -87,7 +88,11 @@ def describe_chain(
             _noise(draft, kind, listed.own[kind], noise, pulsars, "the noise dictionary")
             draft.set(("model", kind, "values"), "noise", "guessed", "the chain lacks it, so it is fixed")
     for pulsar, dips in sampled.dips.items():
-        draft.set(("model", "pulsars", pulsar, "dips"), {"names": dips}, "found", "from the chain's columns")
+        block: dict[str, Any] = {"names": [name for name, roles in dips.items() if "t0" in roles]}
+        for key, role in (("index", "idx"), ("sign", "sign_param")):
+            if all(role in roles for roles in dips.values()):
+                block[key] = "sampled"
+        draft.set(("model", "pulsars", pulsar, "dips"), block, "found", "from the chain's columns")
     if listed.dips and not sampled.dips:
         draft.set(("model", "dips"), {"values": "noise"}, "guessed", "fixed at the noise dictionary's values")
     if sampled.others:

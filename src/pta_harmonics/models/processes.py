@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,8 +68,17 @@ def kind_of(name: str) -> str | None:
     return next((kind for kind, names in _NAMES.items() if re.fullmatch(names, name, re.IGNORECASE)), None)
 
 
-def resolve_processes(settings: ModelSettings, pulsars: Sequence[str], noise: NoiseDictionary) -> Processes:
-    """Apply the overrides, and the noise dictionary's component counts and values where asked."""
+def lacks_dip_columns(parameters: Parameters, columns: Collection[str]) -> bool:
+    """Whether a chain with these columns samples the index or the sign of a dip that the model has without it."""
+    dips = [name.removesuffix("_t0") for name in parameters.free if name.endswith("_t0")]
+    names = [f"{dip}_{role}" for dip in dips for role in ("idx", "sign_param")]
+    return any(name in columns and name not in parameters.free for name in names)
+
+
+def resolve_processes(
+    settings: ModelSettings, pulsars: Sequence[str], noise: NoiseDictionary, columns: Collection[str] = ()
+) -> Processes:
+    """Apply the overrides, and the noise dictionary's counts and values where asked. `columns` are the chain's."""
     summed = [_process("common", "", str(block.name or "gw"), block, noise) for block in settings.common.each()]
     common = [process for process in summed if process]
     if twice := repeated(process.name for process in common):
@@ -80,7 +89,7 @@ def resolve_processes(settings: ModelSettings, pulsars: Sequence[str], noise: No
         its_processes = [
             _process(kind, pulsar, block.name or KINDS[kind][0], block, noise) for kind, block in blocks.items()
         ]
-        by_pulsar.append([*filter(None, its_processes), *_dips(pulsar, settings.block(pulsar, "dips"), noise)])
+        by_pulsar.append([*filter(None, its_processes), *_dips(pulsar, settings, noise, columns)])
 
     asks_for_dips = settings.dips or any(changes.dips for changes in settings.pulsars.values())
     if asks_for_dips and not any(process.kind == "dips" for processes in by_pulsar for process in processes):
@@ -138,10 +147,14 @@ def _process(kind: str, pulsar: str, name: str, block: Any, noise: NoiseDictiona
     return Process(kind, name, int(components), names, block)
 
 
-def _dips(pulsar: str, block: Any, noise: NoiseDictionary) -> list[Process]:
+def _dips(pulsar: str, settings: ModelSettings, noise: NoiseDictionary, columns: Collection[str]) -> list[Process]:
     """A pulsar's dips. A cusp has the same parameters, but another shape."""
+    block = settings.block(pulsar, "dips")
     if block is None:
         return []
+    has_values = {*noise, *settings.fixed}
+    if block.values == "chain":
+        has_values.update(columns)
     times = (re.fullmatch(rf"{re.escape(pulsar)}_(.*(?:exp|dip).*)_t0", key) for key in noise)
     dips = []
     for name in (
@@ -149,7 +162,7 @@ def _dips(pulsar: str, block: Any, noise: NoiseDictionary) -> list[Process]:
     ):
         prefix, stated = f"{pulsar}_{name}", re.match(r"expd-(\d+(?:\.\d+)?)_", name)
         index = block.index
-        if index is None and f"{prefix}_idx" in noise:
+        if index is None and f"{prefix}_idx" in has_values:
             index = "sampled"
         elif index is None and (stated or name.lower().startswith("dm")):
             index = float(stated[1]) if stated else 2.0
@@ -158,7 +171,11 @@ def _dips(pulsar: str, block: Any, noise: NoiseDictionary) -> list[Process]:
                 f"Nothing says how the dip {prefix} falls with the radio frequency. Give model.dips.index: a number, or"
                 " `sampled`."
             )
-        roles = [*DIP_ROLES, *["idx"] * (index == "sampled"), *["sign_param"] * (f"{prefix}_sign_param" in noise)]
+        roles = list(DIP_ROLES)
+        if index == "sampled":
+            roles.append("idx")
+        if block.sign == "sampled" or (block.sign is None and f"{prefix}_sign_param" in has_values):
+            roles.append("sign_param")
         names = {role: f"{prefix}_{role}" for role in roles}
         dips.append(Process("dips", name, 0, names, block.model_copy(update={"index": index})))
     return dips

@@ -108,11 +108,12 @@ class ChromaticSettings(NoiseSettings):
 
 
 class DipSettings(Section):
-    """Exponential dips. By default they are those of the noise dictionary, and their `index` is as it says."""
+    """Exponential dips. By default they are the noise dictionary's. It or the chain may give `index` and `sign`."""
 
     names: Names | None = None
     values: Literal["chain", "noise"] = "chain"
     index: float | Literal["sampled"] | None = None
+    sign: Literal["negative", "positive", "sampled"] | None = None
 
 
 class WhiteSettings(Section):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..analyses.base import Setup
+from ..chains.matching import our_names
 from ..chains.opening import open_chains
 from ..chains.points import point_table
 from ..chains.selection import Draws, select_draws
@@ -22,6 +23,7 @@ from ..execution.work import Work
 from ..inputs import limits
 from ..inputs.files import checksum
 from ..models.model import Correlation, Model
+from ..models.processes import lacks_dip_columns
 from ..montecarlo.verdicts import Grounds, standing_warnings
 from ..results.record import Settings, grounds_of
 from ..sampler.settings import SamplerSettings
@@ -96,6 +98,10 @@ def open_inputs(config: Config, remote: bool = False) -> Inputs:
         tables = open_chains(posterior.chain, posterior.names, loaded.model.parameters.free, posterior.rename)
     else:
         tables = [point_table(posterior.point)]
+    if config.data.pulsars:
+        columns = our_names(tables[0].names, posterior.rename, tables[0].with_names_file)
+        if lacks_dip_columns(loaded.model.parameters, columns):
+            loaded = load_model(config.data, config.model, columns)
     return Inputs(loaded, tables, options, plain_config(config), remote, config.sampler)
 
 

@@ -1,6 +1,6 @@
 """From the `data` and `model` blocks to a model, by whichever route they choose."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -46,7 +46,8 @@ class Loaded:
     convert: Callable[[], Converted] | None = None
 
 
-def load_model(data: DataSettings, settings: ModelSettings) -> Loaded:
+def load_model(data: DataSettings, settings: ModelSettings, columns: Collection[str] = ()) -> Loaded:
+    """`columns` are the chain's. They say which dips have a sampled index or sign."""
     if data.products:
         products = read_products(data.products)
         names = list(products.array.names)
@@ -61,7 +62,7 @@ def load_model(data: DataSettings, settings: ModelSettings) -> Loaded:
         of_pta = PtaSettings(common=settings.common.name, fixed=settings.fixed, positions=data.positions)
         return replace(load_users_model(pulsars, model, of_pta, data.include, data.exclude), files=[path])
 
-    structure, files, names = load_structure(data, settings)
+    structure, files, names = load_structure(data, settings, columns=columns)
     left_out = [name for name in names if name not in structure.array.names]
     return Loaded(EnterpriseModel(structure), files, left_out, convert=partial(convert_pta, structure))
 
@@ -102,7 +103,10 @@ def pulsar_sources(data: DataSettings) -> dict[Pulsar, Path]:
 
 
 def load_structure(
-    data: DataSettings, settings: ModelSettings, sources: dict[Pulsar, Path] | None = None
+    data: DataSettings,
+    settings: ModelSettings,
+    sources: dict[Pulsar, Path] | None = None,
+    columns: Collection[str] = (),
 ) -> tuple[Structure, list[Path], list[str]]:
     """The `pulsars` route's model, its files, and every pulsar in them. They may be given, as `sources`."""
     sources = sources or pulsar_sources(data)
@@ -115,7 +119,7 @@ def load_structure(
     checked_array([pulsar.name for pulsar in pulsars], [pulsar.pos for pulsar in pulsars], "data.pulsars")
     noise, noise_files = noise_dictionary(data, {pulsar: sources[pulsar] for pulsar in pulsars})
     kept = [pulsar.name for pulsar in pulsars]
-    processes, white = resolve_processes(settings, kept, noise), white_terms(pulsars, settings, noise)
+    processes, white = resolve_processes(settings, kept, noise, columns), white_terms(pulsars, settings, noise)
     check_unmodelled(noise, kept, processes)
     pta, common, parameters = build_pta(pulsars, settings, processes, white)
     check_files_used(noise_files, noise, left_out=set(names) - set(kept))

@@ -23,7 +23,7 @@ from ..model import Parameters
 from ..processes import Process, Processes
 from ..pulsars import Pulsar
 from ..settings import ModelSettings
-from .white_noise import WhiteTerm
+from .white_noise import WhiteTerm, kernel_key
 
 #: Where the parameters are probed. The chain's own priors play no part.
 _RANGES = {
@@ -70,7 +70,8 @@ def build_pta(
         signals = [gp_signals.TimingModel(use_svd=True), *map(_white, terms), *others]
         collections.append(reduce(add, signals)(pulsar))
     common = [process.name for process in processes.common]
-    return signal_base.PTA(collections), common, parameters.fixing(settings.fixed)
+    fixed = {key if key in constants else kernel_key(key): value for key, value in settings.fixed.items()}
+    return signal_base.PTA(collections), common, parameters.fixing(fixed)
 
 
 def _white(term: WhiteTerm) -> Any:
@@ -112,7 +113,8 @@ def _dip_delay(
 
 
 def _dip(process: Process, pulsar: Pulsar) -> Any:
-    delay = parameter.Function(_dip_delay, **{"idx": process.index, **_parameters(process, pulsar)})
+    unless_sampled = {"idx": process.index, "sign_param": 1 if process.settings.sign == "positive" else -1}
+    delay = parameter.Function(_dip_delay, **{**unless_sampled, **_parameters(process, pulsar)})
     return deterministic_signals.Deterministic(delay, name=process.name)
 
 

@@ -51,11 +51,10 @@ def white_terms(pulsars: Sequence[Pulsar], settings: ModelSettings, given: Noise
     for entry in given.given():
         is_equad = entry.key.startswith(prefixes) and EQUAD.fullmatch(entry.key)
         if not is_equad and entry.key not in theirs:
-            entries.append((entry.key.replace("_basis_ecorr_", "_"), entry))
+            entries.append((kernel_key(entry.key), entry))
     noise = NoiseDictionary(entries)
-    settings = settings.model_copy(
-        update={"fixed": {key: settings.fixed[key] for key in settings.fixed.keys() - theirs}}
-    )
+    fixed = {kernel_key(key): value for key, value in settings.fixed.items() if key not in theirs}
+    settings = settings.model_copy(update={"fixed": fixed})
     read: set[str] = set()
     terms = [
         [term for signal in SIGNALS if (term := _term(signal, pulsar, settings, noise, read))] + across[pulsar]
@@ -114,6 +113,11 @@ def _across_backends(pulsar: Pulsar, settings: ModelSettings, given: NoiseDictio
             values = {key: _checked(value, "log10_ecorr", key)}
             terms.append(WhiteTerm(f"basis_ecorr_{group}", ["log10_ecorr"], None, values, {"": mask}))
     return terms
+
+
+def kernel_key(key: str) -> str:
+    """A backend's ECORR as the kernel spells it. As a basis it has more words, and PPTA's has `group` too."""
+    return re.sub("_basis_ecorr_(group_)?", "_", key)
 
 
 def _checked(value: Any, quantity: str, source: object) -> Any:
