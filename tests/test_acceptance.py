@@ -10,16 +10,19 @@ from support.projects import assert_close
 from support.warned import warned
 
 import pta_harmonics
+from pta_harmonics.config import Config
+from pta_harmonics.inputs.sections import load
 from pta_harmonics.report.answers import answers
 from pta_harmonics.sky.multipoles import hd_curve
 
 
 def run(shared, name):
     expected = json.loads((shared / "acceptance/expected.json").read_text())[name]
-    return pta_harmonics.run(shared / f"acceptance/{name}.yaml", workers=1), expected
+    as_published = {"data.positions": "stored", "compute.workers": 1}
+    return pta_harmonics.run(load(Config, shared / f"acceptance/{name}.yaml", name, as_published)), expected
 
 
-@pytest.mark.warns("shifted-positions", "unused-columns")
+@pytest.mark.warns("unused-columns")
 @pytest.mark.parametrize("name", ["ng15_point", "ng15_point_curn", "ng15_twelve", "mdc1_point"])
 def test_points(shared, name):
     results, expected = run(shared, name)
@@ -58,7 +61,7 @@ def test_chains(shared, name):
         assert "strong evidence" in answers(summary)[0].answer
 
 
-@pytest.mark.warns("shifted-positions", "unused-columns")
+@pytest.mark.warns("unused-columns")
 def test_enterprise_and_products_agree_on_twelve_pulsars(shared, monkeypatch):
     through_enterprise, _ = run(shared, "ng15_twelve")
     monkeypatch.chdir(shared / "acceptance")

@@ -132,12 +132,12 @@ def test_a_model_that_we_would_get_wrong_is_refused(psrs, build, message):
         analyze(psrs, build(psrs), POINT)
 
 
-@pytest.mark.warns("shifted-positions", "unused-columns")
+@pytest.mark.warns("unused-columns")
 @pytest.mark.parametrize("function", ["curn", "array"])
 def test_twelve_nanograv_pulsars(shared, function):
     expected = json.loads((shared / "acceptance/expected.json").read_text())["ng15_twelve"]
     config = {
-        "data": {"factory": f"{shared}/acceptance/discovery_model.py:{function}"},
+        "data": {"factory": f"{shared}/acceptance/discovery_model.py:{function}", "positions": "stored"},
         "model": {"fixed": {"gw_gamma": 13 / 3}},
     }
     estimator = yaml.safe_load((shared / "acceptance/ng15_twelve.yaml").read_text()).get("estimator", {})

@@ -206,7 +206,7 @@ def test_stored_positions_that_disagree_with_pos_t(psrs):
         stored = at_a_point(moved, zoo.plain(moved))
     tracked = at_a_point(moved, zoo.plain(moved), positions="pos_t")
     np.testing.assert_allclose([stored.positions[0], tracked.positions[0]], [moved[0].pos, psrs[0].pos])
-    assert [own.config["model"]["positions"] for own in (stored, tracked)] == ["stored", "pos_t"]
+    assert [own.config["model"]["positions"] for own in (stored, tracked)] == ["corrected", "pos_t"]
 
 
 def test_fixed_white_noise_leaves_no_toas_in_the_model(psrs):

@@ -240,6 +240,6 @@ def test_the_published_examples_leave_nothing_out(shared, monkeypatch):
     epta["data"]["pulsars"] = str(shared / "data/epta/*.feather")
     del epta["model"]["dips"]  # None of these eight has one.
     for config in (nanograv, epta):
-        assert set(loaded(config["data"], config["model"])[1]) <= {"shifted-positions"}
+        assert loaded(config["data"], config["model"])[1] == {}
     del epta["model"]["chromatic_noise"]
     assert "J0613-0200_cn_4.0_gp_log10_A" in loaded(epta["data"], epta["model"])[1]["unmodelled-noise"]

@@ -26,7 +26,7 @@ def analyze(
     *,
     common: str | Sequence[str] | None = None,
     fixed: Mapping[str, Any] | None = None,
-    positions: str = "stored",
+    positions: str = "corrected",
     output: Location | None = None,
     overwrite: bool = False,
     client: Any = None,

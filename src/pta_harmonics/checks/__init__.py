@@ -3,6 +3,7 @@
     columns.py              Do the chain's columns fit the model's parameters?
     mixing.py               Has the chain mixed?
     stored_likelihood.py    Is the log-likelihood stored in the chain that of this model?
+    positions.py            Was an HD chain sampled with other positions than ours?
     priors.py               Which priors was the chain sampled with?
     noise_keys.py           Does the model use what the noise files say?
     model_fit.py            Does the model describe the data?

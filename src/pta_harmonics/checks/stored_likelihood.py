@@ -11,7 +11,7 @@ import numpy as np
 
 from ..chains.selection import Draws
 from ..errors import listing, warn
-from ..models.model import Correlation, Model, ln_likelihood_at
+from ..models.model import Correlation, Likelihood, Model, correlation_of, likelihoods_of, ln_likelihood_at
 from .discrepancy import Comparison, clues, other_quantity
 
 #: Parameters of spectra. Any other may change the noise of each TOA, which is hundreds of times slower to evaluate.
@@ -24,7 +24,7 @@ class LikelihoodCheck(TypedDict):
 
     An unchecked chain has a `reason`. Otherwise stored less recomputed ln L varies by `range` over `rows` rows, and
     `correlation` says which likelihood was sampled, if that is known. In a mixed chain most of those rows agree
-    exactly, and `wrong` of them disagree.
+    exactly, and `wrong` of them disagree. `stored_positions` is there if only HD at those positions would do.
     """
 
     status: Agreement
@@ -33,6 +33,7 @@ class LikelihoodCheck(TypedDict):
     range: NotRequired[float]
     rows: NotRequired[int]
     wrong: NotRequired[int]
+    stored_positions: NotRequired[bool]
 
 
 def describe_likelihood(finding: LikelihoodCheck) -> str:
@@ -45,6 +46,8 @@ def describe_likelihood(finding: LikelihoodCheck) -> str:
     verdict = (
         f"agrees with {finding['correlation'].upper()}" if finding["status"] == "agrees" else "DISAGREES with the model"
     )
+    if finding["status"] == "agrees" and finding.get("stored_positions"):
+        verdict += " at the pulsars' stored positions"
     return f"{verdict} (their difference varies by {finding['range']:.2g} over {finding['rows']} rows)"
 
 
@@ -61,25 +64,25 @@ def check_likelihood(model: Model, draws: Draws, assumed: Correlation, left_out:
     if assumed == "other":
         return {"status": "unchecked", "reason": "the model's correlations are neither CURN nor HD"}
 
-    order: list[Correlation] = [assumed, "hd" if assumed == "curn" else "curn"]
-    tried: dict[Correlation, Comparison] = {}
-    for correlation in order:
-        recomputed = _Recomputed(model, draws, correlation)
+    order = sorted(likelihoods_of(model.array), key=lambda likelihood: correlation_of(likelihood) != assumed)
+    tried: dict[Likelihood, Comparison] = {}
+    for likelihood in order:
+        recomputed = _Recomputed(model, draws, likelihood)
         if (comparison := recomputed.in_stages(rows)) is None:
             continue
         if comparison.agrees:
-            return _finding("agrees", comparison, correlation)
-        tried[correlation] = comparison
+            return _finding("agrees", comparison, likelihood)
+        tried[likelihood] = comparison
         # A faint background hides the correlations in most rows. The other likelihood must explain those that failed.
         if comparison.partly_exact:
             rows = _suspects_first(rows, recomputed.rows[comparison.wrong], draws.chain)
     if assumed not in tried:
         return {"status": "unchecked", "reason": "the model failed at those rows"}
     # A parameter that the model lacks may matter in only some rows, as a dip's sign does, and so look like a stale phi.
-    mixed = [correlation for correlation, comparison in tried.items() if comparison.mostly_exact]
+    mixed = [likelihood for likelihood, comparison in tried.items() if comparison.mostly_exact]
     if mixed and not draws.ignored:
-        correlation = max(mixed, key=lambda correlation: tried[correlation].exact.mean())
-        return _mixed(tried[correlation], correlation)
+        likelihood = max(mixed, key=lambda likelihood: tried[likelihood].exact.mean())
+        return _mixed(tried[likelihood], likelihood)
     return _disagrees(tried, model.parameters.columns, left_out, draws.ignored)
 
 
@@ -96,21 +99,21 @@ def affordable_rows(model: Model, correlation: Correlation) -> int:
 class _Recomputed:
     """One likelihood at rows of the draws, each evaluated once. `rows` are those of the latest comparison."""
 
-    def __init__(self, model: Model, draws: Draws, correlation: Correlation) -> None:
-        self._model, self._draws, self._correlation = model, draws, correlation
+    def __init__(self, model: Model, draws: Draws, likelihood: Likelihood) -> None:
+        self._model, self._draws, self._likelihood = model, draws, likelihood
         self._ours = np.full(len(draws), np.nan)
         self.rows = np.arange(0)
 
     def in_stages(self, rows: np.ndarray) -> Comparison | None:
         """Compare the leading rows, and go on to as many as are affordable unless this is plainly another model."""
-        rows = rows[: affordable_rows(self._model, self._correlation)]
+        rows = rows[: affordable_rows(self._model, correlation_of(self._likelihood))]
         first, rest = np.split(rows, [max(12, len(rows) // 4)])
         comparison = self._add(first)
         return self._add(rest) if comparison is None or comparison.agrees or comparison.partly_exact else comparison
 
     def _add(self, new: np.ndarray) -> Comparison | None:
         draws = self._draws
-        self._ours[new] = [ln_likelihood_at(self._model, draw, self._correlation) for draw in draws.values[new]]
+        self._ours[new] = [ln_likelihood_at(self._model, draw, self._likelihood) for draw in draws.values[new]]
         self.rows = rows = _with_company(np.flatnonzero(np.isfinite(self._ours)), draws.chain)
         if not len(rows):
             return None
@@ -147,33 +150,37 @@ def _with_company(rows: np.ndarray, chain: np.ndarray) -> np.ndarray:
     return rows[np.bincount(chain[rows])[chain[rows]] > 1]
 
 
-def _finding(status: Agreement, comparison: Comparison, correlation: Correlation) -> LikelihoodCheck:
-    return {"status": status, "correlation": correlation, "range": comparison.range, "rows": len(comparison)}
+def _finding(status: Agreement, comparison: Comparison, likelihood: Likelihood) -> LikelihoodCheck:
+    correlation = correlation_of(likelihood)
+    finding = LikelihoodCheck(status=status, correlation=correlation, range=comparison.range, rows=len(comparison))
+    if likelihood == "stored hd":
+        finding["stored_positions"] = True
+    return finding
 
 
-def _mixed(comparison: Comparison, correlation: Correlation) -> LikelihoodCheck:
+def _mixed(comparison: Comparison, likelihood: Likelihood) -> LikelihoodCheck:
     wrong = int(comparison.wrong.sum())
     warn(
         "stale-likelihood",
         f"The chain's log-likelihood is wrong in {wrong} of the {len(comparison)} rows checked, by up to"
         f" {abs(comparison.errors).max():.2g}, while {comparison.exact.sum()} agree exactly with"
-        f" {correlation.upper()}. This is the mark of Enterprise 3.5.0, which can reuse a stale phi (the spectrum"
-        " of an earlier step), so the sampler took some steps on a wrong likelihood. The values computed here are not"
-        " stale, but the posterior may be biased: sample again with Enterprise 3.4.4 before you publish. If the chain"
-        " is not from 3.5.0, look for a difference between the models that matters in few rows, such as a process"
-        " that is usually faint.",
+        f" {correlation_of(likelihood).upper()}. This is the mark of Enterprise 3.5.0, which can reuse a stale phi"
+        " (the spectrum of an earlier step), so the sampler took some steps on a wrong likelihood. The values computed"
+        " here are not stale, but the posterior may be biased: sample again with Enterprise 3.4.4 before you publish."
+        " If the chain is not from 3.5.0, look for a difference between the models that matters in few rows, such as a"
+        " process that is usually faint.",
     )
-    return {**_finding("mixed", comparison, correlation), "wrong": wrong}
+    return {**_finding("mixed", comparison, likelihood), "wrong": wrong}
 
 
 def _disagrees(
-    tried: dict[Correlation, Comparison], columns: Sequence[str], left_out: Sequence[str], ignored: Sequence[str]
+    tried: dict[Likelihood, Comparison], columns: Sequence[str], left_out: Sequence[str], ignored: Sequence[str]
 ) -> LikelihoodCheck:
     headline = "THE CHAIN'S LOG-LIKELIHOOD DISAGREES WITH THE MODEL."
-    for correlation, comparison in tried.items():
+    for likelihood, comparison in tried.items():
         if cause := other_quantity(comparison, columns):
             warn("likelihood-disagrees", f"{headline} {cause}")
-            return _finding("disagrees", comparison, correlation)
+            return _finding("disagrees", comparison, likelihood)
 
     nearest = min(tried.values(), key=lambda comparison: (not comparison.partly_exact, np.std(comparison.errors)))
     ranges = " and ".join(

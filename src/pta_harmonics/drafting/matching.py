@@ -20,7 +20,7 @@ from ..inputs.sections import load
 from ..models.enterprise.adapter import EnterpriseModel
 from ..models.enterprise.conversion import convert
 from ..models.enterprise.white_noise import WHITE
-from ..models.model import NUMERICAL, Model, ln_likelihood_at
+from ..models.model import NUMERICAL, Likelihood, Model, correlation_of, likelihoods_of, ln_likelihood_at
 from ..models.products import Products
 from ..models.products_model import ProductsModel
 from ..models.pulsars import Pulsar
@@ -83,6 +83,7 @@ class Matcher:
         rows = RowSettings(draws=1, **of_rows)
         self._draws: Draws = select_draws(tables, model.parameters.free, model.parameters.defaults, rows).survey
         self._columns, self.rows = model.parameters.columns, spread_rows(self._draws)[:ROWS]
+        self._likelihoods = likelihoods_of(model.array)
         self._tried: dict[str, Comparison | None] = {}
 
     def settle(self) -> bool:
@@ -94,30 +95,30 @@ class Matcher:
             if key[0] == "model" and note.standing == "guessed":  # At the least, a guess is tried against none.
                 self._draft.options.setdefault(key, [self._draft.get(key), None])
         start, ends = {key: options[0] for key, options in self._draft.options.items()}, []
-        for widely, correlation in product((False, True), ("curn", "hd")):
-            best = self._descend(start, correlation, widely)
-            if self._is_exact(best, correlation):
-                self._adopt(best, correlation)
+        for widely, likelihood in product((False, True), self._likelihoods):
+            best = self._descend(start, likelihood, widely)
+            if self._is_exact(best, likelihood):
+                self._adopt(best, likelihood)
                 return True
-            start = best if correlation == "curn" else start
-            ends.append((best, correlation))
-        for best, correlation in sorted(ends, key=lambda end: self._misfit(*end)):
-            comparison = self._compare(best, correlation)
+            start = best if likelihood == "curn" else start
+            ends.append((best, likelihood))
+        for best, likelihood in sorted(ends, key=lambda end: self._misfit(*end)):
+            comparison = self._compare(best, likelihood)
             # Stale rows are forgiven, unless a column that the model lacks could be their cause.
             if comparison and (comparison.agrees or (comparison.mostly_exact and not self._draws.ignored)):
-                for key, value in [*best.items(), (("posterior", "correlation"), correlation)]:
+                for key, value in [*best.items(), (("posterior", "correlation"), correlation_of(likelihood))]:
                     self._draft.set(key, value, "guessed", "it comes closest to the stored ln L, but is not exact")
                 return True
         return False
 
-    def _descend(self, choice: dict[Key, Any], correlation: str, widely: bool) -> dict[Key, Any]:
+    def _descend(self, choice: dict[Key, Any], likelihood: Likelihood, widely: bool) -> dict[Key, Any]:
         """Change one key at a time, for as long as that fits better."""
         while True:
             before = choice
             for key in choice:
-                if len(self._tried) < MOST_TRIES and not self._is_exact(choice, correlation):
+                if len(self._tried) < MOST_TRIES and not self._is_exact(choice, likelihood):
                     versions = [choice | {key: value} for value in self._values(key, choice[key], widely)]
-                    choice = min(versions, key=lambda version: self._misfit(version, correlation))
+                    choice = min(versions, key=lambda version: self._misfit(version, likelihood))
             if choice == before:
                 return choice
 
@@ -128,39 +129,39 @@ class Matcher:
             counts = [*range(1, 41)] if widely else [present + step for step in (-1, 1, -2, 2, -5, 5)]
         return [present, *self._draft.options[key], *(count for count in counts if count > 0)]
 
-    def _is_exact(self, choice: dict[Key, Any], correlation: str) -> bool:
-        return bool((comparison := self._compare(choice, correlation)) and comparison.exact.all())
+    def _is_exact(self, choice: dict[Key, Any], likelihood: Likelihood) -> bool:
+        return bool((comparison := self._compare(choice, likelihood)) and comparison.exact.all())
 
-    def _misfit(self, choice: dict[Key, Any], correlation: str) -> float:
+    def _misfit(self, choice: dict[Key, Any], likelihood: Likelihood) -> float:
         """The mean logarithm of the differences, in units of their noise. A few stale rows hardly change it."""
-        if not (comparison := self._compare(choice, correlation)):
+        if not (comparison := self._compare(choice, likelihood)):
             return np.inf
-        noise = comparison.rounding + (HD_TOLERANCE if correlation == "hd" else ARITHMETIC)
+        noise = comparison.rounding + (ARITHMETIC if likelihood == "curn" else HD_TOLERANCE)
         return float(np.mean(np.log1p(abs(comparison.errors) / noise)))
 
-    def _compare(self, choice: dict[Key, Any], correlation: str) -> Comparison | None:
-        if (name := f"{correlation} {choice}") not in self._tried:
+    def _compare(self, choice: dict[Key, Any], likelihood: Likelihood) -> Comparison | None:
+        if (name := f"{likelihood} {choice}") not in self._tried:
             self._tried[name], draws, rows = None, self._draws, self.rows
             with suppress(InputError, *NUMERICAL), np.errstate(all="ignore"):
                 model = self._models(self._draft.changed(choice))
                 if set(model.parameters.columns) == set(self._columns):
                     values = draws.values[rows][:, [self._columns.index(name) for name in model.parameters.columns]]
-                    ours = np.array([ln_likelihood_at(model, draw, correlation, HD_TOLERANCE) for draw in values])
+                    ours = np.array([ln_likelihood_at(model, draw, likelihood, HD_TOLERANCE) for draw in values])
                     stored = draws.ln_likelihood[rows]
                     comparison = Comparison(stored, ours, draws.chain[rows], draws.values[rows], resolution(stored))
                     self._tried[name] = comparison if np.isfinite(ours).all() else None
         return self._tried[name]
 
-    def _adopt(self, best: dict[Key, Any], correlation: str) -> None:
+    def _adopt(self, best: dict[Key, Any], likelihood: Likelihood) -> None:
         """A key stays a guess if the likelihood cannot tell its value from another."""
         draft = self._draft
         for key in best:  # Of several values that are exact, the closest is taken.
             versions = [best | {key: value} for value in self._values(key, best[key])]
-            best = min(versions, key=lambda version: self._misfit(version, correlation))
-        least = self._misfit(best, correlation)
+            best = min(versions, key=lambda version: self._misfit(version, likelihood))
+        least = self._misfit(best, likelihood)
         for key, value in best.items():
             others = [other for other in self._values(key, value) if other != value]
-            alike = [other for other in others if self._misfit(best | {key: other}, correlation) < least + 0.2]
+            alike = [other for other in others if self._misfit(best | {key: other}, likelihood) < least + 0.2]
             if alike:
                 draft.notes[key] = Note(
                     "guessed", f"it fits the stored ln L, but so does {listing(dict.fromkeys(map(str, alike)), 4)}"
@@ -169,4 +170,6 @@ class Matcher:
                 draft.notes[key] = Note("matched", "it reproduces the stored ln L")
         for key, value in best.items():
             draft.set(key, value)
-        draft.set(("posterior", "correlation"), correlation, "matched", "the correlation that was sampled")
+        draft.set(
+            ("posterior", "correlation"), correlation_of(likelihood), "matched", "the correlation that was sampled"
+        )

@@ -11,8 +11,9 @@ from ..inputs.files import first_bytes, matching_files
 from ..inputs.paths import expanded
 from ..sky.catalogues.objects import directions_in
 from ..sky.positions import BUNDLED, PulsarArray, checked_array, random_array, read_positions
+from .directions import array_of
 from .products import read_products
-from .pulsars import array_of, read_pulsars
+from .pulsars import read_pulsars
 
 
 def find_array(source: Any, seed: int = 0) -> PulsarArray:
@@ -27,7 +28,7 @@ def find_array(source: Any, seed: int = 0) -> PulsarArray:
     if items and all(isinstance(item, str | os.PathLike) for item in items):
         return _named_array([expanded(item) for item in items], seed)
     if items and all(hasattr(item, "name") and not hasattr(item, "__len__") for item in items):
-        return array_of(items, "stored", "positions")
+        return array_of(items, "corrected", "positions")
     return checked_array(None, _vectors(source), "positions")
 
 
@@ -66,5 +67,5 @@ def _named_array(source: list[Path], seed: int) -> PulsarArray:
     files = matching_files(source, "positions")
     start = first_bytes(files[0])
     if len(files) > 1 or files[0].suffix == ".par" or start.startswith((b"ARROW1", b"\x89HDF", b"\x80")):
-        return array_of(read_pulsars(files), "stored", listing(source, 3))
+        return array_of(read_pulsars(files), "corrected", listing(source, 3))
     return read_products(files[0]).array if start.startswith(b"PK") else read_positions(files[0])

@@ -18,6 +18,8 @@ from ..sky.positions import PulsarArray
 Values = Mapping[str, Any]
 #: How a likelihood correlates the pulsars. With "other" it is neither of the two that we can evaluate.
 Correlation = Literal["curn", "hd", "other"]
+#: A likelihood that we can evaluate. The last is HD at the pulsars' stored positions, where ours correct those.
+Likelihood = Literal["curn", "hd", "stored hd"]
 #: The ways in which arithmetic on one draw can fail. Any other exception stops the run.
 NUMERICAL = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
@@ -125,13 +127,24 @@ def amplitudes_at(model: Model, draw: np.ndarray) -> Amplitudes:
     return model.evaluate(model.parameters.named(draw)).amplitudes()
 
 
-def ln_likelihood_at(model: Model, draw: np.ndarray, correlation: str = "curn", tolerance: float = 0.0) -> float:
+def likelihoods_of(array: PulsarArray) -> list[Likelihood]:
+    """Those that a chain of this array may have sampled."""
+    return ["curn", "hd"] if array.stored is None else ["curn", "hd", "stored hd"]
+
+
+def correlation_of(likelihood: Likelihood) -> Correlation:
+    return "curn" if likelihood == "curn" else "hd"
+
+
+def ln_likelihood_at(model: Model, draw: np.ndarray, likelihood: Likelihood = "curn", tolerance: float = 0.0) -> float:
     """ln L under CURN or HD, up to a constant, or NaN if it fails. HD's is quicker with a `tolerance`."""
     with suppress(*NUMERICAL), np.errstate(all="ignore"):
         evaluation = model.evaluate(model.parameters.named(draw))
-        if correlation == "curn":
+        if likelihood == "curn":
             return evaluation.ln_likelihood
-        amplitudes, hd = evaluation.amplitudes(), Sky(model.array.positions).hd
+        positions = model.array.stored if likelihood == "stored hd" else model.array.positions
+        assert positions is not None
+        amplitudes, hd = evaluation.amplitudes(), Sky(positions).hd
         if tolerance:
             return evaluation.ln_likelihood + Correlated(Eigenmodes.of(amplitudes), hd, tolerance).ln_ratio
         return evaluation.ln_likelihood + plain_ln_ratio(amplitudes, hd)

@@ -3,6 +3,7 @@
 import io
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -29,10 +30,13 @@ class Products:
     def take(self, pulsars: list[int], source: str) -> "Products":
         """The products of some of the pulsars."""
         array = checked_array([self.array.names[i] for i in pulsars], self.array.positions[pulsars], source)
+        if self.array.stored is not None:
+            array = replace(array, stored=self.array.stored[pulsars])
         return replace(self, array=array, FNF=self.FNF[pulsars], FNr=self.FNr[pulsars])
 
     def save(self, path: Path) -> None:
         buffer = io.BytesIO()
+        optional: dict[str, Any] = {} if self.array.stored is None else {"stored_positions": self.array.stored}
         np.savez(
             buffer,
             format_version=FORMAT_VERSION,
@@ -42,6 +46,7 @@ class Products:
             FNF=self.FNF,
             FNr=self.FNr,
             simulated=self.simulated,
+            **optional,
         )
         replace_file(path, buffer.getvalue())
 
@@ -54,6 +59,9 @@ def read_products(path: Path) -> Products:
     if strings(arrays.get("format_version", 1)) != [str(FORMAT_VERSION)]:
         raise InputError(f"{path} has format version {arrays['format_version']}. Upgrade pta-harmonics to read it.")
     array = checked_array(strings(arrays["names"]), arrays["positions"], str(path))
+    if "stored_positions" in arrays:
+        stored = checked_array(array.names, arrays["stored_positions"], f"{path}, in stored_positions")
+        array = replace(array, stored=stored.positions)
     count, size = len(array), 2 * arrays["frequencies"].size
     for key, shape in (("frequencies", (size // 2,)), ("FNF", (count, size, size)), ("FNr", (count, size))):
         if arrays[key].shape != shape or arrays[key].dtype.kind not in "fiu":

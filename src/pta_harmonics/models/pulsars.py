@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, described, listing, repeated, warn
+from ..errors import InputError, described, listing, repeated
 from ..inputs.extras import import_extra
 from ..inputs.files import first_bytes, reading, strings
 from ..inputs.hdf5 import open_hdf5
-from ..sky.positions import SAME_DIRECTION, PulsarArray, checked_array, warn_of_twins
 
 _PER_TOA = ("toas", "toaerrs", "residuals", "Mmat")
 #: The flags that name a TOA's backend, in Enterprise's order of preference. Last comes fe_be.
@@ -137,10 +136,11 @@ def _unpickled(path: Path, allowed: bool) -> list[Any]:
 
 
 def _attributes(pulsar: Any) -> _Fields:
-    return {key: _attribute(pulsar, key) for key in Pulsar.__annotations__}
+    return {key: attribute(pulsar, key) for key in Pulsar.__annotations__}
 
 
-def _attribute(pulsar: Any, key: str) -> Any:
+def attribute(pulsar: Any, key: str) -> Any:
+    """A pulsar object's attribute, or None."""
     try:
         return getattr(pulsar, key, None)
     except (ValueError, TypeError, IndexError):  # Enterprise's properties fail with no flags, or no proper motion.
@@ -172,35 +172,6 @@ def _pulsar(fields: _Fields, path: Path) -> Pulsar:
         noisedict=fields.get("noisedict") or {},
         **{key: arrays[key][order] for key in _PER_TOA},
     )
-
-
-def array_of(pulsars: Sequence[Any], use: str, source: str) -> PulsarArray:
-    """The directions of pulsar objects: their `pos` if `use` is "stored", else the mean of their `pos_t`."""
-    for pulsar in pulsars:
-        if _attribute(pulsar, "pos") is None:
-            raise InputError(f"{source}: the pulsar {pulsar.name} has no `pos`. Give it its unit vector.")
-    stored = checked_array([str(pulsar.name) for pulsar in pulsars], [pulsar.pos for pulsar in pulsars], source)
-    tracked, moved = stored.positions.copy(), []
-    for index, pulsar in enumerate(pulsars):
-        track = _attribute(pulsar, "pos_t")
-        mean = np.mean(track, axis=0) if np.ndim(track) == 2 else np.zeros(3)
-        if abs(np.linalg.norm(mean) - 1) < 1e-3:
-            tracked[index] = mean / np.linalg.norm(mean)
-        elif use != "stored":
-            raise InputError(f"{source}: {pulsar.name} has no usable pos_t. Use `positions: stored`.")
-        angle = np.arccos(min(tracked[index] @ stored.positions[index], 1))
-        if angle > SAME_DIRECTION:
-            moved.append(f"{pulsar.name} ({np.degrees(angle):.2f}°)")
-    if moved:
-        warn_of_twins(stored.names, tracked)
-    if moved and use == "stored":
-        warn(
-            "shifted-positions",
-            f"The stored position `pos` disagrees with `pos_t` for {listing(moved)}; Enterprise gives B-named"
-            " pulsars B1950 coordinates. The stored ones are used, as in published analyses."
-            " Set `positions: pos_t` to use the others.",
-        )
-    return stored if use == "stored" else PulsarArray(stored.names, tracked)
 
 
 def matched_by_name(pulsars: Any, names: Sequence[Any]) -> list[Any]:

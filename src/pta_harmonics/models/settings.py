@@ -24,6 +24,8 @@ SpectrumName = Annotated[
     BeforeValidator(lambda name: "free_spectrum" if name in ("spectrum", "free") else name),
 ]
 
+Positions = Literal["corrected", "stored", "pos_t"]
+
 T = TypeVar("T")
 #: One value, or a list with one for each of the common processes that are summed.
 PerProcess = Annotated[
@@ -39,7 +41,7 @@ class DataSettings(Section):
     noise: Literal["embedded"] | Paths | None = Field(None, union_mode="left_to_right")
     include: Names | None = None
     exclude: Names = Field(default_factory=list)
-    positions: Literal["stored", "pos_t"] = "stored"
+    positions: Positions = "corrected"
     ephemeris: str | None = None
     allow_pickle: bool = False
 
@@ -51,7 +53,7 @@ class DataSettings(Section):
                 raise ValueError(
                     f"'{key}' goes with 'pulsars', not with '{'products' if self.products else 'factory'}'; remove it"
                 )
-        if self.products and self.positions != "stored":
+        if self.products and self.positions == "pos_t":
             raise ValueError("a products file has no pos_t; remove 'positions'")
         return self
 
@@ -156,4 +158,4 @@ class PtaSettings(Section):
 
     common: PerProcess[str] | None = None
     fixed: dict[str, float | list[float]] = Field(default_factory=dict)
-    positions: Literal["stored", "pos_t"] = "stored"
+    positions: Positions = "corrected"

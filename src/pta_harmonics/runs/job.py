@@ -15,6 +15,7 @@ from ..chains.table import ChainTable
 from ..checks.columns import check_amplitude, check_columns
 from ..checks.mixing import check_mixing
 from ..checks.model_fit import check_model_fit
+from ..checks.positions import at_our_positions
 from ..checks.priors import find_priors
 from ..checks.stored_likelihood import LikelihoodCheck, check_likelihood
 from ..config import Config, Options, plain_config
@@ -128,6 +129,8 @@ def prepare(inputs: Inputs) -> Job:
     setup = replace(assumed, correlation=_sampled_correlation(assumed.correlation, likelihood, rows))
     if rows.reweight:
         _check_reweighting(setup, draws)
+    if setup.correlation == "hd" and _has_stored_positions(inputs, likelihood):
+        draws = at_our_positions(model, draws)
     check_model_fit(model, survey.values, survey.weights)
     if not draws.is_point and any(analysis.uses_priors for analysis, _ in options.analyses.asked()):
         sampler = inputs.sampler or SamplerSettings()
@@ -171,6 +174,13 @@ def _sampled_correlation(assumed: Correlation, likelihood: LikelihoodCheck, rows
             f" It is treated as {sampled.upper()}; set `correlation: {sampled}` under `posterior` to say so.",
         )
     return sampled
+
+
+def _has_stored_positions(inputs: Inputs, likelihood: LikelihoodCheck) -> bool:
+    """Whether an HD chain was sampled with positions that we correct. One that stores no ln L is taken to be."""
+    if inputs.loaded.model.array.stored is None:
+        return False
+    return likelihood["status"] == "unchecked" or likelihood.get("stored_positions", False)
 
 
 def _check_reweighting(setup: Setup, draws: Draws) -> None:

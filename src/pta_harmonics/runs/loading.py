@@ -13,6 +13,7 @@ from ..inputs.documents import read_dictionary
 from ..inputs.extras import import_extra
 from ..inputs.files import matching_files
 from ..models.custom import CustomModel, FunctionModel
+from ..models.directions import array_of
 from ..models.discovery.adapter import as_custom
 from ..models.discovery.conversion import convert as convert_discovered
 from ..models.discovery.kernels import is_discovery
@@ -28,9 +29,9 @@ from ..models.noise_dictionary import NoiseDictionary
 from ..models.processes import resolve_processes
 from ..models.products import read_products
 from ..models.products_model import ProductsModel
-from ..models.pulsars import Pulsar, array_of, read_pulsars, tim_file
+from ..models.pulsars import Pulsar, read_pulsars, tim_file
 from ..models.settings import DataSettings, ModelSettings, PtaSettings
-from ..sky.positions import check_known, checked_array, chosen
+from ..sky.positions import PulsarArray, check_known, checked_array, chosen
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,8 @@ def load_model(data: DataSettings, settings: ModelSettings, columns: Collection[
     if data.products:
         products = read_products(data.products)
         names = list(products.array.names)
+        if data.positions == "stored" and products.array.stored is not None:
+            products = replace(products, array=PulsarArray(products.array.names, products.array.stored))
         check_known(list(settings.pulsars), names, "model.pulsars")
         kept = products.take(chosen(names, data.include, data.exclude), f"{data.products}, after include and exclude,")
         left_out = [name for name in names if name not in kept.array.names]

@@ -26,10 +26,11 @@ _ASTROPY_FORMATS = {b"# %ECSV": "ascii.ecsv", b"<?xml": "votable", b"<VOTABLE": 
 
 @dataclass(frozen=True, eq=False)
 class PulsarArray:
-    """Pulsar names (N,) and equatorial unit vectors (N, 3)."""
+    """Pulsar names (N,) and equatorial unit vectors (N, 3). If any were corrected, `stored` has the originals."""
 
     names: tuple[str, ...]
     positions: np.ndarray
+    stored: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.names)

@@ -9,8 +9,10 @@ import numpy as np
 from ...errors import InputError, listing
 from ...numerics.linalg import square_root
 from ...sky.positions import PulsarArray, chosen
+from ..directions import array_of
 from ..model import Common, Parameters, Values
-from ..pulsars import array_of, matched_by_name
+from ..pulsars import matched_by_name
+from ..settings import Positions
 from . import internals
 from .common import describe_common, find_common, widest_last
 
@@ -61,7 +63,7 @@ def inspect_pta(
     pta: Any,
     common: str | Sequence[str] | None = None,
     fixed: Values | None = None,
-    positions: str = "stored",
+    positions: Positions = "corrected",
     include: Sequence[str] | None = None,
     exclude: Sequence[str] = (),
 ) -> Structure:

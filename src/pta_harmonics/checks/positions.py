@@ -1,0 +1,40 @@
+"""Was an HD chain sampled with other positions than ours?
+
+Enterprise and discovery take HD from the pulsars' stored positions, which are wrong for some B names. Every analysis
+takes an HD chain for a sample of HD at our positions, so its draws are weighted to make it one. This spoils no figure.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..chains.selection import Draws
+from ..models.model import Model, ln_likelihood_at
+from ..montecarlo.weights import resampled, reweighted
+from .discrepancy import TOLERANCE
+
+#: The weights are first found at this many draws, to see whether they matter.
+PROBED_DRAWS = 12
+#: The accuracy of each ln L, and the decimals that a ln weight keeps so that a resumed run finds the same one.
+ACCURACY, DECIMALS = 1e-3, 2
+
+
+def at_our_positions(model: Model, draws: Draws) -> Draws:
+    """The draws of an HD chain that was sampled with the stored positions, weighted by L(ours) / L(stored).
+
+    They are left alone if that ratio varies by less than a stored ln L may differ from ours.
+    """
+    probed = _ln_ratios(model, draws.values[np.unique(resampled(draws.weights, PROBED_DRAWS))])
+    if np.ptp(probed) < TOLERANCE:
+        return draws
+    return replace(draws, weights=reweighted(draws.weights, _ln_ratios(model, draws.values).round(DECIMALS)))
+
+
+def _ln_ratios(model: Model, values: np.ndarray) -> np.ndarray:
+    """A draw that fails gets the median. The run leaves it out."""
+    ours = np.array([ln_likelihood_at(model, draw, "hd", ACCURACY) for draw in values])
+    stored = np.array([ln_likelihood_at(model, draw, "stored hd", ACCURACY) for draw in values])
+    ratios = ours - stored
+    failed = ~np.isfinite(ratios)
+    ratios[failed] = 0.0 if failed.all() else np.median(ratios[~failed])
+    return ratios
