@@ -1,8 +1,10 @@
-# EPTA DR2 pulsars from github.com/nanograv/discovery. Each file embeds a noise dictionary.
+# EPTA's DR2new+ pulsars, which include InPTA's TOAs, from github.com/nanograv/discovery.
+# Each file embeds a noise dictionary.
 data:
   pulsars: epta_dr2/*.feather
   noise: embedded
 model:
+  equad: tnequad                 # the keys say t2equad, but EPTA fitted EQUADs that EFAC does not scale
   common: {name: gw, spectrum: powerlaw, components: 9}
   red_noise:
     name: rn                     # its parameters are <pulsar>_rn_log10_A and <pulsar>_rn_gamma

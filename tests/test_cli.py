@@ -98,7 +98,7 @@ def test_geometry_from_each_kind_of_source(project, feathers, psrs):
     assert f"{geometry(10, 3).clean[2]:.3f}" in command("geometry", 10, "--lmax", 3).stdout
 
 
-@pytest.mark.warns("short-chain")
+@pytest.mark.warns("not-converged", "short-chain")
 def test_forecast_simulate_sample_and_run(tmp_path):
     (tmp_path / "plan.yaml").write_text(yaml.safe_dump(plan()))
     assert "N_freq" in command("forecast", "plan.yaml", cwd=tmp_path).stdout

@@ -221,7 +221,7 @@ def test_what_the_chain_cannot_support_is_marked_everywhere(project):
     assert "UNRELIABLE: Joint posterior" in write_report(results, project.output).read_text()
 
 
-@pytest.mark.warns("poor-fit")
+@pytest.mark.warns("poor-fit", "white-noise-misfit")
 @pytest.mark.parametrize("kind", ["dense phi", "sampled white noise", "free spectra", "bayesephem"])
 def test_on_enterprise_models(psrs, kind):
     pta = zoo.ZOO[kind](psrs, False)

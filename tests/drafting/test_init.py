@@ -12,6 +12,7 @@ import yaml
 from support import brute, pulsars, zoo
 from support.commands import command
 from support.projects import NAMES, Project, write_ptmcmc
+from support.warned import warned
 
 import pta_harmonics
 from pta_harmonics import InputError
@@ -193,6 +194,7 @@ def test_real_pulsars_without_a_chain_can_be_sampled_and_are_then_matched(shared
     files = [shared / f"data/epta/{name}.feather" for name in ("J0030+0451", "J1738+0333", "J1918-0642")]
     _, config = written(tmp_path, *files)
     assert config["model"]["dm_noise"]["convention"] == "temponest" and config["data"]["noise"] == "embedded"
+    assert config["model"]["equad"] == "tnequad"
     config["model"]["common"]["components"] = 8
     config["sampler"] |= {"chains": 2, "warm_up": 10, "steps": 10}
     (tmp_path / "new.yaml").write_text(yaml.safe_dump(config | {"compute": {"workers": 1}}))
@@ -200,6 +202,7 @@ def test_real_pulsars_without_a_chain_can_be_sampled_and_are_then_matched(shared
     assert written(tmp_path, *files, tmp_path / "chain.h5")[1]["model"]["common"]["components"] == 8
 
 
+@pytest.mark.warns("white-noise-misfit")  # The data have no dip.
 @pytest.mark.parametrize("others", [[], ["dmexp_2"]])
 def test_a_dips_sampled_sign_and_index_are_read_from_the_chain(tmp_path, feathers, psrs, others):
     from enterprise_extensions.chromatic import dm_exponential_dip
@@ -240,3 +243,41 @@ def test_a_recorded_ecorr_basis_is_matched(tmp_path, psrs, name):
     said, _ = written(tmp_path, allow_pickle=True)
     assert "COULD NOT" not in said
     assert pta_harmonics.check(tmp_path / "new.yaml")["likelihood_check"]["status"] == "agrees"
+
+
+@pytest.fixture
+def loud_equads(tmp_path, psrs):
+    """Pulsars whose EQUADs are truly added after EFAC, and their noise dictionary under any label."""
+    rng, copies = np.random.default_rng(0), [copy.copy(psr) for psr in psrs[:3]]
+    for psr in copies:
+        psr.residuals = np.hypot(0.5 * psr.toaerrs, 1e-6) * rng.normal(size=len(psr.toas))
+    (tmp_path / "pulsars.pkl").write_bytes(pickle.dumps(copies))
+
+    def write_noise(label, efac=0.5):
+        noise = {f"{psr.name}_{key}": value for psr in copies for key, value in (("efac", efac), (label, -6))}
+        (tmp_path / "white.json").write_text(json.dumps(noise))
+
+    return copies, write_noise
+
+
+@pytest.mark.parametrize(
+    ("label", "efac", "chosen"),
+    [("t2equad", 0.5, "tnequad"), ("equad", 0.5, "tnequad"), ("tnequad", 0.5, "tnequad"), ("t2equad", 0.99, "t2equad")],
+)
+def test_the_toas_choose_the_equad_convention_if_they_can(tmp_path, loud_equads, label, efac, chosen):
+    loud_equads[1](f"log10_{label}", efac)
+    said, config = written(tmp_path, allow_pickle=True)
+    assert config["model"]["equad"] == chosen and "model.equad" in said.partition("GUESSED")[0]
+
+
+def test_the_stored_likelihood_outranks_the_toas_on_the_convention(tmp_path, loud_equads):
+    copies, write_noise = loud_equads
+    write_noise("log10_tnequad")
+    span = np.ptp(np.concatenate([psr.toas for psr in copies]))
+    model = zoo.gp.TimingModel(use_svd=True) + zoo.white.MeasurementNoise(zoo.Constant(0.5), zoo.Constant(-6))
+    model += zoo.common(False, components=14, Tspan=span)
+    enterprise_chain(zoo.signal_base.PTA([model(psr) for psr in copies]), tmp_path / "chain")
+    said, config = written(tmp_path, allow_pickle=True)
+    assert config["model"]["equad"] == "t2equad" and "model.equad" in said.partition("Matched")[2]
+    with warned("white-noise-misfit", "tnequad"):
+        assert pta_harmonics.check(tmp_path / "new.yaml")["likelihood_check"]["status"] == "agrees"

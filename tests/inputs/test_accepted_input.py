@@ -114,6 +114,7 @@ def with_noise(feathers, folder, *contents, **data):
     return pta_harmonics.run(config)
 
 
+@pytest.mark.warns("white-noise-misfit")
 def test_a_noise_file_with_a_block_for_each_pulsar(feathers, tmp_path):
     efacs = dict(zip(pulsars.BACKENDS, (1.3, 0.8), strict=True))
     flat = {f"{name}_{backend}_efac": efac for name in pulsars.NAMES for backend, efac in efacs.items()}

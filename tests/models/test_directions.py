@@ -51,7 +51,7 @@ def hd_pta(pulsars):
     return zoo.build(pulsars, zoo.common(True, components=5, Tspan=span))
 
 
-ROWS = np.random.default_rng(0).normal([4, -13.8], [0.3, 0.2], (14, 2))
+ROWS = np.random.default_rng(0).normal([4, -13.8], [0.5, 0.4], (14, 2))
 
 
 def chain_of(pta):

@@ -11,6 +11,9 @@ from support.pulsars import NAMES, SPAN
 
 import pta_harmonics
 from pta_harmonics import InputError, analyze
+from pta_harmonics.checks.white_noise import scatters
+from pta_harmonics.models.settings import DataSettings, ModelSettings, PtaSettings
+from pta_harmonics.runs.loading import load_model, load_users_model
 
 ds = pytest.importorskip("discovery", reason="needs nanograv/discovery and JAX on PYTHONPATH")
 pytestmark = pytest.mark.warns("poor-fit")
@@ -145,3 +148,20 @@ def test_twelve_nanograv_pulsars(shared, function):
         config | {"posterior": {"point": shared / "data/ng15/ml_point.json"}, "estimator": estimator}
     ).draws
     assert np.all(abs(draws["clean"][0] - expected["clean"]) <= 1e-3 * np.array(expected["clean_sigma"]))
+
+
+@pytest.mark.parametrize("kind", [*MODELS, "kernel"])
+def test_the_white_noise_is_tested_as_through_enterprise(psrs, feathers, kind):
+    def with_kernel(psr):
+        white = ds.makenoise_measurement(psr, pulsars.noise(), ecorr=True, enterprise=True)
+        red = ds.makegp_fourier(psr, ds.powerlaw, 6, SPAN, name="red_noise")
+        return ds.PulsarLikelihood([psr.residuals, white, ds.makegp_timing(psr, svd=True), red, crn(psr)])
+
+    model = ds.GlobalLikelihood(list(map(with_kernel, psrs))) if kind == "kernel" else MODELS[kind](psrs)
+    theirs = load_users_model(psrs, model, PtaSettings(), exclude=NAMES[:1])
+    data = DataSettings(pulsars=f"{feathers}/*.feather", noise="embedded", exclude=NAMES[:1])
+    settings = {"tspan": SPAN, "common": {"name": "crn", "components": 3}, "red_noise": {"components": 6}}
+    ours = load_model(data, ModelSettings.model_validate(settings))
+    sums = [scatters(loaded.toas(1, POINT | loaded.model.parameters.fixed))[0] for loaded in (theirs, ours)]
+    figures = [[(one.squares, one.mean, one.variance, one.share.trace()) for one in found] for found in sums]
+    np.testing.assert_allclose(*figures, rtol=1e-6)

@@ -106,7 +106,7 @@ def test_a_core_a_used_pta_and_the_users_random_state(psrs):
     assert pta.get_lnlikelihood(points[0]) == pytest.approx(before[0], abs=1e-8)
 
 
-@pytest.mark.warns("poor-fit")
+@pytest.mark.warns("poor-fit", "white-noise-misfit")
 def test_an_overridden_constant_does_not_stay_in_the_users_pta(psrs):
     pta = zoo.plain(psrs)
     point = zoo.points(pta, 1)[0]

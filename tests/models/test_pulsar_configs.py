@@ -156,7 +156,7 @@ def test_white_noise_keys_with_no_effect_are_named(config, tmp_path, old, new):
         run(config)
 
 
-@pytest.mark.warns("poor-fit")
+@pytest.mark.warns("poor-fit", "white-noise-misfit")
 def test_a_pulsars_own_white_noise_overrides_the_dictionary(config):
     model = config["model"]
     overridden = run(config | {"model": model | {"pulsars": {NAMES[0]: {"white_noise": {"efac": 5}}}}})
@@ -314,6 +314,7 @@ def test_epta_from_its_embedded_noise_dictionaries(shared):
     psrs, point = pulsars.load(shared / "data/epta"), {"gw_log10_A": -14.5, "gw_gamma": 4.0}
     own = {"components": "embedded", "values": "noise", "tspan": "pulsar"}
     model = {
+        "equad": "tnequad",
         "common": {"components": 9},
         "red_noise": {"name": "rn", **own},
         "dm_noise": {"convention": "temponest", **own},
@@ -334,8 +335,8 @@ def test_epta_from_its_embedded_noise_dictionaries(shared):
                 basis = getattr(gp_bases, f"createfourierdesignmatrix_{basis}")(nmodes=count)
                 yield gp.BasisGP(utils.powerlaw(log10_A=Constant(), gamma=Constant()), basis, name=name)
 
-    noise = {key: value for psr in psrs for key, value in psr.noisedict.items()}
-    assert_close(results, by_hand(psrs, signals, noise, point), 1e-7)
+    noise = {key.replace("t2equad", "tnequad"): value for psr in psrs for key, value in psr.noisedict.items()}
+    assert_close(results, by_hand(psrs, signals, noise, point, "tn"), 1e-7)
 
 
 @pytest.mark.warns("unused-columns")

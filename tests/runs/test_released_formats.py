@@ -14,7 +14,13 @@ from pta_harmonics import InputError, Results, run, simulate, write_report
 from pta_harmonics.analyses.methods import chains, ladder
 
 pytestmark = pytest.mark.warns(
-    "drifting-chain", "older-results", "short-chain", "stuck-chain", "unreliable-posterior", "not-detected"
+    "not-converged",
+    "drifting-chain",
+    "older-results",
+    "short-chain",
+    "stuck-chain",
+    "unreliable-posterior",
+    "not-detected",
 )
 
 #: Each folder of results, and the config that it was run from.

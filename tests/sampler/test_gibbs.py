@@ -93,7 +93,8 @@ def test_both_samplers_agree_with_quadrature(small, tmp_path, monkeypatch, metho
 
     checked, said = codes(pta_harmonics.check, config)
     assert checked["correlation"] == checked["likelihood_check"]["correlation"] == correlation
-    assert checked["likelihood_check"]["status"] == "agrees" and not said
+    assert checked["likelihood_check"]["status"] == "agrees"
+    assert said == (set() if found.converged else {"not-converged"})
     if method == "gibbs":
         assert found.converged and found.effective_samples.min() >= 600 and found.r_hat.max() < 1.01
         assert (checked["chains"][0]["burn"], checked["chains"][0]["kept"]) == (0, 4 * found.steps)

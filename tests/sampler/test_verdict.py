@@ -43,8 +43,7 @@ def test_the_verdict_marks_a_run_until_the_chain_has_converged(project, method):
     chain = project.folder / "chain.h5"
     short = {"method": method, "steps": 20, "effective_samples": 100, **METHODS[method]}
     assert not pta_harmonics.sample(project.write(sampler=short)).converged
-    clean = project.run().summary()
-    assert "not-converged" in clean["warning_codes"] and not clean["reliable"]
+    assert "not-converged" in project.run().summary()["doubts"]
 
     assert pta_harmonics.sample(project.write(sampler={"steps": 5000})).converged
     assert "not-converged" not in project.run().summary()["warning_codes"]
@@ -54,7 +53,8 @@ def test_the_verdict_marks_a_run_until_the_chain_has_converged(project, method):
     # The chain does not grow here, and only the verdict says that it is too short.
     more = {"steps": 20, "effective_samples": 100_000}
     assert not pta_harmonics.sample(project.write(sampler=more)).converged
-    assert is_marked(chain) and not is_marked(chain, fewer_rows=8)
+    assert "not-converged" in pta_harmonics.check(project.path)["warning_codes"]
+    assert not is_marked(chain, fewer_rows=8)
 
 
 def test_a_chain_that_was_stopped_has_not_converged(project, monkeypatch):

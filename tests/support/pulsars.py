@@ -27,7 +27,7 @@ def write_array(folder):
             "toas": toas,
             "stoas": toas,
             "toaerrs": errors,
-            "residuals": red + errors * rng.normal(size=len(toas)),
+            "residuals": red + 1.2 * errors * rng.normal(size=len(toas)),
             "freqs": rng.uniform(700, 2500, len(toas)),
             "backend_flags": backends,
             "flags_f": backends,

@@ -14,6 +14,7 @@ from ..chains.points import point_table
 from ..chains.table import ChainTable
 from ..config import Config
 from ..drafting.draft import Draft, Note
+from ..drafting.equads import choose_equad
 from ..drafting.finding import Found, as_pattern, chain_tables, find
 from ..drafting.matching import Matcher, Models
 from ..drafting.reading import ByProcess, describe_chain, describe_new, describe_white_noise
@@ -50,6 +51,7 @@ def init(paths: Sequence[Path], output: Path, overwrite: bool, allow_pickle: boo
         tables = _posterior(draft, found)
         data = _data(draft, found, tables, allow_pickle)
         _model(draft, tables, data)
+        choose_equad(draft, data.sources, data.noise, tables)
         if data.names:
             _match(draft, tables, data)
     if found.unread:

@@ -7,6 +7,7 @@
     priors.py               Which priors was the chain sampled with?
     noise_keys.py           Does the model use what the noise files say?
     model_fit.py            Does the model describe the data?
+    white_noise.py          Does the white noise describe each backend's TOAs?
     estimates.py            Can the estimators' values be taken at face value?
     possible_values.py      Could any correlation have these c_l?
 

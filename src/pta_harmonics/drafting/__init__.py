@@ -1,5 +1,6 @@
 """A first config, from the user's files.
 
-finding.py sorts the files, reading.py describes the model that their names imply, matching.py settles what only the
-stored likelihood can tell, and draft.py holds the config with a note on where each value came from.
+finding.py sorts the files, reading.py describes the model that their names imply, equads.py asks the TOAs how their
+EQUADs are meant, matching.py settles what only the stored likelihood can tell, and draft.py holds the config with a
+note on where each value came from.
 """

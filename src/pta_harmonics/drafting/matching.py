@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -20,7 +19,7 @@ from ..inputs.sections import load
 from ..models.enterprise.adapter import EnterpriseModel
 from ..models.enterprise.conversion import convert
 from ..models.enterprise.white_noise import WHITE
-from ..models.model import NUMERICAL, Likelihood, Model, correlation_of, likelihoods_of, ln_likelihood_at
+from ..models.model import NUMERICAL, Likelihood, Model, Parameters, correlation_of, likelihoods_of, ln_likelihood_at
 from ..models.products import Products
 from ..models.products_model import ProductsModel
 from ..models.pulsars import Pulsar
@@ -47,31 +46,42 @@ class Models:
         self, draft: Draft, sources: dict[Pulsar, Path], products: Products | None, columns: Sequence[str]
     ) -> None:
         self._draft, self._sources, self._given, self._columns = draft, sources, products, columns
+        self._reduced: dict[str | None, Products | None] = {}
 
     def __call__(self, draft: Draft) -> Model:
         config = load(Config, {key: draft.content[key] for key in ("data", "model")}, "The config")
         settings, blocks = config.model, [config.model, *config.model.pulsars.values()]
         is_plain = not any(block.dm_noise or block.chromatic_noise or block.dips for block in blocks)
         red = settings.red_noise
-        is_plain &= not settings.equad and (not red or (red.tspan == "array" and red.components != "embedded"))
-        if self._sources and not (is_plain and not config.data.exclude and self._products):
+        is_plain &= not red or (red.tspan == "array" and red.components != "embedded")
+        products = self._given
+        if self._sources and is_plain and not config.data.exclude:
+            products = self._products(settings.equad)
+        if products is None:
             return EnterpriseModel(load_structure(config.data, settings, self._sources, self._columns)[0])
-        assert self._products
-        kept = self._products.take(chosen(list(self._products.array.names), None, config.data.exclude), "The products")
+        kept = products.take(chosen(list(products.array.names), None, config.data.exclude), "The products")
         fixed = {name: value for name, value in settings.fixed.items() if not WHITE.search(name)}
-        return ProductsModel(kept, settings.model_copy(update={"white_noise": None, "fixed": fixed}))
+        return ProductsModel(kept, settings.model_copy(update={"white_noise": None, "equad": None, "fixed": fixed}))
 
-    @cached_property
-    def _products(self) -> Products | None:
-        if self._given:
-            return self._given
+    def _products(self, equad: str | None) -> Products | None:
+        """Those of the pulsars with only their white noise, in that convention."""
+        if equad in self._reduced:
+            return self._reduced[equad]
         data = load(Config, {"data": self._draft.changed({("data", "exclude"): None}).content["data"]}, "").data
         model = self._draft.content["model"]
         white = {name: value for name, value in model.get("fixed", {}).items() if WHITE.search(name)}
         bare = {"common": {"components": FREQUENCIES}, "white_noise": model.get("white_noise"), "fixed": white}
+        self._reduced[equad] = None
         with suppress(InputError):
-            return convert(load_structure(data, ModelSettings(**bare), self._sources)[0]).products
-        return None
+            settings = ModelSettings.model_validate(bare | {"equad": equad})
+            self._reduced[equad] = convert(load_structure(data, settings, self._sources)[0]).products
+        return self._reduced[equad]
+
+
+def surveyed(draft: Draft, parameters: Parameters, tables: Sequence[ChainTable]) -> Draws:
+    """The rows that the checks of the draft would look at."""
+    of_rows = {key: draft.get(("posterior", key)) for key in ("model", "weight_column", "log_weight_column")}
+    return select_draws(tables, parameters.free, parameters.defaults, RowSettings(draws=1, **of_rows)).survey
 
 
 class Matcher:
@@ -79,9 +89,7 @@ class Matcher:
 
     def __init__(self, draft: Draft, models: Models, model: Model, tables: Sequence[ChainTable]) -> None:
         self._draft, self._models = draft, models
-        of_rows = {key: draft.get(("posterior", key)) for key in ("model", "weight_column", "log_weight_column")}
-        rows = RowSettings(draws=1, **of_rows)
-        self._draws: Draws = select_draws(tables, model.parameters.free, model.parameters.defaults, rows).survey
+        self._draws = surveyed(draft, model.parameters, tables)
         self._columns, self.rows = model.parameters.columns, spread_rows(self._draws)[:ROWS]
         self._likelihoods = likelihoods_of(model.array)
         self._tried: dict[str, Comparison | None] = {}
@@ -153,22 +161,29 @@ class Matcher:
         return self._tried[name]
 
     def _adopt(self, best: dict[Key, Any], likelihood: Likelihood) -> None:
-        """A key stays a guess if the likelihood cannot tell its value from another."""
+        """A key stays a guess, or as it was found, if the likelihood cannot tell its value from another."""
         draft = self._draft
         for key in best:  # Of several values that are exact, the closest is taken.
             versions = [best | {key: value} for value in self._values(key, best[key])]
             best = min(versions, key=lambda version: self._misfit(version, likelihood))
         least = self._misfit(best, likelihood)
+        adopted = dict(best)
         for key, value in best.items():
             others = [other for other in self._values(key, value) if other != value]
             alike = [other for other in others if self._misfit(best | {key: other}, likelihood) < least + 0.2]
-            if alike:
+            was_found = key in draft.notes and draft.notes[key].standing == "found"
+            if was_found and alike and draft.get(key) in [value, *alike]:
+                adopted[key] = draft.get(key)
+            elif was_found and not alike and value != draft.get(key):
+                text = f"it reproduces the stored ln L, unlike {draft.get(key)} ({draft.notes[key].text})"
+                draft.notes[key] = Note("matched", text)
+            elif alike:
                 draft.notes[key] = Note(
                     "guessed", f"it fits the stored ln L, but so does {listing(dict.fromkeys(map(str, alike)), 4)}"
                 )
             else:
                 draft.notes[key] = Note("matched", "it reproduces the stored ln L")
-        for key, value in best.items():
+        for key, value in adopted.items():
             draft.set(key, value)
         draft.set(
             ("posterior", "correlation"), correlation_of(likelihood), "matched", "the correlation that was sampled"

@@ -131,8 +131,6 @@ def describe_new(draft: Draft, noise: NoiseDictionary, pulsars: Sequence[str]) -
 
 def describe_white_noise(draft: Draft, constants: Mapping[str, float], noise: NoiseDictionary) -> None:
     recorded = {name: value for name, value in constants.items() if WHITE.search(name)}
-    if any(key.endswith("_log10_equad") for key in noise):
-        draft.guess(("model", "equad"), ["tnequad", "t2equad"], "a bare log10_equad may or may not be scaled by EFAC")
     if any(key.endswith("efac") for key in noise):
         return
     if all(name.endswith("efac") for name in recorded) and len(set(recorded.values())) == 1:

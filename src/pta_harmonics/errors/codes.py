@@ -101,6 +101,7 @@ EFFECTS = {
     "unused-noise-keys": SUSPECT_CHAIN,
     "unused-setting": CAVEAT,
     "weighted-rows-burnt": CAVEAT,
+    "white-noise-misfit": SPOILS_ALL,
 }
 
 

@@ -147,6 +147,12 @@ def attribute(pulsar: Any, key: str) -> Any:
         return None
 
 
+def backends_of(pulsar: Any) -> np.ndarray:
+    """The backend of each TOA of a pulsar object. One with no flags has a single backend, with no name."""
+    flags = attribute(pulsar, "backend_flags")
+    return np.full(len(pulsar.toas), "") if flags is None else np.asarray(flags, str)
+
+
 def _pulsar(fields: _Fields, path: Path) -> Pulsar:
     if missing := [key for key in ("name", "pos", *_PER_TOA) if fields.get(key) is None]:
         named = [f"{key} ('{_HDF5[key]}')" if first_bytes(path).startswith(b"\x89HDF") else key for key in missing]

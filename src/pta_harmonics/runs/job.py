@@ -18,6 +18,7 @@ from ..checks.model_fit import check_model_fit
 from ..checks.positions import at_our_positions
 from ..checks.priors import find_priors
 from ..checks.stored_likelihood import LikelihoodCheck, check_likelihood
+from ..checks.white_noise import check_white_noise
 from ..config import Config, Options, plain_config
 from ..errors import InputError, Notice, warn
 from ..execution.work import Work
@@ -132,6 +133,8 @@ def prepare(inputs: Inputs) -> Job:
     if setup.correlation == "hd" and _has_stored_positions(inputs, likelihood):
         draws = at_our_positions(model, draws)
     check_model_fit(model, survey.values, survey.weights)
+    if loaded.toas:
+        check_white_noise(model, loaded.toas, survey.values, survey.weights)
     if not draws.is_point and any(analysis.uses_priors for analysis, _ in options.analyses.asked()):
         sampler = inputs.sampler or SamplerSettings()
         setup = replace(setup, known=find_priors(model, selection, sampler.priors, loaded.priors), seed=sampler.seed)

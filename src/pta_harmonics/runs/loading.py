@@ -22,6 +22,7 @@ from ..models.enterprise.conversion import convert as convert_pta
 from ..models.enterprise.factory import call_factory
 from ..models.enterprise.priors import PtaPrior, pta_priors
 from ..models.enterprise.structure import Structure, inspect_pta
+from ..models.enterprise.toas import toa_model
 from ..models.enterprise.white_noise import white_terms
 from ..models.exported import Converted
 from ..models.model import Model
@@ -31,6 +32,7 @@ from ..models.products import read_products
 from ..models.products_model import ProductsModel
 from ..models.pulsars import Pulsar, read_pulsars, tim_file
 from ..models.settings import DataSettings, ModelSettings, PtaSettings
+from ..models.toas import ToaSource
 from ..sky.positions import PulsarArray, check_known, checked_array, chosen
 
 
@@ -45,6 +47,8 @@ class Loaded:
     priors: Mapping[str, PtaPrior] = field(default_factory=dict)
     #: Makes its Fourier products, if it has a way to.
     convert: Callable[[], Converted] | None = None
+    #: Gives each pulsar at the level of its TOAs, if those are at hand.
+    toas: ToaSource | None = None
 
 
 def load_model(data: DataSettings, settings: ModelSettings, columns: Collection[str] = ()) -> Loaded:
@@ -66,8 +70,13 @@ def load_model(data: DataSettings, settings: ModelSettings, columns: Collection[
         return replace(load_users_model(pulsars, model, of_pta, data.include, data.exclude), files=[path])
 
     structure, files, names = load_structure(data, settings, columns=columns)
-    left_out = [name for name in names if name not in structure.array.names]
-    return Loaded(EnterpriseModel(structure), files, left_out, convert=partial(convert_pta, structure))
+    return replace(_from_structure(structure, names), files=files)
+
+
+def _from_structure(structure: Structure, everyone: Sequence[str]) -> Loaded:
+    left_out = [name for name in everyone if name not in structure.array.names]
+    convert, toas = partial(convert_pta, structure), partial(toa_model, structure)
+    return Loaded(EnterpriseModel(structure), left_out=left_out, convert=convert, toas=toas)
 
 
 def load_users_model(
@@ -76,10 +85,7 @@ def load_users_model(
     """An Enterprise PTA, a discovery likelihood or a `CustomModel`."""
     if not (is_discovery(model) or isinstance(model, CustomModel)):
         structure = inspect_pta(pulsars, model, settings.common, settings.fixed, settings.positions, include, exclude)
-        left_out = [name for name in model.pulsars if name not in structure.array.names]
-        return Loaded(
-            EnterpriseModel(structure), (), left_out, False, pta_priors(structure), partial(convert_pta, structure)
-        )
+        return replace(_from_structure(structure, model.pulsars), priors=pta_priors(structure))
 
     discovered = None
     if is_discovery(model):
@@ -95,7 +101,10 @@ def load_users_model(
     array = array_of([pulsars[index] for index in chosen(names, include, exclude)], settings.positions, "The model")
     ours = FunctionModel(model, names, array, settings.fixed)
     left_out = [name for name in names if name not in array.names]
-    return Loaded(ours, (), left_out, convert=partial(convert_discovered, discovered, ours) if discovered else None)
+    if discovered is None:
+        return Loaded(ours, left_out=left_out)
+    convert, toas = partial(convert_discovered, discovered, ours), partial(discovered.toa_model, array.names)
+    return Loaded(ours, left_out=left_out, convert=convert, toas=toas)
 
 
 def pulsar_sources(data: DataSettings) -> dict[Pulsar, Path]:

@@ -6,6 +6,7 @@ found by what changes when its amplitude is *silenced*, which is to set it so lo
 
 import re
 from collections.abc import Callable, Collection, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,9 @@ from ...sky.multipoles import Sky, pairs_only
 from ...sky.positions import PulsarArray
 from ..custom import CustomModel, FunctionModel
 from ..model import Correlation, Values
-from ..pulsars import matched_by_name
+from ..pulsars import backends_of, matched_by_name
 from ..spectra import fourier_basis
+from ..toas import ToaModel, scaled, split_off_ecorr
 from .kernels import Compiled, Kernels, global_process, standard_value
 
 SILENT = -40.0
@@ -80,7 +82,7 @@ class Discovered:
         ]
 
     def as_custom(self) -> CustomModel:
-        bases, spectrum, pattern = self._of_global() if self._process else self._of_uncorrelated()
+        bases, spectrum, pattern = self._common_process
         terms, quiet = self.kernels.terms(bases), self.silencing([] if self._process else [self.amplitude])
         keys = ("ln_likelihood", "FCr", "FCF", "phi")
         positions = np.array([pulsar.pos for pulsar in self.pulsars], float)
@@ -98,6 +100,25 @@ class Discovered:
         )
         self._check(custom, PulsarArray(tuple(pulsar.name for pulsar in self.pulsars), positions), pattern)
         return custom
+
+    def toa_model(self, names: Sequence[str], index: int, values: Values) -> ToaModel | None:
+        """The pulsar `names[index]`. discovery keeps no record of its EFACs, so it has no other `readings`."""
+        place = [pulsar.name for pulsar in self.pulsars].index(names[index])
+        pulsar, values = self.pulsars[place], {**self.typical, **values}
+        residuals, white, layers = self.kernels.parts(place, self.silencing([])(values))
+        if white.shape != residuals.shape:
+            return None
+        bases, spectrum, _ = self._common_process
+        common = scaled(bases[place], np.asarray(spectrum(values)))
+        processes = [scaled(basis, phi) for basis, phi in layers]
+        if self._process:
+            processes.append(common)
+        ecorr, others = split_off_ecorr(processes)
+        return ToaModel(np.asarray(pulsar.toas), backends_of(pulsar), residuals, white, ecorr, others, common)
+
+    @cached_property
+    def _common_process(self) -> tuple[list[np.ndarray], Callable[[Values], Any], np.ndarray]:
+        return self._of_global() if self._process else self._of_uncorrelated()
 
     def _common_amplitude(self, common: str | Sequence[str] | None) -> str:
         shared = {

@@ -91,10 +91,31 @@ class Kernels:
 
         return terms
 
+    def parts(self, index: int, values: Values) -> tuple[np.ndarray, np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
+        """One pulsar's residuals less its delays, its white variances, and the basis and phi of each of its layers."""
+        values = self._completion()(values)
+
+        def evaluated(part: Any) -> np.ndarray:
+            """An array, a function that gives one, or a noise matrix that holds either."""
+            part = getattr(part, "getN", getattr(part, "N", part))
+            return np.asarray(part(values) if callable(part) else part, float)
+
+        kernel, layers = self._kernels[index], []
+        while hasattr(kernel, "F"):
+            phi = _first_of(kernel, "P_var", "getP", "P")
+            layers.append((evaluated(kernel.F), evaluated(phi)))
+            kernel = _first_of(kernel, "N_var", "getN", "N")
+        return evaluated(self._residuals[index]), evaluated(kernel), layers
+
     def _completion(self) -> Callable[[Values], Values]:
         """It adds the variances of `commongp` to the values, so that they are computed once for all pulsars."""
         stacked = self._stacked
         return lambda values: values if stacked is None else {**values, "stacked variances": stacked(values)}
+
+
+def _first_of(kernel: Any, *names: str) -> Any:
+    """Each of discovery's kernels has its own name for a part."""
+    return next(getattr(kernel, name) for name in names if hasattr(kernel, name))
 
 
 def _row(index: int) -> Callable[[Values], Any]:

@@ -75,6 +75,14 @@ def parameter_groups(signal: Any) -> list[list[str]]:
     ]
 
 
+def ecorr_epochs(signal: Any, values: Values) -> tuple[list[np.ndarray], np.ndarray] | None:
+    """The TOAs in each epoch of an ECORR kernel, and each epoch's variance. None for any other signal."""
+    if not hasattr(signal, "_get_jvecs"):
+        return None
+    epochs, variances = signal._get_jvecs(values)
+    return list(epochs), np.asarray(variances, float)
+
+
 def prior_function(parameter: Any) -> tuple[Any, dict[str, Any]]:
     """The function behind a parameter's prior and its arguments, if they are all plain numbers. Else None."""
     prior = getattr(parameter, "prior", None)

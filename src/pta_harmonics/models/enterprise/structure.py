@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, listing
-from ...numerics.linalg import square_root
 from ...sky.positions import PulsarArray, chosen
 from ..directions import array_of
 from ..model import Common, Parameters, Values
 from ..pulsars import matched_by_name
 from ..settings import Positions
+from ..toas import scaled
 from . import internals
 from .common import describe_common, find_common, widest_last
 
@@ -41,8 +41,7 @@ class Parts:
         """The bases of the fixed signals, each times the square root of its phi."""
         columns = [np.zeros((len(self.steady[-1].get_basis(values)), 0))]
         for signal in self.fixed:
-            basis, phi = signal.get_basis(values), internals.fresh_phi(signal, values)
-            columns.append(basis * np.sqrt(phi) if phi.ndim == 1 else basis @ square_root(phi))
+            columns.append(scaled(signal.get_basis(values), internals.fresh_phi(signal, values)))
         return np.hstack(columns)
 
 

@@ -1,0 +1,94 @@
+"""Choose the convention of a noise dictionary's EQUADs by the TOAs' likelihood, since a key's label can be wrong."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..chains.table import ChainTable
+from ..config import Config
+from ..errors import InputError
+from ..inputs.sections import load
+from ..models.enterprise.equads import EQUAD
+from ..models.enterprise.structure import Structure
+from ..models.enterprise.toas import toa_model
+from ..models.model import NUMERICAL, Values
+from ..models.noise_dictionary import NoiseDictionary
+from ..models.pulsars import Pulsar
+from ..models.toas import CONVENTIONS, Precision
+from ..runs.loading import load_structure
+from .draft import Draft
+from .matching import surveyed
+
+KEY = ("model", "equad")
+#: A convention must gain this much in ln L to overrule the labels. The wrong one does so less than once in e⁵ times.
+DECISIVE = 5.0
+#: A process of which nothing gives the values is taken to be so loud that it absorbs any noise at its frequencies.
+LOUD = {"log10_A": -12.5, "gamma": 2.5}
+
+
+def choose_equad(
+    draft: Draft, sources: dict[Pulsar, Path], noise: NoiseDictionary, tables: Sequence[ChainTable]
+) -> None:
+    """Set `model.equad`, and leave the other readings as options for the chain's stored ln L, which outranks this."""
+    prefixes = tuple(f"{pulsar.name}_" for pulsar in sources)
+    keys = (EQUAD.fullmatch(entry.key) for entry in noise.given() if entry.key.startswith(prefixes))
+    labels = {parts["label"] for parts in keys if parts}
+    if not labels:
+        return
+    # Where the labels differ, None takes each key at its word.
+    labelled = next(iter(labels)) if len(labels) == 1 else None
+    readings: list[str | None] = list(CONVENTIONS)
+    if labelled is None:
+        readings.append(None)
+
+    fits = {}
+    for reading in readings:
+        with suppress(InputError, *NUMERICAL):  # A model that cannot be built is reported later.
+            fits[reading] = _ln_likelihood(draft.changed({KEY: reading}), sources, noise, tables)
+    if len(fits) < 2:
+        if "equad" in labels:
+            draft.guess(KEY, ["tnequad", "t2equad"], "a bare log10_equad may or may not be scaled by EFAC")
+        return
+
+    ranked = sorted(fits, key=fits.__getitem__, reverse=True)
+    best, lead = ranked[0], fits[ranked[0]] - fits[ranked[1]]
+    if labelled in fits and fits[best] - fits[labelled] < DECISIVE:
+        gain = fits[labelled] - max(fit for reading, fit in fits.items() if reading != labelled)
+        draft.set(KEY, labelled, "found", f"as the keys say. Read in another way, ln L changes by {-gain:+.1f}")
+    elif labelled in fits:
+        gain = fits[best] - fits[labelled]
+        draft.set(KEY, best, "found", f"the TOAs prefer it to what the keys say, by {gain:.0f} in ln L")
+    else:
+        text = f"the keys do not settle it, and the TOAs prefer this by {lead:.1f} in ln L"
+        draft.set(KEY, best, "found" if lead >= DECISIVE else "guessed", text)
+    draft.options[KEY] = sorted(ranked, key=lambda reading: reading != draft.get(KEY))
+
+
+def _ln_likelihood(
+    draft: Draft, sources: dict[Pulsar, Path], noise: NoiseDictionary, tables: Sequence[ChainTable]
+) -> float:
+    """That of the TOAs under CURN, at one of the chain's draws if there is a chain."""
+    config = load(Config, {key: draft.content[key] for key in ("data", "model")}, "The config")
+    structure = load_structure(config.data, config.model, sources, tables[0].names if tables else ())[0]
+    if tables:
+        draws = surveyed(draft, structure.parameters, tables)
+        values = structure.parameters.named(draws.values[np.argmax(draws.weights.cumsum() >= 0.5)])
+    else:
+        values = _stand_ins(structure, noise)
+    pulsars = (toa_model(structure, index, values) for index in range(len(structure.array)))
+    return sum(Precision(pulsar).ln_likelihood for pulsar in pulsars if pulsar)
+
+
+def _stand_ins(structure: Structure, noise: NoiseDictionary) -> dict[str, Any]:
+    """The dictionary's values of the parameters that are to be sampled, or else loud ones."""
+    values = dict(structure.probes[0])
+    given: Values = {entry.key: entry.value for entry in noise.given() if isinstance(entry.value, int | float)}
+    for name in structure.parameters.free:
+        loud = next((value for role, value in LOUD.items() if name.endswith(role)), values[name])
+        values[name] = given.get(name, loud)
+        if name.endswith("gamma"):  # Par files give it the opposite sign.
+            values[name] = abs(values[name])
+    return values
