@@ -270,6 +270,12 @@ def test_the_toas_choose_the_equad_convention_if_they_can(tmp_path, loud_equads,
     assert config["model"]["equad"] == chosen and "model.equad" in said.partition("GUESSED")[0]
 
 
+def test_a_label_stands_if_neither_convention_fits(tmp_path, loud_equads):
+    loud_equads[1]("log10_t2equad", efac=20)
+    said, config = written(tmp_path, allow_pickle=True)
+    assert config["model"]["equad"] == "t2equad" and "model.equad" in said.partition("GUESSED")[2]
+
+
 def test_the_stored_likelihood_outranks_the_toas_on_the_convention(tmp_path, loud_equads):
     copies, write_noise = loud_equads
     write_noise("log10_tnequad")

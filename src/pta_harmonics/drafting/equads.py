@@ -1,13 +1,14 @@
 """Choose the convention of a noise dictionary's EQUADs by the TOAs' likelihood, since a key's label can be wrong."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..chains.table import ChainTable
+from ..checks.white_noise import misfits
 from ..config import Config
 from ..errors import InputError
 from ..inputs.sections import load
@@ -17,7 +18,7 @@ from ..models.enterprise.toas import toa_model
 from ..models.model import NUMERICAL, Values
 from ..models.noise_dictionary import NoiseDictionary
 from ..models.pulsars import Pulsar
-from ..models.toas import CONVENTIONS, Precision
+from ..models.toas import CONVENTIONS, Precision, ToaModel
 from ..runs.loading import load_structure
 from .draft import Draft
 from .matching import surveyed
@@ -27,6 +28,25 @@ KEY = ("model", "equad")
 DECISIVE = 5.0
 #: A process of which nothing gives the values is taken to be so loud that it absorbs any noise at its frequencies.
 LOUD = {"log10_A": -12.5, "gamma": 2.5}
+
+
+class _Reading(NamedTuple):
+    """The model with its EQUADs read in one way, and the values at which it is judged."""
+
+    structure: Structure
+    values: Values
+
+    def pulsars(self) -> Iterator[tuple[str, ToaModel]]:
+        for index, name in enumerate(self.structure.array.names):
+            if pulsar := toa_model(self.structure, index, self.values):
+                yield name, pulsar
+
+    def ln_likelihood(self) -> float:
+        return sum(Precision(pulsar).ln_likelihood for _, pulsar in self.pulsars())
+
+    def failures(self) -> int:
+        """How many backends' EFAC and EQUAD a run would warn of."""
+        return sum(not misfit.scatter.of_epochs for misfit in misfits(self.pulsars()))
 
 
 def choose_equad(
@@ -40,14 +60,15 @@ def choose_equad(
         return
     # Where the labels differ, None takes each key at its word.
     labelled = next(iter(labels)) if len(labels) == 1 else None
-    readings: list[str | None] = list(CONVENTIONS)
+    conventions: list[str | None] = list(CONVENTIONS)
     if labelled is None:
-        readings.append(None)
+        conventions.append(None)
 
-    fits = {}
-    for reading in readings:
+    readings, fits = {}, {}
+    for reading in conventions:
         with suppress(InputError, *NUMERICAL):  # A model that cannot be built is reported later.
-            fits[reading] = _ln_likelihood(draft.changed({KEY: reading}), sources, noise, tables)
+            readings[reading] = _read(draft.changed({KEY: reading}), sources, noise, tables)
+            fits[reading] = readings[reading].ln_likelihood()
     if len(fits) < 2:
         if "equad" in labels:
             draft.guess(KEY, ["tnequad", "t2equad"], "a bare log10_equad may or may not be scaled by EFAC")
@@ -58,6 +79,9 @@ def choose_equad(
     if labelled in fits and fits[best] - fits[labelled] < DECISIVE:
         gain = fits[labelled] - max(fit for reading, fit in fits.items() if reading != labelled)
         draft.set(KEY, labelled, "found", f"as the keys say. Read in another way, ln L changes by {-gain:+.1f}")
+    elif labelled in fits and 2 * readings[best].failures() > readings[labelled].failures():
+        # If most misfits remain, the convention is not their cause, and the gain says nothing about it.
+        draft.set(KEY, labelled, "guessed", "as the keys say, though the white noise fits the TOAs in no convention")
     elif labelled in fits:
         gain = fits[best] - fits[labelled]
         draft.set(KEY, best, "found", f"the TOAs prefer it to what the keys say, by {gain:.0f} in ln L")
@@ -67,10 +91,8 @@ def choose_equad(
     draft.options[KEY] = sorted(ranked, key=lambda reading: reading != draft.get(KEY))
 
 
-def _ln_likelihood(
-    draft: Draft, sources: dict[Pulsar, Path], noise: NoiseDictionary, tables: Sequence[ChainTable]
-) -> float:
-    """That of the TOAs under CURN, at one of the chain's draws if there is a chain."""
+def _read(draft: Draft, sources: dict[Pulsar, Path], noise: NoiseDictionary, tables: Sequence[ChainTable]) -> _Reading:
+    """The draft's model, at one of the chain's draws if there is a chain."""
     config = load(Config, {key: draft.content[key] for key in ("data", "model")}, "The config")
     structure = load_structure(config.data, config.model, sources, tables[0].names if tables else ())[0]
     if tables:
@@ -78,8 +100,7 @@ def _ln_likelihood(
         values = structure.parameters.named(draws.values[np.argmax(draws.weights.cumsum() >= 0.5)])
     else:
         values = _stand_ins(structure, noise)
-    pulsars = (toa_model(structure, index, values) for index in range(len(structure.array)))
-    return sum(Precision(pulsar).ln_likelihood for pulsar in pulsars if pulsar)
+    return _Reading(structure, values)
 
 
 def _stand_ins(structure: Structure, noise: NoiseDictionary) -> dict[str, Any]:
