@@ -11,10 +11,12 @@ import numpy as np
 from ..chains.selection import Draws
 from ..models.model import Model, ln_likelihood_at
 from ..montecarlo.weights import resampled, reweighted
-from .discrepancy import TOLERANCE
 
 #: The weights are first found at this many draws, to see whether they matter.
 PROBED_DRAWS = 12
+#: Weights whose logarithms scatter by this move no mean by more than this many standard deviations, which is the Monte
+#: Carlo error of 1,000 draws. NANOGrav's three B names give less.
+LEAST_SCATTER = 0.03
 #: The accuracy of each ln L, and the decimals that a ln weight keeps so that a resumed run finds the same one.
 ACCURACY, DECIMALS = 1e-3, 2
 
@@ -22,10 +24,10 @@ ACCURACY, DECIMALS = 1e-3, 2
 def at_our_positions(model: Model, draws: Draws) -> Draws:
     """The draws of an HD chain that was sampled with the stored positions, weighted by L(ours) / L(stored).
 
-    They are left alone if that ratio varies by less than a stored ln L may differ from ours.
+    They are left alone if that ratio hardly varies, since it costs two HD likelihoods a draw.
     """
     probed = _ln_ratios(model, draws.values[np.unique(resampled(draws.weights, PROBED_DRAWS))])
-    if np.ptp(probed) < TOLERANCE:
+    if np.std(probed) < LEAST_SCATTER:
         return draws
     return replace(draws, weights=reweighted(draws.weights, _ln_ratios(model, draws.values).round(DECIMALS)))
 

@@ -33,14 +33,13 @@ def array_of(pulsars: Sequence[Any], use: Positions, source: str) -> PulsarArray
         tracked = _mean_direction(pulsars[index])
         if tracked is None and use == "pos_t":
             raise InputError(f"{source}: {name} has no usable pos_t. Remove the setting `positions`.")
-        if tracked is None:
-            positions[index] = _precessed_by_name(name, pos)
-            continue
-        angle = np.arccos(min(tracked @ pos, 1))
+        angle = 0.0 if tracked is None else np.arccos(min(tracked @ pos, 1))
         if use == "pos_t" or ("B" in name and SAME_DIRECTION < angle < MOST_PRECESSION):
             positions[index] = tracked
         elif angle > SAME_DIRECTION:
             unexplained.append(f"{name} ({np.degrees(angle):.2f}°)")
+        else:
+            positions[index] = _precessed_by_name(name, pos)
     if unexplained:
         warn(
             "shifted-positions",
