@@ -1,5 +1,6 @@
 """`init` writes a config that runs, and whose model is the one that the chain's stored likelihood came from."""
 
+import copy
 import json
 import pickle
 import re
@@ -11,6 +12,7 @@ import yaml
 from support import brute, pulsars, zoo
 from support.commands import command
 from support.projects import NAMES, Project, write_ptmcmc
+from support.warned import warned
 
 import pta_harmonics
 from pta_harmonics import InputError
@@ -192,8 +194,96 @@ def test_real_pulsars_without_a_chain_can_be_sampled_and_are_then_matched(shared
     files = [shared / f"data/epta/{name}.feather" for name in ("J0030+0451", "J1738+0333", "J1918-0642")]
     _, config = written(tmp_path, *files)
     assert config["model"]["dm_noise"]["convention"] == "temponest" and config["data"]["noise"] == "embedded"
+    assert config["model"]["equad"] == "tnequad"
     config["model"]["common"]["components"] = 8
     config["sampler"] |= {"chains": 2, "warm_up": 10, "steps": 10}
     (tmp_path / "new.yaml").write_text(yaml.safe_dump(config | {"compute": {"workers": 1}}))
     pta_harmonics.sample(tmp_path / "new.yaml")
     assert written(tmp_path, *files, tmp_path / "chain.h5")[1]["model"]["common"]["components"] == 8
+
+
+@pytest.mark.warns("white-noise-misfit")  # The data have no dip.
+@pytest.mark.parametrize("others", [[], ["dmexp_2"]])
+def test_a_dips_sampled_sign_and_index_are_read_from_the_chain(tmp_path, feathers, psrs, others):
+    from enterprise_extensions.chromatic import dm_exponential_dip
+
+    span = np.ptp(np.concatenate([psr.toas for psr in psrs[:3]]))
+    base = zoo.gp.TimingModel(use_svd=True) + zoo.white.MeasurementNoise(zoo.Constant(1.0))
+    base += zoo.common(False, components=14, Tspan=span)
+    dips = dm_exponential_dip(55000, 55400, idx=zoo.Uniform(1, 3), sign="vary", name="dmexp_1")
+    for name in others:
+        dips += dm_exponential_dip(56000, 56400, name=name)
+    pta = zoo.signal_base.PTA([(base + dips)(psrs[0]), base(psrs[1]), base(psrs[2])])
+    points = [point | {key: -6.0 for key in point if key.endswith("Amp")} for point in zoo.points(pta, 12)]
+    rows = [[point[name] for name in pta.param_names] for point in points]
+    stored = [pta.get_lnlikelihood(point) for point in points]
+    write_ptmcmc(tmp_path / "chain", np.array(rows), pta.param_names, lnlike=stored)
+    (tmp_path / "white.json").write_text(json.dumps({f"{name}_efac": 1.0 for name in pulsars.NAMES}))
+    said, config = written(tmp_path, *sorted(feathers.glob("*.feather"))[:3], tmp_path)
+    assert "COULD NOT" not in said and config["model"]["common"]["components"] == 14
+    config["model"]["pulsars"][psrs[0].name]["dips"] = {"names": ["dmexp_1", *others]}
+    (tmp_path / "bare.yaml").write_text(yaml.safe_dump(config))
+    for name in ("new.yaml", "bare.yaml"):
+        found = pta_harmonics.check(tmp_path / name)
+        assert (found["likelihood_check"]["status"], found["columns_unused"]) == ("agrees", [])
+
+
+@pytest.mark.parametrize("name", ["basis_ecorr", "basis_ecorr_group"])
+def test_a_recorded_ecorr_basis_is_matched(tmp_path, psrs, name):
+    from enterprise_extensions.sampler import save_runtime_info
+
+    span = np.ptp(np.concatenate([psr.toas for psr in psrs]))
+    ecorr = zoo.gp.EcorrBasisModel(zoo.Constant(-6.5), selection=zoo.BY_BACKEND, name=name)
+    pta = zoo.build(psrs, ecorr, zoo.common(False, components=14, Tspan=span))
+    save_runtime_info(pta, str(enterprise_chain(pta, tmp_path / "chain")))
+    bare = [copy.copy(psr) for psr in psrs]
+    for psr in bare:
+        psr.noisedict = {}
+    (tmp_path / "pulsars.pkl").write_bytes(pickle.dumps(bare))
+    said, _ = written(tmp_path, allow_pickle=True)
+    assert "COULD NOT" not in said
+    assert pta_harmonics.check(tmp_path / "new.yaml")["likelihood_check"]["status"] == "agrees"
+
+
+@pytest.fixture
+def loud_equads(tmp_path, psrs):
+    """Pulsars whose EQUADs are truly added after EFAC, and their noise dictionary under any label."""
+    rng, copies = np.random.default_rng(0), [copy.copy(psr) for psr in psrs[:3]]
+    for psr in copies:
+        psr.residuals = np.hypot(0.5 * psr.toaerrs, 1e-6) * rng.normal(size=len(psr.toas))
+    (tmp_path / "pulsars.pkl").write_bytes(pickle.dumps(copies))
+
+    def write_noise(label, efac=0.5):
+        noise = {f"{psr.name}_{key}": value for psr in copies for key, value in (("efac", efac), (label, -6))}
+        (tmp_path / "white.json").write_text(json.dumps(noise))
+
+    return copies, write_noise
+
+
+@pytest.mark.parametrize(
+    ("label", "efac", "chosen"),
+    [("t2equad", 0.5, "tnequad"), ("equad", 0.5, "tnequad"), ("tnequad", 0.5, "tnequad"), ("t2equad", 0.99, "t2equad")],
+)
+def test_the_toas_choose_the_equad_convention_if_they_can(tmp_path, loud_equads, label, efac, chosen):
+    loud_equads[1](f"log10_{label}", efac)
+    said, config = written(tmp_path, allow_pickle=True)
+    assert config["model"]["equad"] == chosen and "model.equad" in said.partition("GUESSED")[0]
+
+
+def test_a_label_stands_if_neither_convention_fits(tmp_path, loud_equads):
+    loud_equads[1]("log10_t2equad", efac=20)
+    said, config = written(tmp_path, allow_pickle=True)
+    assert config["model"]["equad"] == "t2equad" and "model.equad" in said.partition("GUESSED")[2]
+
+
+def test_the_stored_likelihood_outranks_the_toas_on_the_convention(tmp_path, loud_equads):
+    copies, write_noise = loud_equads
+    write_noise("log10_tnequad")
+    span = np.ptp(np.concatenate([psr.toas for psr in copies]))
+    model = zoo.gp.TimingModel(use_svd=True) + zoo.white.MeasurementNoise(zoo.Constant(0.5), zoo.Constant(-6))
+    model += zoo.common(False, components=14, Tspan=span)
+    enterprise_chain(zoo.signal_base.PTA([model(psr) for psr in copies]), tmp_path / "chain")
+    said, config = written(tmp_path, allow_pickle=True)
+    assert config["model"]["equad"] == "t2equad" and "model.equad" in said.partition("Matched")[2]
+    with warned("white-noise-misfit", "tnequad"):
+        assert pta_harmonics.check(tmp_path / "new.yaml")["likelihood_check"]["status"] == "agrees"

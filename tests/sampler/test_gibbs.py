@@ -93,7 +93,8 @@ def test_both_samplers_agree_with_quadrature(small, tmp_path, monkeypatch, metho
 
     checked, said = codes(pta_harmonics.check, config)
     assert checked["correlation"] == checked["likelihood_check"]["correlation"] == correlation
-    assert checked["likelihood_check"]["status"] == "agrees" and not said
+    assert checked["likelihood_check"]["status"] == "agrees"
+    assert said == (set() if found.converged else {"not-converged"})
     if method == "gibbs":
         assert found.converged and found.effective_samples.min() >= 600 and found.r_hat.max() < 1.01
         assert (checked["chains"][0]["burn"], checked["chains"][0]["kept"]) == (0, 4 * found.steps)
@@ -109,8 +110,8 @@ def test_a_chain_is_the_same_however_it_is_stopped(tmp_path, monkeypatch, correl
     whole, broken = Project(tmp_path / "whole", pulsars=3), Project(tmp_path / "broken", pulsars=3)
     pta_harmonics.sample(config_of(whole, correlation=correlation))
 
-    def save_and_stop(path, sampler):
-        save(path, sampler)
+    def save_and_stop(path, sampler, converged):
+        save(path, sampler, converged)
         lengths.append(sampler.length)
         if sampler.length in (7, 10, 20, 23):
             raise Interrupted

@@ -14,6 +14,7 @@ from ..chains.points import point_table
 from ..chains.table import ChainTable
 from ..config import Config
 from ..drafting.draft import Draft, Note
+from ..drafting.equads import choose_equad
 from ..drafting.finding import Found, as_pattern, chain_tables, find
 from ..drafting.matching import Matcher, Models
 from ..drafting.reading import ByProcess, describe_chain, describe_new, describe_white_noise
@@ -50,6 +51,7 @@ def init(paths: Sequence[Path], output: Path, overwrite: bool, allow_pickle: boo
         tables = _posterior(draft, found)
         data = _data(draft, found, tables, allow_pickle)
         _model(draft, tables, data)
+        choose_equad(draft, data.sources, data.noise, tables)
         if data.names:
             _match(draft, tables, data)
     if found.unread:
@@ -148,7 +150,7 @@ def _model(draft: Draft, tables: list[ChainTable], data: _Data) -> None:
 
 def _match(draft: Draft, tables: list[ChainTable], data: _Data) -> None:
     """Build the model once, to see that it can be, and then ask the stored likelihood."""
-    models = Models(draft, data.sources, data.products)
+    models = Models(draft, data.sources, data.products, tables[0].names if tables else [])
     if data.products:
         most = len(data.products.frequencies)
         for key in (("model", "common", "components"), ("model", "red_noise", "components")):

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -20,7 +19,7 @@ from ..inputs.sections import load
 from ..models.enterprise.adapter import EnterpriseModel
 from ..models.enterprise.conversion import convert
 from ..models.enterprise.white_noise import WHITE
-from ..models.model import NUMERICAL, Model, ln_likelihood_at
+from ..models.model import NUMERICAL, Likelihood, Model, Parameters, correlation_of, likelihoods_of, ln_likelihood_at
 from ..models.products import Products
 from ..models.products_model import ProductsModel
 from ..models.pulsars import Pulsar
@@ -38,35 +37,51 @@ ARITHMETIC, HD_TOLERANCE = 1e-4, 1e-3
 
 
 class Models:
-    """Builds the model of each version of a draft, as quickly as it can, from the `products` or else the pulsars."""
+    """Builds the model of each version of a draft, as quickly as it can, from the `products` or else the pulsars.
 
-    def __init__(self, draft: Draft, sources: dict[Pulsar, Path], products: Products | None) -> None:
-        self._draft, self._sources, self._given = draft, sources, products
+    `columns` are the chain's.
+    """
+
+    def __init__(
+        self, draft: Draft, sources: dict[Pulsar, Path], products: Products | None, columns: Sequence[str]
+    ) -> None:
+        self._draft, self._sources, self._given, self._columns = draft, sources, products, columns
+        self._reduced: dict[str | None, Products | None] = {}
 
     def __call__(self, draft: Draft) -> Model:
         config = load(Config, {key: draft.content[key] for key in ("data", "model")}, "The config")
         settings, blocks = config.model, [config.model, *config.model.pulsars.values()]
         is_plain = not any(block.dm_noise or block.chromatic_noise or block.dips for block in blocks)
         red = settings.red_noise
-        is_plain &= not settings.equad and (not red or (red.tspan == "array" and red.components != "embedded"))
-        if self._sources and not (is_plain and not config.data.exclude and self._products):
-            return EnterpriseModel(load_structure(config.data, settings, self._sources)[0])
-        assert self._products
-        kept = self._products.take(chosen(list(self._products.array.names), None, config.data.exclude), "The products")
+        is_plain &= not red or (red.tspan == "array" and red.components != "embedded")
+        products = self._given
+        if self._sources and is_plain and not config.data.exclude:
+            products = self._products(settings.equad)
+        if products is None:
+            return EnterpriseModel(load_structure(config.data, settings, self._sources, self._columns)[0])
+        kept = products.take(chosen(list(products.array.names), None, config.data.exclude), "The products")
         fixed = {name: value for name, value in settings.fixed.items() if not WHITE.search(name)}
-        return ProductsModel(kept, settings.model_copy(update={"white_noise": None, "fixed": fixed}))
+        return ProductsModel(kept, settings.model_copy(update={"white_noise": None, "equad": None, "fixed": fixed}))
 
-    @cached_property
-    def _products(self) -> Products | None:
-        if self._given:
-            return self._given
+    def _products(self, equad: str | None) -> Products | None:
+        """Those of the pulsars with only their white noise, in that convention."""
+        if equad in self._reduced:
+            return self._reduced[equad]
         data = load(Config, {"data": self._draft.changed({("data", "exclude"): None}).content["data"]}, "").data
         model = self._draft.content["model"]
         white = {name: value for name, value in model.get("fixed", {}).items() if WHITE.search(name)}
         bare = {"common": {"components": FREQUENCIES}, "white_noise": model.get("white_noise"), "fixed": white}
+        self._reduced[equad] = None
         with suppress(InputError):
-            return convert(load_structure(data, ModelSettings(**bare), self._sources)[0]).products
-        return None
+            settings = ModelSettings.model_validate(bare | {"equad": equad})
+            self._reduced[equad] = convert(load_structure(data, settings, self._sources)[0]).products
+        return self._reduced[equad]
+
+
+def surveyed(draft: Draft, parameters: Parameters, tables: Sequence[ChainTable]) -> Draws:
+    """The rows that the checks of the draft would look at."""
+    of_rows = {key: draft.get(("posterior", key)) for key in ("model", "weight_column", "log_weight_column")}
+    return select_draws(tables, parameters.free, parameters.defaults, RowSettings(draws=1, **of_rows)).survey
 
 
 class Matcher:
@@ -74,10 +89,9 @@ class Matcher:
 
     def __init__(self, draft: Draft, models: Models, model: Model, tables: Sequence[ChainTable]) -> None:
         self._draft, self._models = draft, models
-        of_rows = {key: draft.get(("posterior", key)) for key in ("model", "weight_column", "log_weight_column")}
-        rows = RowSettings(draws=1, **of_rows)
-        self._draws: Draws = select_draws(tables, model.parameters.free, model.parameters.defaults, rows).survey
+        self._draws = surveyed(draft, model.parameters, tables)
         self._columns, self.rows = model.parameters.columns, spread_rows(self._draws)[:ROWS]
+        self._likelihoods = likelihoods_of(model.array)
         self._tried: dict[str, Comparison | None] = {}
 
     def settle(self) -> bool:
@@ -89,28 +103,30 @@ class Matcher:
             if key[0] == "model" and note.standing == "guessed":  # At the least, a guess is tried against none.
                 self._draft.options.setdefault(key, [self._draft.get(key), None])
         start, ends = {key: options[0] for key, options in self._draft.options.items()}, []
-        for widely, correlation in product((False, True), ("curn", "hd")):
-            best = self._descend(start, correlation, widely)
-            if self._is_exact(best, correlation):
-                self._adopt(best, correlation)
+        for widely, likelihood in product((False, True), self._likelihoods):
+            best = self._descend(start, likelihood, widely)
+            if self._is_exact(best, likelihood):
+                self._adopt(best, likelihood)
                 return True
-            start = best if correlation == "curn" else start
-            ends.append((best, correlation))
-        for best, correlation in sorted(ends, key=lambda end: self._misfit(*end)):
-            if (comparison := self._compare(best, correlation)) and (comparison.agrees or comparison.mostly_exact):
-                for key, value in [*best.items(), (("posterior", "correlation"), correlation)]:
+            start = best if likelihood == "curn" else start
+            ends.append((best, likelihood))
+        for best, likelihood in sorted(ends, key=lambda end: self._misfit(*end)):
+            comparison = self._compare(best, likelihood)
+            # Stale rows are forgiven, unless a column that the model lacks could be their cause.
+            if comparison and (comparison.agrees or (comparison.mostly_exact and not self._draws.ignored)):
+                for key, value in [*best.items(), (("posterior", "correlation"), correlation_of(likelihood))]:
                     self._draft.set(key, value, "guessed", "it comes closest to the stored ln L, but is not exact")
                 return True
         return False
 
-    def _descend(self, choice: dict[Key, Any], correlation: str, widely: bool) -> dict[Key, Any]:
+    def _descend(self, choice: dict[Key, Any], likelihood: Likelihood, widely: bool) -> dict[Key, Any]:
         """Change one key at a time, for as long as that fits better."""
         while True:
             before = choice
             for key in choice:
-                if len(self._tried) < MOST_TRIES and not self._is_exact(choice, correlation):
+                if len(self._tried) < MOST_TRIES and not self._is_exact(choice, likelihood):
                     versions = [choice | {key: value} for value in self._values(key, choice[key], widely)]
-                    choice = min(versions, key=lambda version: self._misfit(version, correlation))
+                    choice = min(versions, key=lambda version: self._misfit(version, likelihood))
             if choice == before:
                 return choice
 
@@ -121,45 +137,54 @@ class Matcher:
             counts = [*range(1, 41)] if widely else [present + step for step in (-1, 1, -2, 2, -5, 5)]
         return [present, *self._draft.options[key], *(count for count in counts if count > 0)]
 
-    def _is_exact(self, choice: dict[Key, Any], correlation: str) -> bool:
-        return bool((comparison := self._compare(choice, correlation)) and comparison.exact.all())
+    def _is_exact(self, choice: dict[Key, Any], likelihood: Likelihood) -> bool:
+        return bool((comparison := self._compare(choice, likelihood)) and comparison.exact.all())
 
-    def _misfit(self, choice: dict[Key, Any], correlation: str) -> float:
+    def _misfit(self, choice: dict[Key, Any], likelihood: Likelihood) -> float:
         """The mean logarithm of the differences, in units of their noise. A few stale rows hardly change it."""
-        if not (comparison := self._compare(choice, correlation)):
+        if not (comparison := self._compare(choice, likelihood)):
             return np.inf
-        noise = comparison.rounding + (HD_TOLERANCE if correlation == "hd" else ARITHMETIC)
+        noise = comparison.rounding + (ARITHMETIC if likelihood == "curn" else HD_TOLERANCE)
         return float(np.mean(np.log1p(abs(comparison.errors) / noise)))
 
-    def _compare(self, choice: dict[Key, Any], correlation: str) -> Comparison | None:
-        if (name := f"{correlation} {choice}") not in self._tried:
+    def _compare(self, choice: dict[Key, Any], likelihood: Likelihood) -> Comparison | None:
+        if (name := f"{likelihood} {choice}") not in self._tried:
             self._tried[name], draws, rows = None, self._draws, self.rows
             with suppress(InputError, *NUMERICAL), np.errstate(all="ignore"):
                 model = self._models(self._draft.changed(choice))
                 if set(model.parameters.columns) == set(self._columns):
                     values = draws.values[rows][:, [self._columns.index(name) for name in model.parameters.columns]]
-                    ours = np.array([ln_likelihood_at(model, draw, correlation, HD_TOLERANCE) for draw in values])
+                    ours = np.array([ln_likelihood_at(model, draw, likelihood, HD_TOLERANCE) for draw in values])
                     stored = draws.ln_likelihood[rows]
                     comparison = Comparison(stored, ours, draws.chain[rows], draws.values[rows], resolution(stored))
                     self._tried[name] = comparison if np.isfinite(ours).all() else None
         return self._tried[name]
 
-    def _adopt(self, best: dict[Key, Any], correlation: str) -> None:
-        """A key stays a guess if the likelihood cannot tell its value from another."""
+    def _adopt(self, best: dict[Key, Any], likelihood: Likelihood) -> None:
+        """A key stays a guess, or as it was found, if the likelihood cannot tell its value from another."""
         draft = self._draft
         for key in best:  # Of several values that are exact, the closest is taken.
             versions = [best | {key: value} for value in self._values(key, best[key])]
-            best = min(versions, key=lambda version: self._misfit(version, correlation))
-        least = self._misfit(best, correlation)
+            best = min(versions, key=lambda version: self._misfit(version, likelihood))
+        least = self._misfit(best, likelihood)
+        adopted = dict(best)
         for key, value in best.items():
             others = [other for other in self._values(key, value) if other != value]
-            alike = [other for other in others if self._misfit(best | {key: other}, correlation) < least + 0.2]
-            if alike:
+            alike = [other for other in others if self._misfit(best | {key: other}, likelihood) < least + 0.2]
+            was_found = key in draft.notes and draft.notes[key].standing == "found"
+            if was_found and alike and draft.get(key) in [value, *alike]:
+                adopted[key] = draft.get(key)
+            elif was_found and not alike and value != draft.get(key):
+                text = f"it reproduces the stored ln L, unlike {draft.get(key)} ({draft.notes[key].text})"
+                draft.notes[key] = Note("matched", text)
+            elif alike:
                 draft.notes[key] = Note(
                     "guessed", f"it fits the stored ln L, but so does {listing(dict.fromkeys(map(str, alike)), 4)}"
                 )
             else:
                 draft.notes[key] = Note("matched", "it reproduces the stored ln L")
-        for key, value in best.items():
+        for key, value in adopted.items():
             draft.set(key, value)
-        draft.set(("posterior", "correlation"), correlation, "matched", "the correlation that was sampled")
+        draft.set(
+            ("posterior", "correlation"), correlation_of(likelihood), "matched", "the correlation that was sampled"
+        )

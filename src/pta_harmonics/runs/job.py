@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..analyses.base import Setup
+from ..chains.matching import our_names
 from ..chains.opening import open_chains
 from ..chains.points import point_table
 from ..chains.selection import Draws, select_draws
@@ -14,17 +15,21 @@ from ..chains.table import ChainTable
 from ..checks.columns import check_amplitude, check_columns
 from ..checks.mixing import check_mixing
 from ..checks.model_fit import check_model_fit
+from ..checks.positions import at_our_positions
 from ..checks.priors import find_priors
 from ..checks.stored_likelihood import LikelihoodCheck, check_likelihood
+from ..checks.white_noise import check_white_noise
 from ..config import Config, Options, plain_config
 from ..errors import InputError, Notice, warn
 from ..execution.work import Work
 from ..inputs import limits
 from ..inputs.files import checksum
 from ..models.model import Correlation, Model
+from ..models.processes import lacks_dip_columns
 from ..montecarlo.verdicts import Grounds, standing_warnings
 from ..results.record import Settings, grounds_of
 from ..sampler.settings import SamplerSettings
+from ..sampler.verdict import check_converged
 from .loading import Loaded, load_model
 
 
@@ -95,6 +100,10 @@ def open_inputs(config: Config, remote: bool = False) -> Inputs:
         tables = open_chains(posterior.chain, posterior.names, loaded.model.parameters.free, posterior.rename)
     else:
         tables = [point_table(posterior.point)]
+    if config.data.pulsars:
+        columns = our_names(tables[0].names, posterior.rename, tables[0].with_names_file)
+        if lacks_dip_columns(loaded.model.parameters, columns):
+            loaded = load_model(config.data, config.model, columns)
     return Inputs(loaded, tables, options, plain_config(config), remote, config.sampler)
 
 
@@ -113,6 +122,7 @@ def prepare(inputs: Inputs) -> Job:
 
     selection = select_draws(inputs.tables, model.parameters.free, model.parameters.defaults, rows)
     draws, survey = selection.draws, selection.survey
+    check_converged(inputs.tables, [account["rows"] for account in draws.accounts])
     check_mixing(selection)
     check_columns(model, inputs.tables, survey, loaded.left_out)
     check_amplitude(model, survey)
@@ -120,7 +130,11 @@ def prepare(inputs: Inputs) -> Job:
     setup = replace(assumed, correlation=_sampled_correlation(assumed.correlation, likelihood, rows))
     if rows.reweight:
         _check_reweighting(setup, draws)
+    if setup.correlation == "hd" and _has_stored_positions(inputs, likelihood):
+        draws = at_our_positions(model, draws)
     check_model_fit(model, survey.values, survey.weights)
+    if loaded.toas:
+        check_white_noise(model, loaded.toas, survey.values, survey.weights)
     if not draws.is_point and any(analysis.uses_priors for analysis, _ in options.analyses.asked()):
         sampler = inputs.sampler or SamplerSettings()
         setup = replace(setup, known=find_priors(model, selection, sampler.priors, loaded.priors), seed=sampler.seed)
@@ -163,6 +177,13 @@ def _sampled_correlation(assumed: Correlation, likelihood: LikelihoodCheck, rows
             f" It is treated as {sampled.upper()}; set `correlation: {sampled}` under `posterior` to say so.",
         )
     return sampled
+
+
+def _has_stored_positions(inputs: Inputs, likelihood: LikelihoodCheck) -> bool:
+    """Whether an HD chain was sampled with positions that we correct. One that stores no ln L is taken to be."""
+    if inputs.loaded.model.array.stored is None:
+        return False
+    return likelihood["status"] == "unchecked" or likelihood.get("stored_positions", False)
 
 
 def _check_reweighting(setup: Setup, draws: Draws) -> None:

@@ -1,6 +1,6 @@
 """From the `data` and `model` blocks to a model, by whichever route they choose."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -13,6 +13,7 @@ from ..inputs.documents import read_dictionary
 from ..inputs.extras import import_extra
 from ..inputs.files import matching_files
 from ..models.custom import CustomModel, FunctionModel
+from ..models.directions import array_of
 from ..models.discovery.adapter import as_custom
 from ..models.discovery.conversion import convert as convert_discovered
 from ..models.discovery.kernels import is_discovery
@@ -21,6 +22,7 @@ from ..models.enterprise.conversion import convert as convert_pta
 from ..models.enterprise.factory import call_factory
 from ..models.enterprise.priors import PtaPrior, pta_priors
 from ..models.enterprise.structure import Structure, inspect_pta
+from ..models.enterprise.toas import toa_model
 from ..models.enterprise.white_noise import white_terms
 from ..models.exported import Converted
 from ..models.model import Model
@@ -28,9 +30,10 @@ from ..models.noise_dictionary import NoiseDictionary
 from ..models.processes import resolve_processes
 from ..models.products import read_products
 from ..models.products_model import ProductsModel
-from ..models.pulsars import Pulsar, array_of, read_pulsars, tim_file
+from ..models.pulsars import Pulsar, read_pulsars, tim_file
 from ..models.settings import DataSettings, ModelSettings, PtaSettings
-from ..sky.positions import check_known, checked_array, chosen
+from ..models.toas import ToaSource
+from ..sky.positions import PulsarArray, check_known, checked_array, chosen
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +47,17 @@ class Loaded:
     priors: Mapping[str, PtaPrior] = field(default_factory=dict)
     #: Makes its Fourier products, if it has a way to.
     convert: Callable[[], Converted] | None = None
+    #: Gives each pulsar at the level of its TOAs, if those are at hand.
+    toas: ToaSource | None = None
 
 
-def load_model(data: DataSettings, settings: ModelSettings) -> Loaded:
+def load_model(data: DataSettings, settings: ModelSettings, columns: Collection[str] = ()) -> Loaded:
+    """`columns` are the chain's. They say which dips have a sampled index or sign."""
     if data.products:
         products = read_products(data.products)
         names = list(products.array.names)
+        if data.positions == "stored" and products.array.stored is not None:
+            products = replace(products, array=PulsarArray(products.array.names, products.array.stored))
         check_known(list(settings.pulsars), names, "model.pulsars")
         kept = products.take(chosen(names, data.include, data.exclude), f"{data.products}, after include and exclude,")
         left_out = [name for name in names if name not in kept.array.names]
@@ -61,9 +69,14 @@ def load_model(data: DataSettings, settings: ModelSettings) -> Loaded:
         of_pta = PtaSettings(common=settings.common.name, fixed=settings.fixed, positions=data.positions)
         return replace(load_users_model(pulsars, model, of_pta, data.include, data.exclude), files=[path])
 
-    structure, files, names = load_structure(data, settings)
-    left_out = [name for name in names if name not in structure.array.names]
-    return Loaded(EnterpriseModel(structure), files, left_out, convert=partial(convert_pta, structure))
+    structure, files, names = load_structure(data, settings, columns=columns)
+    return replace(_from_structure(structure, names), files=files)
+
+
+def _from_structure(structure: Structure, everyone: Sequence[str]) -> Loaded:
+    left_out = [name for name in everyone if name not in structure.array.names]
+    convert, toas = partial(convert_pta, structure), partial(toa_model, structure)
+    return Loaded(EnterpriseModel(structure), left_out=left_out, convert=convert, toas=toas)
 
 
 def load_users_model(
@@ -72,10 +85,7 @@ def load_users_model(
     """An Enterprise PTA, a discovery likelihood or a `CustomModel`."""
     if not (is_discovery(model) or isinstance(model, CustomModel)):
         structure = inspect_pta(pulsars, model, settings.common, settings.fixed, settings.positions, include, exclude)
-        left_out = [name for name in model.pulsars if name not in structure.array.names]
-        return Loaded(
-            EnterpriseModel(structure), (), left_out, False, pta_priors(structure), partial(convert_pta, structure)
-        )
+        return replace(_from_structure(structure, model.pulsars), priors=pta_priors(structure))
 
     discovered = None
     if is_discovery(model):
@@ -91,7 +101,10 @@ def load_users_model(
     array = array_of([pulsars[index] for index in chosen(names, include, exclude)], settings.positions, "The model")
     ours = FunctionModel(model, names, array, settings.fixed)
     left_out = [name for name in names if name not in array.names]
-    return Loaded(ours, (), left_out, convert=partial(convert_discovered, discovered, ours) if discovered else None)
+    if discovered is None:
+        return Loaded(ours, left_out=left_out)
+    convert, toas = partial(convert_discovered, discovered, ours), partial(discovered.toa_model, array.names)
+    return Loaded(ours, left_out=left_out, convert=convert, toas=toas)
 
 
 def pulsar_sources(data: DataSettings) -> dict[Pulsar, Path]:
@@ -102,7 +115,10 @@ def pulsar_sources(data: DataSettings) -> dict[Pulsar, Path]:
 
 
 def load_structure(
-    data: DataSettings, settings: ModelSettings, sources: dict[Pulsar, Path] | None = None
+    data: DataSettings,
+    settings: ModelSettings,
+    sources: dict[Pulsar, Path] | None = None,
+    columns: Collection[str] = (),
 ) -> tuple[Structure, list[Path], list[str]]:
     """The `pulsars` route's model, its files, and every pulsar in them. They may be given, as `sources`."""
     sources = sources or pulsar_sources(data)
@@ -115,7 +131,7 @@ def load_structure(
     checked_array([pulsar.name for pulsar in pulsars], [pulsar.pos for pulsar in pulsars], "data.pulsars")
     noise, noise_files = noise_dictionary(data, {pulsar: sources[pulsar] for pulsar in pulsars})
     kept = [pulsar.name for pulsar in pulsars]
-    processes, white = resolve_processes(settings, kept, noise), white_terms(pulsars, settings, noise)
+    processes, white = resolve_processes(settings, kept, noise, columns), white_terms(pulsars, settings, noise)
     check_unmodelled(noise, kept, processes)
     pta, common, parameters = build_pta(pulsars, settings, processes, white)
     check_files_used(noise_files, noise, left_out=set(names) - set(kept))
