@@ -12,7 +12,10 @@ from support import plots, projects, pulsars
 from pta_harmonics import HarmonicsWarning
 from pta_harmonics.analyses.joint import rounds
 from pta_harmonics.analyses.methods import chains, ladder, rungs
+from pta_harmonics.checks import stationarity
 from pta_harmonics.execution.loop import Loop
+
+FEWEST_SWEPT_ROWS = stationarity.FEWEST_ROWS
 
 settings.register_profile(
     "seeded",
@@ -80,6 +83,19 @@ def no_plots():
 def real_plots():
     with plots.rendered_by():
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_sweeps():
+    """Most tests' chains are made up, and store no likelihood. They are believed, unless a test asks for `sweeps`."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(stationarity, "FEWEST_ROWS", 10**9)
+        yield
+
+
+@pytest.fixture
+def sweeps(monkeypatch):
+    monkeypatch.setattr(stationarity, "FEWEST_ROWS", FEWEST_SWEPT_ROWS)
 
 
 @pytest.fixture

@@ -11,7 +11,9 @@ from support.warned import warned
 
 import pta_harmonics
 from pta_harmonics.config import Config
+from pta_harmonics.estimators.draws import diagonals
 from pta_harmonics.inputs.sections import load
+from pta_harmonics.montecarlo.mixture import bands
 from pta_harmonics.report.answers import answers
 from pta_harmonics.sky.multipoles import hd_curve
 
@@ -37,6 +39,11 @@ def test_points(shared, name):
         assert np.all(abs(draw[key] - expected[key]) <= 1e-3 * sigma)
         np.testing.assert_allclose(np.sqrt(variance), sigma, rtol=1e-3)
     assert draw.get("ln_hd_over_curn") == pytest.approx(expected.get("ln_hd_over_curn"), abs=1e-3)
+    if name == "ng15_point":
+        wanted = json.loads((shared / "acceptance/expected.json").read_text())["ng15_point_bands"]
+        half_width = np.subtract(wanted["q84"], wanted["q16"]) / 2
+        for key, values in wanted.items():
+            assert np.all(abs(np.subtract(results.summary()["clean"][key], values)) <= 0.2 * half_width)
     if name == "ng15_point_curn":  # The optimal statistic, as kasper0406/pta-gwb-jax has it from the TOAs.
         assert draw["hd_amplitude"] * 10 ** (2 * draw["log10_A"]) / 6.7278e-30 == pytest.approx(1, abs=1e-4)
         assert draw["hd_amplitude"] / np.sqrt(draw["hd_amplitude_var"]) == pytest.approx(5.459, abs=1e-3)
@@ -52,8 +59,9 @@ def test_symmetric_point(shared):
 def test_chains(shared, name):
     results, expected = run(shared, name)
     summary, half_width = results.summary(), np.subtract(expected["q84"], expected["q16"]) / 2
+    papers = bands(results.draws["clean"], diagonals(results.draws["clean_cov"]), results.draws["weight"])
     for key, values in expected.items():
-        assert np.all(abs(np.subtract(summary["clean"][key], values)) <= 0.15 * half_width)
+        assert np.all(abs(np.subtract(papers[key], values)) <= 0.15 * half_width)
     assert results.record["likelihood_check"]["status"] == "agrees"
     assert summary["warnings"] == []
     if name == "ng15_chain":  # NANOGrav published about 200.

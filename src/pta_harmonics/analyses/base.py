@@ -260,6 +260,8 @@ class Analysis(ABC, Generic[Setting, Stored, Answer]):
     shared: tuple[str, ...] = ("subsample",)
     #: Whether it can use the chain's priors. They are looked for only if it can.
     uses_priors = False
+    #: Whether it divides by the likelihood that the chain sampled, and so must know if that is CURN or HD.
+    needs_known_chain = False
 
     def check(self, setting: Setting, setup: Setup) -> None:
         """Raise an InputError if this run cannot have the analysis."""

@@ -39,9 +39,7 @@ class Answer(Verdict):
 class Dropout(Analysis[bool, Stored, Answer]):
     name = "dropout"
     shared = ()
-
-    def check(self, setting: bool, setup: Setup) -> None:
-        setup.require_known_chain(self.name)
+    needs_known_chain = True
 
     def memory(self, setting: bool, setup: Setup) -> float:
         return 2 * setup.draw_memory("ratio")

@@ -46,6 +46,7 @@ def check(config: ConfigSource) -> Outlook:
         "correlation": job.setup.correlation,
         "correlation_assumed": job.correlation_assumed,
         "likelihood_check": job.likelihood,
+        "sweep_check": job.sweeps,
         "estimator": job.config["estimator"],
         "methods": {
             f"{name}: {figure}" if figure else name: foresight

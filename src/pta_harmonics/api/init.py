@@ -18,6 +18,7 @@ from ..drafting.equads import choose_equad
 from ..drafting.finding import Found, as_pattern, chain_tables, find
 from ..drafting.matching import Matcher, Models
 from ..drafting.reading import ByProcess, describe_chain, describe_new, describe_white_noise
+from ..drafting.sweeping import sweep_draft
 from ..errors import HarmonicsWarning, InputError, counted, listing
 from ..errors.names import pulsar_in
 from ..inputs.files import make_folder, replace_file
@@ -149,7 +150,7 @@ def _model(draft: Draft, tables: list[ChainTable], data: _Data) -> None:
 
 
 def _match(draft: Draft, tables: list[ChainTable], data: _Data) -> None:
-    """Build the model once, to see that it can be, and then ask the stored likelihood."""
+    """Build the model once, to see that it can be, and then ask the stored likelihood, or else the draws."""
     models = Models(draft, data.sources, data.products, tables[0].names if tables else [])
     if data.products:
         most = len(data.products.frequencies)
@@ -165,8 +166,7 @@ def _match(draft: Draft, tables: list[ChainTable], data: _Data) -> None:
     if not matcher or tables[0].is_point or ("model", "tspan") in draft.notes:
         return
     if not len(matcher.rows):
-        text = "The chain stores no log-likelihood, so nothing confirms the guesses. Say whether it is `curn` or `hd`."
-        draft.set(("posterior", "correlation"), tables[0].correlation, "guessed", text)
+        sweep_draft(draft, model, matcher.selection)
     elif matcher.settle():
         draft.notes.pop(("data", "factory"), None)  # Its other columns cannot have been part of the likelihood.
     elif ("data", "factory") not in draft.notes:

@@ -4,6 +4,7 @@
     mixing.py               Has the chain mixed?
     stored_likelihood.py    Is the log-likelihood stored in the chain that of this model?
     positions.py            Was an HD chain sampled with other positions than ours?
+    stationarity.py         Without one, do sweeps of our sampler leave the draws in place?
     priors.py               Which priors was the chain sampled with?
     noise_keys.py           Does the model use what the noise files say?
     model_fit.py            Does the model describe the data?

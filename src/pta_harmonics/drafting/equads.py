@@ -21,7 +21,7 @@ from ..models.pulsars import Pulsar
 from ..models.toas import CONVENTIONS, Precision, ToaModel
 from ..runs.loading import load_structure
 from .draft import Draft
-from .matching import surveyed
+from .matching import selected
 
 KEY = ("model", "equad")
 #: A convention must gain this much in ln L to overrule the labels. The wrong one does so less than once in e⁵ times.
@@ -96,7 +96,7 @@ def _read(draft: Draft, sources: dict[Pulsar, Path], noise: NoiseDictionary, tab
     config = load(Config, {key: draft.content[key] for key in ("data", "model")}, "The config")
     structure = load_structure(config.data, config.model, sources, tables[0].names if tables else ())[0]
     if tables:
-        draws = surveyed(draft, structure.parameters, tables)
+        draws = selected(draft, structure.parameters, tables).survey
         values = structure.parameters.named(draws.values[np.argmax(draws.weights.cumsum() >= 0.5)])
     else:
         values = _stand_ins(structure, noise)

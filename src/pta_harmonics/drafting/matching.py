@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..chains.selection import Draws, select_draws
+from ..chains.selection import Selection, select_draws
 from ..chains.settings import RowSettings
 from ..chains.table import ChainTable
 from ..checks.discrepancy import Comparison
@@ -78,10 +78,10 @@ class Models:
         return self._reduced[equad]
 
 
-def surveyed(draft: Draft, parameters: Parameters, tables: Sequence[ChainTable]) -> Draws:
-    """The rows that the checks of the draft would look at."""
+def selected(draft: Draft, parameters: Parameters, tables: Sequence[ChainTable]) -> Selection:
+    """It has the survey of rows that the checks of the draft would look at."""
     of_rows = {key: draft.get(("posterior", key)) for key in ("model", "weight_column", "log_weight_column")}
-    return select_draws(tables, parameters.free, parameters.defaults, RowSettings(draws=1, **of_rows)).survey
+    return select_draws(tables, parameters.free, parameters.defaults, RowSettings(draws=1, **of_rows))
 
 
 class Matcher:
@@ -89,7 +89,8 @@ class Matcher:
 
     def __init__(self, draft: Draft, models: Models, model: Model, tables: Sequence[ChainTable]) -> None:
         self._draft, self._models = draft, models
-        self._draws = surveyed(draft, model.parameters, tables)
+        self.selection = selected(draft, model.parameters, tables)
+        self._draws = self.selection.survey
         self._columns, self.rows = model.parameters.columns, spread_rows(self._draws)[:ROWS]
         self._likelihoods = likelihoods_of(model.array)
         self._tried: dict[str, Comparison | None] = {}

@@ -37,7 +37,7 @@ class Effect(NamedTuple):
 SPOILS_ALL = Effect(Figures.ALL)
 #: The chain may be another model's.
 SUSPECT_CHAIN = Effect(Figures.ALL, acceptable=True, refutable=True)
-#: The model may not describe the data, though the chain may well have sampled it.
+#: The figures may be wrong in a way that no stored likelihood would show, and that only the user can rule out.
 SUSPECT_MODEL = Effect(Figures.ALL, acceptable=True)
 #: A reader should know of it. Any figure that it concerns is judged by its own evidence.
 CAVEAT = Effect(Figures.NONE)
@@ -49,7 +49,8 @@ EFFECTS = {
     "assumed-value": SUSPECT_CHAIN,
     "chain-grown": HARMLESS,
     "chains-disagree": SPOILS_ALL,
-    "common-process-as-noise": CAVEAT,
+    "common-process-as-noise": SUSPECT_MODEL,
+    "draws-move": SUSPECT_MODEL,
     "drifting-chain": SPOILS_ALL,
     "failed-draws": CAVEAT,
     "fixed-but-sampled": SPOILS_ALL,
@@ -76,7 +77,7 @@ EFFECTS = {
     "poor-fit": SPOILS_ALL,
     "priors-disagree": CAVEAT,
     "renamed-process": SUSPECT_CHAIN,
-    "same-direction": CAVEAT,
+    "same-direction": SUSPECT_MODEL,
     "same-pulsar": SPOILS_ALL,
     "second-correlated-process": SUSPECT_MODEL,
     "separate-columns": SPOILS_ALL,
@@ -87,12 +88,13 @@ EFFECTS = {
     "sorted-rows-burnt": SPOILS_ALL,
     "stale-likelihood": SPOILS_ALL,
     "stuck-chain": SPOILS_ALL,
-    "unchecked-common-basis": CAVEAT,
+    "unchecked-common-basis": SUSPECT_MODEL,
     "uneven-weights": Effect(Figures.ESTIMATES | Figures.TESTS),
     "unfinished-line": HARMLESS,
+    "unknown-correlation": Effect(Figures.POSTERIORS, stamped=False),
     "unmodelled-noise": SUSPECT_MODEL,
     "unnamed-columns": SUSPECT_CHAIN,
-    "unread-chain-labels": CAVEAT,
+    "unread-chain-labels": SUSPECT_MODEL,
     "unreadable-likelihood": SUSPECT_CHAIN,
     "unreliable-posterior": CAVEAT,
     "unusable-burn": CAVEAT,

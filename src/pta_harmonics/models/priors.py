@@ -18,7 +18,14 @@ class Normal(Section):
     sigma: PositiveFloat
 
 
-Given = Mapping[str, tuple[float, float] | Normal]
+class LinearExp(Section):
+    """The prior of a log10 whose number is uniform, between these values of the log10."""
+
+    linear_exp: tuple[float, float]
+
+
+Prior = tuple[float, float] | Normal | LinearExp
+Given = Mapping[str, Prior]
 #: A density is negligible where its logarithm has fallen by this much, as a normal's has at 5 σ.
 NEGLIGIBLE = 12.5
 
@@ -40,7 +47,7 @@ class Priors:
 
     def __init__(self, given: Given, parameters: Parameters, known: Mapping[str, Plain | PtaPrior]) -> None:
         self._parameters, places = parameters, column_places(parameters)
-        chosen = _chosen(given, parameters, known)
+        self._chosen = chosen = _chosen(given, parameters, known)
         self.missing = [name for name in parameters.free if name not in chosen]
         rows, custom = np.tile(Plain(), (len(parameters.columns), 1)), {}
         for name, prior in chosen.items():
@@ -71,6 +78,12 @@ class Priors:
                 " model.fixed."
             )
 
+    def flat_where_missing(self, low: np.ndarray, high: np.ndarray) -> "Priors":
+        """The same, with those that are missing made uniform between their entries of `low` and `high` (K,)."""
+        places = column_places(self._parameters)
+        flat = {name: Plain(low[places[name]], high[places[name]]) for name in self.missing}
+        return Priors({}, self._parameters, self._chosen | flat)
+
     def terms(self, draw: np.ndarray) -> np.ndarray:
         """ln p up to a constant, as a term for each number and then one for each of `custom`."""
         plain = self._slope * draw - ((draw - self._mean) / self._sigma) ** 2 / 2
@@ -98,16 +111,23 @@ def _chosen(given: Given, parameters: Parameters, known: Mapping[str, Plain | Pt
     for key, prior in given.items():
         if not any(name == key or fnmatchcase(name, key) for name in names):
             raise InputError(f"sampler.priors: '{key}' fits no parameter of the model.{suggestion(key, names)}")
-        if isinstance(prior, tuple) and not prior[0] < prior[1]:
+        if not _plain(prior).low < _plain(prior).high:
             raise InputError(f"sampler.priors: '{key}' should be [low, high], with low below high.")
     chosen: dict[str, Plain | PtaPrior] = {}
     for name in parameters.free:
         if key := name if name in given else next((key for key in given if fnmatchcase(name, key)), ""):
-            prior = given[key]
-            chosen[name] = Plain(*prior) if isinstance(prior, tuple) else Plain(mean=prior.mean, sigma=prior.sigma)
+            chosen[name] = _plain(given[key])
         elif name in known:
             chosen[name] = known[name]
     return chosen
+
+
+def _plain(prior: Prior) -> Plain:
+    if isinstance(prior, Normal):
+        return Plain(mean=prior.mean, sigma=prior.sigma)
+    if isinstance(prior, LinearExp):
+        return Plain(*prior.linear_exp, slope=np.log(10))
+    return Plain(*prior)
 
 
 def _check_needs(name: str, prior: PtaPrior, parameters: Parameters) -> None:

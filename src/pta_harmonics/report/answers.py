@@ -57,6 +57,8 @@ def _correlation(summary: Summary) -> str:
         return hd_claim(hd, summary)
     if summary["fiducial"] == "curn":
         return amplitude_words(summary)
+    if "unknown-correlation" in summary["warning_codes"]:
+        return "This run cannot say until posterior.correlation says whether the chain is of CURN or of HD."
     if "correlations" in summary or "significance" in summary:
         return "This run has no reliable figure that answers that."
     return "This run did not test that; turn on the analysis detection, or use the curn fiducial."

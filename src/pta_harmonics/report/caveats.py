@@ -34,13 +34,16 @@ def assumed_chain(summary: Summary) -> list[str]:
 
 
 def assumed_chain_sentence(summary: Summary) -> list[str]:
-    if not summary["correlation_assumed"]:
+    if not summary["correlation_assumed"] or "unknown-correlation" in summary["warning_codes"]:
         return []
-    taken, other = ("CURN", "hd") if summary["correlation"] == "curn" else ("HD", "curn")
+    taken, other = ("curn", "hd") if summary["correlation"] == "curn" else ("hd", "curn")
+    effect = "the Bayes factors and the joint posterior are wrong"
+    if summary["correlation_cost"] is not None:
+        effect = f"ln B is wrong by about {summary['correlation_cost']:.1g}"
     return [
-        f"The chain is ASSUMED to have been sampled under {taken}, because no stored log-likelihood confirms it. If it"
-        f" was sampled under {other.upper()}, the Bayes factors and the joint posterior are wrong until you set"
-        f" posterior.correlation to `{other}`. Set it to `{taken.lower()}` to confirm the assumption."
+        f"The chain is ASSUMED to have been sampled under {taken.upper()}, because nothing confirms it. If it was"
+        f" sampled under {other.upper()}, {effect} until you set posterior.correlation to `{other}`. Set it to"
+        f" `{taken}` to confirm the assumption."
     ]
 
 

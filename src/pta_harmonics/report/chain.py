@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..checks.stationarity import describe_sweeps
 from ..checks.stored_likelihood import describe_likelihood
 from ..estimators.draws import common_columns
 from ..montecarlo.mixture import spread
@@ -84,7 +85,10 @@ def chain_traces(figure: Figure, _: Summary, results: Results) -> None:
 def mixing_words(results: Results) -> list[str]:
     likelihood = results.record["likelihood_check"]
     verb = "was " * (likelihood["status"] == "unchecked")
-    return [f"The chain's stored log-likelihood {verb}{describe_likelihood(likelihood)}."]
+    sentences = [f"The chain's stored log-likelihood {verb}{describe_likelihood(likelihood)}."]
+    if (sweeps := results.record["sweep_check"]) and sweeps["status"] != "unchecked":
+        sentences.append(f"Under sweeps of our sampler, {describe_sweeps(sweeps)}.")
+    return sentences
 
 
 def mixing_tables(results: Results) -> list[Table]:

@@ -9,6 +9,7 @@ from rich.table import Table as RichTable
 
 from ..analyses.base import Foresight
 from ..chains.accounts import chain_account
+from ..checks.stationarity import describe_sweeps
 from ..checks.stored_likelihood import describe_likelihood
 from ..errors import counted, listing
 from ..inputs.limits import in_words
@@ -17,7 +18,7 @@ from ..results.results import Results
 from .numbers import duration
 from .tables import Table
 
-_ASSUMED = " (ASSUMED, since no stored log-likelihood confirms it; posterior.correlation can say which it was)"
+_ASSUMED = " (ASSUMED, since nothing confirms it; posterior.correlation can say which it was)"
 
 
 def _console() -> Console:
@@ -82,6 +83,7 @@ def show_check(outlook: Outlook) -> None:
         *(("Rows", chain_account(account)) for account in outlook["chains"]),
         ("Sampled under", outlook["correlation"] + _ASSUMED * outlook["correlation_assumed"]),
         ("Log-likelihood", describe_likelihood(outlook["likelihood_check"])),
+        *([("Sweeps", describe_sweeps(outlook["sweep_check"]))] if outlook["sweep_check"] else []),
         ("Estimator", ", ".join(f"{key} {value}" for key, value in estimator.items() if value is not None)),
         *(("Method", _foretold(name, method)) for name, method in outlook["methods"].items()),
         ("Time", time),

@@ -4,6 +4,7 @@ from typing import TypedDict
 
 from ..analyses.base import Foresight
 from ..chains.accounts import Account
+from ..checks.stationarity import SweepCheck
 from ..checks.stored_likelihood import LikelihoodCheck
 from ..models.model import Correlation
 from .record import Settings
@@ -39,6 +40,7 @@ class Outlook(Costs):
     correlation: Correlation
     correlation_assumed: bool
     likelihood_check: LikelihoodCheck
+    sweep_check: SweepCheck | None
     estimator: Settings
     methods: dict[str, Foresight]
     memory_per_worker: float

@@ -6,6 +6,7 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 
 from ..chains.accounts import Account
+from ..checks.stationarity import SweepCheck
 from ..checks.stored_likelihood import LikelihoodCheck
 from ..estimators.estimator import Fiducial, Weights
 from ..execution.loop import Failure
@@ -50,6 +51,7 @@ class Record(TypedDict):
     hd_doubts: list[str]
     priors: str | None
     likelihood_check: LikelihoodCheck
+    sweep_check: SweepCheck | None
     reweighted: bool
     simulated: bool
     failures: list[Failure]

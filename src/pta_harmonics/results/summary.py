@@ -79,6 +79,7 @@ class Summary(StoredEstimator, Both[Quantiles[list[float]]], Verdict):
     failures: list[Failure]
     correlation: Correlation
     correlation_assumed: bool
+    correlation_cost: float | None
     rivals_over_hd: dict[str, float]
     spare_rows: bool
     reweighted: bool
@@ -151,6 +152,7 @@ def summarise(
         failures=record["failures"],
         correlation=record["correlation"],
         correlation_assumed=record["correlation_assumed"],
+        correlation_cost=record["sweep_check"].get("cost") if record["sweep_check"] else None,
         rivals_over_hd=record["rivals_over_hd"],
         reweighted=record["reweighted"],
         simulated=record["simulated"],
@@ -164,7 +166,8 @@ def summarise(
     if joint and "quadrupole" in table and (joint["l"], joint["held"]) == ([2], "zero"):
         table["quadrupole"] |= {**_evidence_in(joint), **{key: joint[key] for key in ("method", "reason")}}
         table["quadrupole"]["advice"] = joint["advice"].partition(". ")[2]
-    if record["correlation"] == "curn" and "ln_hd_over_curn" in draws and len(weights) > 1:
+    is_curn = record["correlation"] == "curn" and "unknown-correlation" not in record["warning_codes"]
+    if is_curn and "ln_hd_over_curn" in draws and len(weights) > 1:
         ln_base, doubts = np.log(draws["chain_weight"]), record["hd_doubts"]
         hd = table.get("hd") or evidence(ln_base, draws["ln_hd_over_curn"], TOLERANCE, facts.grounds, doubts)
         summary["bayes_factor"] = _bayes_factor(_evidence_in(hd))

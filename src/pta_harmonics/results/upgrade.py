@@ -26,6 +26,7 @@ def upgraded(stored: Tree, version: int) -> Tree:
         stored["analyses"] = {name: _analysis(name, arrays) for name, arrays in stored["analyses"].items()}
     if version <= 2:
         stored["draws"] |= _constant_errors(stored["draws"]["clean_cov"])
+        stored["record"]["sweep_check"] = None
     return stored
 
 

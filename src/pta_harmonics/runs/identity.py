@@ -30,8 +30,11 @@ class Identity:
         """The parts in which another run's draws differ from this one's. The analyses are not among them."""
         ours = self.fingerprint
         model = PtaSettings if "positions" in ours["model"] else ModelSettings
+        their_model = theirs["model"]
+        if model is PtaSettings:  # "data" has the positions themselves, whichever setting gave them.
+            their_model = their_model | {"positions": ours["model"]["positions"]}
         same = {
-            "model": _same_settings(model, theirs["model"], ours["model"]),
+            "model": _same_settings(model, their_model, ours["model"]),
             "estimator": _same_settings(EstimatorSettings, theirs["estimator"], ours["estimator"]),
             "weighting": theirs["weighting"] == ours["weighting"],
             "data files": theirs["data files"] == ours["data files"],

@@ -17,10 +17,11 @@ from ..checks.mixing import check_mixing
 from ..checks.model_fit import check_model_fit
 from ..checks.positions import at_our_positions
 from ..checks.priors import find_priors
+from ..checks.stationarity import SweepCheck, check_stationarity, is_undecided
 from ..checks.stored_likelihood import LikelihoodCheck, check_likelihood
 from ..checks.white_noise import check_white_noise
 from ..config import Config, Options, plain_config
-from ..errors import InputError, Notice, warn
+from ..errors import InputError, Notice, listing, warn
 from ..execution.work import Work
 from ..inputs import limits
 from ..inputs.files import checksum
@@ -37,7 +38,8 @@ from .loading import Loaded, load_model
 class Job:
     """`memory` is the bytes that the hungriest stage may need for one draw.
 
-    With `correlation_assumed`, nothing but the model says which correlation the chain was sampled with.
+    `sweeps` is None unless the chain's likelihood went unchecked. With `correlation_assumed`, nothing but the model
+    says which correlation the chain was sampled with.
     """
 
     loaded: Loaded
@@ -46,6 +48,7 @@ class Job:
     config: Settings
     setup: Setup
     likelihood: LikelihoodCheck
+    sweeps: SweepCheck | None
     memory: float
     correlation_assumed: bool
 
@@ -127,25 +130,41 @@ def prepare(inputs: Inputs) -> Job:
     check_columns(model, inputs.tables, survey, loaded.left_out)
     check_amplitude(model, survey)
     likelihood = check_likelihood(model, survey, assumed.correlation, loaded.left_out)
-    setup = replace(assumed, correlation=_sampled_correlation(assumed.correlation, likelihood, rows))
+    check_model_fit(model, survey.values, survey.weights)
+    if loaded.toas:
+        check_white_noise(model, loaded.toas, survey.values, survey.weights)
+
+    setup, sweeps = assumed, None
+    needs_sweeps = likelihood["status"] == "unchecked" and not draws.is_point
+    uses_priors = not draws.is_point and any(analysis.uses_priors for analysis, _ in options.analyses.asked())
+    if needs_sweeps or uses_priors:
+        sampler = inputs.sampler or SamplerSettings()
+        known = find_priors(model, selection, sampler.priors, loaded.priors)
+        if uses_priors:
+            setup = replace(setup, known=known, seed=sampler.seed)
+        if needs_sweeps:
+            sweeps = check_stationarity(model, survey, known.priors, assumed.correlation, is_stated=bool(said))
+
+    found = (sweeps or likelihood).get("correlation")
+    if found:
+        _warn_if_other(assumed.correlation, found, rows, by_sweeps=sweeps is not None)
+        setup = replace(setup, correlation=found)
+    elif sweeps and not said and is_undecided(sweeps):
+        _withhold_bayes_factors(sweeps, options)
     if rows.reweight:
         _check_reweighting(setup, draws)
     if setup.correlation == "hd" and _has_stored_positions(inputs, likelihood):
         draws = at_our_positions(model, draws)
-    check_model_fit(model, survey.values, survey.weights)
-    if loaded.toas:
-        check_white_noise(model, loaded.toas, survey.values, survey.weights)
-    if not draws.is_point and any(analysis.uses_priors for analysis, _ in options.analyses.asked()):
-        sampler = inputs.sampler or SamplerSettings()
-        setup = replace(setup, known=find_priors(model, selection, sampler.priors, loaded.priors), seed=sampler.seed)
-    known = said or "correlation" in likelihood or draws.is_point or setup.correlation == "other"
-    return Job(loaded, draws, options, inputs.config, setup, likelihood, memory, correlation_assumed=not known)
+    is_assumed = not (said or found or draws.is_point or setup.correlation == "other")
+    return Job(loaded, draws, options, inputs.config, setup, likelihood, sweeps, memory, is_assumed)
 
 
 def _check_analyses(setup: Setup, inputs: Inputs) -> float:
     """Refuse what cannot be computed, or not in this job's memory. Returns the bytes that a draw may need."""
     memory = setup.draw_memory(setup.estimator.solver)
     for analysis, setting in inputs.options.analyses.asked():
+        if analysis.needs_known_chain:
+            setup.require_known_chain(analysis.name)
         analysis.check(setting, setup)
         memory = max(memory, analysis.memory(setting, setup))
     if not (inputs.remote or inputs.options.compute.scheduler):
@@ -167,16 +186,31 @@ def _recorded_correlation(tables: Sequence[ChainTable]) -> Correlation | None:
     return next(iter(labels), None)
 
 
-def _sampled_correlation(assumed: Correlation, likelihood: LikelihoodCheck, rows: RowSettings) -> Correlation:
-    sampled = likelihood.get("correlation", assumed)
+def _warn_if_other(assumed: Correlation, sampled: Correlation, rows: RowSettings, by_sweeps: bool) -> None:
     if sampled != assumed:
+        evidence = "draws are those" if by_sweeps else "log-likelihood is that"
         said = "posterior.correlation says" if rows.correlation else "the model is"
         warn(
             "other-correlation",
-            f"The chain's log-likelihood is that of {sampled.upper()}, though {said} {assumed.upper()}."
+            f"The chain's {evidence} of {sampled.upper()}, though {said} {assumed.upper()}."
             f" It is treated as {sampled.upper()}; set `correlation: {sampled}` under `posterior` to say so.",
         )
-    return sampled
+
+
+def _withhold_bayes_factors(sweeps: SweepCheck, options: Options) -> None:
+    """Refuse whatever was asked for that divides by the chain's likelihood, or say why there is no Bayes factor."""
+    problem = (
+        "The chain stores no log-likelihood, and its draws do not show whether it was sampled under CURN or HD."
+        f" A mistake would move ln B by about {sweeps['cost']:.1f}"
+    )
+    remedy = "Set posterior.correlation to `curn` or `hd`."
+    asked = [f"analyses.{analysis.name}" for analysis, _ in options.analyses.asked() if analysis.needs_known_chain]
+    if options.posterior.reweight:
+        asked.append("posterior.reweight")
+    if asked:
+        raise InputError(f"{problem}, so {listing(asked)} cannot be computed. {remedy}")
+    if options.estimator.fiducial == "hd":
+        warn("unknown-correlation", f"{problem}, so no Bayes factor is given. {remedy}")
 
 
 def _has_stored_positions(inputs: Inputs, likelihood: LikelihoodCheck) -> bool:

@@ -43,6 +43,7 @@ def record_of(
         hd_doubts=hd_doubts,
         priors=job.setup.sampling,
         likelihood_check=job.likelihood,
+        sweep_check=job.sweeps,
         reweighted=job.options.posterior.reweight,
         simulated=job.loaded.simulated,
         failures=failures,

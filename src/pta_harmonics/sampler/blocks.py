@@ -1,5 +1,6 @@
 """Who owns each of a model's numbers, and which of them are proposed together."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -21,10 +22,11 @@ class Ownership(NamedTuple):
     blocks: dict[int, list[list[int]]]
 
 
-def find_owners(model: Model, priors: Priors, values: int) -> Ownership:
+def find_owners(model: Model, priors: Priors, values: int, held: Collection[int] = ()) -> Ownership:
     """A number is a pulsar's own if neither the likelihood nor a prior ties it to another pulsar.
 
-    That many `values` of a family of correlations follow the model's numbers, and are shared.
+    That many `values` of a family of correlations follow the model's numbers, and are shared. The `held` columns are in
+    no block, and so never move.
     """
     places, array = column_places(model.parameters), len(model.array)
     owners = np.full(len(model.parameters.columns), array)
@@ -37,7 +39,7 @@ def find_owners(model: Model, priors: Priors, values: int) -> Ownership:
     of_prior = np.array([*owners, *(owners[custom.columns].min() for custom in priors.custom)])
 
     # The pairs that are most alike in their effects, such as an amplitude and its index, move together.
-    left = set(range(len(owners)))
+    left = set(range(len(owners))) - set(held)
     pairs = []
     for group in model.wiring.groups:
         scalars = [int(places[name][0]) for name in dict.fromkeys(group) if model.parameters.free.get(name) == 0]

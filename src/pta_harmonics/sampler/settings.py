@@ -6,7 +6,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from ..inputs.limits import at_most
 from ..inputs.sections import Section
-from ..models.priors import Normal
+from ..models.priors import Prior
 
 Method = Literal["gibbs", "emcee"]
 #: The likelihoods that can be sampled.
@@ -15,7 +15,7 @@ MOST_SAMPLES, MOST_STEPS, MOST_WARM_UP, MOST_WALKERS = 10**7, 10**8, 10**6, 10**
 
 
 class SamplerSettings(Section):
-    priors: dict[str, tuple[float, float] | Normal] = Field(default_factory=dict)
+    priors: dict[str, Prior] = Field(default_factory=dict)
     method: Method | None = None
     correlation: Sampled | None = None
     effective_samples: Annotated[PositiveInt, at_most(MOST_SAMPLES)] | None = None

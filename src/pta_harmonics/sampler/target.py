@@ -1,6 +1,6 @@
 """The distribution to be sampled. It is all that a worker needs to hold."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
@@ -36,15 +36,17 @@ class Target:
     """The posterior of a model with its priors, under CURN, HD or a `family` of correlations.
 
     A draw holds the model's numbers and then the family's values. A log-density is given as *terms* (N + 1,): one
-    for each pulsar, and a last one for the array as a whole.
+    for each pulsar, and a last one for the array as a whole. Sweeps leave the `held` columns as they are.
     """
 
-    def __init__(self, model: Separable, priors: Priors, correlation: Sampled | Family) -> None:
+    def __init__(
+        self, model: Separable, priors: Priors, correlation: Sampled | Family, held: Collection[int] = ()
+    ) -> None:
         if isinstance(correlation, str):
             self.correlation: Sampled = correlation
             correlation = Fixed(Sky(model.array.positions).hd * (correlation == "hd"))
         self.model, self.priors, self.family, self.names = model, priors, correlation, model.parameters.columns
-        self.owners = find_owners(model, priors, self.family.box.shape[1])
+        self.owners = find_owners(model, priors, self.family.box.shape[1], held)
         self.box = np.hstack([priors.box, self.family.box])
         self._space = Workspace()
 

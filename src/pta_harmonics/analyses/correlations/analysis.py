@@ -22,10 +22,9 @@ class Correlations(Analysis[CorrelationSettings, Stored, Answer]):
     name = "correlations"
     setting = CorrelationSettings
     shared = ()
-    uses_priors = True
+    uses_priors = needs_known_chain = True
 
     def check(self, setting: CorrelationSettings, setup: Setup) -> None:
-        setup.require_known_chain(self.name)
         families(setting, setup)
 
     def memory(self, setting: CorrelationSettings, setup: Setup) -> float:

@@ -49,10 +49,7 @@ class Joint(Analysis[JointSettings, Stored, Answer]):
     name = "joint"
     setting = JointSettings
     shared = ()
-    uses_priors = True
-
-    def check(self, setting: JointSettings, setup: Setup) -> None:
-        setup.require_known_chain(self.name)
+    uses_priors = needs_known_chain = True
 
     def memory(self, setting: JointSettings, setup: Setup) -> float:
         rows = _simplex(setting, setup).rows(setup.model.common.size)
