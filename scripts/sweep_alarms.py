@@ -45,12 +45,12 @@ def by_ptmcmc(target: Target, start: np.ndarray, folder: Path, seed: int, steps:
     return np.loadtxt(folder / "chain_1.txt")[steps // 4 :, : len(start)]
 
 
-def by_emcee(target: Target, start: np.ndarray, _: Path, seed: int, steps: int = 500) -> np.ndarray:
+def by_emcee(target: Target, start: np.ndarray, _: Path, seed: int, steps: int = 1200) -> np.ndarray:
     """Its flat chain, in which 16 walkers take turns."""
     sampler = emcee.EnsembleSampler(16, len(start), lambda draw: target.ln_posterior(draw)[0])
     walkers = start + np.random.default_rng(seed).normal(0, 0.2, (16, len(start)))
     sampler.run_mcmc(emcee.State(walkers, random_state=np.random.RandomState(seed).get_state()), steps)
-    return sampler.get_chain(discard=steps // 2, flat=True)
+    return sampler.get_chain(discard=steps // 4, flat=True)
 
 
 SAMPLERS = {"PTMCMCSampler": by_ptmcmc, "emcee": by_emcee}
@@ -121,7 +121,7 @@ def main() -> None:
     parts = {part.__name__: part for part in (samplers, nanograv)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
-    parser.add_argument("--runs", type=int, default=150, help="the chains of each sampler")
+    parser.add_argument("--runs", type=int, default=120, help="the chains of each sampler")
     arguments = parser.parse_args()
     parts[arguments.part](arguments.runs)
 

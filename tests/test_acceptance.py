@@ -5,6 +5,7 @@ import json
 import joint_acceptance
 import numpy as np
 import pytest
+import sweep_alarms
 import yaml
 from support.projects import assert_close
 from support.warned import warned
@@ -146,3 +147,16 @@ def test_the_loud_arrays_significance_is_finite(shared):
     config["posterior"] = {"point": shared / "data/next/truth.json"}
     detection = pta_harmonics.run(config, fiducial="curn").summary()["detection"]
     assert 5 < detection["significance"] < detection["snr"] and 5 < detection["npmv"]["significance"] < 40
+
+
+@pytest.mark.long
+@pytest.mark.usefixtures("sweeps")
+@pytest.mark.parametrize(("components", "codes"), [(14, []), (9, ["draws-move"])])
+def test_sweeps_tell_nanogravs_model_from_the_nearest_wrong_one(shared, tmp_path, components, codes):
+    data = shared / "data/ng15"
+    names, rows = (data / "chain/pars.txt").read_text().split()[:136], np.loadtxt(data / "chain/chain_1.txt")[:, :136]
+    model = {"common": {"name": "gw", "components": components}, "red_noise": {"components": 30}}
+    job, found = sweep_alarms.checked(
+        {"data": {"products": data / "products.npz"}, "model": model}, names, rows, tmp_path
+    )
+    assert found == codes and job.setup.correlation == "curn"

@@ -1,5 +1,6 @@
 """Which rows are used, however a table is laid out."""
 
+import emcee
 import numpy as np
 import pandas as pd
 import pytest
@@ -176,3 +177,19 @@ def test_row_settings_beside_a_point(setting):
     draws, codes = select(point_table({"a": 1.0, "b": 2.0}), **setting)
     assert codes == ["unused-setting"] * len(setting)
     assert draws.values.tolist() == [[1, 2]] and "diagnostics" not in draws.accounts[0]
+
+
+def test_the_walkers_of_a_flat_chain_are_found_by_their_rejections():
+    sampler = emcee.EnsembleSampler(8, 2, lambda x: -(x**2).sum(axis=1) / 2, vectorize=True)
+    sampler.run_mcmc(emcee.State(samples(8).to_numpy(), random_state=np.random.RandomState(0).get_state()), 400)
+    flat = pd.DataFrame(sampler.get_chain(flat=True), columns=["a", "b"])
+    labelled, _ = select(flat.assign(walker=np.arange(len(flat)) % 8), burn=50)
+    found, _ = select(flat, burn=400)
+    np.testing.assert_array_equal(found.row, labelled.row)
+    assert found.accounts[0]["diagnostics"] == labelled.accounts[0]["diagnostics"]
+
+
+@pytest.mark.warns("drifting-chain", "short-chain")
+@pytest.mark.parametrize("places", [np.tile(np.arange(50), 12), np.random.default_rng(0).integers(200, size=600)])
+def test_rows_that_repeat_for_other_reasons_are_one_chain(places):
+    assert select(samples(200).iloc[places].reset_index(drop=True))[0].accounts[0]["walkers"] == 1

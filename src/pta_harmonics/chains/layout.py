@@ -16,6 +16,7 @@ class Layout:
 
     `cold` marks the rows at temperature 1, by the column `ladder`. `sorted_by` names what the rows are sorted by,
     if anything. They are `known_markov` if there are several chains, or a stored likelihood that rises and falls.
+    A burn-in is counted in steps of `rows_per_step` rows, which is more than 1 only for walkers that nothing labels.
     """
 
     chains: list[np.ndarray]
@@ -23,6 +24,7 @@ class Layout:
     ladder: str | None = None
     sorted_by: str | None = None
     known_markov: bool = False
+    rows_per_step: int = 1
 
 
 def find_layout(table: ChainTable, scanned: Scan) -> Layout:
@@ -34,6 +36,8 @@ def find_layout(table: ChainTable, scanned: Scan) -> Layout:
     if table.walkers == 1 and (score := _sorted_by(scores, scanned, rows)):
         return Layout([rows], cold, ladder, score)
     chains = _chains(table, scanned, rows)
+    if len(chains) == 1 and (walkers := _walkers_in_turn(scanned.fingerprints[rows])) > 1:
+        return Layout(_grouped(rows, np.arange(len(rows)) % walkers), cold, ladder, None, True, walkers)
     each = [_sorted_by(scores, scanned, chain) for chain in chains]
     return Layout(chains, cold, ladder, each[0] if all(each) else None, bool(scores) or len(chains) > 1)
 
@@ -114,6 +118,18 @@ def _chains(table: ChainTable, scanned: Scan, rows: np.ndarray) -> list[np.ndarr
             " If they are several chains, number them in that column, or give each its own file.",
         )
     return chains
+
+
+def _walkers_in_turn(fingerprints: np.ndarray) -> int:
+    """How many walkers take turns, as in emcee's flat chain. One whose step is rejected repeats its last row."""
+    order = np.argsort(fingerprints, kind="stable")
+    gaps = np.diff(order)[fingerprints[order][1:] == fingerprints[order][:-1]]
+    if len(gaps) < max(len(order) / 20, 10):
+        return 1
+    walkers = int(np.bincount(gaps).argmax())
+    is_regular = np.mean(gaps == walkers) > 0.9
+    keeps_moving = len(order) - len(gaps) > 3 * walkers  # Unlike a few rows that were written several times over.
+    return walkers if is_regular and keeps_moving else 1
 
 
 def _whole(values: np.ndarray) -> bool:

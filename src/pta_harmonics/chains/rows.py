@@ -1,5 +1,6 @@
 """Which of a table's rows are posterior samples: not hot, burnt, of another model, or non-finite."""
 
+import math
 import re
 from dataclasses import dataclass
 from functools import cached_property
@@ -110,7 +111,7 @@ def _burn(table: ChainTable, layout: Layout, steps: int, settings: RowSettings) 
     # la_forge gives every core a burn, even one of sorted samples.
     recorded = None if layout.sorted_by else table.burn
     burn = 0 if table.is_point else next(b for b in (settings.burn, recorded, default) if b is not None)
-    dropped = int(burn * steps) if isinstance(burn, float) else burn
+    dropped = int(burn * steps) if isinstance(burn, float) else math.ceil(burn / layout.rows_per_step)
     if dropped >= steps:
         unit = "rows" if len(layout.chains) == 1 else "steps" if table.walkers > 1 else "rows of one of the chains"
         raise InputError(

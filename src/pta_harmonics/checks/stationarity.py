@@ -176,6 +176,7 @@ class _Trial:
     def finding(self) -> SweepCheck:
         names, shifts, scores, chances = self.changes()
         significant = [place for place in np.argsort(-scores) if chances[place] < FALSE_ALARMS / len(names)]
+        significant.sort(key=lambda place: names[place] not in self._model.wiring.spectral)  # The common ones lead.
         ln_ratios, weights = self._ratios()
         return SweepCheck(
             status="moved" if significant else "agrees",
