@@ -11,7 +11,7 @@ posterior:
   reweight: false                # true turns a CURN chain into an HD one
 estimator:
   lmax: 5
-  fiducial: hd                   # curn asks whether a coefficient is zero
+  fiducial: hd                   # curn gives the optimal statistic's weights
   weights: optimal               # symmetric is the paper to the letter
   precision: fast                # within 0.01 σ of exact
 analyses:

@@ -40,7 +40,7 @@ def products_of(data: Path, folder: Path) -> Path:
     """The repository has held its pulsars as feather files, and before that as HDF5."""
     pulsars = data / ("feathers/*.feather" if (data / "feathers").is_dir() else "hdf5/*.hdf5")
     if not (products := folder / "products.npz").exists():
-        files = {"pulsars": pulsars, "noise": data / "15yr_wn_dict.json"}
+        files = {"pulsars": pulsars, "noise": data / "15yr_wn_dict.json", "positions": "stored"}  # As published.
         pta_harmonics.export({"data": files, "model": MODEL}, products)
     return products
 

@@ -33,7 +33,8 @@ def test_reprs(runs):
     assert repr(pta_harmonics.run(project.path, lmax=2, fiducial="curn", draws=5, seed=1)) != repr(second)
     shown = first._repr_html_()
     assert "<i>" not in shown and shown.count("<tr>") == 6
-    assert all(f"{first.band(estimator=name).median[-1]:.2f} [" in shown for name in ("clean", "joint"))
+    assert f"{first.band().median[-1]:.2f} [" in shown
+    assert f"&lt; {first.summary()['joint']['upper_limit'][-1]:.2f}" in shown
 
 
 @pytest.mark.warns("unreliable-posterior")

@@ -31,6 +31,7 @@ RUNS = {
     "release-0.3.0/finished": "release-0.3.0/config.yaml",
     "release-0.3.0/mixed": "release-0.3.0/mixed.yaml",
     "results-2/finished": "results-2/config.yaml",
+    "results-3/finished": "results-3/config.yaml",
 }
 #: These say how well a figure is known, or what to do about it. A later release may judge that better.
 JUDGEMENTS = ("error", "effective_draws", "pareto_k", "warnings", "warning_codes", "advice")

@@ -91,7 +91,7 @@ EFFECTS = {
     "unchecked-common-basis": SUSPECT_MODEL,
     "uneven-weights": Effect(Figures.ESTIMATES | Figures.TESTS),
     "unfinished-line": HARMLESS,
-    "unknown-correlation": Effect(Figures.POSTERIORS, stamped=False),
+    "unknown-correlation": CAVEAT,
     "unmodelled-noise": SUSPECT_MODEL,
     "unnamed-columns": SUSPECT_CHAIN,
     "unread-chain-labels": SUSPECT_MODEL,

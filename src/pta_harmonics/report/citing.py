@@ -7,6 +7,12 @@ from ..results.results import Results
 from ..results.summary import Summary
 from .sections.registry import SECTIONS, answered
 
+BANDS = {
+    "any": "Each band holds the values of c_l from which the estimate is a likely outcome, given the estimator's"
+    " variance and skew at that value, averaged over the draws.",
+    "fiducial": "The bands are quantiles of the mixture of each draw's Gaussian error, which assumes that correlation.",
+}
+
 
 def methods(results: Results, summary: Summary) -> str:
     record, versions = results.record, results.versions
@@ -32,7 +38,7 @@ def methods(results: Results, summary: Summary) -> str:
         f" {record['amplitudes']} amplitudes of the common process in each pulsar.",
         f"The covariance between pairs of pulsars assumes {covariance}, and each pair's weights are {weights}.",
         f"We evaluated the estimators at {draws}.",
-        "The bands are quantiles of the mixture of each draw's Gaussian error." * (summary["draws"] > 1),
+        BANDS[summary["bands_hold"]],
         *(section.method(answer, summary) for section, answer in answered(summary)),
     ]
     return " ".join(filter(None, sentences))
