@@ -56,8 +56,9 @@ def clean_samples(draws: DrawArrays, uniforms: np.ndarray) -> tuple[np.ndarray, 
     cumulative = np.cumsum(draws["weight"])
     chosen = np.searchsorted(cumulative[:-1], uniforms[:, 0] * cumulative[-1], side="right")
     scores = ndtri(np.clip(uniforms[:, 1:], 1e-12, None))
-    for draw in np.unique(chosen):
-        scores[chosen == draw] = scores[chosen == draw] @ square_root(draws["clean_corr"][draw]).T
+    order = np.argsort(chosen)
+    for of_draw in np.split(order, np.flatnonzero(np.diff(chosen[order])) + 1):
+        scores[of_draw] = scores[of_draw] @ square_root(draws["clean_corr"][chosen[of_draw[0]]]).T
     columns = [confidence(draws, index).at_scores(chosen, column) for index, column in enumerate(scores.T)]
     return np.transpose(columns), chosen
 

@@ -49,7 +49,10 @@ class Confidence:
         """The values that have these `scores` (S,) at those `draws` (S,). Unit normal scores give a sample."""
         table, nodes = self._scores, self._nodes
         inside = np.clip(scores, table[draws, 0], table[draws, -1])
-        cell = np.count_nonzero(table[draws, 1:-1] < inside[:, None], axis=1)
+        cell = np.zeros(len(draws), int)
+        for power in reversed(range(len(nodes).bit_length())):  # A binary search in each draw's own row.
+            ahead = np.minimum(cell + 2**power, len(nodes) - 2)
+            cell = np.where(table[draws, ahead] < inside, ahead, cell)
         left, rise = table[draws, cell], table[draws, cell + 1] - table[draws, cell]
         values = nodes[cell] + np.diff(nodes)[cell] * (inside - left) / np.where(rise > 0, rise, 1)
         return values + (scores - inside) * np.where(scores < inside, self._first_sigma[draws], self._last_sigma[draws])
