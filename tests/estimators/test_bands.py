@@ -49,13 +49,14 @@ def test_the_errors_are_the_scatter_at_each_true_value(loudness, fiducial, weigh
             np.fill_diagonal(correlation, 1)
             product = forms[l] @ brute.covariance(correlation, problem.phi, problem.noise)
             expected.append(np.sqrt(np.trace(product @ product) / 2))
-        np.testing.assert_allclose(bands.sigmas_at(results.draws, l, values)[0], expected, rtol=0.1)
+        np.testing.assert_allclose(bands.errors_at(results.draws, l, values)[0][0], expected, rtol=0.1)
 
 
 def test_confidence_is_the_integral_that_the_manual_gives():
     nodes, weights = np.linspace(0, 1, 400), np.array([1.0, 3.0])
     estimates, floors, slopes = np.array([-0.1, 0.4]), np.array([0.1, 0.05]), np.array([0.6, 0.3])
-    confidence = Confidence(estimates, nodes, floors[:, None] + slopes[:, None] * nodes, weights)
+    errors = floors[:, None] + slopes[:, None] * nodes, np.outer(slopes, np.ones(400))
+    confidence = Confidence(estimates, nodes, *errors, weights)
 
     def below(value, factors=(1, 1)):
         scores = [
@@ -71,7 +72,7 @@ def test_confidence_is_the_integral_that_the_manual_gives():
 
     # Giving one draw more weight moves a quantile by the difference of the pulls.
     median, heavier = confidence.quantile(0.5), weights / 4 + [1e-5, -1e-5]
-    moved = Confidence(estimates, nodes, floors[:, None] + slopes[:, None] * nodes, heavier).quantile(0.5)
+    moved = Confidence(estimates, nodes, *errors, heavier).quantile(0.5)
     assert (moved - median) / 1e-5 == pytest.approx(confidence.pulls(median) @ [1, -1], rel=0.01)
 
 
@@ -91,6 +92,25 @@ def test_bands_and_curve_hold_a_real_monopole_and_dipole(monkeypatch):
     papers, *shares = np.mean(held, axis=0)
     # In 2,000 universes the shares are from 0.89 to 0.94. These few may be three binomial deviations from those.
     assert papers < 0.55 and all(0.83 < share < 0.99 for share in shares) and 0.87 < np.mean(shares) < 0.94
+
+
+@pytest.mark.warns("singular-fit")
+def test_the_bands_of_a_nearly_singular_fit_hold_the_truth():
+    """Its errors rise far more steeply with c than its skew would account for."""
+    held = []
+    for seed in range(60):
+        results = pta_harmonics.estimate(*uneven_problem(seed, 3, pulsars=6).arguments, lmax=10, held="hd")
+        low, _, high = results.band(0.9)
+        held.append((low < results.expected) & (results.expected < high))
+    assert 0.8 < np.mean(held) < 0.98
+
+
+def test_the_band_of_the_power_does_not_depend_on_how_faint_a_draw_is():
+    faint, fainter = (
+        loudness * np.array(pta_harmonics.estimate(*uneven_problem(0, loudness).arguments, lmax=2).band(0.9))
+        for loudness in (1e-8, 1e-30)
+    )
+    assert abs(fainter - faint).max() < 1e-3 * np.ptp(faint)
 
 
 def test_bands_hold_the_truth_with_the_amplitude_from_the_data():

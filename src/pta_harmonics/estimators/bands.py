@@ -20,21 +20,23 @@ def follows_truth(draws: DrawArrays) -> bool:
     return bool(draws["clean_var_form"][..., 1, 1].any())
 
 
-def sigmas_at(draws: DrawArrays, index: int, values: np.ndarray) -> np.ndarray:
-    """σ_l(c), (D, K), of the multipole with that index if its true coefficient has each of the `values` (K,).
+def errors_at(draws: DrawArrays, index: int, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """σ_l(c) and its slope, each (D, K), if the multipole with that index has each of the rising `values` (K,).
 
     The other multipoles are scaled down where the sum of all would be more than is possible.
     """
     form, others = draws["clean_var_form"][:, index], draws["clean_other_sum"][:, index, None]
     scale = np.minimum(MOST_CORRELATION - values, others) / np.where(others > 0, others, 1)
     terms = (1, values, scale)
-    variance = sum(form[:, i, j, None] * terms[i] * terms[j] for i, j in np.ndindex(3, 3))
-    return np.sqrt(np.maximum(variance, 0))
+    # The constant term is kept apart, since for a faint draw its rounding would swamp the slope.
+    growth = sum(form[:, i, j, None] * terms[i] * terms[j] for i, j in np.ndindex(3, 3) if i or j)
+    sigmas = np.sqrt(np.maximum(form[:, 0, 0, None] + growth, 0))
+    return sigmas, np.gradient(growth, values, axis=1) / (2 * np.where(sigmas > 0, sigmas, np.inf))
 
 
 def confidence(draws: DrawArrays, index: int) -> Confidence:
     """That of the multipole with this index."""
-    return Confidence(draws["clean"][:, index], NODES, sigmas_at(draws, index, NODES), draws["weight"])
+    return Confidence(draws["clean"][:, index], NODES, *errors_at(draws, index, NODES), draws["weight"])
 
 
 def clean_quantiles(draws: DrawArrays, levels: ArrayLike, factors: ArrayLike = 1.0) -> np.ndarray:

@@ -11,21 +11,27 @@ from scipy.special import ndtr, ndtri
 
 from .mixture import score_pulls, solve_between
 
+#: σ′ stands for half the estimate's skewness, and no quadratic form is more skewed than one χ² variable. A steeper
+#: slope comes from a fit that is nearly singular, and says nothing of the skew.
+STEEPEST = np.sqrt(2)
+
 
 class Confidence:
     """That of one quantity, from its `estimates` (D,) at draws with these `weights` (D,).
 
-    `sigmas` (D, K) are their errors if the truth is at each of the rising `nodes` (K,). The scores are linear between
-    the nodes. Beyond them, the error and its slope stay as they are at the nearest one.
+    `sigmas` (D, K) are their errors if the truth is at each of the rising `nodes` (K,), and `slopes` are σ′ there. The
+    scores are linear between the nodes. Beyond them, the error and its slope stay as they are at the nearest one.
     """
 
-    def __init__(self, estimates: np.ndarray, nodes: np.ndarray, sigmas: np.ndarray, weights: np.ndarray) -> None:
+    def __init__(
+        self, estimates: np.ndarray, nodes: np.ndarray, sigmas: np.ndarray, slopes: np.ndarray, weights: np.ndarray
+    ) -> None:
         self._nodes, self._weights, self._every_draw = nodes, weights / weights.sum(), np.arange(len(weights))
         sigmas = np.maximum(sigmas, 1e-15 * (1 + abs(estimates[:, None])))  # A singular fit may give zero.
         self._first_sigma, self._last_sigma = sigmas[:, 0], sigmas[:, -1]
         stabilised = cumulative_trapezoid(1 / sigmas, nodes, initial=0)  # g
         at_estimate, _ = self._interpolated(stabilised, estimates)
-        scores = stabilised - at_estimate[:, None] - np.gradient(sigmas, nodes, axis=1) / 3
+        scores = stabilised - at_estimate[:, None] - np.clip(slopes, -STEEPEST, STEEPEST) / 3
         self._scores = np.maximum.accumulate(scores, axis=1)  # A kink in σ must not make the confidence fall.
 
     def below(self, value: float, factors: ArrayLike = 1.0) -> float:
