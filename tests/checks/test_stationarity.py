@@ -86,6 +86,15 @@ def test_another_models_chain_is_marked_until_that_is_accepted(array, correlatio
     assert pta_harmonics.run(project.path, accept_warnings=["draws-move"]).summary()["reliable"]
 
 
+def test_a_change_that_is_nearly_significant_gets_more_draws(array, monkeypatch):
+    monkeypatch.setattr(stationarity, "AFFORDABLE", 0)
+    path, counts = array.sample("curn").path, []
+    for chance in (stationarity.SUSPICIOUS, np.inf):
+        monkeypatch.setattr(stationarity, "SUSPICIOUS", chance)
+        counts.append(pta_harmonics.check(path)["sweep_check"]["draws"])
+    assert counts == [40, 80]
+
+
 def test_a_prior_that_is_not_flat_must_be_given(tmp_path):
     """A faint pulsar's amplitude follows its prior, and only that pulsar's moves."""
     project, rng = Project(tmp_path, log10_A=-14.2, components=2), np.random.default_rng(0)

@@ -58,12 +58,14 @@ class Selection(NamedTuple):
     """The `draws` that a run computes, and a `survey` of the same rows for the checks.
 
     The survey is evenly spaced. It does not depend on the settings `draws` and `seed`, so neither does any check.
+    `wide_survey` has twice as many rows, for a check that may need a second look.
     `traces` has the rows on which each table's mixing is measured, under the table's index. A point has none.
     `priors` has those that the first table recorded, under the model's names for its columns.
     """
 
     draws: Draws
     survey: Draws
+    wide_survey: Draws
     traces: dict[int, Trace]
     priors: dict[str, tuple[float, ...]]
 
@@ -84,8 +86,9 @@ def select_draws(
     # Each chain counts in proportion to its rows, however its own weights are normalised.
     pooled = np.concatenate([of_table.weights / of_table.weights.mean() for of_table in usable])
     asked, surveyed = _choose(pooled, settings), _choose(pooled, RowSettings(draws=SURVEYED_ROWS))
-    chosen, weights = (np.concatenate(parts) for parts in zip(asked, surveyed, strict=True))
-    count = len(asked[0])
+    widely = _choose(pooled, RowSettings(draws=2 * SURVEYED_ROWS))
+    chosen, weights = (np.concatenate(parts) for parts in zip(asked, surveyed, widely, strict=True))
+    count, survey_end = len(asked[0]), len(asked[0]) + len(surveyed[0])
     chain = np.repeat(np.arange(len(tables)), [len(of_table.rows) for of_table in usable])[chosen]
     row = np.concatenate([of_table.rows for of_table in usable])[chosen]
 
@@ -121,8 +124,9 @@ def select_draws(
     places = zip(elements, matches[0].columns, strict=True)
     titles = {element: tables[0].names[column] for element, column in places if column is not None}
     priors = {element: tables[0].priors[title] for element, title in titles.items() if title in tables[0].priors}
-    both = Draws(values, chain, row, weights, stored, ln_prior, unused, accounts, is_point)
-    return Selection(both.part(slice(count)), both.part(slice(count, None)), traces, priors)
+    every = Draws(values, chain, row, weights, stored, ln_prior, unused, accounts, is_point)
+    survey, wide_survey = every.part(slice(count, survey_end)), every.part(slice(survey_end, None))
+    return Selection(every.part(slice(count)), survey, wide_survey, traces, priors)
 
 
 def _ln_prior(columns: Mapping[str, np.ndarray]) -> np.ndarray | float:

@@ -22,12 +22,16 @@ from .stored_likelihood import SPECTRAL
 
 #: The chance that a healthy chain may have of an alarm, shared among all the figures that are watched.
 FALSE_ALARMS = 2e-3
+#: A change with a chance under this, shared in the same way, is looked at again with more draws.
+SUSPICIOUS = 0.03
 #: With fewer different rows than this there is no test. The chain is then too short for any figure.
 FEWEST_ROWS = 10
 #: The draws that are swept first. Slow models have no more, and most chains show their correlation by then.
 FIRST_DRAWS = 40
-#: The product of the draws, pulsars, Fourier amplitudes and steps in a sweep. NANOGrav's array gets 200 draws.
-AFFORDABLE = 200 * 67 * 28 * 6
+#: No model has more than this, but for a second look.
+MOST_DRAWS = 200
+#: The product of the draws, pulsars, Fourier amplitudes and steps in a sweep. It is that of NANOGrav's array.
+AFFORDABLE = MOST_DRAWS * 67 * 28 * 6
 #: The odds that decide between CURN and HD; and those that end the question early, or overrule what the user says.
 DECISIVE, OVERWHELMING = 30, 1000
 #: Taking the wrong one moves ln B by about the variance of ln R. It matters if that is more than this.
@@ -91,7 +95,7 @@ def check_stationarity(
             if other.ln_odds() > 0 and (finding := other.finding())["status"] == "agrees":
                 return {**finding, "correlation": other.correlation}
             # The model is wrong under both. The one that is nearer says best how.
-            trial = min(trial, other, key=lambda one: np.max(one.changes().scores))
+            trial = min(trial, other, key=lambda one: one.changes().scores.max(initial=0))
             trial.finish()
     finding = trial.finding()
     if finding["status"] == "moved":
@@ -121,7 +125,7 @@ def affordable_draws(model: Model, correlation: Sampled) -> int:
     work = pulsars * max(model.common.size, 28) * (4 + shared_steps + own_steps)
     if correlation == "hd":
         work *= 2
-    return max(int(AFFORDABLE / work), FIRST_DRAWS)
+    return int(np.clip(AFFORDABLE / work, FIRST_DRAWS, MOST_DRAWS))
 
 
 class _Changes(NamedTuple):
@@ -143,8 +147,12 @@ class _Trial:
         self.onward.extend(FIRST_DRAWS, with_ratios=True)
 
     def finish(self) -> None:
-        is_open = abs(self.ln_odds()) < np.log(OVERWHELMING)
-        self.onward.extend(affordable_draws(self._model, self.correlation), with_ratios=is_open)
+        """Go on to as many as can be afforded, and to twice that if a change is then nearly significant."""
+        count, is_open = affordable_draws(self._model, self.correlation), abs(self.ln_odds()) < np.log(OVERWHELMING)
+        self.onward.extend(count, with_ratios=is_open)
+        chances = self.changes().chances
+        if FALSE_ALARMS <= len(chances) * chances.min(initial=1) < SUSPICIOUS:
+            self.onward.extend(2 * count, with_ratios=is_open)
 
     def ln_odds(self) -> float:
         """Those of this correlation over the other.

@@ -14,7 +14,7 @@ def sweep_draft(draft: Draft, model: Model, selection: Selection) -> None:
     """Say whether the draws fit the draft's `model`, and set the correlation if they show it."""
     check_mixing(selection)  # It measures the effective samples, which the test needs.
     priors = find_priors(model, selection, {}, {}).priors
-    finding = check_stationarity(model, selection.survey, priors, "curn", is_stated=False)
+    finding = check_stationarity(model, selection.wide_survey, priors, "curn", is_stated=False)
     no_likelihood = "The chain stores no log-likelihood"
     if finding["status"] == "moved":
         draft.notes["model",] = Note(

@@ -143,7 +143,9 @@ def prepare(inputs: Inputs) -> Job:
         if uses_priors:
             setup = replace(setup, known=known, seed=sampler.seed)
         if needs_sweeps:
-            sweeps = check_stationarity(model, survey, known.priors, assumed.correlation, is_stated=bool(said))
+            sweeps = check_stationarity(
+                model, selection.wide_survey, known.priors, assumed.correlation, is_stated=bool(said)
+            )
 
     found = (sweeps or likelihood).get("correlation")
     if found:
