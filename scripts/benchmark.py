@@ -34,7 +34,6 @@ from pta_harmonics.inputs.sections import load
 from pta_harmonics.models.model import amplitudes_at
 from pta_harmonics.models.products import Products, read_products
 from pta_harmonics.models.products_model import ProductsModel
-from pta_harmonics.runs.estimates import estimate_one
 from pta_harmonics.runs.job import open_inputs, prepare
 from pta_harmonics.runs.loading import load_model
 from pta_harmonics.sky.positions import random_array
@@ -98,7 +97,7 @@ def peak_memory() -> int:
 
 def whole_draw(model, lmax: int = 5, **settings) -> Callable:
     estimator = Estimator(model.array.positions, Fit(range(lmax + 1)), **settings)
-    return lambda values: estimate_one(model.evaluate({**model.parameters.fixed, **values}).amplitudes(), estimator, 0)
+    return lambda values: estimator(model.evaluate({**model.parameters.fixed, **values}).amplitudes())
 
 
 def draw(shared: Path) -> None:
