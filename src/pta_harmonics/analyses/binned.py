@@ -107,16 +107,16 @@ class Binned(Analysis[Bins, Stored, Answer]):
     def answer(self, stored: Stored, facts: Facts) -> Answer:
         weights = stored["weight"] / stored["weight"].sum()
         mixture = stored["mu"], diagonals(stored["cov"]), weights
-        band, expected = bands(*mixture), weights @ stored["expected"]
+        expected = weights @ stored["expected"]
         return Answer(
             fiducial=facts.fiducial,
             angle_deg=stored["angle_deg"].tolist(),
             angle_low_deg=stored["angle_low_deg"].tolist(),
             angle_high_deg=stored["angle_high_deg"].tolist(),
             pairs=stored["pairs"].tolist(),
-            **band,
+            **bands(*mixture),
             expected=expected.tolist(),
-            fiducial_range=range_about(band, facts.fiducial_value(expected)),
+            fiducial_range=range_about(facts.fiducial_value(expected), diagonals(stored["cov"]), weights),
             covariance=mixture_covariance(stored["mu"], stored["cov"], weights).tolist(),
             draws=len(weights),
             **facts.verdict_on_estimates(stored["rank"], stored["mu"]),

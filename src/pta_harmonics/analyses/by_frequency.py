@@ -83,7 +83,7 @@ class ByFrequency(Analysis[bool, Stored, Answer]):
             frequencies=stored["frequencies"].tolist(),
             **band,
             departure=departure.tolist(),
-            fiducial_range=range_about(band, expected),
+            fiducial_range=range_about(expected, stored["clean_var"], weights),
             draws=len(weights),
             **facts.verdict_on_estimates(stored["rank"], stored["clean"]),
             monte_carlo_error=Errors(

@@ -147,11 +147,12 @@ class _Trial:
         self.onward.extend(FIRST_DRAWS, with_ratios=True)
 
     def finish(self) -> None:
-        """Go on to as many as can be afforded, and to twice that if a change is then nearly significant."""
+        """Go on to as many as can be afforded, and to twice that if a question that matters is still open."""
         count, is_open = affordable_draws(self._model, self.correlation), abs(self.ln_odds()) < np.log(OVERWHELMING)
         self.onward.extend(count, with_ratios=is_open)
         chances = self.changes().chances
-        if FALSE_ALARMS <= len(chances) * chances.min(initial=1) < SUSPICIOUS:
+        is_suspicious = FALSE_ALARMS <= len(chances) * chances.min(initial=1) < SUSPICIOUS
+        if is_suspicious or (abs(self.ln_odds()) < np.log(DECISIVE) and self._cost() > HARMLESS_COST):
             self.onward.extend(2 * count, with_ratios=is_open)
 
     def ln_odds(self) -> float:
@@ -162,7 +163,8 @@ class _Trial:
         """
         ln_ratios, weights = self._ratios()
         rise = (ln_ratios[1] - ln_ratios[0]) * (1 if self.correlation == "curn" else -1)
-        count = effective_size(weights) / self._times(ln_ratios[0][:, None])[0]
+        time = self._times(ln_ratios[0][:, None])[0]
+        count = effective_size(weights) / ((time + 1) / 2)  # Half of each rise is fresh, however alike the draws are.
         return float(count * np.average(np.logaddexp(0, rise) - np.log(2), weights=weights))
 
     def changes(self) -> _Changes:
@@ -185,14 +187,17 @@ class _Trial:
         names, shifts, scores, chances = self.changes()
         significant = [place for place in np.argsort(-scores) if chances[place] < FALSE_ALARMS / len(names)]
         significant.sort(key=lambda place: names[place] not in self._model.wiring.spectral)  # The common ones lead.
-        ln_ratios, weights = self._ratios()
         return SweepCheck(
             status="moved" if significant else "agrees",
             draws=len(self.onward.places),
             largest=float(scores.max(initial=0)),
             moved={names[place]: float(shifts[place]) for place in significant},
-            cost=float(np.cov(ln_ratios[0], aweights=weights)),
+            cost=self._cost(),
         )
+
+    def _cost(self) -> float:
+        ln_ratios, weights = self._ratios()
+        return float(np.cov(ln_ratios[0], aweights=weights))
 
     def _ratios(self) -> tuple[np.ndarray, np.ndarray]:
         """ln R before and after (2, n) at the draws that have it, and their weights."""

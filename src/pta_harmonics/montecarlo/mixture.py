@@ -47,13 +47,12 @@ def bands(means: np.ndarray, variances: np.ndarray, weights: np.ndarray) -> Quan
     return named(mixture_quantiles(means, variances, weights, LEVELS))
 
 
-def range_about(band: Quantiles, centre: ArrayLike) -> Quantiles:
-    """The range of estimates whose band would hold the `centre`: the band, mirrored and moved there.
+def range_about(centre: ArrayLike, variances: np.ndarray, weights: np.ndarray) -> Quantiles:
+    """Where an estimator with these `variances` (D, ...) would fall, if its true value were the `centre` (...).
 
     Errors that assume one correlation can only test it, so they are drawn about its value.
     """
-    quantiles = stacked(band)
-    return named(np.asarray(centre) + quantiles[2] - quantiles[::-1])
+    return bands(np.broadcast_to(centre, variances.shape), variances, weights)
 
 
 def spread(values: np.ndarray, weights: np.ndarray) -> Quantiles:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ..errors import InputError
-from ..montecarlo.mixture import named, range_about, spread, stacked
+from ..montecarlo.mixture import named, spread, stacked
 from ..results.results import Results
 from ..results.summary import IF_FIDUCIAL, Summary, verdict_on_bands
 from ..sky.multipoles import ORF_SCALE, hd_coefficients, hd_curve
@@ -57,12 +57,11 @@ def plot_spectrum(
     for place, (run, (inner, outer)) in enumerate(zip(runs, bands, strict=True)):
         l = run.results.multipoles(estimator)
         x = l + 0.6 * ((place + 0.5) / len(runs) - 0.5)
-        band = named(np.array([outer.lower, *inner, outer.upper]))
         if estimator == "matched":
-            is_hd = run.results.config["estimator"]["fiducial"] == "hd"
-            ranges = stacked(range_about(band, _hd_scale([run], scale) * hd_coefficients(l) if is_hd else 0))
+            ranges = _hd_scale([run], scale) * stacked(run.results.summary()["fiducial_range"]["matched"])
             marks.append(beside_range(ax, x[l >= 2], inner.median[l >= 2], ranges[:, l >= 2], run.colour))
         else:
+            band = named(np.array([outer.lower, *inner, outer.upper]))
             marks.append(intervals(ax, x, band, slice(None), run.colour, None))
     l = np.unique(np.concatenate([run.results.multipoles(estimator) for run in runs]))
     hd = ax.hlines(_hd_scale(runs, scale) * hd_coefficients(l), l - 0.4, l + 0.4, color=INK, lw=1.4, ls=(0, (3, 1.2)))

@@ -116,22 +116,21 @@ def summarise(
     matched = draws["matched"], draws["matched_var"], weights
     amplitude = draws["hd_amplitude"], draws["hd_amplitude_var"], weights
     clean = named(clean_quantiles(draws, LEVELS))
-    matched_band, amplitude_band = bands(*matched), bands(*amplitude)
     summary = Summary(
         format_version=FORMAT_VERSION,
         l=geometry.l.tolist(),
         expected=hd_coefficients(geometry.l).tolist(),
         clean=clean,
         bands_hold="any" if follows_truth(draws) else "fiducial",
-        matched=matched_band,
+        matched=bands(*matched),
         estimate=_medians(draws["clean"], draws["matched"], weights),
         sigma=_medians(np.sqrt(diagonals(draws["clean_cov"])), np.sqrt(draws["matched_var"]), weights),
         fiducial_range=Ranges(
-            matched=range_about(matched_band, facts.fiducial_value(hd_coefficients(geometry.l))),
-            hd_amplitude=range_about(amplitude_band, facts.fiducial_value(1.0)),
+            matched=range_about(facts.fiducial_value(hd_coefficients(geometry.l)), draws["matched_var"], weights),
+            hd_amplitude=range_about(facts.fiducial_value(1.0), draws["hd_amplitude_var"], weights),
         ),
         dirty_snr=spread(draws["d"] / np.where(sigma > 0, sigma, 1), weights),
-        hd_amplitude=amplitude_band,
+        hd_amplitude=bands(*amplitude),
         monte_carlo_error=Errors(
             clean=stated_error(median_pulls(draws, clean["q50"]), weights, facts.in_order),
             matched=median_error(*matched, facts.in_order),

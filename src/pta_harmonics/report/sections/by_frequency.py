@@ -73,7 +73,10 @@ class ByFrequencySection(ReportSection[Answer]):
 def _largest(answer: Answer, summary: Summary, with_value: bool) -> str:
     pulls, errors = np.abs(answer["departure"]), answer["monte_carlo_error"]["departure"]
     l, k = divmod(int(np.argmax(pulls)), pulls.shape[1])
-    value = f" {against_range(answer, answer['fiducial_range'], answer['fiducial'], l, k)}, or" if with_value else ""
+    value = ""
+    if with_value:
+        estimate = against_range(answer, answer["fiducial_range"], answer["fiducial"], l, k)
+        value = f" {estimate}, which with its scatter between draws is"
     return (
         f"largest of {pulls.size} departures from {'HD' if answer['fiducial'] == 'hd' else 'zero'}"
         f" is c_{summary['l'][l]} at {answer['frequencies'][k] * 1e9:.1f} nHz:"
