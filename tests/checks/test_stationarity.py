@@ -14,6 +14,7 @@ import pta_harmonics
 from pta_harmonics import CustomModel, InputError
 from pta_harmonics.checks import stationarity
 from pta_harmonics.models.spectra import powerlaw
+from pta_harmonics.sampler.target import Target
 
 pytestmark = pytest.mark.usefixtures("sweeps")
 GRID = np.linspace(-15, -13, 401)
@@ -84,6 +85,14 @@ def test_another_models_chain_is_marked_until_that_is_accepted(array, correlatio
         results = project.run(model={"common": {"components": 2, "gamma": gamma}}, posterior={"draws": 4})
     assert not results.summary()["reliable"] and abs(results.record["sweep_check"]["moved"]["gw_log10_A"]) > 0.5
     assert pta_harmonics.run(project.path, accept_warnings=["draws-move"]).summary()["reliable"]
+
+
+def test_draws_that_are_plainly_not_of_the_stated_correlation_are_never_passed(array, monkeypatch):
+    """Here the model fails under HD, and no other figure moves under CURN."""
+    monkeypatch.setattr(stationarity, "FALSE_ALARMS", 0)
+    monkeypatch.setattr(Target, "seen", lambda *_: np.linalg.cholesky([[-1]]))
+    with warned("draws-move"):
+        pta_harmonics.check(array.sample("hd").write(posterior={"correlation": "curn"}))
 
 
 def test_a_change_that_is_nearly_significant_gets_more_draws(array, monkeypatch):

@@ -187,11 +187,15 @@ class _Trial:
         names, shifts, scores, chances = self.changes()
         significant = [place for place in np.argsort(-scores) if chances[place] < FALSE_ALARMS / len(names)]
         significant.sort(key=lambda place: names[place] not in self._model.wiring.spectral)  # The common ones lead.
+        moved = {names[place]: float(shifts[place]) for place in significant}
+        if self.ln_odds() < -np.log(OVERWHELMING):
+            (before, after), weights = self._ratios()
+            moved["ln L(HD) − ln L(CURN)"] = float(np.average(after - before, weights=weights) / np.sqrt(self._cost()))
         return SweepCheck(
-            status="moved" if significant else "agrees",
+            status="moved" if moved else "agrees",
             draws=len(self.onward.places),
             largest=float(scores.max(initial=0)),
-            moved={names[place]: float(shifts[place]) for place in significant},
+            moved=moved,
             cost=self._cost(),
         )
 

@@ -34,6 +34,7 @@ def _plot(figure: Figure, answer: Answer, results: Results) -> None:
         for chosen, colour in ((measured & ~departs, BLUE), (~measured & ~departs, PALE), (departs, ORANGE)):
             beside_range(axes, nanohertz[chosen], estimates[chosen], ranges[:, chosen], colour)
         axes.set_ylabel(f"$c_{{{l}}}(f)$")
+        axes.locator_params("y", nbins=5)  # Ticks that changed with the layout could push that label off the page.
     for axes in panels[len(shown) :]:
         axes.set_visible(False)
         panels[len(shown) - 2].tick_params(labelbottom=True)
