@@ -92,15 +92,16 @@ def check_stationarity(
         other = _Trial(model, survey, priors, "hd" if assumed == "curn" else "curn", held)
         if len(other.onward.places) >= FEWEST_ROWS:
             other.finish()
-            if other.ln_odds() > 0 and (finding := other.finding())["status"] == "agrees":
+            finding = other.finding()
+            if finding["status"] == "moved":
+                _warn(finding, has_priors=not priors.missing)
+                return finding
+            if other.ln_odds() > 0:
                 return {**finding, "correlation": other.correlation}
-            # The model is wrong under both. The one that is nearer says best how.
-            trial = min(trial, other, key=lambda one: one.changes().scores.max(initial=0))
-            trial.finish()
     finding = trial.finding()
     if finding["status"] == "moved":
         _warn(finding, has_priors=not priors.missing)
-    elif trial.correlation == assumed and trial.ln_odds() > np.log(DECISIVE):
+    elif trial.ln_odds() > np.log(DECISIVE):
         finding["correlation"] = assumed
     return finding
 
