@@ -90,7 +90,7 @@ def test_another_models_chain_is_marked_until_that_is_accepted(array, correlatio
 def test_draws_that_are_plainly_not_of_the_stated_correlation_are_never_passed(array, monkeypatch):
     """Here the model fails under HD, and no other figure moves under CURN."""
     monkeypatch.setattr(stationarity, "FALSE_ALARMS", 0)
-    monkeypatch.setattr(Target, "correlated_terms", lambda *_: np.linalg.cholesky([[-1]]))
+    monkeypatch.setattr(Target, "correlated_terms", lambda *_, **__: np.linalg.cholesky([[-1]]))
     with warned("draws-move"):
         pta_harmonics.check(array.sample("hd").write(posterior={"correlation": "curn"}))
 

@@ -93,11 +93,10 @@ def check_stationarity(
         if len(other.onward.places) >= FEWEST_ROWS:
             other.finish()
             finding = other.finding()
-            if finding["status"] == "moved":
-                _warn(finding, has_priors=not priors.missing)
-                return finding
-            if other.ln_odds() > 0:
+            if finding["status"] == "agrees" and other.ln_odds() > 0:
                 return {**finding, "correlation": other.correlation}
+            if finding["status"] == trial.finding()["status"] == "moved":
+                trial = other  # The model is wrong under both, and the draws point to this one.
     finding = trial.finding()
     if finding["status"] == "moved":
         _warn(finding, has_priors=not priors.missing)
