@@ -133,7 +133,8 @@ class JointSection(ReportSection[Answer]):
             _beside_the_estimators,
             "Joint posterior of the c_l",
             "Medians with 68% (thick) and 90% (thin) bands. Grey is the prior, and the figure above it says how many"
-            " times narrower the posterior is. The estimators have no prior, and may be negative.",
+            " times narrower the posterior is. The estimators have no prior, and may be negative. The matched ones"
+            " only test the fiducial, and their pale bars show where it would put them.",
             leads=True,
         ),
         Plot(
