@@ -36,6 +36,11 @@ class Account(TypedDict):
     diagnostics: NotRequired[Diagnostics]
 
 
+def are_in_order(accounts: list[Account]) -> bool:
+    """Whether any of the tables has its rows in order of time. Only those have a drift."""
+    return any("diagnostics" not in account or account["diagnostics"]["drift"] is not None for account in accounts)
+
+
 def chain_account(account: Account) -> str:
     """The same in one line."""
     dropped = f", {account['non_finite']} non-finite" if account["non_finite"] else ""

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple, NotRequired, TypedDict, cast
 import numpy as np
 from scipy.special import stdtr
 
+from ..chains.accounts import are_in_order
 from ..chains.selection import Draws
 from ..errors import listing, warn
 from ..models.model import Correlation, Model
@@ -214,10 +215,10 @@ class _Trial:
 
         So few draws measure that roughly. The whole chain's effective samples put a bound on it.
         """
+        if not are_in_order(self._survey.accounts):
+            return np.ones(starts.shape[1])
         accounts = [account["diagnostics"] for account in self._survey.accounts if "diagnostics" in account]
         bound = 1 + len(starts) / max(sum(account["effective_samples"] for account in accounts), 1)
-        if accounts and all(account["drift"] is None for account in accounts):  # Nested samples have no order.
-            return np.ones(starts.shape[1])
         return np.minimum(autocorrelation_time(starts), bound)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..chains.selection import Draws
 from ..errors import listing, warn
 from ..models.model import Correlation, Likelihood, Model, correlation_of, likelihoods_of, ln_likelihood_at
+from ..montecarlo.weights import spread_turns
 from .discrepancy import Comparison, clues, other_quantity
 
 #: Parameters of spectra. Any other may change the noise of each TOA, which is hundreds of times slower to evaluate.
@@ -130,9 +131,7 @@ def spread_rows(draws: Draws) -> np.ndarray:
     turn = np.empty(len(rows), int)
     for chain in np.unique(draws.chain[rows]):
         in_chain = np.flatnonzero(draws.chain[rows] == chain)
-        # Steps of the golden ratio fill an interval evenly, wherever they stop.
-        places = (0.5 + np.arange(len(in_chain)) * (np.sqrt(5) - 1) / 2) % 1
-        turn[in_chain] = np.argsort(places)
+        turn[in_chain] = spread_turns(len(in_chain), start=0.5)
     # Each chain has its own constant, so the chains take turns with three rows each.
     return rows[np.lexsort((turn, draws.chain[rows], turn // 3))]
 

@@ -46,3 +46,11 @@ def evenly_by_weight(weights: np.ndarray, count: int, offset: float = 0.5) -> tu
         return np.arange(len(weights)), weights / weights.sum()
     chosen, repeats = np.unique(resampled(weights, count, offset), return_counts=True)
     return chosen, repeats / count
+
+
+def spread_turns(count: int, start: float) -> np.ndarray:
+    """A turn for each of so many rows, such that those of the first few turns are spread evenly among them.
+
+    Steps of the golden ratio from any `start` fill an interval evenly, wherever they stop.
+    """
+    return np.argsort((start + np.arange(count) * (np.sqrt(5) - 1) / 2) % 1)

@@ -5,7 +5,7 @@ from typing import Any, Literal, TypedDict
 
 import numpy as np
 
-from ..chains.accounts import Account
+from ..chains.accounts import Account, are_in_order
 from ..checks.stationarity import SweepCheck
 from ..checks.stored_likelihood import LikelihoodCheck
 from ..estimators.estimator import Fiducial, Weights
@@ -74,10 +74,10 @@ class StoredConfig(TypedDict):
 
 
 def grounds_of(chains: list[Account], parameters: np.ndarray, warnings: Sequence[str] = ()) -> Grounds:
-    """What is known of draws with these `parameters` (D, K) from these chains. Only rows in time have a drift."""
+    """What is known of draws with these `parameters` (D, K) from these chains."""
     return Grounds(
         warnings,
-        in_order=any("diagnostics" not in chain or chain["diagnostics"]["drift"] is not None for chain in chains),
+        in_order=are_in_order(chains),
         labels=np.unique(parameters, axis=0, return_inverse=True)[1].ravel(),
         spare_rows=any(chain["used"] < chain["kept"] for chain in chains),
     )

@@ -12,6 +12,7 @@ from ..likelihood.plain import Eigenmodes
 from ..models.model import NUMERICAL
 from ..models.priors import Priors
 from ..models.separable import Separable
+from ..montecarlo.weights import spread_turns
 from ..sky.multipoles import Sky
 from .plan import make_plan
 from .settings import Sampled
@@ -44,9 +45,7 @@ class Onward:
         # A move that was fitted to the draw that it starts from would favour leaving it.
         self._early_plan = make_plan(self._target, draws[self._half :], correlated=True)
         self._late_plan = make_plan(self._target, draws[: self._half], correlated=True)
-        # Steps of the golden ratio fill an interval evenly, wherever they stop.
-        turns = np.argsort(np.arange(len(draws)) * (np.sqrt(5) - 1) / 2 % 1)
-        self._order, self._tried = np.argsort(turns).tolist(), 0
+        self._order, self._tried = np.argsort(spread_turns(len(draws), start=0)).tolist(), 0
         self._pairs: dict[int, Pair] = {}
 
     def extend(self, count: int, with_ratios: bool) -> None:
