@@ -9,7 +9,7 @@ from support.warned import warned
 
 import pta_harmonics
 from pta_harmonics import check
-from pta_harmonics.chains.formats.ptmcmc import priors_beside
+from pta_harmonics.chains.formats.ptmcmc import record_beside
 from pta_harmonics.config import Config
 from pta_harmonics.inputs.sections import load
 from pta_harmonics.runs.job import open_inputs, prepare
@@ -33,7 +33,7 @@ def test_enterprises_own_lines_are_read_and_nothing_is_run(tmp_path):
     ours = [parameter.Uniform(-18, -11)("a"), parameter.LinearExp(-20, -12)("b"), parameter.Normal(1, 0.5, size=2)("c")]
     harm = f"d:Uniform(pmin=open('{tmp_path}/harm', 'w'), pmax=1)\ne:UserParameter()\n"
     (tmp_path / "priors.txt").write_text("".join(f"{prior!r}\n" for prior in ours) + harm)
-    priors = priors_beside(tmp_path / "chain_1.txt")
+    priors = record_beside(tmp_path / "chain_1.txt").priors
     assert list(priors) == ["a", "b", "c_0", "c_1"] and not (tmp_path / "harm").exists()
     assert priors["b"] == (-20, -12, 0, np.inf, np.log(10)) and priors["c_1"] == (-np.inf, np.inf, 1, 0.5, 0)
 

@@ -63,7 +63,6 @@ def test_so_does_a_copy_of_one_backend(variances, psrs):
         ([SCALED, RENAMED], {}, r"t2equad in .*copy0.*tnequad in .*copy1.*model\.equad"),
         ([SCALED, {f"{NAMES[0]}_log10_tnequad": -7}], {}, r"t2equad in .*copy0.*tnequad in .*copy1"),
         ([RENAMED], {"white_noise": {"log10_t2equad": -7}}, r"log10_t2equad.*tnequad in .*copy0"),
-        ([SCALED], {"equad": "tnequad", "fixed": {f"{NAMES[0]}_L_GUPPI_log10_t2equad": -7}}, r"model\.fixed"),
         ([SCALED], {"equad": "tnequad", "white_noise": {"log10_t2equad": -7}}, "white_noise"),
     ],
 )

@@ -128,7 +128,7 @@ def _data(draft: Draft, found: Found, tables: list[ChainTable], allow_pickle: bo
 
 
 def _model(draft: Draft, tables: list[ChainTable], data: _Data) -> None:
-    constants, names, noise = tables[0].constants if tables else {}, data.names, data.noise
+    constants, names, noise = tables[0].record.constants(None) if tables else {}, data.names, data.noise
     if data.sources:
         describe_white_noise(
             draft, {key: value for key, value in constants.items() if key.startswith(tuple(names))}, noise

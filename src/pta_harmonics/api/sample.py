@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..config import Config
-from ..errors import InputError, listing, warn
+from ..errors import InputError, warn
 from ..execution.pool import Pool
 from ..execution.settings import ComputeSettings
 from ..inputs.files import writing
@@ -127,11 +127,7 @@ class _Request:
                 "Sampling needs ln L. Have the model's function return ln_likelihood, one for each pulsar."
             )
         priors = Priors(self.settings.priors, model.parameters, loaded.priors)
-        if priors.missing:
-            raise InputError(
-                f"sampler.priors has none for {listing(priors.missing, 20)}. Add one for each, as in `gw_gamma: [0, 7]`"
-                " or `'*_red_noise_log10_A': [-20, -11]`."
-            )
+        priors.refuse_missing()
         with locked(path.parent, f".{path.name}.lock"):
             begun = method_of(path) if path.exists() and not self.overwrite else None
             method = self.settings.method_for(begun)

@@ -11,6 +11,7 @@ from ..errors import InputError, listing, suggestion, warn
 from ..montecarlo.precision import effective_size
 from .accounts import Account
 from .columns import WEIGHTS
+from .hypermodel import rows_of_each_model
 from .layout import Layout, find_layout
 from .matching import Match
 from .scanning import Scan, scan
@@ -26,6 +27,7 @@ class Usable:
 
     `weights` and `fingerprints` have an entry for each such row. The rows are `in_time` if they are the steps
     of Markov chains. `consumed` names the columns that served as weights or temperatures, in lower case.
+    A hypermodel's chain has some rows of each of its models, the others included, in `by_model`.
     """
 
     rows: np.ndarray
@@ -35,6 +37,7 @@ class Usable:
     in_time: bool
     account: Account
     consumed: set[str]
+    by_model: dict[int, np.ndarray]
 
     @cached_property
     def distinct(self) -> float:
@@ -66,6 +69,7 @@ def usable_rows(table: ChainTable, match: Match, settings: RowSettings) -> Usabl
     bad = ~(scanned.finite & np.isfinite(weights) & (nmodel is None or np.isfinite(nmodel))) & layout.cold
     _warn_of_non_finite(table, scanned, bad, rows)
     rows = rows[~bad[rows]]
+    by_model = {} if nmodel is None else rows_of_each_model(rows, nmodel[rows])
     rows = rows[_of_the_model(None if nmodel is None else nmodel[rows], table, settings)]
     if np.any(weights[rows] < 0) or not weights[rows].any():
         raise InputError(f"{table.label}: the weights are negative or all zero. For logarithms use log_weight_column.")
@@ -87,7 +91,7 @@ def usable_rows(table: ChainTable, match: Match, settings: RowSettings) -> Usabl
     )
     in_time = _in_time(table, layout, weights[rows], settings)
     consumed = {name.lower() for name in (settings.weight_column, settings.log_weight_column, layout.ladder) if name}
-    return Usable(rows, lengths, weights[rows], scanned.fingerprints[rows], in_time, account, consumed)
+    return Usable(rows, lengths, weights[rows], scanned.fingerprints[rows], in_time, account, consumed, by_model)
 
 
 def _weight_column(table: ChainTable, match: Match, settings: RowSettings) -> int | None:

@@ -10,7 +10,8 @@ from ..errors import InputError, listing, warn
 from ..montecarlo.weights import evenly_by_weight
 from .accounts import Account
 from .columns import BOOKKEEPING, DENSITIES, LIKELIHOODS, PRIORS
-from .matching import match_columns
+from .hypermodel import Idle, idle_columns
+from .matching import Match, match_columns
 from .rows import usable_rows
 from .settings import CHAIN_ONLY, RowSettings
 from .table import ChainTable
@@ -26,7 +27,8 @@ class Draws:
 
     `values` (D, K); `chain` and `row` (D,), which table each came from and its 0-based row there;
     `weights` (D,), summing to one; `ln_likelihood` and `ln_prior` (D,) as stored, else NaN; `unused`, the
-    other columns' values; and `accounts`, what became of each table's rows.
+    other columns' values, but for those that are idle in a hypermodel; and `accounts`, what became of each
+    table's rows.
     """
 
     values: np.ndarray
@@ -102,7 +104,9 @@ def select_draws(
         kept.account["used"] = int(np.count_nonzero(in_table < count))
         # `sample` measured every row of the chains that it made, and the same rows must give the same figures.
         to_trace = rows_to_trace(kept, len(names) * len(tables), whole=table.correlation is not None)
-        block, *traced = _take(table, [row[in_table], *to_trace])
+        block, *others = _take(table, [row[in_table], *to_trace, *kept.by_model.values()])
+        traced, samples = others[: len(to_trace)], dict(zip(kept.by_model, others[len(to_trace) :], strict=True))
+        idle = _idle(table, match, kept.account["model"], samples)
         sampled = {name: column for name, column in zip(elements, match.columns, strict=True) if column is not None}
         if sampled and kept.account["rows"] > 1:
             chains = [part[:, list(sampled.values())] for part in traced]
@@ -118,15 +122,44 @@ def select_draws(
         for name, place in match.unused.items():
             if name.lower() in LIKELIHOODS:
                 stored[in_table] = block[:, place]
-            elif name.lower() not in BOOKKEEPING and name.lower() not in kept.consumed:
+            elif name.lower() not in BOOKKEEPING | kept.consumed and table.names[place] not in idle.columns:
                 unused.setdefault(name, np.full(len(row), np.nan))[in_table] = block[:, place]
-        ln_prior[in_table] = _ln_prior({name.lower(): block[:, place] for name, place in match.unused.items()})
+        if _have_flat_priors(idle, table):  # Otherwise the stored ln prior varies with them too.
+            ln_prior[in_table] = _ln_prior({name.lower(): block[:, place] for name, place in match.unused.items()})
     places = zip(elements, matches[0].columns, strict=True)
     titles = {element: tables[0].names[column] for element, column in places if column is not None}
-    priors = {element: tables[0].priors[title] for element, title in titles.items() if title in tables[0].priors}
+    recorded = tables[0].record.priors
+    priors = {element: recorded[title] for element, title in titles.items() if title in recorded}
     every = Draws(values, chain, row, weights, stored, ln_prior, unused, accounts, is_point)
     survey, wide_survey = every.part(slice(count, survey_end)), every.part(slice(survey_end, None))
     return Selection(every.part(slice(count)), survey, wide_survey, traces, priors)
+
+
+def _idle(table: ChainTable, match: Match, model: int | None, samples: Mapping[int, np.ndarray]) -> Idle:
+    """The columns that only a hypermodel's other models have. The config's model must use none of them."""
+    if model is None:
+        return Idle()
+    idle = idle_columns(table, model, samples)
+    used = [table.names[column] for column in match.columns if column is not None]
+    if wrong := listing([name for name in used if name in idle.columns], 4):
+        remedy = "Leave them out of the model or fix them, or choose another posterior.model."
+        if idle.is_recorded:
+            raise InputError(
+                f"{table.label} is a hypermodel's chain, and its sampler recorded that model {model} does not have"
+                f" {wrong}. In that model's rows they only roam their priors. {remedy}"
+            )
+        warn(
+            "idle-columns",
+            f"In the rows of model {model} of {table.label}, {wrong} only roam their priors, so they seem to belong to"
+            f" another model of the hypermodel. {remedy}",
+        )
+    return idle
+
+
+def _have_flat_priors(idle: Idle, table: ChainTable) -> bool:
+    """Those with no recorded prior are taken to."""
+    recorded = (table.record.priors[name] for name in idle.columns if name in table.record.priors)
+    return all(sigma == np.inf and slope == 0 for *_, sigma, slope in recorded)
 
 
 def _ln_prior(columns: Mapping[str, np.ndarray]) -> np.ndarray | float:

@@ -1,6 +1,5 @@
 """A chain as rows of numbers under names, read a block at a time so that its size does not matter."""
 
-import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError, listing, repeated
 from ..inputs.files import strings
+from .records import Record
 
 #: The columns that PTMCMCSampler appends, under la_forge's names.
 TRAILING = ["lnpost", "lnlike", "chain_accept", "pt_chain_accept"]
@@ -31,11 +31,11 @@ class ChainTable:
     """`blocks()` yields consecutive rows (k, columns), afresh on each call.
 
     `pick(rows)` returns some rows, where a reader can do that without converting the others.
-    `burn` is the file's own burn-in in rows; rows interleave `walkers`; `constants` are the
-    fixed values that the sampler recorded. Rows are `independent` when the file says that they
+    `burn` is the file's own burn-in in rows; rows interleave `walkers`; `record` is what
+    the sampler recorded of its model. Rows are `independent` when the file says that they
     are samples in no order in time, as a nested sampler's are, and not the steps of a Markov chain.
-    `correlation` is the likelihood that was sampled, where our own sampler recorded it. `priors` has those that
-    were recorded, by column, as the arguments of `Plain`. Only a chain of our own sampler has `made`.
+    `correlation` is the likelihood that was sampled, where our own sampler recorded it. Only a chain of our own
+    sampler has `made`.
     """
 
     label: str
@@ -45,11 +45,10 @@ class ChainTable:
     files: list[Path] = field(default_factory=list)
     burn: int | None = None
     walkers: int = 1
-    constants: dict[str, float] = field(default_factory=dict)
+    record: Record = field(default_factory=Record)
     is_point: bool = False
     independent: bool = False
     correlation: Literal["curn", "hd"] | None = None
-    priors: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     made: Made | None = None
 
     def __post_init__(self) -> None:
@@ -96,11 +95,3 @@ def recorded_correlation(attributes: Mapping[str, Any]) -> Literal["curn", "hd"]
 def recorded_verdict(attributes: Mapping[str, Any]) -> bool | None:
     """Whether our own sampler says that its chain has converged, in the attributes of a file."""
     return bool(attributes[CONVERGED_KEY]) if CONVERGED_KEY in attributes else None
-
-
-def recorded_constants(runtime_info: str) -> dict[str, float]:
-    """The fixed values in enterprise_extensions' runtime_info.txt, unless models disagree on them."""
-    by_name: dict[str, set[float]] = {}
-    for name, value in re.findall(r"(\S+):Constant=([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)", runtime_info):
-        by_name.setdefault(name, set()).add(float(value))
-    return {name: values.pop() for name, values in by_name.items() if len(values) == 1}

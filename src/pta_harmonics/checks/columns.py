@@ -30,16 +30,18 @@ def check_columns(model: Model, tables: Sequence[ChainTable], draws: Draws, left
             f"The model fixes {given}, but the chain has other values, which are ignored. Free it to use them.",
         )
     if extra := [name for name in draws.unused if name not in fixed and not any(psr in name for psr in left_out)]:
-        warn(
-            "unused-columns",
+        message = (
             f"{len(extra)} column(s) are not parameters of the model, and are ignored: {listing(extra)}."
-            " If the chain was sampled with them, the model lacks a pulsar or a process.",
+            " If the chain was sampled with them, the model lacks a pulsar or a process."
         )
+        if draws.accounts[0]["model"] is not None and not tables[0].record.members:
+            message += " If they are another model's, put the hypermodel's runtime_info.txt beside the chain to say so."
+        warn("unused-columns", message)
     for index, table in enumerate(tables):
         _check_stored_likelihood(table, draws.ln_likelihood[draws.chain == index])
         changed = [
             f"{name} = {value} (here {fixed[name]})"
-            for name, value in table.constants.items()
+            for name, value in table.record.constants(draws.accounts[index]["model"]).items()
             if name in fixed and not np.allclose(value, fixed[name], rtol=1e-6, atol=0)
         ]
         if changed:

@@ -12,15 +12,9 @@ from pathlib import Path
 from ..errors import listing, warn
 from ..errors.names import owner_of
 from ..models.enterprise.white_noise import WHITE
-from ..models.noise_dictionary import Entry, NoiseDictionary, files_of
+from ..models.noise_dictionary import PULSARS_NOTES, SAMPLERS_NOTES, Entry, NoiseDictionary, files_of
 from ..models.processes import KINDS, Process, Processes, kind_of, split_key
 
-#: What a sampler or a pipeline notes beside the parameters.
-_BOOKKEEPING = re.compile(
-    r"(^|_)(nmodel|(ln|log)_?(l|like|likelihood|post|posterior|prior|prob|z|evidence)|(chain|pt_chain)_accept"
-    r"|n_?toas?|tspan|components|n_?freqs?|n_?modes|n_?bins|chi2|w?rms)$",
-    re.IGNORECASE,
-)
 #: A single-pulsar run's stand-in for the background.
 _BACKGROUND = re.compile("(gwb?|cu?rn)(_|$)", re.IGNORECASE)
 #: Other signals than Fourier noise, by the words that their keys start with.
@@ -82,7 +76,7 @@ def _left_out(
     for kind, (_, short) in KINDS.items():
         if words == f"{short}_components" and entry.value and all(process.kind != kind for process in its_processes):
             return _OWN_BLOCK[kind]
-    if _BOOKKEEPING.search(words) or isinstance(entry.value, str | bool):
+    if SAMPLERS_NOTES.search(words) or PULSARS_NOTES.search(words) or isinstance(entry.value, str | bool):
         return None
     name, role = split_key(words)
     if name in common or _BACKGROUND.match(words):

@@ -189,6 +189,7 @@ def _disagrees(
     message = (
         f"{headline} Their difference varies by {ranges}, where ±{nearest.tolerance:.2g} is allowed. The chain was"
         " sampled from another model: check the components, tspan, noise file, pulsars and column names."
+        " If it was sampled with another correlation than CURN or HD, build that PTA with data.factory."
     )
     warn("likelihood-disagrees", " ".join([message, *causes, *clues(nearest, ignored)]))
     return {"status": "disagrees", "range": nearest.range, "rows": len(nearest)}

@@ -56,6 +56,7 @@ EFFECTS = {
     "fixed-but-sampled": SPOILS_ALL,
     "hot-chain": CAVEAT,
     "hot-rows": CAVEAT,
+    "idle-columns": SUSPECT_CHAIN,
     "implausible-amplitude": SPOILS_ALL,
     "impossible-values": SPOILS_ALL,
     "likelihood-disagrees": SPOILS_ALL,

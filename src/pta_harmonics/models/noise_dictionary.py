@@ -1,11 +1,19 @@
 """Noise dictionaries from several files as one. It knows where each value came from, and which were used."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError, listing
 from ..inputs.parameter_values import flat_values
+
+#: What a sampler notes beside the parameters, and what a pipeline notes of a pulsar.
+SAMPLERS_NOTES = re.compile(
+    r"(^|_)(nmodel|(ln|log)_?(l|like|likelihood|post|posterior|prior|prob|z|evidence)|(chain|pt_chain)_accept)$",
+    re.IGNORECASE,
+)
+PULSARS_NOTES = re.compile(r"(^|_)(n_?toas?|tspan|components|n_?freqs?|n_?modes|n_?bins|chi2|w?rms)$", re.IGNORECASE)
 
 
 class Entry(NamedTuple):

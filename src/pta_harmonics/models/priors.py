@@ -78,6 +78,14 @@ class Priors:
                 " model.fixed."
             )
 
+    def refuse_missing(self) -> None:
+        """A new chain needs a prior for every parameter."""
+        if self.missing:
+            raise InputError(
+                f"sampler.priors has none for {listing(self.missing, 20)}. Add one for each, as in `gw_gamma: [0, 7]`"
+                " or `'*_red_noise_log10_A': [-20, -11]`."
+            )
+
     def flat_where_missing(self, low: np.ndarray, high: np.ndarray) -> "Priors":
         """The same, with those that are missing made uniform between their entries of `low` and `high` (K,)."""
         places = column_places(self._parameters)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError, listing, repeated, warn
-from .model import Parameters
+from .fixed import FIXED
+from .model import Parameters, Values
 from .noise_dictionary import Entry, NoiseDictionary
 from .settings import ModelSettings
 from .spectra import SPECTRA
@@ -68,6 +69,11 @@ def kind_of(name: str) -> str | None:
     return next((kind for kind, names in _NAMES.items() if re.fullmatch(names, name, re.IGNORECASE)), None)
 
 
+def count_key(pulsar: str, kind: str) -> str:
+    """The key under which a noise dictionary gives the number of frequencies of a pulsar's noise."""
+    return f"{pulsar}_{KINDS[kind][1]}_components"
+
+
 def lacks_dip_columns(parameters: Parameters, columns: Collection[str]) -> bool:
     """Whether a chain with these columns samples the index or the sign of a dip that the model has without it."""
     dips = [name.removesuffix("_t0") for name in parameters.free if name.endswith("_t0")]
@@ -79,7 +85,7 @@ def resolve_processes(
     settings: ModelSettings, pulsars: Sequence[str], noise: NoiseDictionary, columns: Collection[str] = ()
 ) -> Processes:
     """Apply the overrides, and the noise dictionary's counts and values where asked. `columns` are the chain's."""
-    summed = [_process("common", "", str(block.name or "gw"), block, noise) for block in settings.common.each()]
+    summed = [_process("common", "", str(block.name or "gw"), block, noise, {}) for block in settings.common.each()]
     common = [process for process in summed if process]
     if twice := repeated(process.name for process in common):
         raise InputError(f"model.common.name has {listing(twice)} twice. Name each process once.")
@@ -87,7 +93,8 @@ def resolve_processes(
     for pulsar in pulsars:
         blocks = {kind: block for kind in KINDS if (block := settings.block(pulsar, kind))}
         its_processes = [
-            _process(kind, pulsar, block.name or KINDS[kind][0], block, noise) for kind, block in blocks.items()
+            _process(kind, pulsar, block.name or KINDS[kind][0], block, noise, settings.fixed)
+            for kind, block in blocks.items()
         ]
         by_pulsar.append([*filter(None, its_processes), *_dips(pulsar, settings, noise, columns)])
 
@@ -120,15 +127,15 @@ def resolve_processes(
     return Processes(common, by_pulsar, Parameters(free, {}, defaults).fixing(fixed))
 
 
-def _process(kind: str, pulsar: str, name: str, block: Any, noise: NoiseDictionary) -> Process | None:
+def _process(kind: str, pulsar: str, name: str, block: Any, noise: NoiseDictionary, fixed: Values) -> Process | None:
     components = block.components
     if components is None:
         raise InputError(f"model.{kind}.components is required: the number of frequencies that the chain's model had.")
     if components == 0:
         return None
     if components == "embedded":
-        key = f"{pulsar}_{KINDS[kind][1]}_components"
-        entry = _entry(key, pulsar, noise, f"model.{kind}.components")
+        key, asked_by = count_key(pulsar, kind), f"model.{kind}.components"
+        entry = Entry(key, fixed[key], FIXED) if key in fixed else _entry(key, pulsar, noise, asked_by)
         components = entry.value
         if components is None or components == 0:
             return None
@@ -155,7 +162,10 @@ def _dips(pulsar: str, settings: ModelSettings, noise: NoiseDictionary, columns:
     has_values = {*noise, *settings.fixed}
     if block.values == "chain":
         has_values.update(columns)
-    times = (re.fullmatch(rf"{re.escape(pulsar)}_(.*(?:exp|dip).*)_t0", key) for key in noise)
+    times = (
+        re.fullmatch(rf"{re.escape(pulsar)}_(.*(?:exp|dip).*)_t0", key)
+        for key in dict.fromkeys([*noise, *settings.fixed])
+    )
     dips = []
     for name in (
         block.names if block.names is not None else [time[1] for time in times if time and "cusp" not in time[1]]

@@ -1,6 +1,5 @@
 """Pulsar files. Only the fields that a model uses are asked for, and never a particular class."""
 
-import glob
 import json
 import pickle
 from collections.abc import Mapping, Sequence
@@ -11,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, described, listing, repeated
-from ..inputs.extras import import_extra
 from ..inputs.files import first_bytes, reading, strings
-from ..inputs.hdf5 import open_hdf5
+from ..inputs.hdf5 import is_hdf5, open_hdf5
+from .timing_files import ParNoise, par_noise, timed_pulsar
 
 _PER_TOA = ("toas", "toaerrs", "residuals", "Mmat")
 #: The flags that name a TOA's backend, in Enterprise's order of preference. Last comes fe_be.
@@ -44,6 +43,8 @@ class Pulsar:
     freqs: np.ndarray | None
     backend_flags: np.ndarray
     noisedict: Mapping[str, Any]
+    #: What its par file says of noise, if it was read from one. The white noise there is its `noisedict`.
+    par_noise: ParNoise | None = None
 
 
 #: A `Pulsar`'s fields as a file has them: in any order of time, and perhaps missing.
@@ -57,10 +58,10 @@ def read_pulsars(files: Sequence[Path], allow_pickle: bool = False, ephemeris: s
         start = first_bytes(path)
         if start.startswith(b"ARROW1"):
             contents = [_feather(path)]
-        elif start.startswith(b"\x89HDF"):
+        elif is_hdf5(path):
             contents = [_hdf5(path)]
         elif path.suffix == ".par":
-            contents = [_attributes(_par_and_tim(path, ephemeris))]
+            contents = [_par_and_tim(path, ephemeris)]
         elif start.startswith(b"\x80") or path.suffix in (".pkl", ".pickle"):
             contents = [_attributes(pulsar) for pulsar in _unpickled(path, allow_pickle)]
         else:
@@ -96,27 +97,10 @@ def _hdf5(path: Path) -> _Fields:
     return fields
 
 
-def tim_file(par: Path) -> Path:
-    """The .tim file that has a .par file's name or else starts with its pulsar's, beside it or in a usual folder."""
-    folders = [par.parent, *(root / name for root in (par.parent, par.parent.parent) for name in ("tim", "timfiles"))]
-    if same_name := [path for folder in folders if (path := folder / f"{par.stem}.tim").exists()]:
-        return same_name[0]
-    pulsar = par.name.split(".")[0].split("_")[0]
-    candidates = [path for folder in folders for path in folder.glob(f"{glob.escape(pulsar)}[._]*tim")]
-    if len(candidates) != 1:
-        raise InputError(f"{par} needs one .tim file, and has {len(candidates)}. Put {par.stem}.tim beside it.")
-    return candidates[0]
-
-
-def _par_and_tim(path: Path, ephemeris: str | None) -> Any:
-    tim = tim_file(path)
-    pulsar = import_extra("enterprise.pulsar", "enterprise", f"Reading {path}")
-    if pulsar.pint is None and pulsar.t2 is None:
-        raise InputError(f"Reading {path} needs a timing package: `pip install pint-pulsar`, or install libstempo.")
-    try:
-        return pulsar.Pulsar(str(path), str(tim), ephem=ephemeris)
-    except Exception as error:
-        raise InputError(f"The timing package could not read {path} with {tim}: {described(error)}") from error
+def _par_and_tim(path: Path, ephemeris: str | None) -> _Fields:
+    pulsar = timed_pulsar(path, ephemeris)
+    noise = par_noise(path, pulsar.name, attribute(pulsar, "flags") or {}, backends_of(pulsar))
+    return {**_attributes(pulsar), "noisedict": noise.values, "par_noise": noise}
 
 
 def _unpickled(path: Path, allowed: bool) -> list[Any]:
@@ -155,7 +139,7 @@ def backends_of(pulsar: Any) -> np.ndarray:
 
 def _pulsar(fields: _Fields, path: Path) -> Pulsar:
     if missing := [key for key in ("name", "pos", *_PER_TOA) if fields.get(key) is None]:
-        named = [f"{key} ('{_HDF5[key]}')" if first_bytes(path).startswith(b"\x89HDF") else key for key in missing]
+        named = [f"{key} ('{_HDF5[key]}')" if is_hdf5(path) else key for key in missing]
         raise InputError(f"{path} lacks the pulsar field {listing(named)}. Save the pulsar again with it.")
     with reading(path, "a pulsar"):
         arrays = {
@@ -176,6 +160,7 @@ def _pulsar(fields: _Fields, path: Path) -> Pulsar:
         freqs=arrays["freqs"][order] if "freqs" in arrays else None,
         backend_flags=np.array([""] * count if flags is None else strings(flags))[order],
         noisedict=fields.get("noisedict") or {},
+        par_noise=fields.get("par_noise"),
         **{key: arrays[key][order] for key in _PER_TOA},
     )
 

@@ -10,11 +10,13 @@ from pydantic import (
     PositiveFloat,
     PositiveInt,
     Tag,
+    WithJsonSchema,
     model_validator,
 )
 
 from ..inputs import limits
 from ..inputs.sections import Located, Names, Paths, Section
+from .fixed import flattened
 
 CommonComponents = Annotated[PositiveInt, limits.at_most(limits.MOST_FREQUENCIES, "use fewer frequencies")]
 #: Zero leaves the process out, as it does in a noise dictionary.
@@ -25,6 +27,9 @@ SpectrumName = Annotated[
 ]
 
 Positions = Literal["corrected", "stored", "pos_t"]
+
+#: Values under their parameters' names, in any form that a noise dictionary may have.
+Fixed = Annotated[dict[str, float | list[float]], BeforeValidator(flattened), WithJsonSchema({"type": "object"})]
 
 T = TypeVar("T")
 #: One value, or a list with one for each of the common processes that are summed.
@@ -140,7 +145,7 @@ class ModelSettings(PulsarSettings):
     equad: Literal["t2equad", "tnequad"] | None = None
     common: CommonSettings = CommonSettings()
     pulsars: dict[str, PulsarSettings] = Field(default_factory=dict)
-    fixed: dict[str, float | list[float]] = Field(default_factory=dict)
+    fixed: Fixed = Field(default_factory=dict)
 
     def block(self, pulsar: str, key: str) -> Any:
         """One of `PulsarSettings`' blocks for a pulsar, with its overrides applied."""
@@ -157,5 +162,5 @@ class PtaSettings(Section):
     """What can be said of a PTA that is passed in from Python."""
 
     common: PerProcess[str] | None = None
-    fixed: dict[str, float | list[float]] = Field(default_factory=dict)
+    fixed: Fixed = Field(default_factory=dict)
     positions: Positions = "corrected"

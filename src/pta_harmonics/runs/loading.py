@@ -9,7 +9,6 @@ from typing import Any
 
 from ..checks.noise_keys import check_files_used, check_unmodelled
 from ..errors import InputError, listing, warn
-from ..inputs.documents import read_dictionary
 from ..inputs.extras import import_extra
 from ..inputs.files import matching_files
 from ..models.custom import CustomModel, FunctionModel
@@ -25,13 +24,16 @@ from ..models.enterprise.structure import Structure, inspect_pta
 from ..models.enterprise.toas import toa_model
 from ..models.enterprise.white_noise import white_terms
 from ..models.exported import Converted
+from ..models.fixed import of_pulsars_kept
 from ..models.model import Model
 from ..models.noise_dictionary import NoiseDictionary
+from ..models.noise_files import read_noise_file
 from ..models.processes import resolve_processes
 from ..models.products import read_products
 from ..models.products_model import ProductsModel
-from ..models.pulsars import Pulsar, read_pulsars, tim_file
+from ..models.pulsars import Pulsar, read_pulsars
 from ..models.settings import DataSettings, ModelSettings, PtaSettings
+from ..models.timing_files import tim_file
 from ..models.toas import ToaSource
 from ..sky.positions import PulsarArray, check_known, checked_array, chosen
 
@@ -61,6 +63,7 @@ def load_model(data: DataSettings, settings: ModelSettings, columns: Collection[
         check_known(list(settings.pulsars), names, "model.pulsars")
         kept = products.take(chosen(names, data.include, data.exclude), f"{data.products}, after include and exclude,")
         left_out = [name for name in names if name not in kept.array.names]
+        settings = _for_pulsars_kept(settings, kept.array.names, names)
         return Loaded(ProductsModel(kept, settings), [data.products], left_out, products.simulated)
 
     if data.factory:
@@ -131,6 +134,7 @@ def load_structure(
     checked_array([pulsar.name for pulsar in pulsars], [pulsar.pos for pulsar in pulsars], "data.pulsars")
     noise, noise_files = noise_dictionary(data, {pulsar: sources[pulsar] for pulsar in pulsars})
     kept = [pulsar.name for pulsar in pulsars]
+    settings = _for_pulsars_kept(settings, kept, names)
     processes, white = resolve_processes(settings, kept, noise, columns), white_terms(pulsars, settings, noise)
     check_unmodelled(noise, kept, processes)
     pta, common, parameters = build_pta(pulsars, settings, processes, white)
@@ -145,11 +149,21 @@ def load_structure(
 def noise_dictionary(data: DataSettings, sources: dict[Pulsar, Path]) -> tuple[NoiseDictionary, list[Path]]:
     """The dictionary, and the files that it adds to the pulsars' own."""
     if data.noise == "embedded":
+        for pulsar, path in sources.items():
+            if pulsar.par_noise and pulsar.par_noise.unread:
+                raise InputError(
+                    f"{path} has white noise that is not one value for each backend, and so cannot be read:"
+                    f" {listing(map(repr, pulsar.par_noise.unread), 3)}. Name a noise dictionary, or use data.factory."
+                )
         if bare := [f"{pulsar.name} ({path})" for pulsar, path in sources.items() if not pulsar.noisedict]:
             raise InputError(f"data.noise is 'embedded', but {listing(bare)} embed no noise dictionary. Name a file.")
         return NoiseDictionary.of((path, pulsar.noisedict) for pulsar, path in sources.items()), []
     files = matching_files(data.noise or [], "data.noise")
-    return NoiseDictionary.of((path, read_dictionary(path)) for path in files), files
+    return NoiseDictionary.of((path, read_noise_file(path)) for path in files), files
+
+
+def _for_pulsars_kept(settings: ModelSettings, kept: Sequence[str], everyone: Sequence[str]) -> ModelSettings:
+    return settings.model_copy(update={"fixed": of_pulsars_kept(settings.fixed, kept, everyone)})
 
 
 def _refuse_a_second_model(settings: ModelSettings) -> None:

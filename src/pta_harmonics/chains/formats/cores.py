@@ -1,6 +1,6 @@
 """la_forge cores. A file is read as the HDF5 that it is, since la_forge would unpickle anything else."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,8 @@ import numpy as np
 from ...errors import InputError, warn
 from ...inputs.files import strings
 from ...inputs.hdf5 import open_hdf5
-from ..table import TRAILING, ChainTable, array_blocks, recorded_constants
+from ..records import Record, read_record
+from ..table import TRAILING, ChainTable, array_blocks
 from .names import GivenNames, fitted_names
 from .ptmcmc import at_temperature_one
 
@@ -28,16 +29,28 @@ def core_file(path: Path, file: h5py.File) -> ChainTable:
     def stored(key: str) -> Any:
         return file[key][()] if isinstance(file.get(key), h5py.Dataset) else None
 
-    notes = [stored(key) for key in ("metadata/burn", "metadata/runtime_info", "slicedirs")]
-    return at_temperature_one(replace(_core(str(path), file["chain"], stored("params"), *notes), blocks=blocks))
+    members = {model: stored(f"param_dict/{model}") for model in file.get("param_dict", ())}
+    record = _record(stored("metadata/runtime_info"), stored("priors"), members)
+    table = _core(str(path), file["chain"], stored("params"), stored("metadata/burn"), stored("slicedirs"))
+    return at_temperature_one(replace(table, blocks=blocks, record=record))
 
 
 def core_object(core: Any) -> ChainTable:
-    notes = [getattr(core, key, None) for key in ("burn", "runtime_info", "slicedirs")]
-    return at_temperature_one(_core("The la_forge core", np.asarray(core.chain), core.params, *notes))
+    def stored(key: str) -> Any:
+        return getattr(core, key, None)
+
+    record = _record(stored("runtime_info"), stored("priors"), stored("param_dict") or {})
+    table = _core("The la_forge core", np.asarray(core.chain), core.params, stored("burn"), stored("slicedirs"))
+    return at_temperature_one(replace(table, record=record))
 
 
-def _core(label: str, chain: Any, params: Any, burn: Any, runtime_info: Any, slicedirs: Any) -> ChainTable:
+def _record(runtime_info: Any, priors: Any, param_dict: Mapping[Any, Any]) -> Record:
+    """A HyperModelCore has a `param_dict`, which lists the columns of each model."""
+    members = {int(model): strings(names) for model, names in param_dict.items() if str(model).isdecimal()}
+    return read_record("\n".join(strings(runtime_info)), "\n".join(strings(priors)), members, [])
+
+
+def _core(label: str, chain: Any, params: Any, burn: Any, slicedirs: Any) -> ChainTable:
     if chain.ndim not in (1, 2):
         raise InputError(f"{label} has a chain of shape {chain.shape}. Save it again as rows by columns.")
     if len(set(strings(slicedirs))) > 1:
@@ -46,13 +59,8 @@ def _core(label: str, chain: Any, params: Any, burn: Any, runtime_info: Any, sli
             f"{label} is a SlicesCore, whose columns come from different runs, so its rows are not draws of one"
             " posterior. Give the core or the folder of one run.",
         )
-    return ChainTable(
-        label,
-        _names(strings(params), chain, label),
-        lambda: _rows(chain),
-        burn=_burn(burn, len(chain), label),
-        constants=recorded_constants("\n".join(strings(runtime_info))),
-    )
+    names = _names(strings(params), chain, label)
+    return ChainTable(label, names, lambda: _rows(chain), burn=_burn(burn, len(chain), label))
 
 
 def _rows(chain: Any) -> Iterator[np.ndarray]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import InputError, listing
 from ...inputs.files import strings
+from ..records import Record
 from ..table import ChainTable, Made, array_blocks, recorded_correlation, recorded_verdict
 from .failures import HotChain
 from .live import StepReader, finished_steps, step_blocks
@@ -40,7 +41,8 @@ def ensemble_file(path: Path, file: h5py.File, runs: list[str], names: NamesSour
     priors = dict(zip(columns, map(tuple, run["priors"][()]), strict=False)) if is_ours else {}
     blocks = partial(step_blocks, path, group, read, shape)
     made = Made("emcee", shape[0] * shape[1], recorded_verdict(file.attrs)) if is_ours else None
-    return ChainTable(label, columns, blocks, walkers=shape[1], correlation=sampled, priors=priors, made=made)
+    record = Record(priors=priors)
+    return ChainTable(label, columns, blocks, walkers=shape[1], correlation=sampled, record=record, made=made)
 
 
 def eryn_object(backend: Any, names: NamesSource) -> ChainTable:

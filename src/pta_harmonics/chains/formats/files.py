@@ -62,8 +62,8 @@ def _read(path: Path, names: NamesSource, sizes: Sizes, group: str | None) -> li
         return _json(path, sizes)
     else:
         tables = text_file(path, beside, chosen=names is not None)
-    constants, priors = ptmcmc.constants_beside(path), ptmcmc.priors_beside(path)
-    tables = [replace(ptmcmc.at_temperature_one(table, path), constants=constants, priors=priors) for table in tables]
+    record = ptmcmc.record_beside(path)
+    tables = [replace(ptmcmc.at_temperature_one(table, path), record=record) for table in tables]
     return [replace(tables[0], files=[beside] if isinstance(beside, Path) else []), *tables[1:]]
 
 

@@ -6,7 +6,6 @@ and the temperature.
 """
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -16,12 +15,11 @@ import numpy as np
 
 from ...errors import InputError, listing
 from ...inputs.files import read_text
-from ..table import TRAILING, ChainTable, recorded_constants
+from ..records import Record, read_record
+from ..table import TRAILING, ChainTable
 from .failures import EXPORT, HotChain
 
 _CHAIN = re.compile(r"chain_(\d+(?:\.\d+)?(?:e\+?\d+)?|hot|inf)\.(?:txt(?:\.gz|\.bz2|\.xz)?|npy|npz)")
-#: A line of priors.txt, as Enterprise prints a parameter. A vector ends with its length.
-_PRIOR = re.compile(r"^(\S+):(Uniform|LinearExp|Normal|TruncNormal)\(([^()]*)\)(?:\[(\d{1,4})\])?\s*$", re.MULTILINE)
 _BY_NAME = "by its name; rename the file if that is not its temperature"
 _IMPULSE = ["lnlike", "lnpost", "accept"]
 
@@ -124,20 +122,11 @@ def _hot(label: str, evidence: str) -> HotChain:
     )
 
 
-def constants_beside(chain: Path) -> dict[str, float]:
-    path = chain.with_name("runtime_info.txt")
-    return recorded_constants(read_text(path)) if path.exists() else {}
-
-
-def priors_beside(chain: Path) -> dict[str, tuple[float, ...]]:
-    """Enterprise's four standard priors in a priors.txt. It is only matched as text, and any other line is left out."""
-    priors: dict[str, set[tuple[float, ...]]] = defaultdict(set)
-    with suppress(InputError):  # A chain is of use without it.
-        for name, kind, arguments, length in _PRIOR.findall(read_text(chain.with_name("priors.txt"))):
-            with suppress(ValueError, KeyError):
-                given = {key: float(value) for key, value in (pair.strip().split("=") for pair in arguments.split(","))}
-                ends = (-np.inf, np.inf) if kind == "Normal" else (given["pmin"], given["pmax"])
-                shape = (given["mu"], given["sigma"]) if "Normal" in kind else (0, np.inf)
-                for column in [f"{name}_{index}" for index in range(int(length or 0))] or [name]:
-                    priors[column].add((*ends, *shape, np.log(10) * (kind == "LinearExp")))
-    return {column: stated.pop() for column, stated in priors.items() if len(stated) == 1}
+def record_beside(chain: Path) -> Record:
+    """What enterprise_extensions wrote in the chain's folder. A chain is of use without it."""
+    paths, texts = [chain.with_name("runtime_info.txt"), chain.with_name("priors.txt")], {}
+    for path in paths:
+        with suppress(InputError):
+            texts[path] = read_text(path)
+    runtime_info, priors = (texts.get(path, "") for path in paths)
+    return read_record(runtime_info, priors, {}, list(texts))

@@ -21,6 +21,7 @@ from ...errors import InputError
 from ...inputs.files import strings
 from ...inputs.hdf5 import open_hdf5
 from ...version import __version__
+from ..records import Record
 from ..table import ChainTable, Made, array_blocks, recorded_correlation, recorded_verdict
 
 #: Version 1 is emcee's layout, which `sample` still writes for that method.
@@ -62,8 +63,9 @@ def sampled_table(path: Path, file: h5py.File) -> ChainTable:
     names, correlation = strings(file["params"][()]), recorded_correlation(file.attrs)
     walkers, priors = len(file["warm_up"]), dict(zip(names, map(tuple, file["prior_table"][()]), strict=False))
     made = Made("gibbs", count, recorded_verdict(file.attrs))
+    record = Record(priors=priors)
     return ChainTable(
-        str(path), names, blocks, burn=0, walkers=walkers, correlation=correlation, priors=priors, made=made
+        str(path), names, blocks, burn=0, walkers=walkers, correlation=correlation, record=record, made=made
     )
 
 

@@ -19,11 +19,13 @@ from enterprise.signals import (
 )
 
 from ...errors import InputError, warn
+from ...errors.names import owner_of
 from ..model import Parameters
+from ..noise_dictionary import PULSARS_NOTES, SAMPLERS_NOTES
 from ..processes import Process, Processes
 from ..pulsars import Pulsar
 from ..settings import ModelSettings
-from .white_noise import WhiteTerm, kernel_key
+from .white_noise import WHITE, WhiteTerm
 
 #: Where the parameters are probed. The chain's own priors play no part.
 _RANGES = {
@@ -70,8 +72,15 @@ def build_pta(
         signals = [gp_signals.TimingModel(use_svd=True), *map(_white, terms), *others]
         collections.append(reduce(add, signals)(pulsar))
     common = [process.name for process in processes.common]
-    fixed = {key if key in constants else kernel_key(key): value for key, value in settings.fixed.items()}
+    fixed = {key: value for key, value in settings.fixed.items() if not _is_white_or_a_note(key, pulsars)}
     return signal_base.PTA(collections), common, parameters.fixing(fixed)
+
+
+def _is_white_or_a_note(key: str, pulsars: Sequence[Pulsar]) -> bool:
+    """Of the keys of model.fixed, the white noise has taken its own already, and a dictionary's notes fix nothing."""
+    if owner_of(key, (pulsar.name for pulsar in pulsars)) and (WHITE.search(key) or PULSARS_NOTES.search(key)):
+        return True
+    return bool(SAMPLERS_NOTES.search(key))
 
 
 def _white(term: WhiteTerm) -> Any:

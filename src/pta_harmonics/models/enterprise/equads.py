@@ -60,18 +60,14 @@ def _are_converted(copies: dict[str, list[Entry]], efac_keys: Sequence[str], giv
 
 
 def refuse_other_convention(settings: ModelSettings) -> None:
-    """The config's own EQUADs must be spelt as `model.equad` says."""
+    """The EQUADs under `white_noise` must be spelt as `model.equad` says."""
     if settings.equad is None:
         return
     other = "log10_t2equad" if settings.equad == "tnequad" else "log10_tnequad"
-    places = [f"{key} in model.fixed" for key in settings.fixed if key.endswith(other)]
-    for block in (settings, *settings.pulsars.values()):
-        if getattr(block.white_noise, other, None) is not None:
-            places.append(f"{other} in white_noise")
-    if places:
+    if any(getattr(block.white_noise, other, None) is not None for block in (settings, *settings.pulsars.values())):
         raise InputError(
-            f"model.equad is {settings.equad}, but the config also has {places[0]}. Call that log10_{settings.equad},"
-            " or remove model.equad."
+            f"model.equad is {settings.equad}, but the config also has {other} in white_noise. Call that"
+            f" log10_{settings.equad}, or remove model.equad."
         )
 
 

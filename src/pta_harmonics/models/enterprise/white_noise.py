@@ -3,11 +3,13 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError, listing, warn
+from ..fixed import FIXED
 from ..noise_dictionary import NoiseDictionary, files_of
 from ..pulsars import Pulsar
 from ..settings import ModelSettings
@@ -44,24 +46,19 @@ class WhiteTerm(NamedTuple):
 def white_terms(pulsars: Sequence[Pulsar], settings: ModelSettings, given: NoiseDictionary) -> list[list[WhiteTerm]]:
     """Each pulsar's terms. docs/models.md gives the order in which a value is looked for."""
     refuse_other_convention(settings)
-    prefixes = tuple(f"{pulsar.name}_" for pulsar in pulsars)
-    across = {pulsar: _across_backends(pulsar, settings, given) for pulsar in pulsars}
+    stated = NoiseDictionary.of([(FIXED, settings.fixed)])
+    across = {pulsar: _across_backends(pulsar, stated, given) for pulsar in pulsars}
     theirs = {key for terms in across.values() for term in terms for key in term.values}
-    entries = [pair for pulsar in pulsars for pair in read_equads(pulsar.name, settings, given)]
-    for entry in given.given():
-        is_equad = entry.key.startswith(prefixes) and EQUAD.fullmatch(entry.key)
-        if not is_equad and entry.key not in theirs:
-            entries.append((kernel_key(entry.key), entry))
-    noise = NoiseDictionary(entries)
-    fixed = {kernel_key(key): value for key, value in settings.fixed.items() if key not in theirs}
-    settings = settings.model_copy(update={"fixed": fixed})
+    fixed, noise = (_as_the_kernel_spells(source, pulsars, settings, theirs) for source in (stated, given))
     read: set[str] = set()
     terms = [
-        [term for signal in SIGNALS if (term := _term(signal, pulsar, settings, noise, read))] + across[pulsar]
+        [term for signal in SIGNALS if (term := _term(signal, pulsar, settings, fixed, noise, read))] + across[pulsar]
         for pulsar in pulsars
     ]
     for pulsar, its_terms in zip(pulsars, terms, strict=True):
         refuse_two_equads(pulsar.name, [key for term in its_terms for key in term.values], noise)
+    if unread := _unread(pulsars, fixed, read):
+        raise InputError(unread)
     _warn_of_unread(pulsars, noise, read)
     given.taken |= {entry.key for key in noise.taken for entry in noise.entries[key]}
     missing = {
@@ -93,10 +90,23 @@ def white_terms(pulsars: Sequence[Pulsar], settings: ModelSettings, given: Noise
     return terms
 
 
-def _across_backends(pulsar: Pulsar, settings: ModelSettings, given: NoiseDictionary) -> list[WhiteTerm]:
+def _as_the_kernel_spells(
+    source: NoiseDictionary, pulsars: Sequence[Pulsar], settings: ModelSettings, apart: set[str]
+) -> NoiseDictionary:
+    """The entries under the keys of Enterprise's white-noise signals, without those that are kept `apart`."""
+    prefixes = tuple(f"{pulsar.name}_" for pulsar in pulsars)
+    entries = [pair for pulsar in pulsars for pair in read_equads(pulsar.name, settings, source)]
+    for entry in source.given():
+        is_equad = entry.key.startswith(prefixes) and EQUAD.fullmatch(entry.key)
+        if not is_equad and entry.key not in apart:
+            entries.append((kernel_key(entry.key), entry))
+    return NoiseDictionary(entries)
+
+
+def _across_backends(pulsar: Pulsar, fixed: NoiseDictionary, given: NoiseDictionary) -> list[WhiteTerm]:
     """PPTA's ECORRs, each a term of its own. They overlap, so they cannot be part of the white noise's kernel."""
     is_uwl, terms = np.char.find(np.asarray(pulsar.backend_flags, str), "UWL") >= 0, []
-    keys = dict.fromkeys([*(entry.key for entry in given.given()), *settings.fixed])
+    keys = dict.fromkeys([*(entry.key for entry in given.given()), *fixed])
     for key, group in (
         (key, parts[2]) for key in keys if (parts := _ACROSS.fullmatch(key)) and parts[1] == pulsar.name
     ):
@@ -108,7 +118,7 @@ def _across_backends(pulsar: Pulsar, settings: ModelSettings, given: NoiseDictio
             mask &= (pulsar.freqs > BANDS[band][0]) & (pulsar.freqs < BANDS[band][1])
         if group == "all" and any(key.replace("_all_", f"_all_{other}_") in keys for other in ("uwl", "dr2")):
             continue  # PPTA's scripts rename it to one of those, and leave the old key behind.
-        value = settings.fixed[key] if key in settings.fixed else given.take(key).value
+        value = (fixed if key in fixed else given).take(key).value
         if np.any(np.diff(np.sort(pulsar.toas[mask])) < 1):  # An epoch needs two TOAs within a second.
             values = {key: _checked(value, "log10_ecorr", key)}
             terms.append(WhiteTerm(f"basis_ecorr_{group}", ["log10_ecorr"], None, values, {"": mask}))
@@ -130,22 +140,22 @@ def _checked(value: Any, quantity: str, source: object) -> Any:
 
 
 def _term(
-    signal: str, pulsar: Pulsar, settings: ModelSettings, noise: NoiseDictionary, read: set[str]
+    signal: str, pulsar: Pulsar, settings: ModelSettings, fixed: NoiseDictionary, noise: NoiseDictionary, read: set[str]
 ) -> WhiteTerm | None:
-    """Adds to `read` the keys of `noise` that it takes into account."""
+    """Adds to `read` the keys of `fixed` and `noise` that it takes into account."""
     name, backends = pulsar.name, np.unique(pulsar.backend_flags).tolist()
     defaults = settings.block(name, "white_noise")
     overrides = settings.pulsars[name].white_noise if name in settings.pulsars else None
-    known = {*noise, *settings.fixed}
+    known = {*noise, *fixed}
 
     def value(key: str, quantity: str) -> Any:
-        spelling = next((candidate for candidate in (key, f"{name}_{quantity}") if candidate in known), key)
-        read.add(spelling)
-        if spelling in settings.fixed:
-            return _checked(settings.fixed[spelling], quantity, f"{spelling} in model.fixed")
-        if spelling in noise and getattr(overrides, quantity, None) is None:
-            entry = noise.take(spelling)
-            return _checked(entry.value, quantity, entry)
+        sources = [fixed, noise] if getattr(overrides, quantity, None) is None else [fixed]
+        spellings = [key, f"{name}_{quantity}"]
+        read.update(next((spelling for spelling in spellings if spelling in source), key) for source in (fixed, noise))
+        for source, spelling in product(sources, spellings):
+            if spelling in source:
+                entry = source.take(spelling)
+                return _checked(entry.value, quantity, entry)
         return _checked(getattr(defaults, quantity, None), quantity, f"{key} in white_noise")
 
     keys_of_pulsar = [
@@ -170,20 +180,27 @@ def _term(
 def _warn_of_unread(pulsars: Sequence[Pulsar], noise: NoiseDictionary, read: set[str]) -> None:
     """A misspelt key would otherwise leave out its noise, or fall back on a default, unnoticed."""
     white = {key: entries[0] for key, entries in noise.entries.items() if WHITE.search(key)}
-    owners = {key: pulsar for pulsar in pulsars for key in white if key.startswith(f"{pulsar.name}_")}
-    if white and not owners:
+    if white and not any(key.startswith(f"{pulsar.name}_") for pulsar in pulsars for key in white):
         warn(
             "unused-noise-keys",
             f"No white-noise key in {files_of(white.values())} is for these pulsars ({listing(white, 3)}), so the noise"
             " dictionary has no effect. Each key should start with its pulsar's name.",
         )
-    if unread := [key for key in owners if key not in read]:
-        first, entries = owners[unread[0]], [white[key] for key in unread]
-        warn(
-            "unused-noise-keys",
-            f"{len(unread)} white-noise key(s) in {files_of(entries)} have NO EFFECT:"
-            f" {listing(entry.key for entry in entries)}. A key is <pulsar>_<backend>_ and then"
-            f" efac, log10_t2equad, log10_tnequad or log10_ecorr, and the backends of {first.name} are"
-            f" {listing(np.unique(first.backend_flags), 20)}. PPTA's ECORR by band needs simultaneous TOAs in that"
-            " band. For any other white noise, use data.factory.",
-        )
+    if unread := _unread(pulsars, noise, read):
+        warn("unused-noise-keys", unread)
+
+
+def _unread(pulsars: Sequence[Pulsar], source: NoiseDictionary, read: set[str]) -> str:
+    """A message about the pulsars' white-noise keys that were not `read`, if there are any."""
+    keys = [key for key in source if WHITE.search(key) and key not in read]
+    owners = {key: pulsar for pulsar in pulsars for key in keys if key.startswith(f"{pulsar.name}_")}
+    if not owners:
+        return ""
+    first, entries = next(iter(owners.values())), [source.entries[key][0] for key in owners]
+    return (
+        f"{len(entries)} white-noise key(s) in {files_of(entries)} have NO EFFECT:"
+        f" {listing(entry.key for entry in entries)}. A key is <pulsar>_<backend>_ and then"
+        f" efac, log10_t2equad, log10_tnequad or log10_ecorr, and the backends of {first.name} are"
+        f" {listing(np.unique(first.backend_flags), 20)}. PPTA's ECORR by band needs simultaneous TOAs in that"
+        " band. For any other white noise, use data.factory."
+    )

@@ -1,0 +1,22 @@
+"""The files of `data.noise`: noise dictionaries, and lists of each pulsar's number of frequencies."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from ..errors.names import PULSAR
+from ..inputs.documents import read_dictionary
+from .processes import count_key, kind_of
+
+
+def read_noise_file(path: Path) -> dict[str, Any]:
+    """EPTA's red_dict.json and its like map each pulsar to a number or null, and only their names say of what noise.
+
+    Those numbers get the keys that they have in a noise dictionary.
+    """
+    content = read_dictionary(path)
+    kinds = set(filter(None, map(kind_of, re.findall("[A-Za-z]+", path.stem))))
+    are_counts = all(value is None or (type(value) in (int, float) and value % 1 == 0) for value in content.values())
+    if len(kinds) == 1 and are_counts and all(map(PULSAR.fullmatch, content)):
+        return {count_key(pulsar, *kinds): count for pulsar, count in content.items()}
+    return content
