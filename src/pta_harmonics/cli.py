@@ -104,6 +104,9 @@ def init(
     allow_pickle: Annotated[
         bool, typer.Option("--allow-pickle", help="Open pickled pulsars. A pickle can run any code.")
     ] = False,
+    model: Annotated[
+        int | None, typer.Option("--model", metavar="N", help="Which model of a hypermodel's chain to describe.")
+    ] = None,
 ) -> None:
     """Look at your files, and write a commented config for them."""
     from .api.init import init
@@ -111,7 +114,7 @@ def init(
     print(
         "Reading the files. With a chain, trying models against it can take a few minutes.", file=sys.stderr, flush=True
     )
-    print(init(paths, output, overwrite, allow_pickle))
+    print(init(paths, output, overwrite, allow_pickle, model))
 
 
 @app.command()

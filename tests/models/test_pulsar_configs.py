@@ -211,6 +211,7 @@ def test_par_files_need_a_tim_file_and_a_timing_package_that_can_read_them(confi
         run(config)
 
 
+@pytest.mark.warns("white-noise-misfit")  # The TOAs scatter by less than their errors.
 def test_par_and_tim_files_through_pint(tmp_path):
     pytest.importorskip("pint.toa", reason="needs PINT")
     from enterprise.pulsar import Pulsar

@@ -104,7 +104,7 @@ def select_draws(
         kept.account["used"] = int(np.count_nonzero(in_table < count))
         # `sample` measured every row of the chains that it made, and the same rows must give the same figures.
         to_trace = rows_to_trace(kept, len(names) * len(tables), whole=table.correlation is not None)
-        block, *others = _take(table, [row[in_table], *to_trace, *kept.by_model.values()])
+        block, *others = table.take_several([row[in_table], *to_trace, *kept.by_model.values()])
         traced, samples = others[: len(to_trace)], dict(zip(kept.by_model, others[len(to_trace) :], strict=True))
         idle = _idle(table, match, kept.account["model"], samples)
         sampled = {name: column for name, column in zip(elements, match.columns, strict=True) if column is not None}
@@ -174,13 +174,6 @@ def _ln_prior(columns: Mapping[str, np.ndarray]) -> np.ndarray | float:
     with np.errstate(all="ignore"):
         coarse = np.array_equal(posterior, posterior.astype(np.float32)) and abs(posterior).max() > 1e5
         return np.nan if coarse or np.array_equal(posterior, posterior.round(1)) else posterior - likelihood
-
-
-def _take(table: ChainTable, wanted: list[np.ndarray]) -> list[np.ndarray]:
-    """Several sets of rows, in any order, from one reading of the table."""
-    rows, order = np.unique(np.concatenate(wanted), return_inverse=True)
-    block = table.take(rows)
-    return [block[places] for places in np.split(order, np.cumsum([len(one_set) for one_set in wanted])[:-1])]
 
 
 def _warn_of_unused_settings(settings: RowSettings) -> None:

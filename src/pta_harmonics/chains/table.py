@@ -1,6 +1,6 @@
 """A chain as rows of numbers under names, read a block at a time so that its size does not matter."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -59,6 +59,12 @@ class ChainTable:
     def with_names_file(self) -> str:
         """The label for a message about the columns' names, which may be in a file of their own."""
         return f"{self.label} (named by {self.files[1]})" if len(self.files) > 1 else self.label
+
+    def take_several(self, wanted: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """Several sets of rows, in any order, from one reading of the table."""
+        rows = np.unique(np.concatenate(wanted))
+        block = self.take(rows)
+        return [block[np.searchsorted(rows, its_rows)] for its_rows in wanted]
 
     def take(self, rows: np.ndarray) -> np.ndarray:
         """The rows with these increasing numbers."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+from ..errors import Notice
 from ..inputs.writing import as_yaml
 
 #: Read from the files; confirmed by the chain's stored ln L; only guessed; or left for the user.
@@ -31,13 +32,25 @@ class Note(NamedTuple):
 class Draft:
     """`options` lists the other values that a key might have, for the stored likelihood to choose among.
 
-    Among those, None leaves the key out. `remarks` are comments for the file alone.
+    Among those, None leaves the key out. `remarks` are comments for the file alone. `used` has the files that went into
+    it, `unused` has lines on what did not, and `warnings` are those of its check.
     """
 
     content: dict[str, Any] = field(default_factory=dict)
     notes: dict[Key, Note] = field(default_factory=dict)
     options: dict[Key, list[Any]] = field(default_factory=dict)
     remarks: dict[Key, str] = field(default_factory=dict)
+    used: set[Path] = field(default_factory=set)
+    unused: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
+
+    @property
+    def is_matched(self) -> bool:
+        """Whether its model reproduces the chain's stored ln L."""
+        return any(note.standing == "matched" for note in self.notes.values())
+
+    def standing(self, key: Key) -> Standing | None:
+        return self.notes[key].standing if key in self.notes else None
 
     def get(self, key: Key) -> Any:
         value: Any = self.content
@@ -46,12 +59,14 @@ class Draft:
         return value
 
     def set(self, key: Key, value: Any, standing: Standing | None = None, text: str = "") -> None:
-        block = self.content
-        for part in key[:-1]:
-            block = block.setdefault(part, {})
-        block[key[-1]] = value
-        if value is None:
-            del block[key[-1]]
+        """None removes the key."""
+        if value is not None or self.get(key) is not None:
+            block = self.content
+            for part in key[:-1]:
+                block = block.setdefault(part, {})
+            block[key[-1]] = value
+            if value is None:
+                del block[key[-1]]
         if standing:
             self.notes[key] = Note(standing, text)
 
@@ -72,19 +87,27 @@ class Draft:
         for key, note in self.notes.items():
             if note.standing in ("guessed", "open") and self.get(key) is None:
                 lines += _comment(f"{_PREFIXES[note.standing]}{'.'.join(key)}: {note.text}", "")
-        return "\n".join([*lines, *self._lines(self.content, (), folder), ""])
+        lines += self._lines(self.content, (), folder)
+        for text in self.unused:
+            lines += _comment(f"NOT USED: {text}", "")
+        return "\n".join([*lines, ""])
 
     def as_words(self) -> str:
-        """The notes, by their standing."""
-        lines = []
+        """What is not used, the notes by their standing, and the warnings. What needs the user's attention is last."""
+        lists = {"Not used": self.unused}
         for standing, heading in HEADINGS.items():
-            notes = {key: note.text for key, note in self.notes.items() if note.standing == standing}
-            lines += [f"{heading}:"] * bool(notes)
-            for key, text in notes.items():
-                value = self.get(key)
-                shown = f" = {value}" if isinstance(value, int | float | str) else ""
-                lines.append(f"  {'.'.join(key)}{shown}: {' '.join(text.split())}")
+            lists[heading] = [self._said(key) for key, note in self.notes.items() if note.standing == standing]
+        lists["WARNINGS from checking the config"] = [f"{code}: {message}" for code, message in self.warnings]
+        lines = []
+        for heading, texts in lists.items():
+            if texts:
+                lines += [f"{heading}:", *(f"  {' '.join(text.split())}" for text in texts)]
         return "\n".join(lines)
+
+    def _said(self, key: Key) -> str:
+        value = self.get(key)
+        shown = f" = {value}" if isinstance(value, int | float | str) else ""
+        return f"{'.'.join(key)}{shown}: {self.notes[key].text}"
 
     def _lines(self, block: dict[str, Any], above: Key, folder: Path) -> list[str]:
         lines, indent = [], "  " * len(above)
@@ -103,7 +126,14 @@ class Draft:
 
 def _comment(text: str, indent: str) -> list[str]:
     printable = "".join(letter if letter.isprintable() else " " for letter in text)
-    return textwrap.wrap(printable, 116, initial_indent=f"{indent}# ", subsequent_indent=f"{indent}# ")
+    return textwrap.wrap(
+        printable,
+        116,
+        initial_indent=f"{indent}# ",
+        subsequent_indent=f"{indent}# ",
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
 
 
 def _flow(value: Any, folder: Path) -> str:

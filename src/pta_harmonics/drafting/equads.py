@@ -1,13 +1,12 @@
 """Choose the convention of a noise dictionary's EQUADs by the TOAs' likelihood, since a key's label can be wrong."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..chains.table import ChainTable
 from ..checks.white_noise import misfits
 from ..config import Config
 from ..errors import InputError
@@ -22,6 +21,7 @@ from ..models.toas import CONVENTIONS, Precision, ToaModel
 from ..runs.loading import load_structure
 from .draft import Draft
 from .matching import selected
+from .posterior import Posterior
 
 KEY = ("model", "equad")
 #: A convention must gain this much in ln L to overrule the labels. The wrong one does so less than once in e⁵ times.
@@ -49,9 +49,7 @@ class _Reading(NamedTuple):
         return sum(not misfit.scatter.of_epochs for misfit in misfits(self.pulsars()))
 
 
-def choose_equad(
-    draft: Draft, sources: dict[Pulsar, Path], noise: NoiseDictionary, tables: Sequence[ChainTable]
-) -> None:
+def choose_equad(draft: Draft, sources: dict[Pulsar, Path], noise: NoiseDictionary, posterior: Posterior) -> None:
     """Set `model.equad`, and leave the other readings as options for the chain's stored ln L, which outranks this."""
     prefixes = tuple(f"{pulsar.name}_" for pulsar in sources)
     keys = (EQUAD.fullmatch(entry.key) for entry in noise.given() if entry.key.startswith(prefixes))
@@ -67,7 +65,7 @@ def choose_equad(
     readings, fits = {}, {}
     for reading in conventions:
         with suppress(InputError, *NUMERICAL):  # A model that cannot be built is reported later.
-            readings[reading] = _read(draft.changed({KEY: reading}), sources, noise, tables)
+            readings[reading] = _read(draft.changed({KEY: reading}), sources, noise, posterior)
             fits[reading] = readings[reading].ln_likelihood()
     if len(fits) < 2:
         if "equad" in labels:
@@ -91,12 +89,12 @@ def choose_equad(
     draft.options[KEY] = sorted(ranked, key=lambda reading: reading != draft.get(KEY))
 
 
-def _read(draft: Draft, sources: dict[Pulsar, Path], noise: NoiseDictionary, tables: Sequence[ChainTable]) -> _Reading:
+def _read(draft: Draft, sources: dict[Pulsar, Path], noise: NoiseDictionary, posterior: Posterior) -> _Reading:
     """The draft's model, at one of the chain's draws if there is a chain."""
     config = load(Config, {key: draft.content[key] for key in ("data", "model")}, "The config")
-    structure = load_structure(config.data, config.model, sources, tables[0].names if tables else ())[0]
-    if tables:
-        draws = selected(draft, structure.parameters, tables).survey
+    structure = load_structure(config.data, config.model, sources, posterior.names)[0]
+    if posterior.tables:
+        draws = selected(draft, structure.parameters, posterior.tables).survey
         values = structure.parameters.named(draws.values[np.argmax(draws.weights.cumsum() >= 0.5)])
     else:
         values = _stand_ins(structure, noise)

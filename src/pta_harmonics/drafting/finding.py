@@ -1,101 +1,70 @@
-"""Sort the user's files by their content. Nothing is unpickled or run."""
+"""Search the user's folders, and sort every file in them by its kind or by why it has none."""
 
 import re
-import zipfile
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import defaultdict, deque
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
-from typing import Literal, NamedTuple
 
-from ..chains.columns import flat_name
-from ..chains.opening import open_chains
-from ..chains.table import ChainTable
-from ..errors import InputError, listing
+from ..chains.formats.ptmcmc import named_temperature
+from ..errors import InputError, described
 from ..errors.names import pulsar_in
-from ..inputs.documents import read_dictionary
-from ..inputs.files import first_bytes, matching_files
-from ..inputs.hdf5 import open_hdf5
-from ..inputs.parameter_values import flat_values
-from ..models.enterprise.white_noise import WHITE
-from ..models.processes import split_key
-from ..models.products import Products, read_products
+from ..inputs.files import matching_files
+from .kinds import DICTIONARIES, PICKLES, Kind, TextNoise, Unrelated, kind_of_file
 
-Kind = Literal["products", "pulsars", "noise", "chain", "point"]
-#: A folder is searched to this depth, for files with these endings.
-DEPTH = 3
-SUFFIXES = {
-    *(".feather", ".hdf5", ".h5", ".par", ".pkl", ".pickle", ".npz", ".json", ".core"),
-    *(".txt", ".csv", ".parquet", ".nc", ".fits", ".npy", ".gz", ".yaml", ".yml"),
-}
-
-
-class DataSet(NamedTuple):
-    """Files that could be the whole array: one of `products`, or else those of pulsars."""
-
-    files: list[Path]
-    products: Products | None
-
-    @property
-    def pulsars(self) -> set[str]:
-        """As far as they are known without reading their TOAs."""
-        names = self.products.array.names if self.products else [path.stem for path in self.files]
-        return {pulsar_in(name) or name for name in names}
+#: The search goes a level at a time, and enters no more folders once it has seen this many files.
+MOST_FILES = 50_000
+#: Files with these endings are opened. Those of the second kind are so general that most are of no concern.
+PARTICULAR = {".feather", ".hdf5", ".h5", ".par", ".core", ".csv", ".parquet", ".nc", ".fits", *PICKLES, *DICTIONARIES}
+GENERAL = {".txt", ".dat", ".tsv", ".npy", ".npz", ".gz", ".bz2", ".xz"}
+UNRELATED = "not pulsars, products, a noise dictionary, a chain or a point"
 
 
 @dataclass
 class Found:
-    """The files of each kind that were `named` themselves, and those that were only `inside` a named folder."""
+    """The files of each kind that were `named` themselves, and those that were only `inside` one of the `folders`.
+
+    `seen` has every file in those, and every folder that was not entered. `reasons` says why one is of no kind, where
+    there is more to say than `UNRELATED`. Those that `look_like` a kind may be what the user meant.
+    """
 
     named: dict[Kind, list[Path]] = field(default_factory=lambda: defaultdict(list))
     inside: dict[Kind, list[Path]] = field(default_factory=lambda: defaultdict(list))
-    #: Why each file in a folder could not be read, of those that look like a chain or a noise file.
-    unread: list[str] = field(default_factory=list)
+    folders: list[Path] = field(default_factory=list)
+    seen: list[Path] = field(default_factory=list)
+    reasons: dict[Path, str] = field(default_factory=dict)
+    look_like: dict[Path, Kind] = field(default_factory=dict)
+    #: The folders that the search had not reached when it stopped.
+    unreached: list[Path] = field(default_factory=list)
 
     def of(self, kind: Kind) -> list[Path]:
         return list(dict.fromkeys(self.named[kind] or self.inside[kind]))
 
-    def passed_over(self, kind: Kind) -> list[Path]:
-        """Those in a folder, when others of the kind were named."""
-        return [path for path in self.inside[kind] if path not in self.of(kind)]
+    def unread(self, kind: Kind) -> list[Path]:
+        """Those that look like this kind, but could not be read."""
+        return [path for path, likely in self.look_like.items() if likely == kind]
 
-    @cached_property
-    def data_sets(self) -> list[DataSet]:
-        if self.named["products"] or self.named["pulsars"]:
-            products, groups = self.named["products"], [self.of("pulsars")] * bool(self.named["pulsars"])
-        else:
-            products, groups = self.inside["products"], _grouped(self.of("pulsars"))
-        return [DataSet([path], read_products(path)) for path in products] + [DataSet(files, None) for files in groups]
+    @property
+    def stopped_short(self) -> str:
+        """A sentence on the search's limit, if it was reached."""
+        if not self.unreached:
+            return ""
+        return (
+            f"The search stopped after {MOST_FILES} files, before it reached {len(self.unreached)} folder(s) such as"
+            f" {self.unreached[0]}. If your files are there, name their own folders."
+        )
 
 
 def find(paths: Sequence[Path]) -> Found:
     found = Found()
-    for path in matching_files(paths, "init", folders=True):
-        if not path.is_dir():
-            found.named[_kind(path)].append(path)
-            continue
-        for entry in _entries(path, DEPTH):
-            try:
-                (found.named if entry == path else found.inside)[_kind(entry)].append(entry)
-            except (InputError, OSError) as error:
-                if entry.is_dir() or entry.suffix == ".core" or re.search("chain|noise", entry.name.lower()):
-                    found.unread.append(str(error))
-    if not found.data_sets and not found.of("chain"):
-        if found.unread:
-            raise InputError(found.unread[0])
-        raise InputError(
-            f"There are no pulsar files, products or chains in {listing(paths, 4)}. Name such a file itself to see why"
-            " it cannot be read."
-        )
+    for path in dict.fromkeys(matching_files(paths, "init", folders=True)):
+        if path.is_dir():
+            found.folders.append(path)
+        else:
+            found.named[kind_of_file(path)].append(path)
+    _search(found)
     return found
-
-
-def chain_tables(path: Path) -> list[ChainTable]:
-    """In JSON, a list of numbers is taken for a parameter's draws unless it is a free spectrum."""
-    keys = read_dictionary(path) if path.suffix == ".json" else ()
-    return open_chains(path, sizes={key: 0 for key in keys if "rho" not in key})
 
 
 def as_pattern(files: list[Path]) -> Path | list[Path]:
@@ -108,68 +77,68 @@ def as_pattern(files: list[Path]) -> Path | list[Path]:
     return files
 
 
-def _entries(folder: Path, depth: int) -> Iterator[Path]:
-    """The files in a folder. A sampler's folder stands for its own chain files."""
-    entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
-    chain_files = [entry for entry in entries if entry.name.startswith("chain_") and entry.stem[6:7].isdigit()]
-    yield from [folder] if any(map(Path.is_file, chain_files)) else []
-    for entry in entries:
-        if entry.is_dir() and depth > 1:
-            with suppress(OSError):
-                yield from _entries(entry, depth - 1)
-        elif entry.suffix in SUFFIXES and entry not in chain_files and entry.is_file():
-            yield entry
+def _search(found: Found) -> None:
+    """Hidden files are left alone, and a folder that is reached twice, by a link, is searched once."""
+    waiting, entered = deque(found.folders), set()
+    while waiting and len(found.seen) < MOST_FILES:
+        folder = waiting.popleft()
+        if folder.resolve() in entered:
+            continue
+        entered.add(folder.resolve())
+        try:
+            entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+            if {"pyvenv.cfg", "conda-meta"} & {entry.name for entry in entries}:
+                _pass_over(found, folder, "a Python environment, which is not searched")
+                continue
+            folders = [entry for entry in entries if entry.is_dir()]
+        except OSError as error:
+            _pass_over(found, folder, f"a folder that cannot be read ({error.strerror})")
+            continue
+        waiting += folders
+        _sort_files(found, folder, [entry for entry in entries if entry not in folders])
+    found.unreached += waiting
+    for folder in waiting:
+        _pass_over(found, folder, "not reached by the search")
 
 
-def _grouped(files: list[Path]) -> list[list[Path]]:
-    """By folder and ending. Pulsars that each have a folder of their own are one group."""
-    by_folder: dict[tuple[Path, str], list[Path]] = defaultdict(list)
-    groups: dict[tuple[Path, str], list[Path]] = defaultdict(list)
+def _pass_over(found: Found, folder: Path, reason: str) -> None:
+    found.seen.append(folder)
+    found.reasons[folder] = reason
+
+
+def _sort_files(found: Found, folder: Path, files: list[Path]) -> None:
+    found.seen += files
+    if any(named_temperature(path) is not None for path in files):
+        _sort(found, folder)
+        samplers = [path for path in files if path.suffix in (".txt", ".npy") or named_temperature(path) is not None]
+        found.reasons |= dict.fromkeys(samplers, "in a sampler's folder, but not the chain that is used")
+        files = [path for path in files if path not in samplers]
     for path in files:
-        by_folder[path.parent, path.suffix].append(path)
-    for (folder, suffix), members in by_folder.items():
-        groups[folder.parent / "*" if pulsar_in(folder.name) else folder, suffix] += members
-    return list(groups.values())
+        if path.suffix.lower() in PARTICULAR | GENERAL or _likely_kind(path) == "noise":
+            _sort(found, path)
 
 
-def _kind(path: Path) -> Kind:
-    if path.is_file() and (kind := _kind_of_data(path)):
-        return kind
-    if path.suffix in (".json", ".yaml", ".yml") and (kind := _kind_of_values(path)):
-        return kind
-    table = chain_tables(path)[0]
-    if table.is_point or not any(split_key(flat_name(name))[1] or "log10" in name for name in table.names):
-        raise InputError(
-            f"{path} is not pulsars, products, a noise dictionary, or a chain with a column such as gw_log10_A. It has"
-            f" {listing(filter(None, table.names), 4) or 'no names'}. Leave it out."
-        )
-    return "chain"
+def _sort(found: Found, path: Path) -> None:
+    try:
+        if not (path.is_file() or path.is_dir()):
+            raise InputError(f"{path} is not an ordinary file. If it is a link, its target is gone.")
+        kind = kind_of_file(path)
+    except Unrelated:
+        return
+    except (InputError, OSError) as error:
+        likely = "noise" if isinstance(error, TextNoise) else _likely_kind(path)
+        if likely and (path.is_dir() or path.suffix.lower() in PARTICULAR | GENERAL or isinstance(error, TextNoise)):
+            found.look_like[path] = likely
+        if path in found.look_like or path.suffix.lower() in PARTICULAR:
+            found.reasons[path] = str(error) if isinstance(error, InputError) else described(error)
+        return
+    (found.named if path in found.folders else found.inside)[kind].append(path)
 
 
-def _kind_of_data(path: Path) -> Kind | None:
-    start = first_bytes(path)
-    with suppress(OSError, ValueError, zipfile.BadZipFile):
-        if start.startswith(b"ARROW1"):
-            from pyarrow import ipc
-
-            return "pulsars" if "toas" in ipc.open_file(path).schema.names else None
-        if start.startswith(b"\x89HDF"):
-            with open_hdf5(path) as file:
-                return "pulsars" if "Residuals" in file else None
-        if start.startswith(b"PK"):
-            with zipfile.ZipFile(path) as archive:
-                return "products" if "FNF.npy" in archive.namelist() else None
-    return "pulsars" if path.suffix in (".par", ".pkl", ".pickle") else None
-
-
-def _kind_of_values(path: Path) -> Kind | None:
-    content = read_dictionary(path)
-    if {"data", "array", "format_version"} & content.keys():
-        raise InputError(f"{path} is a config, a plan or a result. Name the data and the chain themselves.")
-    values = flat_values(content, path)
-    if any(isinstance(value, list) for key, value in values.items() if "rho" not in key and split_key(key)[1]):
-        return None
-    if any(WHITE.search(key) for key in values):
+def _likely_kind(path: Path) -> Kind | None:
+    """What a file's name suggests."""
+    if path.is_dir() or path.suffix == ".core" or re.search("chain", path.name, re.IGNORECASE):
+        return "chain"
+    if re.search("noise", path.name, re.IGNORECASE):
         return "noise"
-    spectral = [key for key in values if split_key(flat_name(key))[1]]
-    return None if not spectral else "noise" if all(map(pulsar_in, spectral)) else "point"
+    return "pulsars" if path.suffix in (".feather", ".hdf5", ".par") and pulsar_in(path.name) else None

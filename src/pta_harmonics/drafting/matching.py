@@ -1,10 +1,10 @@
 """Choose among a draft's options by the chain's stored log-likelihood, which only the right model reproduces."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ..checks.stored_likelihood import resolution, spread_rows
 from ..config import Config
 from ..errors import InputError, listing
 from ..inputs.sections import load
+from ..likelihood.plain import plain_ln_ratio
 from ..models.enterprise.adapter import EnterpriseModel
 from ..models.enterprise.conversion import convert
 from ..models.enterprise.white_noise import WHITE
@@ -28,8 +29,15 @@ from ..runs.loading import load_structure
 from ..sky.positions import chosen
 from .draft import Draft, Key, Note
 
+CORRELATION = ("posterior", "correlation")
 #: Each model is tried at this many rows, and the search ends after about that many models.
 ROWS, MOST_TRIES = 10, 400
+#: Every number of frequencies up to this is tried.
+MOST_COUNT = 40
+#: Enterprise's other correlations, as functions of the cosine of a pair's angle, and what it adds to their diagonals.
+#: No config describes them, and they are tried only so that the user can be told what is wrong.
+OTHERS: dict[str, Callable[[np.ndarray], np.ndarray]] = {"monopole": np.ones_like, "dipole": np.copy}
+OTHERS_DIAGONAL = 1e-5
 #: Pulsars are reduced to products with this many frequencies, so that trying a model needs no pass over their TOAs.
 FREQUENCIES = 100
 #: Two programs' ln L differ by less than this, and HD's is computed to that accuracy.
@@ -50,12 +58,9 @@ class Models:
 
     def __call__(self, draft: Draft) -> Model:
         config = load(Config, {key: draft.content[key] for key in ("data", "model")}, "The config")
-        settings, blocks = config.model, [config.model, *config.model.pulsars.values()]
-        is_plain = not any(block.dm_noise or block.chromatic_noise or block.dips for block in blocks)
-        red = settings.red_noise
-        is_plain &= not red or (red.tspan == "array" and red.components != "embedded")
+        settings = config.model
         products = self._given
-        if self._sources and is_plain and not config.data.exclude:
+        if self._sources and _fits_products(settings) and not config.data.exclude:
             products = self._products(settings.equad)
         if products is None:
             return EnterpriseModel(load_structure(config.data, settings, self._sources, self._columns)[0])
@@ -78,25 +83,49 @@ class Models:
         return self._reduced[equad]
 
 
+def _fits_products(settings: ModelSettings) -> bool:
+    """Whether every process is on the leading columns of the array's own Fourier basis."""
+    for block in (settings, *settings.pulsars.values()):
+        red = block.red_noise
+        if block.dm_noise or block.chromatic_noise or block.dips:
+            return False
+        if red and (red.tspan != "array" or red.values != "chain" or red.components == "embedded"):
+            return False
+        if red and isinstance(red.components, int) and red.components > FREQUENCIES:
+            return False
+    return True
+
+
 def selected(draft: Draft, parameters: Parameters, tables: Sequence[ChainTable]) -> Selection:
     """It has the survey of rows that the checks of the draft would look at."""
     of_rows = {key: draft.get(("posterior", key)) for key in ("model", "weight_column", "log_weight_column")}
-    return select_draws(tables, parameters.free, parameters.defaults, RowSettings(draws=1, **of_rows))
+    settings = RowSettings(draws=1, rename=draft.get(("posterior", "rename")) or {}, **of_rows)
+    return select_draws(tables, parameters.free, parameters.defaults, settings)
 
 
 class Matcher:
-    """Tries versions of a draft against the `tables`. `model` is that of the draft as it stands."""
+    """Tries versions of a draft against the `tables`. `model` is that of the draft as it stands.
 
-    def __init__(self, draft: Draft, models: Models, model: Model, tables: Sequence[ChainTable]) -> None:
+    The sampler may have recorded whether its common process `is_correlated`.
+    """
+
+    def __init__(
+        self, draft: Draft, models: Models, model: Model, tables: Sequence[ChainTable], is_correlated: bool | None
+    ) -> None:
         self._draft, self._models = draft, models
         self.selection = selected(draft, model.parameters, tables)
         self._draws = self.selection.survey
         self._columns, self.rows = model.parameters.columns, spread_rows(self._draws)[:ROWS]
-        self._likelihoods = likelihoods_of(model.array)
+        self._likelihoods = [one for one in likelihoods_of(model.array) if is_correlated in (None, one != "curn")]
+        self._others = [] if is_correlated is False else list(OTHERS)
         self._tried: dict[str, Comparison | None] = {}
 
-    def settle(self) -> bool:
-        """Give the draft the options that fit, if any do, and say in its notes how well they fit.
+    @property
+    def tries(self) -> int:
+        return len(self._tried)
+
+    def settle(self) -> str | None:
+        """Give the draft the options that fit, say in its notes how well they fit, and return their correlation.
 
         ln L does not approach the stored one steadily as frequencies are added, so only an exact fit ends the search.
         """
@@ -104,23 +133,23 @@ class Matcher:
             if key[0] == "model" and note.standing == "guessed":  # At the least, a guess is tried against none.
                 self._draft.options.setdefault(key, [self._draft.get(key), None])
         start, ends = {key: options[0] for key, options in self._draft.options.items()}, []
-        for widely, likelihood in product((False, True), self._likelihoods):
+        for widely, likelihood in [*product((False, True), self._likelihoods), *product((False, True), self._others)]:
             best = self._descend(start, likelihood, widely)
             if self._is_exact(best, likelihood):
-                self._adopt(best, likelihood)
-                return True
-            start = best if likelihood == "curn" else start
+                return self._adopt(best, likelihood)
+            start = best if likelihood == self._likelihoods[0] else start
             ends.append((best, likelihood))
         for best, likelihood in sorted(ends, key=lambda end: self._misfit(*end)):
             comparison = self._compare(best, likelihood)
             # Stale rows are forgiven, unless a column that the model lacks could be their cause.
-            if comparison and (comparison.agrees or (comparison.mostly_exact and not self._draws.ignored)):
-                for key, value in [*best.items(), (("posterior", "correlation"), correlation_of(likelihood))]:
+            is_near = comparison and (comparison.agrees or (comparison.mostly_exact and not self._draws.ignored))
+            if is_near and likelihood not in OTHERS:
+                for key, value in [*best.items(), (CORRELATION, _correlation(likelihood))]:
                     self._draft.set(key, value, "guessed", "it comes closest to the stored ln L, but is not exact")
-                return True
-        return False
+                return _correlation(likelihood)
+        return None
 
-    def _descend(self, choice: dict[Key, Any], likelihood: Likelihood, widely: bool) -> dict[Key, Any]:
+    def _descend(self, choice: dict[Key, Any], likelihood: str, widely: bool) -> dict[Key, Any]:
         """Change one key at a time, for as long as that fits better."""
         while True:
             before = choice
@@ -135,33 +164,33 @@ class Matcher:
         """The present value, the draft's options and, for a number of frequencies, those near it or all low ones."""
         counts: list[int] = []
         if key[-1] == "components" and isinstance(present, int):
-            counts = [*range(1, 41)] if widely else [present + step for step in (-1, 1, -2, 2, -5, 5)]
+            counts = [*range(1, MOST_COUNT + 1)] if widely else [present + step for step in (-1, 1, -2, 2, -5, 5)]
         return [present, *self._draft.options[key], *(count for count in counts if count > 0)]
 
-    def _is_exact(self, choice: dict[Key, Any], likelihood: Likelihood) -> bool:
+    def _is_exact(self, choice: dict[Key, Any], likelihood: str) -> bool:
         return bool((comparison := self._compare(choice, likelihood)) and comparison.exact.all())
 
-    def _misfit(self, choice: dict[Key, Any], likelihood: Likelihood) -> float:
+    def _misfit(self, choice: dict[Key, Any], likelihood: str) -> float:
         """The mean logarithm of the differences, in units of their noise. A few stale rows hardly change it."""
         if not (comparison := self._compare(choice, likelihood)):
             return np.inf
         noise = comparison.rounding + (ARITHMETIC if likelihood == "curn" else HD_TOLERANCE)
         return float(np.mean(np.log1p(abs(comparison.errors) / noise)))
 
-    def _compare(self, choice: dict[Key, Any], likelihood: Likelihood) -> Comparison | None:
+    def _compare(self, choice: dict[Key, Any], likelihood: str) -> Comparison | None:
         if (name := f"{likelihood} {choice}") not in self._tried:
             self._tried[name], draws, rows = None, self._draws, self.rows
             with suppress(InputError, *NUMERICAL), np.errstate(all="ignore"):
                 model = self._models(self._draft.changed(choice))
                 if set(model.parameters.columns) == set(self._columns):
                     values = draws.values[rows][:, [self._columns.index(name) for name in model.parameters.columns]]
-                    ours = np.array([ln_likelihood_at(model, draw, likelihood, HD_TOLERANCE) for draw in values])
+                    ours = np.array([_ln_likelihood(model, draw, likelihood) for draw in values])
                     stored = draws.ln_likelihood[rows]
                     comparison = Comparison(stored, ours, draws.chain[rows], draws.values[rows], resolution(stored))
                     self._tried[name] = comparison if np.isfinite(ours).all() else None
         return self._tried[name]
 
-    def _adopt(self, best: dict[Key, Any], likelihood: Likelihood) -> None:
+    def _adopt(self, best: dict[Key, Any], likelihood: str) -> str:
         """A key stays a guess, or as it was found, if the likelihood cannot tell its value from another."""
         draft = self._draft
         for key in best:  # Of several values that are exact, the closest is taken.
@@ -186,6 +215,26 @@ class Matcher:
                 draft.notes[key] = Note("matched", "it reproduces the stored ln L")
         for key, value in adopted.items():
             draft.set(key, value)
-        draft.set(
-            ("posterior", "correlation"), correlation_of(likelihood), "matched", "the correlation that was sampled"
-        )
+        for key, note in draft.notes.items():
+            if key[0] == "data" and note.standing == "guessed" and key not in best:
+                draft.notes[key] = Note("matched", "of the files that it could be, these reproduce the stored ln L")
+        if likelihood in OTHERS:
+            draft.set(CORRELATION, None, "matched", f"a {likelihood}, which this key cannot state")
+            return likelihood
+        draft.set(CORRELATION, _correlation(likelihood), "matched", "the correlation that was sampled")
+        return _correlation(likelihood)
+
+
+def _correlation(likelihood: str) -> str:
+    return correlation_of(cast(Likelihood, likelihood))
+
+
+def _ln_likelihood(model: Model, draw: np.ndarray, likelihood: str) -> float:
+    """Under one of the likelihoods that a run knows, or one of the `OTHERS`."""
+    if likelihood not in OTHERS:
+        return ln_likelihood_at(model, draw, cast(Likelihood, likelihood), HD_TOLERANCE)
+    array, evaluation = model.array, model.evaluate(model.parameters.named(draw))
+    positions = array.positions if array.stored is None else array.stored
+    correlation = OTHERS[likelihood](positions @ positions.T)
+    np.fill_diagonal(correlation, OTHERS_DIAGONAL)
+    return evaluation.ln_likelihood + plain_ln_ratio(evaluation.amplitudes(), correlation)

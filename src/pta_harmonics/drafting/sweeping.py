@@ -6,15 +6,15 @@ from ..checks.priors import find_priors
 from ..checks.stationarity import check_stationarity, describe_sweeps, is_undecided
 from ..models.model import Model
 from .draft import Draft, Note
-
-KEY = ("posterior", "correlation")
+from .matching import CORRELATION
 
 
 def sweep_draft(draft: Draft, model: Model, selection: Selection) -> None:
     """Say whether the draws fit the draft's `model`, and set the correlation if they show it."""
     check_mixing(selection)  # It measures the effective samples, which the test needs.
     priors = find_priors(model, selection, {}, {}).priors
-    finding = check_stationarity(model, selection.wide_survey, priors, "curn", is_stated=False)
+    recorded = draft.get(CORRELATION)
+    finding = check_stationarity(model, selection.wide_survey, priors, recorded or "curn", is_stated=bool(recorded))
     no_likelihood = "The chain stores no log-likelihood"
     if finding["status"] == "moved":
         draft.notes["model",] = Note(
@@ -30,8 +30,10 @@ def sweep_draft(draft: Draft, model: Model, selection: Selection) -> None:
             " the posterior.",
         )
 
+    if recorded:
+        return
     if "correlation" in finding:
-        draft.set(KEY, finding["correlation"], "found", "sweeps of our sampler show that the draws are of this")
+        draft.set(CORRELATION, finding["correlation"], "found", "sweeps of our sampler show that the draws are of this")
     else:
         text = f"{no_likelihood}, and its draws do not show the correlation. Say whether it is `curn` or `hd`."
-        draft.set(KEY, None, "open" if is_undecided(finding) else "guessed", text)
+        draft.set(CORRELATION, None, "open" if is_undecided(finding) else "guessed", text)

@@ -32,7 +32,7 @@ def check_converged(tables: Sequence[ChainTable], rows: Sequence[int]) -> None:
 def _may_have_converged(table: ChainTable) -> bool:
     """For rows that have no verdict. It is false if `sample` would reject them, however few samples were asked for."""
     assert table.made is not None
-    columns = [table.names.index(name) for name in table.priors]
+    columns = [table.names.index(name) for name in table.record.priors]
     rows = np.concatenate([block[:, columns] for block in table.blocks()])
     chains = rows.reshape(-1, table.walkers, len(columns)).swapaxes(0, 1)
     if table.made.method == "emcee":

@@ -1,0 +1,167 @@
+"""Write the `model` block, and try it against the chain."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import InputError, counted, listing
+from .data import Data
+from .draft import Draft, Note
+from .equads import choose_equad
+from .matching import CORRELATION, MOST_COUNT, MOST_TRIES, Matcher, Models
+from .names import ByProcess
+from .posterior import Posterior
+from .processes import Describer
+from .recorded import Recorded
+from .sweeping import sweep_draft
+from .white import describe_white_noise, is_recorded
+
+NAME, FACTORY, TSPAN = ("model", "common", "name"), ("data", "factory"), ("model", "tspan")
+
+
+def with_model(draft: Draft, data: Data, posterior: Posterior) -> tuple[Draft, Data, Posterior]:
+    """The draft with its model, the data with the noise that it uses, and the posterior with its idle columns.
+
+    Where only the likelihood could tell which common processes a hypermodel's model has, each is tried alone, and
+    then their sum. If none is matched, the choice is left open.
+    """
+    recorded = Recorded.of(posterior.signals, data.names)
+    if data.sources:
+        data = describe_white_noise(draft, data, recorded)
+    if not (alternatives := posterior.alternatives()):
+        _model(draft, data, posterior, recorded)
+        return draft, data, posterior
+
+    tried = []
+    for version in (*alternatives, posterior):
+        tried.append(copy.deepcopy(draft))
+        _model(tried[-1], data, version, recorded)
+        if tried[-1].is_matched:
+            return tried[-1], data, version
+    text = (
+        f"The hypermodel's columns have the common processes {listing(posterior.common)}, and nothing shows which"
+        " this model has. Name its own, or put the sampler's runtime_info.txt beside the chain."
+    )
+    tried[0].notes[NAME] = Note("open", text)
+    return tried[0], data, alternatives[0]
+
+
+def _model(draft: Draft, data: Data, posterior: Posterior, recorded: Recorded) -> None:
+    pulsars = [name for name in data.names if name in recorded.pulsars] or data.names
+    describer = Describer(draft, data, pulsars, recorded, posterior.names if posterior.tables else None)
+    if posterior.tables:
+        describer.describe_chain()
+        _pulsars(draft, data, describer)
+        _obstacles(draft, describer, posterior)
+    else:
+        describer.describe_new()
+    if posterior.idle.columns and not posterior.idle.is_recorded and draft.notes[NAME].standing == "found":
+        draft.notes[NAME] = Note("guessed", "the hypermodel's other columns seem to roam their priors in its rows")
+    if not is_recorded(recorded):
+        choose_equad(draft, data.sources, data.noise, posterior)
+    if data.names:
+        _try(draft, data, posterior, recorded)
+
+
+def _pulsars(draft: Draft, data: Data, describer: Describer) -> None:
+    """Compare the chain's pulsars with the data's."""
+    recorded, sampled = describer.recorded.pulsars, describer.sampled
+    if strangers := [name for name in recorded or sampled.strangers if data.names and name not in data.names]:
+        text = (
+            f"The chain also has {counted(len(strangers), 'pulsar')} that the data lack ({listing(strangers, 3)})."
+            " Add their files, or give the span in seconds of the whole array."
+        )
+        draft.set(TSPAN, None, "open", text)
+
+    key, has_noise = ("data", "exclude"), {pulsar for by_pulsar in sampled.own.values() for pulsar in by_pulsar}
+    if left_out := [name for name in data.names if name not in describer.pulsars]:
+        draft.set(key, left_out, "found", f"the sampler's record does not have {listing(left_out, 3)}")
+        whole, kept = _span(data, data.names), _span(data, describer.pulsars)
+        if whole != kept and not strangers:
+            draft.guess(TSPAN, [None, whole], f"The span is that of the pulsars kept. With the others it is {whole} s.")
+    elif has_noise and not recorded and (quiet := [name for name in data.names if name not in has_noise]):
+        text = f"The chain has no column of {listing(quiet, 3)}. They are kept; list them here if they were left out."
+        draft.guess(key, [None, quiet], text)
+
+    counts = {pulsar.name: len(pulsar.toas) for pulsar in data.sources}
+    odd = [name for name, count in counts.items() if recorded.get(name) not in (None, count)]
+    if odd:
+        both = listing((f"{name} has {counts[name]}, and had {recorded[name]}" for name in odd), 3)
+        draft.notes["data", "pulsars"] = Note(
+            "open", f"These are not the TOAs that the chain was sampled with: {both}."
+        )
+
+
+def _span(data: Data, names: Sequence[str]) -> float | None:
+    toas = [pulsar.toas for pulsar in data.sources if pulsar.name in names]
+    return float(np.ptp(np.concatenate(toas))) if toas else None
+
+
+def _obstacles(draft: Draft, describer: Describer, posterior: Posterior) -> None:
+    """Say what only a factory can build."""
+    recorded = describer.recorded
+    columns = ByProcess.of(posterior.names, describer.data.names, recorded.kinds).others
+    problems = []
+    if columns:
+        problems.append(f"{counted(len(columns), 'column')} ({listing(columns, 4)})")
+    if recorded.obstacles:
+        problems.append(f"{counted(len(recorded.obstacles), 'recorded signal')} ({listing(recorded.obstacles, 3)})")
+    if problems:
+        text = (
+            f"The chain has {' and '.join(problems)} that a model block cannot describe. If they were part of its"
+            " model, build the PTA in a function, and name that here."
+        )
+        draft.set(FACTORY, None, "open", text)
+
+
+def _try(draft: Draft, data: Data, posterior: Posterior, recorded: Recorded) -> None:
+    """Build the model once, to see that it can be, and then ask the stored likelihood, or else the draws."""
+    models, tables = Models(draft, data.sources, data.products, posterior.names), posterior.tables
+    if data.products:
+        most = len(data.products.frequencies)
+        for key in (("model", "common", "components"), ("model", "red_noise", "components")):
+            if isinstance(count := draft.get(key), int) and count > most and key in draft.options:
+                draft.guess(key, [most, *draft.options[key]], "all the frequencies that the products have")
+    is_correlated = bool(recorded.correlated) if recorded.pulsars else None
+    if is_correlated is False:
+        draft.set(CORRELATION, "curn", "found", "the sampler recorded no correlated process")
+    elif is_correlated:
+        draft.set(CORRELATION, "hd", "guessed", "the sampler recorded a correlated process, but not its correlation")
+    try:
+        model = models(draft)
+        matcher = Matcher(draft, models, model, tables, is_correlated) if tables else None
+    except InputError as error:
+        draft.notes["model",] = Note("open", str(error))
+        return
+    if not matcher or tables[0].is_point or draft.standing(TSPAN) == "open":
+        return
+    if not len(matcher.rows):
+        sweep_draft(draft, model, matcher.selection)
+    elif fitted := matcher.settle():
+        _note_match(draft, fitted)
+    elif FACTORY not in draft.notes:
+        _note_failure(draft, matcher.tries, is_correlated)
+
+
+def _note_match(draft: Draft, correlation: str) -> None:
+    """Whatever the model lacks cannot have been part of the likelihood."""
+    draft.notes.pop(FACTORY, None)
+    if correlation not in ("curn", "hd"):
+        text = (
+            f"The chain's stored log-likelihood is that of a {correlation} correlation, and a model block describes"
+            " only CURN and HD. Build the PTA with that ORF in a function, and name that here."
+        )
+        draft.set(FACTORY, None, "open", text)
+
+
+def _note_failure(draft: Draft, tries: int, is_correlated: bool | None) -> None:
+    searched = f"None of the {tries} models that were tried reproduces the chain's stored log-likelihood."
+    if any(key[-1] == "components" for key in draft.options):
+        searched += f" The search takes up to {MOST_COUNT} frequencies, and one number for all the pulsars."
+    if tries >= MOST_TRIES:
+        searched += " It stopped at its limit."
+    advice = "Compare the components, the span, the white noise and the pulsars with your sampler's."
+    if is_correlated is not False:
+        advice += " If it was sampled with another correlation (ORF) than CURN or HD, it needs data.factory."
+    draft.notes["model",] = Note("open", f"{searched} {advice}")
