@@ -87,10 +87,10 @@ def load_users_model(
         structure = inspect_pta(pulsars, model, settings.common, settings.fixed, settings.positions, include, exclude)
         return replace(_from_structure(structure, model.pulsars), priors=pta_priors(structure))
 
-    discovered = None
+    discovered, fixed = None, settings.fixed
     if is_discovery(model):
         discovered, model = as_custom(pulsars, model, settings.common, settings.fixed)
-        pulsars = discovered.pulsars
+        pulsars, fixed = discovered.pulsars, discovered.fixed
     elif settings.common:
         raise InputError("A CustomModel has one common process, so naming one would have no effect. Remove the name.")
     if isinstance(pulsars, Mapping):
@@ -99,7 +99,7 @@ def load_users_model(
         raise InputError("`pulsars` should map each name to a unit vector, or list objects that have `name` and `pos`.")
     names = [str(pulsar.name) for pulsar in pulsars]
     array = array_of([pulsars[index] for index in chosen(names, include, exclude)], settings.positions, "The model")
-    ours = FunctionModel(model, names, array, settings.fixed)
+    ours = FunctionModel(model, names, array, fixed)
     left_out = [name for name in names if name not in array.names]
     if discovered is None:
         return Loaded(ours, left_out=left_out)

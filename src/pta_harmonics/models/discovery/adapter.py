@@ -20,7 +20,8 @@ from ..model import Correlation, Values
 from ..pulsars import backends_of, matched_by_name
 from ..spectra import fourier_basis
 from ..toas import ToaModel, scaled, split_off_ecorr
-from .kernels import Compiled, Kernels, global_process, standard_value
+from .kernels import Compiled, Kernels, global_process, has_unsupported_delay, standard_value
+from .names import our_name, shape_of, under_our_names, with_fixed
 
 SILENT = -40.0
 #: Our ln L must be within this of the model's own, beside rounding.
@@ -42,7 +43,7 @@ _TYPICAL = {
 class Discovered:
     """A likelihood, taken apart. `pulsars` are in its order, and `typical` has a value for each of our parameters.
 
-    Ours are discovery's without the length of a vector, as in a chain's columns.
+    `fixed` holds the user's values under our names, and those are the typical ones.
     """
 
     def __init__(self, pulsars: Any, model: Any, common: str | Sequence[str] | None, fixed: Values) -> None:
@@ -50,7 +51,6 @@ class Discovered:
             raise InputError(
                 f"discovery's {type(model).__name__} is not an array. Give a GlobalLikelihood or an ArrayLikelihood."
             )
-        self._model = model
         self._process = global_process(model)
         names = [getattr(psl, "name", None) for psl in model.psls]
         self.pulsars = matched_by_name(pulsars, names) if all(names) else list(pulsars)
@@ -58,8 +58,16 @@ class Discovered:
             raise InputError(
                 f"The likelihood has {len(names)} pulsars, but {len(self.pulsars)} are given. Pass them all."
             )
-        self._theirs = {re.sub(r"\(\d+\)$", "", name): name for name in model.logL.params}
-        self.typical = {ours: fixed.get(ours, _typical(ours, theirs)) for ours, theirs in self._theirs.items()}
+        try:
+            self._theirs = {our_name(name): name for name in model.logL.params}
+            self.fixed = under_our_names(fixed, self._theirs.values())
+            self._ln_likelihood = Compiled(model.logL)
+            self._loud = self._working_values()
+        except InputError:
+            raise
+        except Exception as error:
+            raise _fails_by_itself(model, error) from error
+        self.typical = with_fixed(self._loud, self.fixed)
         self.amplitudes = [name for name in self.typical if AMPLITUDE.fullmatch(name)]
         self.amplitude = self._common_amplitude(common)
         self.name = self.amplitude.rpartition("log10_")[0].removesuffix("_") or "common"
@@ -76,7 +84,7 @@ class Discovered:
     def columns_of(self, amplitude: str) -> list[np.ndarray]:
         """The places, in each pulsar's `Kernels.bases`, of the columns to which that amplitude gives power."""
         others = set(self.amplitudes) - {amplitude}
-        alone, none = (self._variances(self.silencing(names)(self.typical)) for names in (others, self.amplitudes))
+        alone, none = (self._variances(self.silencing(names)(self._loud)) for names in (others, self.amplitudes))
         return [
             np.flatnonzero(np.asarray(loud) > 1e6 * np.asarray(quiet)) for loud, quiet in zip(alone, none, strict=True)
         ]
@@ -115,6 +123,22 @@ class Discovered:
             processes.append(common)
         ecorr, others = split_off_ecorr(processes)
         return ToaModel(np.asarray(pulsar.toas), backends_of(pulsar), residuals, white, ecorr, others, common)
+
+    def _working_values(self) -> dict[str, Any]:
+        """Values that logL takes. If it needs a vector whose name has no length, the fixed value's is taken."""
+        values = {ours: _typical(theirs, shape_of(theirs)) for ours, theirs in self._theirs.items()}
+        try:
+            self._own_ln_likelihood(values)
+        except Exception:
+            for name, value in self.fixed.items():
+                if self._theirs.get(name) == name:
+                    values[name] = _typical(name, np.shape(value))
+            self._own_ln_likelihood(values)
+        return values
+
+    def _own_ln_likelihood(self, values: Values) -> float:
+        """Arrays of one type are passed, so that JAX compiles it once."""
+        return float(self._ln_likelihood({self._theirs[name]: np.asarray(values[name], float) for name in values}))
 
     @cached_property
     def _common_process(self) -> tuple[list[np.ndarray], Callable[[Values], Any], np.ndarray]:
@@ -202,11 +226,10 @@ class Discovered:
 
     def _check(self, custom: CustomModel, array: PulsarArray, pattern: np.ndarray) -> None:
         model = FunctionModel(custom, array.names, array, {})
-        theirs = Compiled(self._model.logL)
         rng = np.random.default_rng(0)
         for _ in range(2):
             values = {name: value + rng.uniform(-0.3, 0.3, np.shape(value)) for name, value in self.typical.items()}
-            evaluation, expected = model.evaluate(values), float(theirs(self.silencing([])(values)))
+            evaluation, expected = model.evaluate(values), self._own_ln_likelihood(values)
             ours = evaluation.ln_likelihood + (plain_ln_ratio(evaluation.amplitudes(), pattern) if pattern.any() else 0)
             if not abs(ours - expected) < LN_TOLERANCE + 1e-10 * abs(expected):
                 raise _refused(
@@ -229,10 +252,23 @@ def as_custom(
         raise _refused(f"discovery could not give its parts ({described(error)})") from error
 
 
-def _typical(ours: str, theirs: str) -> Any:
-    value = next((value for ending, value in _TYPICAL.items() if ours.endswith(ending)), None)
+def _typical(theirs: str, shape: tuple[int, ...]) -> Any:
+    value = next((value for ending, value in _TYPICAL.items() if our_name(theirs).endswith(ending)), None)
     value = next(choice for choice in (value, standard_value(theirs), 1.0) if choice is not None)
-    return value if ours == theirs else np.full(int(theirs[len(ours) + 1 : -1]), value)
+    return np.full(shape, value) if shape else value
+
+
+def _fails_by_itself(model: Any, error: Exception) -> InputError:
+    if has_unsupported_delay(model):
+        return InputError(
+            "This discovery model cannot be used: its own logL fails, since discovery cannot combine sampled white"
+            " noise and a delay with a commongp or globalgp. Give discovery the white noise in a noisedict, or use a"
+            " GlobalLikelihood that has the common process in each pulsar and no globalgp."
+        )
+    return InputError(
+        f"This discovery model cannot be used: its own logL fails at a trial point ({described(error)}). Check that"
+        " jax.jit(model.logL) runs, that each vector has its length in its name, and the lengths in model.fixed."
+    )
 
 
 def _refused(reason: str) -> InputError:

@@ -81,7 +81,7 @@ class Kernels:
     def terms(self, bases: Sequence[np.ndarray]) -> Callable[[Values], list[Any]]:
         """A function that gives ln L (N,), Fᵀ C⁻¹ r and Fᵀ C⁻¹ F, for one F in each pulsar."""
         pieces = zip(self._kernels, self._residuals, bases, strict=True)
-        functions, complete = [kernel.make_kernelterms(y, basis) for kernel, y, basis in pieces], self._completion()
+        functions, complete = [_terms_of(kernel, y, basis) for kernel, y, basis in pieces], self._completion()
 
         def terms(values: Values) -> list[Any]:
             import jax.numpy as jnp
@@ -113,6 +113,26 @@ class Kernels:
         return lambda values: values if stacked is None else {**values, "stacked variances": stacked(values)}
 
 
+def _terms_of(kernel: Any, residuals: Any, basis: np.ndarray) -> Callable[[Values], tuple[Any, Any, Any]]:
+    """One pulsar's part of `Kernels.terms`. With a delay, the `residuals` are a function of the values.
+
+    The kernel of sampled white noise inside a sampled process cannot take such a function, but it can solve.
+    """
+    if not (callable(residuals) and hasattr(kernel, "N_var") and hasattr(kernel, "P_var")):
+        return kernel.make_kernelterms(residuals, basis)
+    solve = kernel.make_solve_2d()
+
+    def terms(values: Values) -> tuple[Any, Any, Any]:
+        import jax.numpy as jnp
+
+        columns = jnp.column_stack([residuals(values), basis])
+        solved, ln_determinant = solve(values, columns)
+        products = columns.T @ solved
+        return -(products[0, 0] + ln_determinant) / 2, products[1:, 0], products[1:, 1:]
+
+    return terms
+
+
 def _first_of(kernel: Any, *names: str) -> Any:
     """Each of discovery's kernels has its own name for a part."""
     return next(getattr(kernel, name) for name in names if hasattr(kernel, name))
@@ -126,13 +146,29 @@ def _row(index: int) -> Callable[[Values], Any]:
     return row
 
 
+def _nested(kernel: Any) -> list[Any]:
+    """A kernel is white noise inside layers of Gaussian processes. These are all of them, from the outermost."""
+    inner = getattr(kernel, "N_var", getattr(kernel, "N", None))
+    return [kernel, *_nested(inner)] if is_discovery(inner) else [kernel]
+
+
 def _sampled_layers(kernel: Any) -> list[Any]:
-    """A kernel is white noise inside layers of Gaussian processes. These are the layers whose variances are sampled."""
-    layers = []
-    while hasattr(kernel, "F") and (inner := getattr(kernel, "N_var", getattr(kernel, "N", None))) is not None:
-        layers += [kernel] * hasattr(kernel, "P_var")
-        kernel = inner
-    return layers
+    return [layer for layer in _nested(kernel) if hasattr(layer, "P_var")]
+
+
+def _samples_white_noise(kernel: Any) -> bool:
+    """ECORR may be one of the layers."""
+    of_layers = [name for layer in _sampled_layers(kernel) for name in layer.P_var.params]
+    return bool(getattr(_nested(kernel)[-1], "params", [])) or any("ecorr" in name for name in of_layers)
+
+
+def has_unsupported_delay(model: Any) -> bool:
+    """Whether it has sampled white noise, a delay and a commongp or globalgp, which discovery seldom can combine."""
+    return (
+        any(getattr(model, name, None) is not None for name in ("commongp", "globalgp"))
+        and any(callable(psl.y) for psl in model.psls)
+        and any(_samples_white_noise(psl.N) for psl in model.psls)
+    )
 
 
 def global_process(model: Any) -> Any:
