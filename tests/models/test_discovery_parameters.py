@@ -180,7 +180,7 @@ def test_sampled_white_noise_beside_a_delay_equals_dense_algebra(psrs, white, ki
 def test_white_noise_and_a_delay_are_exported_only_once_they_are_fixed(psrs, tmp_path):
     model = ds.GlobalLikelihood(delayed(psrs, "efac and equad", 1))
     config, point = {"data": factory(psrs, model, tmp_path), "posterior": {"point": GW}}, point_of(model)
-    with pytest.raises(InputError, match="efac.*model.fixed"):
+    with pytest.raises(InputError, match=r"efac.*model\.fixed"):
         pta_harmonics.export(config, tmp_path / "products.npz")
     config["model"] = {"fixed": {name: value for name, value in point.items() if name not in GW}}
     exported = yaml.safe_load(pta_harmonics.export(config, tmp_path / "products.npz").read_text())

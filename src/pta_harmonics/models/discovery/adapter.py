@@ -1,8 +1,4 @@
-"""A discovery likelihood as a `CustomModel`, once that is seen to give the likelihood's own logL.
-
-discovery keeps no record of which columns are the common process's, and may fold that into the red noise. So it is
-found by what changes when its amplitude is *silenced*, which is to set it so low that it has no power.
-"""
+"""A discovery likelihood as a `CustomModel`, once that is seen to give the likelihood's own logL."""
 
 import re
 from collections.abc import Callable, Collection, Sequence
@@ -18,12 +14,14 @@ from ...sky.positions import PulsarArray
 from ..custom import CustomModel, FunctionModel
 from ..model import Correlation, Values
 from ..pulsars import backends_of, matched_by_name
+from ..second_process import warn_of_correlated, warn_of_uncorrelated
 from ..spectra import fourier_basis
 from ..toas import ToaModel, scaled, split_off_ecorr
-from .kernels import Compiled, Kernels, global_process, has_unsupported_delay, standard_value
+from .folding import Solved, ln_ratio_of_correlations
+from .kernels import Compiled, Kernels, global_process, has_unsupported_delay, refused, standard_value
 from .names import our_name, shape_of, under_our_names, with_fixed
+from .survey import NEGLIGIBLE, SILENT, Power, Survey, process_of, silenced
 
-SILENT = -40.0
 #: Our ln L must be within this of the model's own, beside rounding.
 LN_TOLERANCE = 1e-3
 AMPLITUDE = re.compile(r"(?:(.*)_)?log10_(A|rho)")
@@ -51,7 +49,6 @@ class Discovered:
             raise InputError(
                 f"discovery's {type(model).__name__} is not an array. Give a GlobalLikelihood or an ArrayLikelihood."
             )
-        self._process = global_process(model)
         names = [getattr(psl, "name", None) for psl in model.psls]
         self.pulsars = matched_by_name(pulsars, names) if all(names) else list(pulsars)
         if len(self.pulsars) != len(names):
@@ -62,65 +59,77 @@ class Discovered:
             self._theirs = {our_name(name): name for name in model.logL.params}
             self.fixed = under_our_names(fixed, self._theirs.values())
             self._ln_likelihood = Compiled(model.logL)
-            self._loud = self._working_values()
+            loud = self._working_values()
         except InputError:
             raise
         except Exception as error:
             raise _fails_by_itself(model, error) from error
-        self.typical = with_fixed(self._loud, self.fixed)
-        self.amplitudes = [name for name in self.typical if AMPLITUDE.fullmatch(name)]
+        self.typical = with_fixed(loud, self.fixed)
+        everyone = [pulsar.name for pulsar in self.pulsars]
+        self._kernels, self._process = Kernels(model, everyone), global_process(model, everyone)
+        self.survey = self._survey(loud)
         self.amplitude = self._common_amplitude(common)
-        self.name = self.amplitude.rpartition("log10_")[0].removesuffix("_") or "common"
-        self.kernels = Kernels(model)
-        self._variances = Compiled(self.kernels.variances)
+        self.name = process_of(self.amplitude) or "common"
+        self._is_global = self._process is not None and self._theirs[self.amplitude] in self._process.parameters
+        self._correlated = self.survey.correlated_besides(self.amplitude)
+        #: The globalgp, if it holds anything but the common process. That is counted as each pulsar's noise.
+        self._rest = None
+        if np.any(abs(self.survey.power(silenced(loud, [self.amplitude])).between) > NEGLIGIBLE):
+            self._rest = self._process
 
     def silencing(self, names: Collection[str]) -> Callable[[Values], Values]:
         """A function from our values to discovery's, with those amplitudes silenced."""
         theirs = self._theirs
-        return lambda values: {
-            theirs[name]: 0 * values[name] + SILENT if name in names else values[name] for name in theirs
-        }
+        return lambda values: {theirs[name]: value for name, value in silenced(values, names).items()}
 
-    def columns_of(self, amplitude: str) -> list[np.ndarray]:
-        """The places, in each pulsar's `Kernels.bases`, of the columns to which that amplitude gives power."""
-        others = set(self.amplitudes) - {amplitude}
-        alone, none = (self._variances(self.silencing(names)(self._loud)) for names in (others, self.amplitudes))
-        return [
-            np.flatnonzero(np.asarray(loud) > 1e6 * np.asarray(quiet)) for loud, quiet in zip(alone, none, strict=True)
-        ]
+    def terms(self, bases: Sequence[np.ndarray], amplitudes: Collection[str] = ()) -> Callable[[Values], Solved]:
+        """A function of our values, for one basis in each pulsar. C lacks the common process and those `amplitudes`."""
+        rest, quiet = self._rest, self.silencing([self.amplitude, *amplitudes])
+        of_kernels = self.silencing(amplitudes) if self._is_global else quiet
+        if rest is None:
+            solve = self._kernels.terms(bases)
+            return lambda values: solve(of_kernels(values))
+        solve = self._kernels.terms([np.hstack(both) for both in zip(bases, rest.bases, strict=True)])
+        return lambda values: rest.added_to(solve(of_kernels(values)), quiet(values))
 
     def as_custom(self) -> CustomModel:
         bases, spectrum, pattern = self._common_process
-        terms, quiet = self.kernels.terms(bases), self.silencing([] if self._process else [self.amplitude])
-        keys = ("ln_likelihood", "FCr", "FCF", "phi")
+        terms, keys = self.terms(bases), ("ln_likelihood", "FCr", "FCF", "phi")
         positions = np.array([pulsar.pos for pulsar in self.pulsars], float)
         positions /= np.linalg.norm(positions, axis=1, keepdims=True)
-        is_hd = np.allclose(pattern, Sky(positions).hd, 0, 1e-6)
-        correlation: Correlation = "curn" if not pattern.any() else "hd" if is_hd else "other"
         custom = CustomModel(
             self.typical,
-            Compiled(lambda values: dict(zip(keys, [*terms(quiet(values)), spectrum(values)], strict=True))),
+            Compiled(lambda values: dict(zip(keys, [*terms(values), spectrum(values)], strict=True))),
             frequencies=self._frequencies(bases),
             amplitude=self.amplitude if self.amplitude.endswith("_A") else None,
-            correlation=correlation,
+            correlation="other" if self._correlated else _correlation(pattern, positions),
             name=self.name,
             includes_common=False,
         )
         self._check(custom, PulsarArray(tuple(pulsar.name for pulsar in self.pulsars), positions), pattern)
         return custom
 
+    def warn_of_second_processes(self) -> None:
+        remedy = "build the model in Enterprise and name both, since discovery's processes cannot be summed here"
+        warn_of_correlated(sorted(self._correlated), self.name, remedy, any(self._correlated.values()))
+        others = [name for name in self.survey.shared_besides(self.amplitude) if name not in self._correlated]
+        warn_of_uncorrelated(others, self.name, remedy)
+
     def toa_model(self, names: Sequence[str], index: int, values: Values) -> ToaModel | None:
         """The pulsar `names[index]`. discovery keeps no record of its EFACs, so it has no other `readings`."""
         place = [pulsar.name for pulsar in self.pulsars].index(names[index])
         pulsar, values = self.pulsars[place], {**self.typical, **values}
-        residuals, white, layers = self.kernels.parts(place, self.silencing([])(values))
+        residuals, white, layers = self._kernels.parts(place, self.silencing([])(values))
         if white.shape != residuals.shape:
             return None
         bases, spectrum, _ = self._common_process
         common = scaled(bases[place], np.asarray(spectrum(values)))
         processes = [scaled(basis, phi) for basis, phi in layers]
-        if self._process:
+        if self._is_global:
             processes.append(common)
+        if self._rest:
+            phi = self._rest.by_pulsar(self.silencing([self.amplitude])(values))[place]
+            processes.append(scaled(self._rest.bases[place], np.asarray(phi)))
         ecorr, others = split_off_ecorr(processes)
         return ToaModel(np.asarray(pulsar.toas), backends_of(pulsar), residuals, white, ecorr, others, common)
 
@@ -140,17 +149,28 @@ class Discovered:
         """Arrays of one type are passed, so that JAX compiles it once."""
         return float(self._ln_likelihood({self._theirs[name]: np.asarray(values[name], float) for name in values}))
 
-    @cached_property
-    def _common_process(self) -> tuple[list[np.ndarray], Callable[[Values], Any], np.ndarray]:
-        return self._of_global() if self._process else self._of_uncorrelated()
+    def _survey(self, values: Values) -> Survey:
+        kernels, process, named = self._kernels, self._process, self.silencing([])
+        bases, labels, parameters = kernels.bases, kernels.labels, kernels.parameters
+        if process:
+            bases = [[*own, last] for own, last in zip(bases, process.bases, strict=True)]
+            labels, parameters = [own + process.labels for own in labels], parameters | process.parameters
+        amplitudes = [name for name in values if AMPLITUDE.fullmatch(name) and self._theirs[name] in parameters]
+        variances, by_column = Compiled(kernels.variances), Compiled(process.by_column) if process else None
+        of_globalgp = [name for name in amplitudes if process and self._theirs[name] in process.parameters]
+        is_one_process = process is not None and len(of_globalgp) == len(set(process.labels)) == 1
+
+        def power(values: Values) -> Power:
+            """All the power of a globalgp of one process is its amplitude's, even a floor that does not follow it."""
+            between = np.asarray(by_column(named(values))) if by_column else np.zeros((0, len(bases), len(bases)))
+            if is_one_process and np.all(values[of_globalgp[0]] == SILENT):
+                between = np.zeros_like(between)
+            return Power(list(map(np.asarray, variances(named(values)))), between)
+
+        return Survey(self.pulsars, bases, [np.array(own, str) for own in labels], values, amplitudes, power)
 
     def _common_amplitude(self, common: str | Sequence[str] | None) -> str:
-        shared = {
-            name.rpartition("log10_")[0].removesuffix("_"): name
-            for name in self.amplitudes
-            if not any(pulsar.name in name for pulsar in self.pulsars)
-            and (name.endswith("rho") or not np.ndim(self.typical[name]))
-        }
+        shared = {process_of(name): name for name in self.survey.shared_amplitudes}
         asked = [common] if isinstance(common, str) else list(common or shared)
         if not shared:
             raise InputError(
@@ -166,44 +186,31 @@ class Discovered:
                 f"The likelihood has several common processes: {listing(shared)}. Name one with model.common.name, or"
                 " common= in Python. The others then count as noise, since discovery's cannot be summed here."
             )
-        correlated = [
-            name for name in self.amplitudes if self._process and self._theirs[name] in self._process.Phi.params
-        ]
-        if self._process and correlated != [shared[asked[0]]]:
-            raise InputError(
-                f"The likelihood's globalgp has the amplitudes {listing(correlated) or 'of no known name'}, and must"
-                f" have only the common process's, {shared[asked[0]]}. Give it one process, and name that."
-            )
         return shared[asked[0]]
 
-    def _of_global(self) -> tuple[list[np.ndarray], Callable[[Values], Any], np.ndarray]:
+    @cached_property
+    def _common_process(self) -> tuple[list[np.ndarray], Callable[[Values], Any], np.ndarray]:
         """The common process's basis in each pulsar, a function that gives its variances, and its correlation."""
-        bases, covariance, named = list(map(np.asarray, self._process.Fs)), self._process.Phi.getN, self.silencing([])
-        count, size = len(bases), bases[0].shape[1]
-        example = np.asarray(Compiled(covariance)(named(self.typical)))
-        example = np.diag(example) if example.ndim == 1 else example
-
-        def spectrum(values: Values) -> Any:
-            whole = covariance(named(values))
-            return whole[:size] if whole.ndim == 1 else whole[:size, :size].diagonal()
-
-        return bases, spectrum, pairs_only(example.reshape(count, size, count, size)[:, 0, :, 0] / example[0, 0])
-
-    def _of_uncorrelated(self) -> tuple[list[np.ndarray], Callable[[Values], Any], np.ndarray]:
-        if any(callable(basis) for of_pulsar in self.kernels.bases for basis in of_pulsar):
-            raise _refused("a basis has sampled parameters, such as a chromatic index. Fix those in the model")
-        columns, variances = self.columns_of(self.amplitude), self.kernels.variances
+        survey, of_kernels = self.survey, self._kernels.variances
+        columns, pattern = survey.columns_of(self.amplitude), np.zeros((len(self.pulsars), len(self.pulsars)))
+        if self._is_global:
+            power = survey.power_of(self.amplitude)
+            columns = [its[its >= len(own)] for its, own in zip(columns, power.own, strict=True)]
         if len(set(map(len, columns))) > 1 or not len(columns[0]):
-            raise _refused(
+            raise refused(
                 f"{self.amplitude} is not that of a Gaussian process with equally many columns in all pulsars"
             )
-        bases = [np.hstack(of_pulsar)[:, its] for of_pulsar, its in zip(self.kernels.bases, columns, strict=True)]
-        alone, none = self.silencing(set(self.amplitudes) - {self.amplitude}), self.silencing(self.amplitudes)
+        bases = [np.hstack(of_pulsar)[:, its] for of_pulsar, its in zip(survey.bases, columns, strict=True)]
+        alone, none = self.silencing(set(survey.amplitudes) - {self.amplitude}), self.silencing(survey.amplitudes)
+        if not (self._process and self._is_global):
+            first = columns[0]
+            return bases, lambda values: abs(of_kernels(alone(values))[0] - of_kernels(none(values))[0])[first], pattern
 
-        def spectrum(values: Values) -> Any:
-            return abs(variances(alone(values))[0] - variances(none(values))[0])[columns[0]]
-
-        return bases, spectrum, np.zeros((len(bases), len(bases)))
+        variances, first = self._process.variances, columns[0] - len(power.own[0])
+        pattern = pairs_only(power.between[first[0]] / power.between[first[0], 0, 0])
+        if self._rest is None:
+            return bases, lambda values: variances(alone(values))[first], pattern
+        return bases, lambda values: abs(variances(alone(values)) - variances(none(values)))[first], pattern
 
     def _frequencies(self, bases: list[np.ndarray]) -> np.ndarray:
         """The lowest is the rate at which the first sine and cosine turn. The basis must be that of its multiples."""
@@ -219,7 +226,7 @@ class Discovered:
                 for ours, theirs in zip(expected, bases, strict=True)
             ):
                 return frequencies
-        raise _refused(
+        raise refused(
             f"the basis of '{self.name}' is not the sines and cosines of 1/T, 2/T and so on at these pulsars' TOAs,"
             " with one T for all. Give the process a T, and pass the pulsars that the likelihood was built from"
         )
@@ -230,13 +237,25 @@ class Discovered:
         for _ in range(2):
             values = {name: value + rng.uniform(-0.3, 0.3, np.shape(value)) for name, value in self.typical.items()}
             evaluation, expected = model.evaluate(values), self._own_ln_likelihood(values)
-            ours = evaluation.ln_likelihood + (plain_ln_ratio(evaluation.amplitudes(), pattern) if pattern.any() else 0)
+            ours = evaluation.ln_likelihood
+            if self._correlated:
+                ours += self._ln_ratio_of_globalgp(values)
+            elif pattern.any():
+                ours += plain_ln_ratio(evaluation.amplitudes(), pattern)
             if not abs(ours - expected) < LN_TOLERANCE + 1e-10 * abs(expected):
-                raise _refused(
+                raise refused(
                     f"its logL is {expected:.4f} at a trial point, where its parts give {ours:.4f}. The usual causes"
                     " are a process with a mean, a common spectrum that differs between pulsars or is not diagonal, and"
                     " JAX in single precision"
                 )
+
+    def _ln_ratio_of_globalgp(self, values: Values) -> float:
+        """What all of its correlations between pulsars add to ln L."""
+        assert self._process is not None
+        theirs = self.silencing([])(values)
+        solved = Compiled(self._kernels.terms(self._process.bases))(theirs)
+        covariance = Compiled(self._process.covariance)(theirs)
+        return ln_ratio_of_correlations(Solved(*map(np.asarray, solved)), np.asarray(covariance))
 
 
 def as_custom(
@@ -245,11 +264,19 @@ def as_custom(
     """Any failure inside discovery is a refusal too."""
     try:
         discovered = Discovered(pulsars, model, common, fixed)
-        return discovered, discovered.as_custom()
+        custom = discovered.as_custom()
     except InputError:
         raise
     except Exception as error:
-        raise _refused(f"discovery could not give its parts ({described(error)})") from error
+        raise refused(f"discovery could not give its parts ({described(error)})") from error
+    discovered.warn_of_second_processes()
+    return discovered, custom
+
+
+def _correlation(pattern: np.ndarray, positions: np.ndarray) -> Correlation:
+    if not pattern.any():
+        return "curn"
+    return "hd" if np.allclose(pattern, Sky(positions).hd, 0, 1e-6) else "other"
 
 
 def _typical(theirs: str, shape: tuple[int, ...]) -> Any:
@@ -269,7 +296,3 @@ def _fails_by_itself(model: Any, error: Exception) -> InputError:
         f"This discovery model cannot be used: its own logL fails at a trial point ({described(error)}). Check that"
         " jax.jit(model.logL) runs, that each vector has its length in its name, and the lengths in model.fixed."
     )
-
-
-def _refused(reason: str) -> InputError:
-    return InputError(f"This discovery model cannot be used: {reason}. A CustomModel can describe it by hand.")

@@ -35,19 +35,19 @@ def convert(discovered: Discovered, original: FunctionModel) -> Converted:
 
     common = block(discovered.amplitude, "gw", original.common.size)
     red, sampled = {}, {name.rpartition("log10_")[0] or name.removesuffix("gamma") for name in free}
-    for amplitude in discovered.amplitudes:
+    for amplitude in discovered.survey.amplitudes:
         pulsar = max((name for name in everyone if name in amplitude), key=len, default="")
         if pulsar in original.array.names and amplitude.rpartition("log10_")[0] in sampled:
             if pulsar in red:
                 raise cannot(f"{pulsar} has more than one sampled process of its own")
-            size = len(discovered.columns_of(amplitude)[everyone.index(pulsar)])
+            size = len(discovered.survey.columns_of(amplitude)[everyone.index(pulsar)])
             red[pulsar] = block(amplitude, f"{pulsar}_red_noise", size)
     if others := [name for name in free if name not in rename]:
         raise cannot(f"it samples {listing(others)}")
 
     frequencies = lowest * np.arange(1, 1 + max(process["components"] for process in (common, *red.values())))
-    terms = discovered.kernels.terms([fourier_basis(pulsar.toas, frequencies) for pulsar in discovered.pulsars])
-    _, overlaps, matrices = map(np.asarray, Compiled(terms)(discovered.silencing(silenced)(values)))
+    bases = [fourier_basis(pulsar.toas, frequencies) for pulsar in discovered.pulsars]
+    _, overlaps, matrices = map(np.asarray, Compiled(discovered.terms(bases, silenced))(values))
     kept = [everyone.index(name) for name in original.array.names]
     products = Products(original.array, frequencies, (matrices + matrices.mT)[kept] / 2, overlaps[kept])
     model: Block = {"common": {"name": "gw", **common}}

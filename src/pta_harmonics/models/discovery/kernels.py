@@ -1,6 +1,7 @@
 """Every use of discovery's own objects. It was written against its commit bc7837d."""
 
 import pickle
+import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -8,7 +9,13 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from ...errors import InputError
 from ..model import Values
+from .folding import Solved, with_process
+
+
+def refused(reason: str) -> InputError:
+    return InputError(f"This discovery model cannot be used: {reason}. A CustomModel can describe it by hand.")
 
 
 def is_discovery(model: object) -> bool:
@@ -45,17 +52,21 @@ class Kernels:
     """Each pulsar's covariance in a GlobalLikelihood or an ArrayLikelihood, but for any global process.
 
     In an ArrayLikelihood a pulsar's own kernel leaves out the processes in `commongp`, so they are added to it here.
-    `bases` has the columns of each pulsar's sampled processes, and `variances` gives theirs.
+    `bases` has the columns of each pulsar's sampled processes, and `variances` gives theirs. `labels` names the
+    process of each column, and `parameters` are all those of the variances.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, names: Sequence[str]) -> None:
         from discovery import matrix
 
         self._residuals, self._kernels = [psl.y for psl in model.psls], [psl.N for psl in model.psls]
-        self._stacked = None
+        self._stacked, self.parameters = None, set[str]()
+        of_commongp = []
         if getattr(model, "commongp", None) is not None:
             together = matrix.VectorCompoundGP(model.commongp)
-            self._stacked = together.Phi.getN
+            self._stacked, self.parameters = together.Phi.getN, set(together.Phi.params)
+            for process in model.commongp if isinstance(model.commongp, Sequence) else [model.commongp]:
+                of_commongp += _labels(process, process.F[0].shape[1], names)
             is_dense = isinstance(together.Phi, matrix.VectorNoiseMatrix2D_var)
             kind = matrix.NoiseMatrix2D_var if is_dense else matrix.NoiseMatrix1D_var
             self._kernels = [
@@ -64,6 +75,13 @@ class Kernels:
             ]
         layers = [_sampled_layers(kernel) for kernel in self._kernels]
         self.bases = [[layer.F for layer in of_pulsar] for of_pulsar in layers]
+        if any(callable(basis) for of_pulsar in self.bases for basis in of_pulsar):
+            raise refused("a basis has sampled parameters, such as a chromatic index. Fix those in the model")
+        self.parameters |= {name for of_pulsar in layers for layer in of_pulsar for name in layer.P_var.params}
+        self.labels = [list(of_commongp) for _ in model.psls]
+        for labels, psl in zip(self.labels, model.psls, strict=True):
+            for layer in _sampled_layers(psl.N):
+                labels += _labels(layer, layer.F.shape[1], names)
         priors, complete = [[layer.P_var.getN for layer in of_pulsar] for of_pulsar in layers], self._completion()
 
         def variances(values: Values) -> list[Any]:
@@ -78,16 +96,16 @@ class Kernels:
 
         self.variances = variances
 
-    def terms(self, bases: Sequence[np.ndarray]) -> Callable[[Values], list[Any]]:
+    def terms(self, bases: Sequence[np.ndarray]) -> Callable[[Values], Solved]:
         """A function that gives ln L (N,), Fᵀ C⁻¹ r and Fᵀ C⁻¹ F, for one F in each pulsar."""
         pieces = zip(self._kernels, self._residuals, bases, strict=True)
         functions, complete = [_terms_of(kernel, y, basis) for kernel, y, basis in pieces], self._completion()
 
-        def terms(values: Values) -> list[Any]:
+        def terms(values: Values) -> Solved:
             import jax.numpy as jnp
 
             values = complete(values)
-            return [jnp.stack(part) for part in zip(*(function(values) for function in functions), strict=True)]
+            return Solved(*map(jnp.stack, zip(*(function(values) for function in functions), strict=True)))
 
         return terms
 
@@ -111,6 +129,50 @@ class Kernels:
         """It adds the variances of `commongp` to the values, so that they are computed once for all pulsars."""
         stacked = self._stacked
         return lambda values: values if stacked is None else {**values, "stacked variances": stacked(values)}
+
+
+class GlobalProcess:
+    """A likelihood's globalgp, which may hold several processes. It has m columns in each of the N pulsars' `bases`."""
+
+    def __init__(self, process: Any, names: Sequence[str]) -> None:
+        self.bases, self._covariance = list(map(np.asarray, process.Fs)), process.Phi.getN
+        self.parameters, self._shape = set(process.Phi.params), (len(self.bases), self.bases[0].shape[1])
+        self.labels = _labels(process, self._shape[1], names)
+
+    def covariance(self, values: Values) -> Any:
+        """(N, m, N, m)."""
+        import jax.numpy as jnp
+
+        whole = self._covariance(values)
+        return (jnp.diag(whole) if whole.ndim == 1 else whole).reshape(*self._shape, *self._shape)
+
+    def by_column(self, values: Values) -> Any:
+        """Each column's covariance between the pulsars (m, N, N)."""
+        return self.covariance(values).diagonal(axis1=1, axis2=3).transpose(2, 0, 1)
+
+    def by_pulsar(self, values: Values) -> Any:
+        """Each pulsar's covariance between the columns (N, m, m)."""
+        return self.covariance(values).diagonal(axis1=0, axis2=2).transpose(2, 0, 1)
+
+    def variances(self, values: Values) -> Any:
+        """The first pulsar's (m,)."""
+        whole, size = self._covariance(values), self._shape[1]
+        return whole[:size] if whole.ndim == 1 else whole[:size, :size].diagonal()
+
+    def added_to(self, solved: Solved, values: Values) -> Solved:
+        """With its power in each pulsar counted as noise. Its columns are the last of those that are `solved`."""
+        import jax.numpy as jnp
+
+        return with_process(solved, self.by_pulsar(values), jnp.linalg)
+
+
+def _labels(process: Any, size: int, pulsars: Sequence[str]) -> list[str]:
+    """The name of the process that holds each of its first columns, from the names of their coefficients."""
+    labels = np.full(size, "of no name", object)
+    for name, columns in (getattr(process, "index", None) or {}).items():
+        owner = max((pulsar for pulsar in pulsars if name.startswith(pulsar)), key=len, default="")
+        labels[columns] = re.sub(r"_coefficients\(\d+\)$", "", name.removeprefix(f"{owner}_"))
+    return list(labels)
 
 
 def _terms_of(kernel: Any, residuals: Any, basis: np.ndarray) -> Callable[[Values], tuple[Any, Any, Any]]:
@@ -171,9 +233,9 @@ def has_unsupported_delay(model: Any) -> bool:
     )
 
 
-def global_process(model: Any) -> Any:
-    """The process that is correlated between pulsars, or None. It has the bases `Fs` and the covariance `Phi.getN`."""
-    return getattr(model, "globalgp", None)
+def global_process(model: Any, names: Sequence[str]) -> GlobalProcess | None:
+    process = getattr(model, "globalgp", None)
+    return None if process is None else GlobalProcess(process, names)
 
 
 def standard_value(name: str) -> float | None:

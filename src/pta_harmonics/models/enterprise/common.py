@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError, listing, repeated, suggestion, warn
+from ...errors import InputError, listing, repeated, suggestion
 from ..model import Common, Parameters, Values
+from ..second_process import warn_of_correlated, warn_of_uncorrelated
 from . import internals
 from .correlation import PtaCorrelations
 from .shared_basis import check_summable, is_achromatic, shared_basis
@@ -135,24 +136,18 @@ def _check_spectrum(process: list[Any], probes: list[Values]) -> None:
                 )
 
 
+def _naming_all(names: list[str], others: list[str]) -> str:
+    return f"name {[*names, *others]} with {_HOW_TO_NAME}"
+
+
 def _warn_of_correlated(signals: list[Any], names: list[str], correlations: PtaCorrelations) -> None:
-    if not signals:
-        return
     others = sorted({signal.signal_id for signal in signals})
-    power = "Its power in each pulsar is counted as noise"
-    if all(map(correlations.has_zero_diagonal, signals)):
-        power = "It has no power in any one pulsar,"
-    warn(
-        "second-correlated-process",
-        f"The PTA has a second correlated process, {listing(others)}. {power} and its correlations are assumed to be"
-        f" zero, so they add to the c_l of '{'+'.join(names)}' and are missing from the bands. There is no Bayes"
-        " factor, and the chain's likelihood is not checked. If it is part of the background, name"
-        f" {[*names, *others]} with {_HOW_TO_NAME}.",
-    )
+    has_power = not all(map(correlations.has_zero_diagonal, signals))
+    warn_of_correlated(others, "+".join(names), _naming_all(names, others), has_power)
 
 
 def _warn_of_uncorrelated(signals: list[Any], names: list[str], pulsars: list[Any], values: Values) -> None:
-    """Name the achromatic processes that pulsars share. Whatever correlation they hold inflates the c_l."""
+    """Name the achromatic processes that pulsars share."""
     by_name = {pulsar.name: pulsar for pulsar in pulsars}
     groups = _groups(signals, _all_names)
     groups += [
@@ -167,13 +162,7 @@ def _warn_of_uncorrelated(signals: list[Any], names: list[str], pulsars: list[An
             and all(is_achromatic(signal, by_name[signal.psrname], values) for signal in group.signals)
         }
     )
-    if others:
-        warn(
-            "common-process-as-noise",
-            f"The pulsars share another process, {listing(others)}, which is counted as noise. The c_l are all of the"
-            f" correlation in the data divided by the power of '{'+'.join(names)}' alone, so they are too large if the"
-            f" other is correlated too. To sum their power, name {[*names, *others]} with {_HOW_TO_NAME}.",
-        )
+    warn_of_uncorrelated(others, "+".join(names), _naming_all(names, others))
 
 
 def _may_be_a_background(group: _Group, values: Values) -> bool:

@@ -64,7 +64,7 @@ def is_achromatic(signal: Any, pulsar: Any, values: Values) -> bool:
         return False
     toas = _toas(pulsar, basis)
     again = internals.basis_at(signal, toas, values)
-    return not _jumps(toas, basis) if again is None else _close(again, basis)
+    return not jumps(toas, basis) if again is None else _close(again, basis)
 
 
 def _check_other_basis(
@@ -82,7 +82,7 @@ def _check_other_basis(
         elif _interpolates(stacked, internals.labels(first)[0], both):
             same = _close(stacked.sum(axis=1), np.full(len(both), stacked[0].sum()))
         else:
-            same, unchecked = not _jumps(both, stacked), True
+            same, unchecked = not jumps(both, stacked), True
         if not same:
             raise _differs(name, pulsar, "functions of time, or is chromatic", remedy)
     if unchecked:
@@ -142,7 +142,7 @@ def _interpolates(basis: np.ndarray, nodes: np.ndarray, toas: np.ndarray) -> boo
     return _close(basis @ (nodes - toas[0]), basis.sum(axis=1) * (toas - toas[0]))
 
 
-def _jumps(toas: np.ndarray, basis: np.ndarray) -> bool:
+def jumps(toas: np.ndarray, basis: np.ndarray) -> bool:
     """Whether simultaneous TOAs have different rows."""
     order = np.argsort(toas)
     steps = np.diff(basis[order], axis=0)[np.diff(toas[order]) < SIMULTANEOUS]
