@@ -3,7 +3,6 @@
 import copy
 import json
 import pickle
-import re
 import shutil
 
 import numpy as np
@@ -11,30 +10,18 @@ import pytest
 import yaml
 from support import brute, pulsars, zoo
 from support.commands import command
+from support.drafts import enterprise_chain, part, written
 from support.projects import NAMES, Project, write_ptmcmc
 from support.warned import warned
 
 import pta_harmonics
 from pta_harmonics import InputError
-from pta_harmonics.api.init import init
 from pta_harmonics.config import Config
 from pta_harmonics.inputs.sections import load
 from pta_harmonics.runs.loading import load_model
 from pta_harmonics.sky.multipoles import Sky
 
 pytestmark = pytest.mark.warns("short-chain", "poor-fit")
-
-
-def written(folder, *paths, allow_pickle=False):
-    """What it says, and the config."""
-    said = init(paths or [folder], folder / "new.yaml", True, allow_pickle)
-    return said, yaml.safe_load((folder / "new.yaml").read_text())
-
-
-def enterprise_chain(pta, folder):
-    points = zoo.points(pta, 20)
-    rows = [np.hstack([point[parameter.name] for parameter in pta.params]) for point in points]
-    return write_ptmcmc(folder, np.array(rows), pta.param_names, lnlike=[pta.get_lnlikelihood(one) for one in points])
 
 
 @pytest.mark.parametrize("correlation", ["curn", "hd"])
@@ -72,7 +59,7 @@ def test_what_nothing_confirms_is_called_a_guess(project):
 def test_another_models_chain_is_not_matched(project):
     write_ptmcmc(project.chain, project.rows, NAMES, lnlike=np.arange(len(project.rows)))
     said, _ = written(project.folder)
-    assert "No model" in said and "Complete" in said and "Matched" not in said
+    assert "model:" in part(said, "COULD NOT") and "Matched" not in said and "ready" not in said
 
 
 def test_columns_that_need_a_factory_are_named(project):
@@ -123,7 +110,7 @@ def test_a_folders_noise_file_is_mentioned_if_another_is_named(tmp_path, feather
     for name in ("old.json", "new.json"):
         (tmp_path / name).write_text(json.dumps(pulsars.noise()))
     said, config = written(tmp_path, feathers, tmp_path, tmp_path / "new.json")
-    assert config["data"]["noise"] == "new.json" and "Not used: old.json" in said
+    assert config["data"]["noise"] == "new.json" and "old.json" in part(said, "Not used")
 
 
 @pytest.mark.parametrize(("log10_A", "standing"), [(-5, "Matched"), (-30, "GUESSED")])
@@ -141,7 +128,7 @@ def test_a_guess_that_the_likelihood_does_not_feel_stays_a_guess(tmp_path, feath
     stored = [model.evaluate(model.parameters.named(row)).ln_likelihood for row in rows]
     write_ptmcmc(tmp_path / "chain", rows, model.parameters.columns, lnlike=stored)
     said, _ = written(tmp_path, feathers, tmp_path)
-    assert re.findall(r"^\w+", said.partition("model.dips")[0], re.MULTILINE)[-1] == standing
+    assert "model.dips" in part(said, standing)
 
 
 def test_it_does_not_choose_between_chains(project):
@@ -152,7 +139,7 @@ def test_it_does_not_choose_between_chains(project):
 
 
 def test_a_pickle_is_opened_only_on_request(tmp_path, psrs):
-    (tmp_path / "a.pkl").write_bytes(b"cos\nmkdir\n(V%b\ntR." % bytes(tmp_path / "ran"))
+    (tmp_path / "a.pkl").write_bytes(b"cos\nmkdir\n(V%b\ntR.toaerrs" % bytes(tmp_path / "ran"))
     assert "--allow-pickle" in written(tmp_path)[0] and not (tmp_path / "ran").exists()
     (tmp_path / "a.pkl").write_bytes(pickle.dumps(psrs))
     said, config = written(tmp_path, allow_pickle=True)

@@ -26,7 +26,7 @@ def test_b1855_is_where_the_catalogue_has_it(shared):
     """Its J2000 position is the ATNF catalogue's."""
     files = sorted((shared / "data/ng15/feather").iterdir())[:2]
     right = SkyCoord("18h57m36.39s", "+09d43m17.2s").cartesian.xyz.value
-    pulsars = read_pulsars(files)
+    pulsars = list(read_pulsars(files))
     without_pos_t = [SimpleNamespace(name=pulsar.name, pos=pulsar.pos) for pulsar in pulsars]
     already_right = [SimpleNamespace(name="B1855+09", pos=right), pulsars[1]]
     assert np.linalg.norm(pulsars[0].pos - right) > 0.01

@@ -1,11 +1,13 @@
 """Par and tim files: their white noise, and the files that they include."""
 
+import os
+
 import numpy as np
 import pytest
 
 from pta_harmonics import InputError
 from pta_harmonics.models.pulsars import read_pulsars
-from pta_harmonics.models.timing_files import NO_TIME, par_noise, with_includes
+from pta_harmonics.models.timing_files import NO_TIME, par_noise, read_apart, with_includes
 
 BACKENDS = np.array(["A", "A", "B", "C"])
 FLAGS = {"f": BACKENDS, "be": np.array(["old", "old", "old", "new"]), "chan": np.array(["1", "2", "1", "1"])}
@@ -51,6 +53,17 @@ def test_only_a_live_include_counts(tim):
         (tim.parent / "tims/one.tim").write_text(f"FORMAT 1\nINCLUDE {included}\n")
         with pytest.raises(InputError, match=rf"one\.tim, line 2.*{included}"):
             list(with_includes(tim))
+
+
+def test_a_timing_package_that_prints_and_exits_harms_nothing(tmp_path, capfd):
+    def read(par):
+        os.write(1, b"chatter")
+        return par.stem if par.stem == "good" else os._exit(1)
+
+    good, bad = tmp_path / "good.par", tmp_path / "bad.par"
+    assert read_apart(read, [good]) == {good: "good"} and capfd.readouterr() == ("", "chatter")
+    with pytest.raises(InputError, match=r"bad\.par"):
+        read_apart(read, [good, bad])
 
 
 def test_the_noise_is_that_which_libstempo_reads(tim):

@@ -56,7 +56,7 @@ class _DataSet(NamedTuple):
         return {pulsar_in(path.stem) for path in self.files} - {""} or unnamed
 
     @property
-    def place(self) -> str:
+    def shown(self) -> str:
         pattern = as_pattern(self.files)
         return str(Path(*(pattern[0].parent if isinstance(pattern, list) else pattern).parts[-3:]))
 
@@ -73,8 +73,8 @@ def choose_data(draft: Draft, found: Found, posterior: Posterior, allow_pickle: 
         key, text = ("data", "products"), f"{len(products.array)} pulsars, with their white noise"
     else:
         key, text = ("data", "pulsars"), counted(len(files), "file")
-    if rivals := [one.place for one in sets[1:] if len(sampled & one.pulsars) == len(sampled & sets[0].pulsars)]:
-        text = f"{sets[0].place} ({text}). It could also be {listing(rivals, 4)}; name the one that you mean"
+    if rivals := [one.shown for one in sets[1:] if len(sampled & one.pulsars) == len(sampled & sets[0].pulsars)]:
+        text = f"{sets[0].shown} ({text}). It could also be {listing(rivals, 4)}; name the one that you mean"
     draft.set(key, as_pattern(files), "guessed" if rivals else "found", text)
     if products:
         return Data(list(products.array.names), products)
@@ -103,13 +103,17 @@ def _data_sets(found: Found) -> list[_DataSet]:
     return [_DataSet([path], read_products(path)) for path in products] + [_DataSet(files, None) for files in groups]
 
 
+def place_of(path: Path) -> tuple[Path, str]:
+    """A folder and an ending. Pulsars that each have a folder share one place, and a pickled array has its own."""
+    if path.suffix in PICKLES and not pulsar_in(f"{path.parent.name}/{path.name}"):
+        return path, path.suffix
+    return path.parent.parent / "*" if pulsar_in(path.parent.name) else path.parent, path.suffix
+
+
 def _grouped(files: list[Path]) -> list[list[Path]]:
-    """By folder and ending. Pulsars that each have a folder are one group, and a pickle of an array is its own."""
-    groups: dict[tuple[Path, str], list[Path]] = defaultdict(list)
+    groups = defaultdict(list)
     for path in files:
-        folder = path.parent.parent / "*" if pulsar_in(path.parent.name) else path.parent
-        is_whole_array = path.suffix in PICKLES and not pulsar_in(f"{path.parent.name}/{path.name}")
-        groups[path if is_whole_array else folder, path.suffix].append(path)
+        groups[place_of(path)].append(path)
     return list(groups.values())
 
 

@@ -19,6 +19,7 @@ HEADINGS: dict[Standing, str] = {
     "open": "COULD NOT WORK OUT, so complete these",
 }
 _PREFIXES: dict[Standing, str] = {"found": "", "matched": "", "guessed": "GUESS: ", "open": "TO DO: "}
+_CUT = " … (the config's last lines have them all)"
 #: A place in the config, such as ("model", "common", "components").
 Key = tuple[str, ...]
 
@@ -94,7 +95,7 @@ class Draft:
 
     def as_words(self) -> str:
         """What is not used, the notes by their standing, and the warnings. What needs the user's attention is last."""
-        lists = {"Not used": self.unused}
+        lists = {"Not used": [textwrap.shorten(text, 400, placeholder=_CUT) for text in self.unused]}
         for standing, heading in HEADINGS.items():
             lists[heading] = [self._said(key) for key, note in self.notes.items() if note.standing == standing]
         lists["WARNINGS from checking the config"] = [f"{code}: {message}" for code, message in self.warnings]
@@ -113,14 +114,18 @@ class Draft:
         lines, indent = [], "  " * len(above)
         for name, value in block.items():
             key, is_block = (*above, name), isinstance(value, dict) and bool(value)
-            line = f"{indent}{_flow(name, folder)}:" + ("" if is_block else f" {_flow(value, folder)}")
+            is_long = isinstance(value, list) and len(_flow(value, folder)) > 100
+            line = f"{indent}{_flow(name, folder)}:" + ("" if is_block or is_long else f" {_flow(value, folder)}")
             note = self.notes.get(key)
             words = " ".join((_PREFIXES[note.standing] + note.text if note else self.remarks.get(key, "")).split())
             if words and len(line) + len(words) < 112:
                 lines.append(f"{line:<30}  # {words}")
             else:
                 lines += [*_comment(words, indent), line]
-            lines += self._lines(value, key, folder) if is_block else []
+            if is_block:
+                lines += self._lines(value, key, folder)
+            elif is_long:
+                lines += [f"{indent}  - {_flow(item, folder)}" for item in value]
         return lines
 
 

@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import counted
+from ..errors import counted, listing
+from ..models.noise_dictionary import Entry
 from ..models.processes import KINDS, count_key, split_key
 from ..models.spectra import SPECTRA
 from .data import Data
@@ -178,7 +179,7 @@ class Describer:
         # The noise files need not be what a chain was sampled with.
         of_files: Standing = "found" if self.columns is None else "guessed"
         if not known and all(count_key(pulsar, kind) in self.data.noise for pulsar in self.pulsars or [""]):
-            draft.set(key, "embedded", of_files, "each pulsar's own number, from the noise dictionary")
+            draft.set(key, "embedded", of_files, f"each pulsar's own number, from {self._files_of_counts(kind)}")
             draft.options[key] = ["embedded", *NOISE_COUNTS]
             return
 
@@ -192,16 +193,23 @@ class Describer:
         elif len(known) == len(by_pulsar):
             draft.set(key, usual, "found", RECORDED if self.recorded.counts else FREE_SPECTRUM)
         else:
-            draft.set(key, usual, of_files, "from the noise files, and any pulsar that differs has its own below")
+            draft.set(key, usual, of_files, f"from {self._files_of_counts(kind)}. A pulsar that differs has its own")
         for pulsar, count in counts.items():
             if count != usual:
                 draft.set(("model", "pulsars", pulsar, kind, "components"), count)
 
-    def _counts_in_files(self, kind: str) -> dict[str, int]:
-        """The number of frequencies of each pulsar that has one in a noise file. It is 0 for a null."""
+    def _count_entries(self, kind: str) -> dict[str, Entry]:
+        """The noise files' numbers of frequencies, by pulsar."""
         entries = self.data.spare.entries | self.data.noise.entries
         keys = {pulsar: count_key(pulsar, kind) for pulsar in self.pulsars}
-        return {pulsar: entries[key][0].value or 0 for pulsar, key in keys.items() if key in entries}
+        return {pulsar: entries[key][0] for pulsar, key in keys.items() if key in entries}
+
+    def _counts_in_files(self, kind: str) -> dict[str, int]:
+        """A null is 0."""
+        return {pulsar: entry.value or 0 for pulsar, entry in self._count_entries(kind).items()}
+
+    def _files_of_counts(self, kind: str) -> str:
+        return listing(dict.fromkeys(entry.file.name for entry in self._count_entries(kind).values()), 1)
 
     def _convention(self, name: str) -> None:
         amplitudes = [entry.value for entry in self.data.noise.given() if entry.key.endswith(f"_{name}_log10_A")]

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from ..config import Config
 from ..errors import InputError, counted, listing
-from ..errors.names import PULSAR, owner_of
+from ..errors.names import PULSAR, owner_of, pulsar_in
 from ..inputs.sections import load
 from ..models.enterprise.white_noise import white_terms
 from ..models.noise_dictionary import Entry
 from ..models.processes import resolve_processes
-from .data import NOISE, Data
+from .data import NOISE, Data, place_of
 from .draft import Draft, Note
 from .finding import UNRELATED, Found
 from .kinds import Kind
@@ -40,7 +40,7 @@ def note_unused(draft: Draft, found: Found, data: Data, posterior: Posterior) ->
     draft.used.update(entries[0].file for key, entries in data.spare.entries.items() if key in data.spare.taken)
     draft.unused += [*_columns(draft, posterior, parameters), *_keys(draft, data, parameters), *_files(draft, found)]
     if not draft.is_matched:
-        _note_unread(draft, found)
+        _note_unread(draft, found, data)
 
 
 def _take_from_noise(draft: Draft, data: Data, posterior: Posterior) -> set[str] | None:
@@ -80,8 +80,8 @@ def _keys(draft: Draft, data: Data, parameters: set[str] | None) -> Iterator[str
     for entry in (*(entry for entry in data.noise.given() if entry.key not in data.noise.taken), *spare):
         if entry.key in parameters:
             by_reason["whose parameters are sampled"].append(entry)
-        elif PULSAR.match(entry.key) and not owner_of(entry.key, kept):
-            by_reason["of other pulsars"].append(entry._replace(key=f"{entry.key.partition('_')[0]}"))
+        elif PULSAR.match(entry.key) and not owner_of(f"{entry.key}_", kept):
+            by_reason["of other pulsars"].append(entry._replace(key=entry.key.partition("_")[0]))
         else:
             by_reason["that the model does not take"].append(entry)
     for reason, entries in by_reason.items():
@@ -103,7 +103,6 @@ def _files(draft: Draft, found: Found) -> Iterator[str]:
     reasons = found.reasons | reasons
     named = [path for paths in found.named.values() for path in paths]
     unused = [path for path in dict.fromkeys([*found.seen, *named, *found.look_like]) if path not in used]
-    unused = [path for path in unused if path in found.look_like or path in found.seen or path.is_file()]
     busy = {*found.folders, *(parent for path in (*used, *found.folders, *named) for parent in path.parents)}
     tops = {path: next((one for one in reversed(path.parents) if one not in busy), path) for path in unused}
     sizes = Counter(tops.values())
@@ -113,7 +112,8 @@ def _files(draft: Draft, found: Found) -> Iterator[str]:
         if sizes[top] > FEW and path not in found.look_like:
             by_reason["Folders of which nothing is used"].append(f"{_shown(top, found)}/")
         else:
-            reason = reasons.get(path, UNRELATED).replace(str(path), "it").removesuffix(".")
+            usual = "TOAs that no pulsar in use includes" if path.suffix == ".tim" else UNRELATED
+            reason = reasons.get(path, usual).replace(str(path), "it").removesuffix(".")
             by_reason[f"Files ({reason})"].append(_shown(path, found))
     for reason, names in by_reason.items():
         yield f"{reason}: {_patterns(names)}"
@@ -133,20 +133,18 @@ def _patterns(names: Iterable[str]) -> str:
     return ", ".join(f"{one} ({len(many)})" if len(many) > FEW else ", ".join(many) for one, many in alike.items())
 
 
-def _note_unread(draft: Draft, found: Found) -> None:
+def _note_unread(draft: Draft, found: Found, data: Data) -> None:
     """No stored likelihood has shown that the model is right without these."""
-    doubts = {("posterior", "chain"): found.unread("chain")}
-    if not draft.get(NOISE) and not draft.get(("data", "products")):
-        doubts[NOISE] = found.unread("noise")
-    beside = {(folder, path.suffix) for path in draft.used for folder in (path.parent, path.parent.parent / "*")}
-    doubts["data", "pulsars"] = [
-        path
-        for path in found.unread("pulsars")
-        if {(path.parent, path.suffix), (path.parent.parent / "*", path.suffix)} & beside
+    doubts = {"chain": found.unread("chain")}
+    if not draft.get(NOISE) and not data.products:
+        doubts["noise"] = found.unread("noise")
+    known, places = set(map(pulsar_in, data.names)), set(map(place_of, data.sources.values()))
+    doubts["pulsars"] = [
+        path for path in found.unread("pulsars") if place_of(path) in places and pulsar_in(path.name) not in known
     ]
-    for key, paths in doubts.items():
+    for kind, paths in doubts.items():
         if paths:
             others = f" Nor can {listing((path.name for path in paths[1:]), 3)} be read." if paths[1:] else ""
-            draft.notes[key] = Note("open", found.reasons[paths[0]] + others)
+            draft.notes[f"unread {kind}",] = Note("open", found.reasons[paths[0]] + others)
     if found.stopped_short:
-        draft.notes["data",] = Note("guessed", found.stopped_short)
+        draft.notes["search",] = Note("guessed", found.stopped_short)

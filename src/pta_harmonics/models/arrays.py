@@ -67,5 +67,5 @@ def _named_array(source: list[Path], seed: int) -> PulsarArray:
     files = matching_files(source, "positions")
     start = first_bytes(files[0])
     if len(files) > 1 or files[0].suffix == ".par" or start.startswith((b"ARROW1", b"\x89HDF", b"\x80")):
-        return array_of(read_pulsars(files), "corrected", listing(source, 3))
+        return array_of(list(read_pulsars(files)), "corrected", listing(source, 3))
     return read_products(files[0]).array if start.startswith(b"PK") else read_positions(files[0])

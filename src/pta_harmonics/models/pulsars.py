@@ -4,6 +4,7 @@ import json
 import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from ..errors import InputError, described, listing, repeated
 from ..inputs.files import first_bytes, reading, strings
 from ..inputs.hdf5 import is_hdf5, open_hdf5
-from .timing_files import ParNoise, par_noise, timed_pulsar
+from .timing_files import ParNoise, par_noise, read_apart, timed_pulsar
 
 _PER_TOA = ("toas", "toaerrs", "residuals", "Mmat")
 #: The flags that name a TOA's backend, in Enterprise's order of preference. Last comes fe_be.
@@ -51,22 +52,23 @@ class Pulsar:
 _Fields = Mapping[str, Any]
 
 
-def read_pulsars(files: Sequence[Path], allow_pickle: bool = False, ephemeris: str | None = None) -> list[Pulsar]:
-    """The pulsars in feather, HDF5, par (with a tim beside it) or, if allowed, pickle files."""
-    pulsars = []
+def read_pulsars(files: Sequence[Path], allow_pickle: bool = False, ephemeris: str | None = None) -> dict[Pulsar, Path]:
+    """The pulsars in feather, HDF5, par (with a tim beside it) or, if allowed, pickle files, each with its file."""
+    timed = read_apart(partial(_par_and_tim, ephemeris=ephemeris), [path for path in files if path.suffix == ".par"])
+    pulsars = {}
     for path in files:
         start = first_bytes(path)
-        if start.startswith(b"ARROW1"):
+        if path in timed:
+            contents = [timed[path]]
+        elif start.startswith(b"ARROW1"):
             contents = [_feather(path)]
         elif is_hdf5(path):
             contents = [_hdf5(path)]
-        elif path.suffix == ".par":
-            contents = [_par_and_tim(path, ephemeris)]
         elif start.startswith(b"\x80") or path.suffix in (".pkl", ".pickle"):
             contents = [_attributes(pulsar) for pulsar in _unpickled(path, allow_pickle)]
         else:
             raise InputError(f"{path} is not a feather, HDF5, .par or pickle file of pulsars. Check data.pulsars.")
-        pulsars += [_pulsar(fields, path) for fields in contents]
+        pulsars |= {_pulsar(fields, path): path for fields in contents}
     return pulsars
 
 

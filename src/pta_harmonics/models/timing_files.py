@@ -4,16 +4,18 @@ import contextlib
 import glob
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+import loky
 import numpy as np
 
 from ..errors import InputError, described
 from ..inputs.extras import import_extra
 from ..inputs.files import read_text
 
+T = TypeVar("T")
 #: The lines of white noise that are read, and the quantity of each. TNEQ is a log10 of seconds, and other times are µs.
 _WHITE = {
     **dict.fromkeys(("EFAC", "T2EFAC", "TNEF"), "efac"),
@@ -64,6 +66,25 @@ def with_includes(tim: Path, including: tuple[Path, ...] = ()) -> Iterator[Path]
             if any(included.samefile(path) for path in (tim, *including)):
                 raise InputError(f"{tim}, line {number}, includes {words[1]} within itself. Remove the line.")
             yield from with_includes(included, (*including, tim))
+
+
+def read_apart(read: Callable[[Path], T], pars: Sequence[Path]) -> dict[Path, T]:
+    """Read the .par files in a process of their own, since tempo2 may print to stdout, exit, or crash."""
+    if not pars:
+        return {}
+    # tempo2 takes some of its memory for zeroed. With this setting, glibc always gives it fresh pages, which are.
+    env = {"MALLOC_MMAP_THRESHOLD_": "131072", "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
+    results = {}
+    with loky.ProcessPoolExecutor(1, initializer=os.dup2, initargs=(2, 1), env=env) as process:
+        for par in pars:
+            try:
+                results[par] = process.submit(read, par).result()
+            except loky.BrokenProcessPool as error:
+                raise InputError(
+                    f"The timing package stopped abruptly while it read {par}. See what it printed, and check that it"
+                    " can read that file and its TOAs by itself."
+                ) from error
+    return results
 
 
 def timed_pulsar(par: Path, ephemeris: str | None) -> Any:

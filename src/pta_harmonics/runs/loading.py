@@ -114,7 +114,7 @@ def pulsar_sources(data: DataSettings) -> dict[Pulsar, Path]:
     """Each pulsar in the files of `data.pulsars`, and its file."""
     import_extra("enterprise.signals.gp_signals", "enterprise", "data.pulsars")
     files = matching_files(data.pulsars or [], "data.pulsars")
-    return {pulsar: path for path in files for pulsar in read_pulsars([path], data.allow_pickle, data.ephemeris)}
+    return read_pulsars(files, data.allow_pickle, data.ephemeris)
 
 
 def load_structure(
