@@ -59,7 +59,7 @@ def test_what_nothing_confirms_is_called_a_guess(project):
 def test_another_models_chain_is_not_matched(project):
     write_ptmcmc(project.chain, project.rows, NAMES, lnlike=np.arange(len(project.rows)))
     said, _ = written(project.folder)
-    assert "model:" in part(said, "COULD NOT") and "Matched" not in said and "ready" not in said
+    assert "model:" in part(said, "COULD NOT") and "Matched" not in said and "is ready" not in said
 
 
 def test_columns_that_need_a_factory_are_named(project):

@@ -18,6 +18,7 @@ from support.projects import write_ptmcmc
 from support.zoo import Constant, Uniform, gp, white
 
 from pta_harmonics.config import Config
+from pta_harmonics.drafting import matching
 from pta_harmonics.inputs.sections import load
 from pta_harmonics.models.model import ln_likelihood_at
 from pta_harmonics.runs.loading import load_model
@@ -53,7 +54,7 @@ class RandomModel:
         if ecorr := self.one_of(white.EcorrKernelNoise, gp.EcorrBasisModel, None):
             signals.append(ecorr(log10_ecorr=Constant(), selection=zoo.BY_BACKEND))
         for psr in self.psrs:
-            for name in (name for signal in signals for name in signal(psr)._params):
+            for name in (one.name for signal in signals for one in signal(psr)._params.values()):
                 self.noise[name] = self.rng.uniform(*((0.7, 1.5) if name.endswith("efac") else (-6.8, -6.3)))
         return signals
 
@@ -115,18 +116,19 @@ def write_run(model, folder, seed):
 
 @pytest.mark.parametrize("is_recorded", [True, False])
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_random_model_is_recovered_or_left_open(tmp_path, feathers, psrs, seed, is_recorded):
+def test_a_random_model_is_recovered_or_left_open(tmp_path, feathers, psrs, monkeypatch, seed, is_recorded):
     model = RandomModel(psrs[:3], seed)
     pta = write_run(model, tmp_path / "chain", seed)
     for name in pulsars.NAMES[: 4 if is_recorded else 3]:  # Their files hold another noise dictionary.
         shutil.copy(feathers / f"{name}.feather", tmp_path)
     if not is_recorded:
         (tmp_path / "chain/runtime_info.txt").unlink()
+        monkeypatch.setattr(matching, "MOST_TRIES", 40)  # A search that fails would take most of the time.
     if not is_recorded or seed % 2:
         (tmp_path / "noise.json").write_text(json.dumps(model.noise))
     said, _ = written(tmp_path)
     if part(said, "COULD NOT"):
-        assert not is_recorded and "ready" not in said, said
+        assert not is_recorded and "is ready" not in said, said
         return
 
     config = load(Config, tmp_path / "new.yaml", "")

@@ -34,7 +34,8 @@ class Draft:
     """`options` lists the other values that a key might have, for the stored likelihood to choose among.
 
     Among those, None leaves the key out. `remarks` are comments for the file alone. `used` has the files that went into
-    it, `unused` has lines on what did not, and `warnings` are those of its check.
+    it, and `copied` the noise keys whose values it states itself. `unused` has lines on all the rest,
+    and `warnings` are those of its check.
     """
 
     content: dict[str, Any] = field(default_factory=dict)
@@ -42,6 +43,7 @@ class Draft:
     options: dict[Key, list[Any]] = field(default_factory=dict)
     remarks: dict[Key, str] = field(default_factory=dict)
     used: set[Path] = field(default_factory=set)
+    copied: set[str] = field(default_factory=set)
     unused: list[str] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
 

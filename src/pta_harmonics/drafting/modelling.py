@@ -34,7 +34,7 @@ def with_model(draft: Draft, data: Data, posterior: Posterior) -> tuple[Draft, D
         return draft, data, posterior
 
     tried = []
-    for version in (*alternatives, posterior):
+    for version in [*alternatives, posterior] if posterior.stores_likelihood else alternatives[:1]:
         tried.append(copy.deepcopy(draft))
         _model(tried[-1], data, version, recorded)
         if tried[-1].is_matched:
@@ -157,7 +157,9 @@ def _note_match(draft: Draft, correlation: str) -> None:
 
 def _note_failure(draft: Draft, tries: int, is_correlated: bool | None) -> None:
     searched = f"None of the {tries} models that were tried reproduces the chain's stored log-likelihood."
-    if any(key[-1] == "components" for key in draft.options):
+    if guesses := [key for key in draft.options if key[0] == "model"]:
+        searched += " Each guess was changed only to its customary values."
+    if any(key[-1] == "components" for key in guesses):
         searched += f" The search takes up to {MOST_COUNT} frequencies, and one number for all the pulsars."
     if tries >= MOST_TRIES:
         searched += " It stopped at its limit."

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..chains.columns import BOOKKEEPING, WEIGHTS, flat_name
+from ..chains.columns import BOOKKEEPING, LIKELIHOODS, WEIGHTS, flat_name
 from ..chains.hypermodel import FEWEST_ROWS, Idle, idle_columns, rows_of_each_model
 from ..chains.points import point_table
 from ..chains.records import Signal
@@ -45,6 +45,11 @@ class Posterior:
     def common(self) -> list[str]:
         """The names of the common processes."""
         return list(ByProcess.of(self.names, []).common)
+
+    @property
+    def stores_likelihood(self) -> bool:
+        """Of a hypermodel's chain."""
+        return any(np.isfinite(values).any() for name, values in self.sample.items() if name.lower() in LIKELIHOODS)
 
     def alternatives(self) -> list["Posterior"]:
         """If several common processes may each be another model's, one with each alone. The likeliest is first."""

@@ -184,8 +184,10 @@ class Describer:
             return
 
         counts = {pulsar: count for pulsar, count in in_files.items() if count} | known
-        self.data.spare.taken |= {count_key(pulsar, kind) for pulsar in counts.keys() - known.keys()}
-        self.data.noise.taken |= {count_key(pulsar, kind) for pulsar in counts.keys() - known.keys()}
+        for pulsar, entry in self._count_entries(kind).items():
+            if counts.get(pulsar, 0) == (entry.value or 0):
+                draft.used.add(entry.file)
+                draft.copied.add(entry.key)
         usual = Counter(counts.values()).most_common(1)[0][0] if len(counts) == len(by_pulsar) else None
         if usual is None:
             others = " for the pulsars that have none below" if counts else ""
@@ -232,7 +234,8 @@ class Describer:
             draft.set(place, self.recorded.values[name])
             draft.remarks[place] = RECORDED
         elif name in self.data.noise:
-            draft.set(place, self.data.noise.take(name).value)
+            draft.set(place, self.data.noise.entries[name][0].value)
+            draft.copied.add(name)
             draft.set(noted, None, "guessed", "The chain lacks it, so model.fixed has the noise dictionary's value.")
         else:
             draft.set(noted, None, "open", f"The chain lacks {name}. Give the value that it was fixed at.")

@@ -16,7 +16,7 @@ from ..models.noise_dictionary import Entry
 from ..models.processes import resolve_processes
 from .data import NOISE, Data, place_of
 from .draft import Draft, Note
-from .finding import UNRELATED, Found
+from .finding import UNRELATED, Found, as_pattern
 from .kinds import Kind
 from .posterior import Posterior, is_samplers, our_name
 
@@ -36,8 +36,7 @@ def note_unused(draft: Draft, found: Found, data: Data, posterior: Posterior) ->
     """Fill in `draft.unused`. What may have been meant for the model, and could not be read, is left open."""
     parameters = _take_from_noise(draft, data, posterior)
     if draft.get(NOISE) not in (None, "embedded"):
-        draft.used.update(entries[0].file for entries in data.noise.entries.values())
-    draft.used.update(entries[0].file for key, entries in data.spare.entries.items() if key in data.spare.taken)
+        _keep_noise_files(draft, data, is_built=parameters is not None)
     draft.unused += [*_columns(draft, posterior, parameters), *_keys(draft, data, parameters), *_files(draft, found)]
     if not draft.is_matched:
         _note_unread(draft, found, data)
@@ -52,6 +51,19 @@ def _take_from_noise(draft: Draft, data: Data, posterior: Posterior) -> set[str]
         white_terms([pulsar for pulsar in data.sources if pulsar.name in kept], config.model, data.noise)
         return set(processes.parameters.columns) - set(config.model.fixed) if kept else None
     return None
+
+
+def _keep_noise_files(draft: Draft, data: Data, is_built: bool) -> None:
+    """A file that only has numbers of frequencies is left out if the config states them itself."""
+    files = dict.fromkeys(entry.file for entries in data.noise.entries.values() for entry in entries)
+    given = data.noise.given()
+    idle = {entry.file for entry in given} - {entry.file for entry in given if not entry.key.endswith("_components")}
+    kept = [path for path in files if path not in idle or path in data.noise.files_used() or not is_built]
+    draft.used.update(kept)
+    if len(kept) < len(files):
+        draft.set(NOISE, as_pattern(kept) if kept else None)
+    if not kept:
+        del draft.notes[NOISE]
 
 
 def _columns(draft: Draft, posterior: Posterior, parameters: set[str] | None) -> Iterator[str]:
@@ -76,8 +88,10 @@ def _keys(draft: Draft, data: Data, parameters: set[str] | None) -> Iterator[str
         return
     by_reason: dict[str, list[Entry]] = defaultdict(list)
     kept = [name for name in data.names if name not in (draft.get(("data", "exclude")) or ())]
-    spare = [entry for entry in data.spare.given() if entry.file in draft.used and entry.key not in data.spare.taken]
-    for entry in (*(entry for entry in data.noise.given() if entry.key not in data.noise.taken), *spare):
+    spare = [entry for entry in data.spare.given() if entry.file in draft.used - set(data.sources.values())]
+    for entry in (*data.noise.given(), *spare):
+        if entry.key in data.noise.taken or entry.key in draft.copied or entry.file not in draft.used:
+            continue
         if entry.key in parameters:
             by_reason["whose parameters are sampled"].append(entry)
         elif PULSAR.match(entry.key) and not owner_of(f"{entry.key}_", kept):
@@ -88,10 +102,9 @@ def _keys(draft: Draft, data: Data, parameters: set[str] | None) -> Iterator[str
         names = list(dict.fromkeys(entry.key for entry in entries))
         yield f"Noise keys {reason}: {', '.join(names) if reason == 'of other pulsars' else _patterns(names)}"
 
-    fixed = draft.get(("model", "fixed")) or {}
-    embedding = [one for one in data.sources if one.noisedict and not one.noisedict.keys() & fixed.keys()]
-    if embedding and draft.get(NOISE) != "embedded":
-        yield f"The noise that {counted(len(embedding), 'pulsar')} also have in their own files"
+    embedding = [pulsar for pulsar in data.sources if pulsar.noisedict]
+    if embedding and draft.get(NOISE) != "embedded" and not any(draft.copied & set(one.noisedict) for one in embedding):
+        yield f"The noise that is stored with the TOAs of {counted(len(embedding), 'pulsar')}"
     if lines := {word for pulsar in data.sources if pulsar.par_noise for word in pulsar.par_noise.correlated}:
         yield f"The par files' noise that is not white, which is never read: {', '.join(sorted(lines))}"
 
@@ -136,7 +149,7 @@ def _patterns(names: Iterable[str]) -> str:
 def _note_unread(draft: Draft, found: Found, data: Data) -> None:
     """No stored likelihood has shown that the model is right without these."""
     doubts = {"chain": found.unread("chain")}
-    if not draft.get(NOISE) and not data.products:
+    if draft.get(NOISE) in (None, "embedded") and not data.products:
         doubts["noise"] = found.unread("noise")
     known, places = set(map(pulsar_in, data.names)), set(map(place_of, data.sources.values()))
     doubts["pulsars"] = [

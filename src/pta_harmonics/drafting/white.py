@@ -78,6 +78,7 @@ def _without_dictionary(draft: Draft, data: Data) -> None:
     text = "no file that was read gives any EFAC, so the TOAs' errors are taken as they are"
     if white:
         draft.set(FIXED, white, "found", "the white noise that some of the pulsars' own files have")
+        draft.copied.update(white)
         bare = [name for name in data.names if not any(owner_of(key, [name]) for key in white)]
         text = f"the files of {listing(bare, 4)} give no EFAC, so their TOAs' errors are taken as they are"
     draft.guess(WHITE_NOISE, [{"efac": 1.0}], f"{text}. Name a noise file if you have one")

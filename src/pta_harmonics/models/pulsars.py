@@ -55,7 +55,7 @@ _Fields = Mapping[str, Any]
 def read_pulsars(files: Sequence[Path], allow_pickle: bool = False, ephemeris: str | None = None) -> dict[Pulsar, Path]:
     """The pulsars in feather, HDF5, par (with a tim beside it) or, if allowed, pickle files, each with its file."""
     timed = read_apart(partial(_par_and_tim, ephemeris=ephemeris), [path for path in files if path.suffix == ".par"])
-    pulsars = {}
+    pulsars: dict[Pulsar, Path] = {}
     for path in files:
         start = first_bytes(path)
         if path in timed:
