@@ -13,7 +13,7 @@ from ..drafting.finding import Found, find
 from ..drafting.modelling import with_model
 from ..drafting.posterior import choose_posterior
 from ..drafting.unused import note_unused
-from ..errors import HarmonicsWarning, InputError, Notice, listing
+from ..errors import HarmonicsWarning, InputError, listing
 from ..errors.codes import effect_of
 from ..inputs.files import make_folder, replace_file
 from ..inputs.limits import check_array
@@ -22,8 +22,8 @@ from ..inputs.sections import load
 from ..models.priors import Priors
 from ..montecarlo.verdicts import standing_warnings
 from ..results.ownership import refuse_users_files
+from ..runs.job import open_inputs, prepare
 from ..runs.loading import load_model
-from .check import check
 from .session import session
 
 
@@ -74,35 +74,31 @@ def _analyses(draft: Draft, pulsars: int) -> None:
     }
 
 
-def _read_back(draft: Draft, config: Path, is_sampled: bool) -> list[str]:
+def _read_back(draft: Draft, path: Path, is_sampled: bool) -> list[str]:
     """Note the errors and warnings of the file as it was written. Returns the codes that would mark a run's figures."""
-    notices: list[Notice] = []
-    agrees = False
-    try:
-        if is_sampled:
-            outlook = check(config)
-            notices = list(map(Notice, outlook["warning_codes"], outlook["warnings"]))
-            agrees = outlook["likelihood_check"]["status"] == "agrees"
-        else:
-            notices = _check_for_sampling(config)
-    except InputError as error:
-        if not any(note.text == str(error) for note in draft.notes.values()):
-            draft.notes["check",] = Note("open", str(error))
+    agrees = is_point = False
+    with session() as notices:
+        try:
+            config = load(Config, path, "The config")
+            if is_sampled:
+                job = prepare(open_inputs(config))
+                agrees, is_point = job.likelihood["status"] == "agrees", job.draws.is_point
+            else:
+                _check_for_sampling(config)
+        except InputError as error:
+            if not any(note.text == str(error) for note in draft.notes.values()):
+                draft.notes["check",] = Note("open", str(error))
     draft.warnings += notices
-    is_point = draft.get(("posterior", "point")) is not None
     standing = standing_warnings((notice.code for notice in notices), (), agrees, is_point)
     return [code for code in standing if effect_of(code).spoils]
 
 
-def _check_for_sampling(config: Path) -> list[Notice]:
+def _check_for_sampling(config: Config) -> None:
     """`check` needs a chain. This does what `sample` does before it starts."""
-    settings = load(Config, config, "The config")
-    with session() as notices:
-        loaded = load_model(settings.data, settings.model)
-        check_array(len(loaded.model.array), loaded.model.common.size // 2)
-        given = settings.sampler.priors if settings.sampler else {}
-        Priors(given, loaded.model.parameters, loaded.priors).refuse_missing()
-    return notices
+    loaded = load_model(config.data, config.model)
+    check_array(len(loaded.model.array), loaded.model.common.size // 2)
+    given = config.sampler.priors if config.sampler else {}
+    Priors(given, loaded.model.parameters, loaded.priors).refuse_missing()
 
 
 def _next_step(draft: Draft, marks: Sequence[str]) -> str:

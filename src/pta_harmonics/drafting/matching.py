@@ -1,8 +1,8 @@
 """Choose among a draft's options by the chain's stored log-likelihood, which only the right model reproduces."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from itertools import product
+from itertools import chain, islice, product
 from pathlib import Path
 from typing import Any, cast
 
@@ -29,6 +29,8 @@ from ..runs.loading import load_structure
 from ..sky.positions import chosen
 from .draft import Draft, Key, Note
 
+#: A value for each key that has options.
+Choice = dict[Key, Any]
 CORRELATION = ("posterior", "correlation")
 #: Each model is tried at this many rows, and the search ends after about that many models.
 ROWS, MOST_TRIES = 10, 400
@@ -132,12 +134,10 @@ class Matcher:
         for key, note in self._draft.notes.items():
             if key[0] == "model" and note.standing == "guessed":  # At the least, a guess is tried against none.
                 self._draft.options.setdefault(key, [self._draft.get(key), None])
-        start, ends = {key: options[0] for key, options in self._draft.options.items()}, []
-        for widely, likelihood in [*product((False, True), self._likelihoods), *product((False, True), self._others)]:
-            best = self._descend(start, likelihood, widely)
+        ends = []
+        for best, likelihood in chain(self._searches(self._likelihoods), self._searches(self._others)):
             if self._is_exact(best, likelihood):
                 return self._adopt(best, likelihood)
-            start = best if likelihood == self._likelihoods[0] else start
             ends.append((best, likelihood))
         for best, likelihood in sorted(ends, key=lambda end: self._misfit(*end)):
             comparison = self._compare(best, likelihood)
@@ -149,12 +149,27 @@ class Matcher:
                 return _correlation(likelihood)
         return None
 
-    def _descend(self, choice: dict[Key, Any], likelihood: str, widely: bool) -> dict[Key, Any]:
-        """Change one key at a time, for as long as that fits better."""
+    def _searches(self, likelihoods: Sequence[str]) -> Iterator[tuple[Choice, str]]:
+        """The best choice of each search, from the quickest on."""
+        start = {key: options[0] for key, options in self._draft.options.items()}
+        for widely, likelihood in product((False, True), likelihoods):
+            best = self._descend(start, list(start), likelihood, widely)
+            yield best, likelihood
+            if likelihood == likelihoods[0]:
+                start = best
+        # A wrong span or convention can make up for a wrong number of frequencies, so each gets a search of its own.
+        counts = [key for key in start if key[-1] == "components"]
+        others = {key: options for key, options in self._draft.options.items() if key not in counts}
+        for values, likelihood in product(islice(product(*others.values()), MOST_TRIES), likelihoods):
+            if self.tries < MOST_TRIES:
+                yield self._descend(start | dict(zip(others, values, strict=True)), counts, likelihood), likelihood
+
+    def _descend(self, choice: Choice, keys: Sequence[Key], likelihood: str, widely: bool = False) -> Choice:
+        """Change one of the keys at a time, for as long as that fits better."""
         while True:
             before = choice
-            for key in choice:
-                if len(self._tried) < MOST_TRIES and not self._is_exact(choice, likelihood):
+            for key in keys:
+                if self.tries < MOST_TRIES and not self._is_exact(choice, likelihood):
                     versions = [choice | {key: value} for value in self._values(key, choice[key], widely)]
                     choice = min(versions, key=lambda version: self._misfit(version, likelihood))
             if choice == before:
@@ -167,17 +182,17 @@ class Matcher:
             counts = [*range(1, MOST_COUNT + 1)] if widely else [present + step for step in (-1, 1, -2, 2, -5, 5)]
         return [present, *self._draft.options[key], *(count for count in counts if count > 0)]
 
-    def _is_exact(self, choice: dict[Key, Any], likelihood: str) -> bool:
+    def _is_exact(self, choice: Choice, likelihood: str) -> bool:
         return bool((comparison := self._compare(choice, likelihood)) and comparison.exact.all())
 
-    def _misfit(self, choice: dict[Key, Any], likelihood: str) -> float:
+    def _misfit(self, choice: Choice, likelihood: str) -> float:
         """The mean logarithm of the differences, in units of their noise. A few stale rows hardly change it."""
         if not (comparison := self._compare(choice, likelihood)):
             return np.inf
         noise = comparison.rounding + (ARITHMETIC if likelihood == "curn" else HD_TOLERANCE)
         return float(np.mean(np.log1p(abs(comparison.errors) / noise)))
 
-    def _compare(self, choice: dict[Key, Any], likelihood: str) -> Comparison | None:
+    def _compare(self, choice: Choice, likelihood: str) -> Comparison | None:
         if (name := f"{likelihood} {choice}") not in self._tried:
             self._tried[name], draws, rows = None, self._draws, self.rows
             with suppress(InputError, *NUMERICAL), np.errstate(all="ignore"):
@@ -190,7 +205,7 @@ class Matcher:
                     self._tried[name] = comparison if np.isfinite(ours).all() else None
         return self._tried[name]
 
-    def _adopt(self, best: dict[Key, Any], likelihood: str) -> str:
+    def _adopt(self, best: Choice, likelihood: str) -> str:
         """A key stays a guess, or as it was found, if the likelihood cannot tell its value from another."""
         draft = self._draft
         for key in best:  # Of several values that are exact, the closest is taken.
