@@ -49,16 +49,6 @@ def open_hdf5(path: Path) -> h5py.File:
     return _Unlocked(Path(path))
 
 
-def is_hdf5(path: Path) -> bool:
-    """Whether a file has HDF5's signature, which may follow a header of 512 bytes times a power of two."""
-    with path.open("rb") as stream:
-        for offset in (0, *(512 << power for power in range(12))):
-            stream.seek(offset)
-            if stream.read(8) == b"\x89HDF\r\n\x1a\n":
-                return True
-    return False
-
-
 def may_be_live(path: Path) -> bool:
     """Whether a file has changed so lately that it may change again."""
     return time.time() - path.stat().st_mtime < RECENT_SECONDS

@@ -9,7 +9,7 @@ import h5py
 from ...errors import InputError, listing
 from ...inputs.documents import read_dictionary
 from ...inputs.files import existing, first_bytes, open_text, read_text
-from ...inputs.hdf5 import is_hdf5, read_hdf5
+from ...inputs.hdf5 import read_hdf5
 from ..points import is_point, point_table
 from ..table import ChainTable
 from . import arviz, bilby, ptmcmc
@@ -46,7 +46,7 @@ def _read(path: Path, names: NamesSource, sizes: Sizes, group: str | None) -> li
         return [arrow_file(path, parquet=start.startswith(b"PAR1"))]
     if start.startswith(b"SIMPLE  "):
         return [ptmcmc.at_temperature_one(fits_file(path))]
-    if not start.startswith((b"PK", b"\x93NUMPY", b"\x80")) and is_hdf5(path):
+    if not start.startswith((b"PK", b"\x93NUMPY", b"\x80")) and h5py.is_hdf5(path):
         return read_hdf5(path, lambda file: _hdf5(path, file, beside, group))
     if start.startswith(b"\x80") or path.suffix in (".core", ".pkl", ".pickle"):
         raise InputError(
