@@ -1,12 +1,12 @@
 """Opening, fingerprinting and safely replacing files."""
 
 import bz2
-import codecs
 import glob
 import gzip
 import hashlib
 import io
 import lzma
+import math
 import os
 import uuid
 import zipfile
@@ -16,18 +16,23 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+import charset_normalizer
 import numpy as np
 
 from ..errors import InputError, RunError, suggestion
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+#: The encodings that are tried, and their ranks. Of those that can decode a file, the lowest in rank is taken.
+#: The library's own choice goes by how likely the text looks, and takes the UTF-8 of "γ=13/3 ℓ≤5" for Windows-1252.
+_ENCODINGS = {"utf_8": 0, "utf_16": 1, "cp1252": 2, "latin_1": 3, "utf_16_le": 4, "utf_16_be": 4}
+
+
+class UnreadableError(InputError):
+    """The file at `path` is damaged, or is not of the format that it should be."""
+
+    def __init__(self, message: str, path: Path | None = None) -> None:
+        super().__init__(message)
+        self.path = path
 
 
 def existing(path: Path, what: str) -> Path:
@@ -65,7 +70,9 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     except InputError:
         raise
     except (OSError, EOFError, ValueError, KeyError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} cannot be read as {kind}: {error}. Check that it is one, and whole.") from error
+        raise UnreadableError(
+            f"{path} cannot be read as {kind}: {error}. Check that it is one, and whole.", path
+        ) from error
 
 
 def first_bytes(path: Path) -> bytes:
@@ -81,25 +88,23 @@ def open_text(path: Path) -> Iterator[IO[str]]:
     opener = next((opener for magic, opener in _COMPRESSED.items() if start.startswith(magic)), open)
     with reading(path, "text"):
         with opener(path, "rb") as stream:
-            encoding = _encoding(stream.read(1 << 16), path)
+            encoding = _encoding(stream, path)
         with io.TextIOWrapper(opener(path, "rb"), encoding, errors="replace") as text:
             yield text
 
 
-def _encoding(head: bytes, path: Path) -> str:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    if b"\0" in head[:1024]:
-        even, odd = head[::2].count(0), head[1::2].count(0)
-        if max(even, odd) < 0.4 * len(head) or min(even, odd) > 0.05 * len(head):
-            raise InputError(f"{path} is not a text file. Save it as plain text, CSV, JSON or YAML, as it should be.")
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+def _encoding(stream: IO[bytes], path: Path) -> str:
+    head = stream.read(1 << 16)
+    while not head[-1:].isascii() and (more := stream.read(2)):  # The head must not end inside a character.
+        head += more
+    decodings = charset_normalizer.from_bytes(head, cp_isolation=list(_ENCODINGS), threshold=math.inf)
+    texts = [decoding for decoding in decodings if "\0" not in str(decoding)[:1024]]
+    if not texts:
+        raise UnreadableError(
+            f"{path} is not a text file. Save it as plain text, CSV, JSON or YAML, as it should be.", path
+        )
+    best = min(texts, key=lambda decoding: _ENCODINGS[decoding.encoding])
+    return "utf_8_sig" if best.encoding == "utf_8" else best.encoding
 
 
 def read_text(path: Path) -> str:

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from ...errors import InputError
+from ...inputs.files import UnreadableError
 from ..table import ChainTable
 
 EXPORT = (
@@ -24,12 +26,11 @@ def foreign(label: str) -> Iterator[None]:
     """Turn any failure into an InputError: a file that is not what it seems can make a library raise anything."""
     try:
         yield
-    except InputError as error:
-        from_a_library = error.__cause__ is not None or "is not a text file" in str(error)
-        if from_a_library and label in str(error) and EXPORT not in str(error):
-            raise InputError(f"{error} {EXPORT}") from error
-        raise
-    except Warning:
+    except UnreadableError as error:
+        if error.path != Path(label):  # It is a file beside the chain, such as that of its names.
+            raise
+        raise InputError(f"{error} {EXPORT}") from error
+    except (InputError, Warning):
         raise
     except Exception as error:
         reason = str(error) or type(error).__name__
