@@ -42,7 +42,7 @@ P, Q = "J0030+0451", "J0613-0200"
 )
 def test_another_spelling_is_offered(word, meant):
     others = ["J1923+2515", "J1853+1303.feather", f"{P}_dm_gp_gamma", "gw_gamma", "dm_noise", "chain_2.txt"]
-    assert suggestion(word, [*others, meant]) == f" Did you mean '{meant}'?"
+    assert suggestion(word, [*others, meant]).startswith(f" Did you mean '{meant}'?")
 
 
 DIFFERENT = [

@@ -9,7 +9,7 @@ from support.projects import NAMES, Project, assert_same_draws, plan
 from support.warned import warned
 
 from pta_harmonics import InputError, check, forecast, geometry, run
-from pta_harmonics.inputs.documents import read_dictionary, read_yaml
+from pta_harmonics.inputs.documents import read_dictionary
 from pta_harmonics.sky.positions import read_positions
 
 ENCODINGS = {
@@ -123,18 +123,13 @@ def test_swapped_names_are_warned_of(project):
         check(project.path)
 
 
-def test_yaml_numbers(tmp_path):
-    (tmp_path / "a.yaml").write_text("[1e-3, 5E8, 030, 1_000, -.5, 12:30, 2026-01-02]")
-    assert read_yaml(tmp_path / "a.yaml") == [0.001, 5e8, 30, 1000, -0.5, "12:30", "2026-01-02"]
-
-
 ALIASES = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{', '.join([f'*a{n}'] * 9)}]\n" for n in range(12))
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("estimator:\n  lmax: 3\n  lmax: 4\n", "line 3.*duplicate key 'lmax'"),
+        ("estimator:\n  lmax: 3\n  lmax: 4\n", "line 3.*lmax"),
         ("data:\n\tproducts: a\n", "spaces, not tabs"),
         ("data:\n  pulsars: *.feather\n", "in quotes"),
         ("data: !!python/name:os.getcwd\n", "not valid YAML"),

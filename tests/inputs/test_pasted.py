@@ -1,64 +1,95 @@
-"""Pasted YAML and JSON are read as they look."""
+"""Pasted text is never mended. Where it does harm, the odd character is named, and so is its line."""
 
-import textwrap
-
+import pandas as pd
 import pytest
 
-from pta_harmonics import InputError
+from pta_harmonics import InputError, check
+from pta_harmonics.chains.matching import match_columns
+from pta_harmonics.chains.opening import open_chains
 from pta_harmonics.config import Config
-from pta_harmonics.inputs.documents import read_dictionary, read_yaml
+from pta_harmonics.inputs.documents import read_dictionary
 from pta_harmonics.inputs.sections import load
 
 CONFIG = """\
+label: 2010–2020
 data:
-  pulsars: ["J0613-0200.feather", 'a b/J0613-*.par']  # Two of them.
-  exclude:
-    - J1909-3744
-    - "J1600-3053"
+  products: a.npz
 model:
-  common: {components: 4, log10_A: -1.44e1, name: "gw"}
-  pulsars:
-    J0613-0200: {red_noise: null}
-posterior:
-  chain: a b/chain-1.txt
+  common:
+    spectrum: "powerlaw"
+    log10_A: -14.4
+    components: 4
+posterior: {chain: chain, burn: 0.5}
 """
-JSON = '{\n "J0613-0200_efac": 1.5,\n "gw_log10_A": -14.4\n}\n'
-PASTED = {
-    "no-break spaces": lambda text: text.replace(" ", "\xa0"),
-    "some narrow spaces": lambda text: text.replace("  ", " \u202f").replace(": ", ":\u2009"),
-    "zero widths": lambda text: text.replace("\n", "\u200b\n\u200b").replace("_", "_\u200b").replace(":", ":\ufeff"),
-    "curly quotes": lambda text: text.replace(' "', " “").replace('["', "[“").replace('"', "”").replace("'", "’"),
-    "minus": lambda text: text.replace("-", "−"),
-    "dashes": lambda text: text.replace("-", "–"),
-    "indented": lambda text: textwrap.indent(text, "\t"),
-    "fenced": lambda text: textwrap.indent(f"```yaml\n{text}```\n", "   "),
-}
 
 
-@pytest.mark.parametrize("how", PASTED)
-def test_pasted_documents(tmp_path, how):
-    (tmp_path / "a b").mkdir()
-    for name in ("J0613-0200.feather", "a b/J0613-0200.par", "a b/chain-1.txt"):
-        (tmp_path / name).touch()
-    (tmp_path / "clean.yaml").write_text(CONFIG)
-    (tmp_path / "a.yaml").write_text(PASTED[how](CONFIG))
-    assert load(Config, tmp_path / "a.yaml", "config") == load(Config, tmp_path / "clean.yaml", "config")
-    (tmp_path / "a.json").write_text(PASTED[how](JSON))
-    assert read_dictionary(tmp_path / "a.json") == {"J0613-0200_efac": 1.5, "gw_log10_A": -14.4}
+@pytest.mark.parametrize(
+    ("clean", "pasted", "line", "code"),
+    [
+        (": a.npz", ":\xa0a.npz", 3, "00A0"),
+        (": -14.4", ":\xa0-14.4", 7, "00A0"),
+        ("    components", "\xa0\xa0\xa0\xa0components", 8, "00A0"),
+        ("model", "model\u200b", 4, "200B"),
+        ('"powerlaw"', "“powerlaw”", 6, "201C"),
+        ("-14.4", "−14.4", 7, "2212"),
+        ("-14.4", "–14.4", 7, "2013"),
+        ("log10_A:", "log10_A：", 7, "FF1A"),
+        ("log10_A:", "log10_A:\x07", 7, "0007"),
+        ("burn: ", "burn:\u2009", 9, "2009"),
+    ],
+)
+def test_in_a_config(tmp_path, clean, pasted, line, code):
+    (tmp_path / "a.yaml").write_text(CONFIG.replace(clean, pasted))
+    with pytest.raises(InputError, match=rf"(?s)a\.yaml.*ine {line} .*U\+{code}"):
+        load(Config, tmp_path / "a.yaml", "config")
+
+
+@pytest.mark.parametrize("name", ["a.json", "a.yaml"])
+@pytest.mark.parametrize(
+    ("clean", "pasted", "code"), [("3-0", "3−0", "2212"), ("-7", "−7", "2212"), ('_equad"', '_equad\u200b"', "200B")]
+)
+def test_in_a_dictionary(tmp_path, name, clean, pasted, code):
+    text = '{"note": "2010–2020, Ada’s",\n\n"J0613-0200": {"log10_equad": -7.5}}'
+    (tmp_path / name).write_text(text)
+    assert read_dictionary(tmp_path / name)["note"] == "2010–2020, Ada’s"
+    (tmp_path / name).write_text(text.replace(clean, pasted))
+    with pytest.raises(InputError, match=rf"{name}.*ine 3 .*U\+{code}"):
+        read_dictionary(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["a.json", "a.yaml"])
+def test_a_code_fence_is_named(tmp_path, name):
+    (tmp_path / name).write_text('\n```json\n{"a": 1}\n```\n')
+    with pytest.raises(InputError, match=r"ine 2 .*```json"):
+        read_dictionary(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"data": {"exclude": "pulsar–1"}},
+        {"data": {"products": "a–b/products.npz"}},
+        {"posterior": {"chain": "chain/*–1.txt"}},
+        {"model": {"common": {"components": 4, "name": "g–w"}}},
+    ],
+)
+def test_in_a_name_that_is_not_found(project, changes):
+    with pytest.raises(InputError, match=r"U\+2013"):
+        check(project.write(**changes))
+
+
+def test_a_chains_column_keeps_its_name_and_can_be_renamed():
+    theirs, ours = "J0613−0200_gamma", "J0613-0200_gamma"
+    (table,) = open_chains(pd.DataFrame({theirs: [1.0, 2.0]}))
+    with pytest.raises(InputError, match=r"U\+2212"):
+        match_columns(table.names, {ours: 0}, {}, "chain")
+    assert match_columns(table.names, {ours: 0}, {theirs: ours}, "chain").columns == [0]
 
 
 @pytest.mark.parametrize("quote", ["", "'", '"'])
-@pytest.mark.parametrize("name", ["a\xa0b", "Ada’s “best”", "2020–24", "a,\xa0b", "“x” y"])
-def test_a_file_may_really_have_such_a_name(tmp_path, name, quote):
-    for own in (name, "a b", "2020-24", "out-1"):
-        (tmp_path / own).touch()
-    (tmp_path / "a.yaml").write_text(f"data:\n  products: {quote}{name}{quote}\noutput: out–1\n")
+@pytest.mark.parametrize("name", ["a\xa0b", "Ada’s “best”", "2010–2020, Müller’s run", "a,\xa0b", "“x” y"])
+def test_labels_and_paths_are_unaltered(tmp_path, name, quote):
+    (tmp_path / "a b").touch()
+    (tmp_path / "a.yaml").write_text(f"data:\n  products: {quote}{name}{quote}\nlabel: {quote}{name}{quote}\n")
     config = load(Config, tmp_path / "a.yaml", "config")
-    assert (config.data.products, config.output) == (tmp_path / name, tmp_path / "out–1")
-
-
-@pytest.mark.parametrize(("sign", "named"), [("：", "fullwidth colon"), (":\x07", "control character")])
-def test_other_signs_are_named_with_their_line(tmp_path, sign, named):
-    (tmp_path / "a.yaml").write_text(f"```\na:\n  b{sign} 1\n  c: 2\n```")
-    with pytest.raises(InputError, match=f"Line 3 holds.*{named}"):
-        read_yaml(tmp_path / "a.yaml")
+    assert (config.data.products, config.label) == (tmp_path / name, name)

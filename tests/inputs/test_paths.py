@@ -25,18 +25,12 @@ def environment(monkeypatch):
         ("/scratch/$DATA/${RUN}_b", "/scratch/data/ng15/run 3_b"),
         ("$RUN/chain", "/configs/run 3/chain"),
         ("~no-such-user.csv", "/configs/~no-such-user.csv"),
+        ("$$DATA/$RUN", "/configs/$DATA/run 3"),
         ("cost$5/a~", "/configs/cost$5/a~"),
     ],
 )
 def test_paths_expand_as_in_a_shell(written, meant):
     assert expanded(written, Path("/configs")) == Path(meant)
-
-
-def test_a_real_dollar_in_a_name_is_kept(tmp_path):
-    (tmp_path / "$DATA").mkdir()
-    (tmp_path / "a$UNSET.1.txt").touch()
-    assert expanded("$DATA/$RUN", tmp_path) == tmp_path / "$DATA" / "run 3"
-    assert expanded(tmp_path / "a$UNSET.*.txt") == tmp_path / "a$UNSET.*.txt"
 
 
 class Block(Section):

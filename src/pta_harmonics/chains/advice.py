@@ -6,13 +6,22 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from ..errors import listing
+from ..errors.characters import odd_character
 from ..errors.names import PULSAR, WHITE, Meaning, meaning
 
 
 def missing_message(
-    missing: Sequence[str], wanted: Mapping[str, int], spare: Sequence[str], used: Sequence[str], label: str
+    missing: Sequence[str],
+    wanted: Mapping[str, int],
+    spare: Sequence[str],
+    used: Sequence[str],
+    label: str,
+    has_rules: bool,
 ) -> str:
-    """`spare` and `used` are the chain's columns that the model does not take, and those that it does."""
+    """`spare` and `used` are the chain's columns that the model does not take, and those that it does.
+
+    `has_rules` says whether the config renames some columns already.
+    """
     theirs = {name: meaning(name) for name in spare}
     vectors = {stem: meaning(stem) for stem in dict.fromkeys(map(_stem, spare))}
     ours = {name: meaning(name) for name in missing}
@@ -44,6 +53,7 @@ def missing_message(
                 remarks[remark].append(other)
 
     lines = [f"{label} lacks {len(missing)} of the model's parameters: {listing(missing, 400)}."]
+    lines[0] += odd_character(" ".join([*missing, *spare]))
     lines += [remark.format(listing(dict.fromkeys(columns), 4)) for remark, columns in remarks.items()]
     if len(rules) < len(missing):
         others = [name for name in spare if name not in rules and _stem(name) not in rules]
@@ -55,6 +65,8 @@ def missing_message(
     if rules:
         lines += ["If these are the same parameters, add under `posterior`:"]
         lines += [f"  rename: {json.dumps(_merged(rules, spare, used))}"]
+        if has_rules:
+            lines += ["  # Put these after the rules that you have."]
     return "\n".join(lines)
 
 

@@ -3,8 +3,6 @@
 import re
 import zlib
 
-from ..inputs.pasted import plain
-
 LIKELIHOODS = ("lnlike", "logl", "lnlikelihood", "loglike", "log_likelihood", "loglikelihood", "ln_likelihood")
 WEIGHTS = re.compile(r"(log|ln)?_?(w|wt|weights?)|(sample|importance|posterior)_(log_?)?weights?")
 #: The posterior's density in the parameters themselves. The other `POSTERIORS` may hold a sampler's own Jacobian.
@@ -37,7 +35,7 @@ BOOKKEEPING = {
 
 def flat_name(name: str) -> str:
     """Enterprise's spelling of discovery's rho[3] and rho(30)[3]."""
-    return re.sub(r"\[(\d+)\]$", r"_\1", re.sub(r"\(\d+\)(?=$|\[|_\d+$)", "", plain(name).strip()))
+    return re.sub(r"\[(\d+)\]$", r"_\1", re.sub(r"\(\d+\)(?=$|\[|_\d+$)", "", name.strip()))
 
 
 def renamed(name: str, old: str, new: str) -> str | None:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from ..errors import InputError, listing, repeated, suggestion, warn
 from ..errors.names import meaning
-from ..inputs.pasted import plain
 from .advice import missing_message
 from .columns import BOOKKEEPING, flat_name, renamed
 
@@ -33,7 +32,7 @@ def match_columns(
     places = {name: place for place, name in enumerate(as_ours)}
 
     columns, missing = [], []
-    for name, size in zip(map(plain, wanted), wanted.values(), strict=True):
+    for name, size in wanted.items():
         elements = [other for other in places if re.fullmatch(rf"{re.escape(name)}_\d+", other)] if size else []
         if elements and len(elements) != size:
             raise InputError(
@@ -48,11 +47,7 @@ def match_columns(
     if missing:
         spare = [name for name in unused if name.lower() not in BOOKKEEPING]
         used = [as_ours[place] for place in columns if place is not None]
-        sizes = {plain(name): size for name, size in wanted.items()}
-        message = missing_message(missing, sizes, spare, used, label)
-        raise InputError(
-            message + ("\n  # Put these after the rules that you have." if rename and "rename: {" in message else "")
-        )
+        raise InputError(missing_message(missing, wanted, spare, used, label, has_rules=bool(rename)))
     _warn_of_changed_physics((flat[place], as_ours[place]) for place in columns if place is not None)
     return Match(columns, unused)
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
+from .characters import odd_character
 from .names import intended
 
 
@@ -87,9 +88,9 @@ def counted(count: float, noun: str) -> str:
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:
-    """' Did you mean …?' when one of the choices is the same thing spelt otherwise, else nothing."""
+    """' Did you mean …?' when one of the choices is the same thing spelt otherwise. An odd character is named too."""
     meant = intended(str(word), choices)
-    return f" Did you mean '{meant}'?" if meant else ""
+    return (f" Did you mean '{meant}'?" if meant else "") + odd_character(str(word))
 
 
 def repeated(items: Iterable[str]) -> list[str]:

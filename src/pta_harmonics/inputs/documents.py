@@ -2,76 +2,111 @@
 
 import json
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-import yaml
+from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml.constructor import DuplicateKeyError, SafeConstructor
+from ruamel.yaml.error import MarkedYAMLError
+from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
+from ruamel.yaml.reader import ReaderError
 
 from ..errors import InputError, listing, repeated
+from ..errors.characters import code_fence, odd_character
 from .files import read_text
-from .pasted import odd_character, plain, plain_yaml, unfenced
 
 MOST_DEPTH, MOST_VALUES = 20, 200_000
-
-
-class _Loader(yaml.SafeLoader):
-    """Numbers as YAML 1.2 has them (1e-3 is one; 030 is thirty; 12:30 and dates are text), and no key twice."""
-
-    def compose_scalar_node(self, anchor: Any) -> yaml.ScalarNode:
-        node = super().compose_scalar_node(anchor)
-        if node.style is None and (value := plain(node.value)) != node.value:
-            tag = self.resolve(yaml.ScalarNode, value, (True, False))
-            if tag != _TAG + "str":  # A number with a typographic minus, say.
-                node.tag, node.value = tag, value
-        return node
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                key.value = plain(key.value)
-                if key.value in seen:
-                    raise yaml.MarkedYAMLError(None, None, f"duplicate key '{key.value}'; keep one", key.start_mark)
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
-
-
 _TAG = "tag:yaml.org,2002:"
-_Loader.yaml_implicit_resolvers = {
-    start: [(tag, rule) for tag, rule in rules if tag.removeprefix(_TAG) not in ("int", "float", "timestamp")]
-    for start, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
-}
-_Loader.add_implicit_resolver(_TAG + "int", re.compile(r"[-+]?\d+(_\d+)*$"), list("-+0123456789"))
-_Loader.add_implicit_resolver(
-    _TAG + "float",
-    re.compile(r"([-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?\.(inf|Inf|INF|nan|NaN|NAN))$"),
-    list("-+.0123456789"),
-)
-_Loader.add_constructor(_TAG + "int", lambda _, node: int(node.value))
+#: The key at a config's top level whose value is the user's text, even if it looks like a number, as 1.10 does.
+_LABEL = "label"
 
 
-def read_yaml(path: Path) -> Any:
-    """A YAML file's content."""
-    text = plain_yaml(read_text(path))
+class _Constructor(SafeConstructor):
+    """YAML 1.2, in which a date and a label stay text."""
+
+    def construct_document(self, node: Node) -> Any:
+        _check_size(node)
+        if isinstance(node, MappingNode):
+            for key, value in node.value:
+                if key.value == _LABEL and value.tag in (_TAG + "int", _TAG + "float", _TAG + "bool"):
+                    value.tag = _TAG + "str"
+        return super().construct_document(node)
+
+    def flatten_mapping(self, node: MappingNode) -> None:
+        """The library does not look for repeated keys beside a merge (<<), so it is shown them without that."""
+        own = [(key, value) for key, value in node.value if key.tag != _TAG + "merge"]
+        if len(own) < len(node.value):
+            self.construct_mapping(MappingNode(node.tag, own))
+        super().flatten_mapping(node)
+
+
+_Constructor.add_constructor(_TAG + "timestamp", SafeConstructor.construct_yaml_str)
+
+
+class _TooLarge(ValueError):
+    """It says which limit a document is past, in words that follow the document's name."""
+
+
+_TOO_DEEP = f"is nested more than {MOST_DEPTH} levels deep, the limit. Flatten it."
+
+
+def _check_size(root: Node) -> None:
+    """Count what the aliases would expand to, before anything is built."""
+    waiting, count = [(root, 1)], 0
+    while waiting:
+        node, depth = waiting.pop()
+        count += 1
+        if depth > MOST_DEPTH:
+            raise _TooLarge(_TOO_DEEP)
+        if count > MOST_VALUES:
+            raise _TooLarge(
+                f"expands, with its aliases, to more than the limit of {MOST_VALUES:,} values"
+                f" (over {MOST_VALUES // 10_000} MB of memory). Write it out with fewer aliases."
+            )
+        if isinstance(node, MappingNode):
+            waiting += [(part, depth + 1) for pair in node.value for part in pair]
+        elif isinstance(node, SequenceNode):
+            waiting += [(item, depth + 1) for item in node.value]
+
+
+def parse_yaml(text: str, source: object) -> Any:
+    """The content of YAML text. A message names its `source`."""
+    yaml = YAML(typ="safe", pure=True)
+    yaml.Constructor = _Constructor
     try:
-        _check_size(text, path)
-        return yaml.load(text, _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        hint = odd_character(text, line)
-        if "\\t" in str(error.problem):
-            hint = " Indent with spaces, not tabs."
-        elif "alias" in f"{error.context} {error.problem}":
-            hint = " Put a pattern that starts with * in quotes."
-        raise InputError(f"{path}, line {line}, is not valid YAML: {error.problem}.{hint}") from error
-    except yaml.reader.ReaderError as error:
+        return yaml.load(text)
+    except RecursionError:
+        raise InputError(f"{source} {_TOO_DEEP}") from None
+    except _TooLarge as error:
+        raise InputError(f"{source} {error}") from None
+    except DuplicateKeyError as error:
+        line = error.problem_mark.line + 1
+        raise InputError(f"{source}, line {line}, repeats a key: {error.problem:.100}. Keep one.") from error
+    except MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        hint = _yaml_hint(text, mark.index, mark.line + 1)
+        raise InputError(f"{source}, line {mark.line + 1}, is not valid YAML: {error.problem}.{hint}") from error
+    except ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
-        raise InputError(f"{path}, line {line}, is not valid YAML.{odd_character(text, line)}") from error
-    except InputError:
-        raise
-    except (yaml.YAMLError, ValueError) as error:
-        raise InputError(f"{path} is not valid YAML: {error}") from error
+        hint = odd_character(text[error.position], text)
+        raise InputError(f"{source}, line {line}, is not valid YAML: {error.reason}.{hint}") from error
+    except (YAMLError, ValueError, LookupError) as error:  # The last two come from a value that its tag cannot have.
+        raise InputError(f"{source} is not valid YAML: {error}") from error
+
+
+def _yaml_hint(text: str, position: int, line: int) -> str:
+    if text.startswith("\t", position):
+        return " Use spaces, not tabs."
+    if text.startswith("*", position):
+        return " Put a pattern that starts with * in quotes."
+    return _pasting_hint(text, line)
+
+
+def _pasting_hint(text: str, line: int) -> str:
+    """A parser may stop a line after the cause."""
+    nearby = [own.split(" #")[0] for own in text.split("\n")[max(line - 2, 0) : line] if not own.startswith("#")]
+    return code_fence(text) or odd_character("\n".join(nearby), text)
 
 
 def read_changes(assignments: Iterable[str]) -> dict[str, object]:
@@ -79,68 +114,60 @@ def read_changes(assignments: Iterable[str]) -> dict[str, object]:
     changes = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
-        if not (equals and all(key.strip().split("."))):
+        key = key.strip()
+        if not (equals and all(key.split("."))):
             raise InputError(f"--set takes KEY=VALUE, as in estimator.lmax=3, and not '{assignment}'.")
         try:
-            _check_size(text, Path(f"--set {key}"))
-            changes[key.strip()] = yaml.load(text, _Loader)
-        except (yaml.YAMLError, ValueError) as error:
+            if key == _LABEL:
+                changes |= parse_yaml(f"{key}: {text}", key)
+            else:
+                changes[key] = parse_yaml(text, key)
+        except InputError as error:
             raise InputError(
                 f"--set {key}: '{text}' is not valid YAML. If it is plain text, put it in quotes."
             ) from error
     return changes
 
 
-def _check_size(text: str, path: Path) -> None:
-    """Count what the aliases would expand to, before anything is built."""
-    anchors: dict[str | None, tuple[int, int]] = {}
-    stack: list[list] = [[None, 0, 0]]  # Each open collection's anchor, values and depth.
-    for event in yaml.parse(text, _Loader):
-        size, depth = 1, 0
-        if isinstance(event, yaml.CollectionStartEvent):
-            stack.append([event.anchor, 0, 0])
-            anchors[event.anchor] = (1, MOST_DEPTH)  # An alias inside its own anchor has no end.
-        elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, size, depth = stack.pop()
-            size, depth = anchors[anchor] = size, depth + 1
-        elif isinstance(event, yaml.AliasEvent):
-            size, depth = anchors.get(event.anchor, (1, 0))
-        stack[-1][1:] = stack[-1][1] + size, max(stack[-1][2], depth)
-        if len(stack) + depth > MOST_DEPTH:
-            raise InputError(f"{path} is nested more than {MOST_DEPTH} levels deep, the limit. Flatten it.")
-        if stack[-1][1] > MOST_VALUES:
-            raise InputError(
-                f"{path} expands, with its aliases, to more than the limit of {MOST_VALUES:,} values"
-                f" (over {stack[-1][1] // 10_000} MB of memory). Write it out with fewer aliases."
-            )
-
-
-def _json(text: str, hook: Callable) -> Any:
-    try:
-        return json.loads(text, object_pairs_hook=hook)
-    except json.JSONDecodeError:
-        return json.loads(plain(text), object_pairs_hook=hook)
-
-
-def read_dictionary(path: Path) -> dict[str, Any]:
-    """A JSON (or, by its suffix, YAML) file that maps parameter names to values."""
-
+def _parse_json(text: str, path: Path) -> Any:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        pairs = [(plain(key), value) for key, value in pairs]
         if twice := repeated(key for key, _ in pairs):
             raise InputError(f"{path} has duplicate keys: {listing(twice)}. Keep one of each.")
         return dict(pairs)
 
     try:
-        if path.suffix.lower() in (".yaml", ".yml"):
-            content = read_yaml(path)
-        else:
-            content = _json(unfenced(read_text(path)), without_repeats)
+        return json.loads(text, object_pairs_hook=without_repeats)
     except json.JSONDecodeError as error:
-        hint = odd_character(error.doc, error.lineno)
+        hint = _pasting_hint(text, error.lineno) or " JSON allows no comments, and no comma after the last item."
         raise InputError(f"{path}, line {error.lineno}, is not valid JSON: {error.msg}.{hint}") from error
     except RecursionError:
         raise InputError(f"{path} is nested too deeply. It should map names to numbers.") from None
+
+
+def read_dictionary(path: Path) -> dict[str, Any]:
+    """A JSON (or, by its suffix, YAML) file that maps parameter names to values.
+
+    A name with an odd character is refused, since it would match nothing and a default might be used in its place.
+    """
+    text = read_text(path)
+    if not text.strip():
+        raise InputError(f"{path} is empty. Save it again, or leave it out.")
+    parse = parse_yaml if path.suffix.lower() in (".yaml", ".yml") else _parse_json
+    content = parse(text, path)
     if not isinstance(content, dict):
-        raise InputError(f'{path} should map names to values, as in {{"gw_log10_A": -14.6}}.')
+        hint = odd_character(str(content), text)
+        raise InputError(f'{path} should map names to values, as in {{"gw_log10_A": -14.6}}.{hint}')
+    for word in _names_and_numbers(content):
+        if hint := odd_character(word, text):
+            raise InputError(f"{path}: {word!r} cannot be a parameter's name or a number.{hint}")
     return {str(key): value for key, value in content.items()}
+
+
+def _names_and_numbers(content: dict[Any, Any]) -> Iterator[str]:
+    """The keys at every level, and the text that looks like a number, such as one with a typographic minus."""
+    for key, value in content.items():
+        yield str(key)
+        if isinstance(value, dict):
+            yield from _names_and_numbers(value)
+        elif isinstance(value, str) and re.fullmatch(r"\W*\d[\d.]*([eE/]\W?\d+)?\W*", value):
+            yield value

@@ -20,6 +20,7 @@ import charset_normalizer
 import numpy as np
 
 from ..errors import InputError, RunError, suggestion
+from ..errors.characters import odd_character
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 #: The encodings that are tried, and their ranks. Of those that can decode a file, the lowest in rank is taken.
@@ -38,9 +39,10 @@ class UnreadableError(InputError):
 def existing(path: Path, what: str) -> Path:
     """The path, or an error that names `what` it was meant to be."""
     if not path.exists():
-        siblings = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+        missing = next(part for part in (path, *path.parents) if part.parent.exists())
+        siblings = [entry.name for entry in missing.parent.iterdir()] if missing.parent.is_dir() else []
         raise InputError(
-            f"{what}: {path} does not exist.{suggestion(path.name, siblings)}"
+            f"{what}: {path} does not exist.{suggestion(missing.name, siblings)}"
             " Check the path; one in a config is relative to the config."
         )
     return path
@@ -57,7 +59,8 @@ def matching_files(patterns: Iterable[Path], key: str, folders: bool = False) ->
         if pattern.is_dir() and not folders:
             raise InputError(f"{key}: {pattern} is a folder. Name its files, as in {pattern.name}/*.feather.")
         if not matches and any(sign in pattern.name for sign in "*?["):
-            raise InputError(f"{key}: no file matches {pattern}. Paths are relative to the config's folder.")
+            hint = odd_character(str(pattern.relative_to(root)))
+            raise InputError(f"{key}: no file matches {pattern}.{hint} Paths are relative to the config's folder.")
         files += matches or [existing(pattern, key)]
     return files
 

@@ -1,15 +1,16 @@
 """A mapping of parameters' names to their values, flat or with a block for each pulsar."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..errors import InputError, repeated
 from ..errors.names import PULSAR
-from .pasted import fraction_as_number
 
 #: What IPTA's second Mock Data Challenge calls things, and what Enterprise does.
 _SPELLINGS = {"equad": "log10_equad", "ecorr": "log10_ecorr", "spec_ind": "gamma"}
 _WHITE = ("efac", "equad", "ecorr")
+_FRACTION = re.compile(r"([-+]?\d+\.?\d*) ?/ ?(\d+\.?\d*)")
 
 
 def flat_values(given: Mapping[str, Any], source: object) -> dict[str, Any]:
@@ -45,3 +46,9 @@ def _spelt(key: str) -> str:
 
 def _number(value: Any) -> Any:
     return [_number(item) for item in value] if isinstance(value, list) else fraction_as_number(value)
+
+
+def fraction_as_number(value: Any) -> Any:
+    """The number that text such as 13/3 stands for. Any other value is returned as it is."""
+    parts = isinstance(value, str) and _FRACTION.fullmatch(value.strip())
+    return float(parts[1]) / float(parts[2]) if parts and float(parts[2]) else value

@@ -23,15 +23,18 @@ from pydantic import (
 from pydantic.config import JsonDict
 
 from ..errors import InputError, listing, suggestion
-from .documents import read_yaml
-from .files import existing
-from .pasted import fraction_as_number, plain
-from .paths import as_on_disk, expanded
+from ..errors.characters import odd_character
+from .documents import parse_yaml
+from .files import existing, read_text
+from .parameter_values import fraction_as_number
+from .paths import expanded
+
+#: YAML 1.2 leaves these words as text.
+_SWITCHES = {"yes": True, "on": True, "true": True, "no": False, "off": False, "false": False}
 
 
 def _resolve(path: Path, info: ValidationInfo) -> Path:
-    path = expanded(path, info.context or Path.cwd())
-    return path if info.field_name == "output" else as_on_disk(path)
+    return expanded(path, info.context or Path.cwd())
 
 
 def _resolve_if_path(value: Any, info: ValidationInfo) -> Any:
@@ -102,6 +105,8 @@ def switch_or(block: Any) -> Any:
 class _UnknownKey(ValueError):
     def explained(self, root: type[Section]) -> str:
         key, known = self.args
+        if odd_character(str(key)):  # `validated` names it, with its line.
+            return f"unknown key {key!r}"
         homes = [path for path, name in _keys(root) if name == key]
         hint = suggestion(_SYNONYMS.get(key, key), known)
         if homes:
@@ -122,15 +127,15 @@ def _choices(annotation: Any) -> list[Any]:
 
 
 def _as_meant(value: Any, choices: list[Any]) -> Any:
-    """HD for hd, power_law for powerlaw, 13/3 for a number, and NumPy's values for Python's."""
+    """HD for hd, power_law for powerlaw, 13/3 for a number, yes for true, and NumPy's values for Python's."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if float in choices and not (Path in choices and isinstance(value, str)):
         value = _with_numbers(value)
-    if Path not in choices and Any not in choices:  # A file's name may really hold a typographic dash.
-        value = _plainly(value)
     if not isinstance(value, str):
         return value
+    if bool in choices and value.lower() in _SWITCHES:
+        return _SWITCHES[value.lower()]
     spellings = {choice.replace("_", ""): choice for choice in choices if isinstance(choice, str)}
     return spellings.get(re.sub("[-_ ]", "", value.lower()), value)
 
@@ -142,12 +147,6 @@ def _with_numbers(value: Any) -> Any:
             raise ValueError(f"'{switches[0]}' cannot be {str(value[switches[0]]).lower()}; give a number")
         return {key: _with_numbers(inner) for key, inner in value.items()}
     return [_with_numbers(inner) for inner in value] if isinstance(value, list | tuple) else fraction_as_number(value)
-
-
-def _plainly(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_plainly(item) for item in value]
-    return plain(value) if isinstance(value, str) else value
 
 
 def is_section(annotation: Any) -> bool:
@@ -178,18 +177,23 @@ def _keys(section: type[Section], path: str = "") -> Iterator[tuple[str, str]]:
 S = TypeVar("S", bound=Section)
 
 
-def validated(section: type[S], given: Any, source: str, folder: Path | None = None) -> S:
-    """The settings, or an InputError that lists each wrong key of `source`."""
+def validated(section: type[S], given: Any, source: str, folder: Path | None = None, text: str = "") -> S:
+    """The settings, or an InputError that lists each wrong key of `source`. `text` is that of their file."""
     try:
         return section.model_validate(given, context=folder)
     except ValidationError as error:
         by_problem: dict[str, list[str]] = {}
+        suspects = []
         for problem in error.errors():
             key, value = _walk(given, problem["loc"], problem["type"] == "missing")
+            cause = problem.get("ctx", {}).get("error")
+            if isinstance(cause, _UnknownKey):
+                suspects.append(str(cause.args[0]))
+            elif isinstance(problem["input"], str):
+                suspects.append(problem["input"])
             if problem["type"] == "missing":
                 words = "is required; add it"
             elif problem["type"] == "value_error":
-                cause = problem["ctx"]["error"]
                 words = cause.explained(section) if isinstance(cause, _UnknownKey) else str(cause).removesuffix(".")
             elif problem["type"] == "path_type":
                 words = "should be a path; objects in memory go to analyze()"
@@ -200,7 +204,7 @@ def validated(section: type[S], given: Any, source: str, folder: Path | None = N
             shown = f" (it is {value!r:.60})" if isinstance(value, str | int | float) else ""
             by_problem.setdefault(key + shown, []).append(words)
         lines = [f"{key or 'top level'}: {', or '.join(dict.fromkeys(words))}." for key, words in by_problem.items()]
-        raise InputError(f"{source}: " + "\n  ".join(lines)) from None
+        raise InputError(f"{source}: " + "\n  ".join(lines) + odd_character(" ".join(suspects), text)) from None
 
 
 def _walk(given: Any, location: tuple, missing: bool) -> tuple[str, Any]:
@@ -220,13 +224,14 @@ def load(
     changes: Mapping[str, object] | None = None,
 ) -> S:
     """Settings from a YAML file or from a mapping with the same content, with any `changes` to its dotted keys."""
-    given, folder = source, None
+    given, folder, text = source, None, ""
     if isinstance(source, str | os.PathLike):
         path = existing(expanded(source), what)
-        given, what, folder = read_yaml(path), str(path), path.absolute().parent
+        text = read_text(path)
+        given, what, folder = parse_yaml(text, path), str(path), path.absolute().parent
     if changes:
         given, what = changed(section, given, changes), f"{what}, with {listing(changes)} changed"
-    return validated(section, given, what, folder)
+    return validated(section, given, what, folder, text)
 
 
 def changed(annotation: Any, given: Any, changes: Mapping[str, object]) -> Any:

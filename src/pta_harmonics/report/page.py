@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping, Sequence
 
 import jinja2
-import yaml
 from markupsafe import Markup, escape
 
 from ..chains.accounts import chain_account
+from ..inputs.writing import as_yaml
 from ..results.results import Results
 from ..results.summary import Summary
 from .answers import answers
@@ -38,7 +38,7 @@ def report_page(results: Results, summary: Summary, chapters: Sequence[Chapter],
         bibtex=bibtex(results, summary),
         latex=latex_table(summary),
         chains=[chain_account(account) for account in results.record["chains"]],
-        config=yaml.safe_dump(dict(results.config), sort_keys=False, allow_unicode=True),
+        config=as_yaml(dict(results.config)),
     )
 
 

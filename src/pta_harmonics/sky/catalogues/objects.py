@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...inputs.pasted import plain
 from .angles import Catalogue, Column, Directions, directions, equatorial
 from .headings import read_heading
 
@@ -79,5 +78,5 @@ def _column(title: str, values: Any) -> Column:
     return Column(
         title,
         "" if unit is None else str(unit),
-        ["" if gap else plain(cell).strip() for cell, gap in zip(text, absent, strict=True)],
+        ["" if gap else cell.strip() for cell, gap in zip(text, absent, strict=True)],
     )

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError
+from ...errors.characters import code_fence
 from ...inputs.delimited import DIALECTS, Dialect, is_blank, is_comment
-from ...inputs.pasted import plain, unfenced
 from .angles import HEADINGS_ADVICE, Catalogue, Column
 from .headings import frame_of, read_heading, unit_of
 
@@ -35,7 +35,9 @@ class _Header(NamedTuple):
 
 def read_catalogue(text: str, path: Path) -> Catalogue:
     """The columns of a table, with their units if a row under the header gives them."""
-    lines = plain(unfenced(text)).split("\n")
+    if hint := code_fence(text):
+        raise InputError(f"{path} holds more than a table.{hint}")
+    lines = text.split("\n")
     header = _find_header(lines, path)
     units, aligned = [""] * len(header.titles), False
     needed = [bool(read_heading(title).axis) for title in header.titles]
