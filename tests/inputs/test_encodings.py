@@ -26,6 +26,13 @@ def test_a_long_file_is_not_judged_by_half_a_character(tmp_path, shift):
     assert read_text(tmp_path / "a") == text
 
 
+@pytest.mark.parametrize("padding", ["", " "])
+def test_a_stray_nul_does_not_make_a_file_utf_16(tmp_path, padding):
+    (tmp_path / "a").write_text(f"a,note{padding}\n1.5,x\0y\n")
+    with pytest.raises(UnreadableError):
+        read_text(tmp_path / "a")
+
+
 def test_only_a_chain_that_is_not_text_gets_the_advice_to_export(tmp_path):
     binary = np.arange(500.0).tobytes()
     (tmp_path / "a.dat").write_bytes(binary)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from pta_harmonics import InputError
 from pta_harmonics.config import Config
 from pta_harmonics.inputs.documents import parse_yaml, read_changes
+from pta_harmonics.inputs.parameter_values import flat_values
 from pta_harmonics.inputs.sections import load
 from pta_harmonics.inputs.writing import as_yaml, write_config
 
@@ -21,6 +22,11 @@ def config(folder, text, *assignments):
 def test_numbers():
     found = parse_yaml("[1e-3, 5E8, 030, 1_000, -.5, 12:30, 2026-01-02]", "text")
     assert found == [0.001, 5e8, 30, 1000, -0.5, "12:30", "2026-01-02"]
+
+
+def test_numbers_that_a_dictionary_holds_as_text():
+    values = flat_values(parse_yaml("{a: -.5e1, b: '1.05', c: [4.5/3], d: n/a}", "text"), "text")
+    assert values == {"a": -5, "b": 1.05, "c": [1.5], "d": "n/a"}
 
 
 @pytest.mark.parametrize("label", ["1.10", "030", "1e3", "2026-01-02", "2026-13-45", "12:30", "13/3", "no", "True"])

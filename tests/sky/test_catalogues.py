@@ -166,3 +166,42 @@ def test_a_setting_may_be_a_path_or_a_table(tmp_path):
 def test_nothing_is_guessed(source, message):
     with pytest.raises(InputError, match=message):
         find_array(source)
+
+
+def test_quoted_decimal_commas_in_angles(tmp_path):
+    seconds = [cell.replace(".", ",") for cell in HMS]
+    (tmp_path / "a.csv").write_text(table("name,ra,dec_deg", '{1},"{2}","{3}"', seconds, ["4,75", "-0,5", "21,5"]))
+    np.testing.assert_allclose(find_array(tmp_path / "a.csv").positions, VECTORS, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "named"),
+    [
+        ("dec_deg", "7,973", "7,973"),
+        ("dec", "04:45:00,5", "00,5"),
+        ("dec_deg", "−0.5", r"U\+2212"),
+        ("dec", "–00:30:00", r"U\+2013"),
+        ("dec", "04:61:00", "04:61"),
+        ("dec", "04:45:00 rad", "rad"),
+        ("dec", "04:45:00s", "00s"),
+        ("dec", "30m", "30m"),
+        ("dec_rad", "04:45:00", "04:45"),
+    ],
+)
+def test_a_bad_angle_is_refused_with_its_line(tmp_path, heading, cell, named):
+    good = "0.5" if "_" in heading else "01:00:00.5"
+    (tmp_path / "a.csv").write_text(table(f"name;ra_deg;{heading}", "{1};{2};{3}", RA, [good, cell, good]))
+    with pytest.raises(InputError, match=rf"line 3\b.*{named}"):
+        find_array(tmp_path / "a.csv")
+
+
+def test_sixty_seconds_are_a_minute_and_a_name_is_unaltered(tmp_path):
+    (tmp_path / "a.csv").write_text("name,ra,dec\nJ0030+0451,00:29:60.0,4:45\nJ1200−0030,12:01,-00:29:60\n")
+    found = find_array(tmp_path / "a.csv")
+    assert found.names == ("J0030+0451", "J1200−0030")
+    np.testing.assert_allclose(found.positions, VECTORS[:2], atol=1e-12)
+
+
+def test_a_right_ascension_said_to_be_in_degrees_needs_marks():
+    with pytest.raises(InputError, match=r"row 1.*00:30"):
+        find_array({"ra_deg": HMS, "dec": DMS})

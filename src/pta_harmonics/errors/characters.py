@@ -27,9 +27,13 @@ def odd_character(text: str, document: str = "") -> str:
     return ""
 
 
+def is_code_fence(line: str) -> bool:
+    return line.lstrip().startswith(("```", "~~~"))
+
+
 def code_fence(document: str) -> str:
     """A sentence that names the first line which is one of Markdown's code fences, or nothing."""
     for number, line in enumerate(document.split("\n"), 1):
-        if line.lstrip().startswith(("```", "~~~")):
+        if is_code_fence(line):
             return f" Line {number} is a Markdown code fence ({line.strip():.20}). Remove each such line."
     return ""

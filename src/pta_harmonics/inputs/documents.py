@@ -111,7 +111,7 @@ def _pasting_hint(text: str, line: int) -> str:
 
 def read_changes(assignments: Iterable[str]) -> dict[str, object]:
     """Each KEY=VALUE of the command line, with the value read as YAML."""
-    changes = {}
+    changes: dict[str, object] = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         key = key.strip()

@@ -1,6 +1,7 @@
 """Opening, fingerprinting and safely replacing files."""
 
 import bz2
+import csv
 import glob
 import gzip
 import hashlib
@@ -23,6 +24,7 @@ from ..errors import InputError, RunError, suggestion
 from ..errors.characters import odd_character
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_COMPLAINTS = (OSError, EOFError, ValueError, KeyError, csv.Error, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 #: The encodings that are tried, and their ranks. Of those that can decode a file, the lowest in rank is taken.
 #: The library's own choice goes by how likely the text looks, and takes the UTF-8 of "γ=13/3 ℓ≤5" for Windows-1252.
 _ENCODINGS = {"utf_8": 0, "utf_16": 1, "cp1252": 2, "latin_1": 3, "utf_16_le": 4, "utf_16_be": 4}
@@ -72,7 +74,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (OSError, EOFError, ValueError, KeyError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+    except _COMPLAINTS as error:
         raise UnreadableError(
             f"{path} cannot be read as {kind}: {error}. Check that it is one, and whole.", path
         ) from error
@@ -101,13 +103,22 @@ def _encoding(stream: IO[bytes], path: Path) -> str:
     while not head[-1:].isascii() and (more := stream.read(2)):  # The head must not end inside a character.
         head += more
     decodings = charset_normalizer.from_bytes(head, cp_isolation=list(_ENCODINGS), threshold=math.inf)
-    texts = [decoding for decoding in decodings if "\0" not in str(decoding)[:1024]]
+    texts = list(filter(_is_text, decodings))
     if not texts:
         raise UnreadableError(
-            f"{path} is not a text file. Save it as plain text, CSV, JSON or YAML, as it should be.", path
+            f"{path} is not a text file: it holds NUL bytes. Save it as plain text, CSV, JSON or YAML.",
+            path,
         )
     best = min(texts, key=lambda decoding: _ENCODINGS[decoding.encoding])
     return "utf_8_sig" if best.encoding == "utf_8" else best.encoding
+
+
+def _is_text(decoding: charset_normalizer.CharsetMatch) -> bool:
+    """Nearly any bytes can be decoded as UTF-16, but not into lines."""
+    text = str(decoding)
+    if decoding.encoding in ("utf_16_le", "utf_16_be") and not ("\n" in text or "\r" in text or text.isascii()):
+        return False
+    return "\0" not in text[:1024]
 
 
 def read_text(path: Path) -> str:

@@ -122,7 +122,9 @@ def read_positions(path: Path) -> PulsarArray:
     start = first_bytes(existing(path, "The positions table"))
     kind = next((kind for magic, kind in _ASTROPY_FORMATS.items() if start.startswith(magic)), None)
     if kind is None:
-        return checked_array(*directions(read_catalogue(read_text(path), path)), str(path))
+        with reading(path, "a table"):
+            table = read_catalogue(read_text(path), path)
+        return checked_array(*directions(table), str(path))
 
     from astropy.table import Table
 

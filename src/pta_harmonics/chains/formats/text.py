@@ -1,7 +1,7 @@
 """Text chains: CSV with a header, or bare columns as PTMCMCSampler writes them."""
 
-from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError, listing, warn
-from ...inputs.delimited import DIALECTS, Dialect, is_blank, is_comment
+from ...inputs.delimited import TOTALS, Dialect, is_blank, is_comment, looks_like_number, why_miscounted
 from ...inputs.files import open_text
 from ..columns import LABELS, label_number
 from ..table import BLOCK_VALUES, TRAILING, ChainTable, numbered
-from .failures import EXPORT
 from .names import NamesSource, fitted_names, given_names, plain_names
 from .ptmcmc import named_temperature
+from .text_layout import text_layout, words
 
 
 @dataclass(frozen=True)
 class TextChain:
-    """Rows of `width` cells, from line `start` to before line `stop`. Cells that are not numbers read as NaN.
+    """Rows of `width` cells, from line `start` to before line `stop`. Cells of text read as NaN.
 
     `position` is where line `start` begins, if that is known.
     """
@@ -78,7 +78,7 @@ class TextChain:
     def _repeats_header(self, number: int, line: str) -> bool:
         if not self.header or not any(name in line for name in self.header[-2:]):
             return False
-        cells = _words(line, self.dialect)
+        cells = words(line, self.dialect)
         if cells != self.header and len(set(cells) & set(self.header) - {""}) > 1:
             raise InputError(
                 f"{self.path}, line {number}, is another header, with other columns or another order."
@@ -87,30 +87,47 @@ class TextChain:
         return cells == self.header
 
     def _parse(self, lines: list[tuple[int, str]]) -> np.ndarray:
-        try:
-            block = np.loadtxt([line for _, line in lines], delimiter=self.dialect.delimiter, ndmin=2, comments=None)
+        """NumPy reads lines that hold only numbers. A block with anything else is read a cell at a time."""
+        # Not pandas, which fills a short row with NaN, and whose releases differ in how to ask for exact floats.
+        with_points = self.dialect.with_points
+        delimiter = self.dialect.delimiter and with_points(self.dialect.delimiter)
+        with suppress(ValueError):
+            text = (with_points(line) for _, line in lines)
+            block = np.loadtxt(text, delimiter=delimiter, quotechar='"', comments=None, ndmin=2)
             if block.shape == (len(lines), self.width):
                 return block
-        except ValueError:
-            pass
         block = np.empty((len(lines), self.width))
-        labels = [place for place, name in enumerate(self.header or ()) if name.lower() in LABELS]
         for row, (number, line) in zip(block, lines, strict=True):
-            cells = self.dialect.split(line)
-            if len(cells) < self.width or any(cells[self.width :]):
-                raise InputError(
-                    f"{self.path}, line {number}, has {len(cells)} columns where the rest have {self.width}."
-                    " Remove or mend the line. If the file has decimal commas, separate its columns by semicolons."
-                )
-            row[:] = [self.dialect.number(cell) for cell in cells[: self.width]]
-            for place in labels:
-                row[place] = label_number(cells[place]) if np.isnan(row[place]) else row[place]
+            row[:] = self._values(number, line)
         return block
+
+    def _values(self, number: int, line: str) -> list[float | None]:
+        cells = self.dialect.split(line)
+        if len(cells) < self.width or any(cells[self.width :]):
+            advice = " Remove or mend the line. If the file has decimal commas, separate its columns by semicolons."
+            raise InputError(
+                f"{self.path}, line {number}, has {len(cells)} columns where the rest have {self.width}."
+                + (why_miscounted(line) or advice)
+            )
+        if cells[0].lower() in TOTALS:
+            raise InputError(f"{self.path}, line {number}: '{cells[0]}' is not a draw. Remove the row.")
+        values = [self.dialect.number(cell) for cell in cells[: self.width]]
+        for place in [place for place, value in enumerate(values) if value is None]:
+            cell, name = cells[place], self.header[place] if self.header else ""
+            if name.lower() in LABELS:
+                values[place] = label_number(cell)
+            elif looks_like_number(cell):
+                raise InputError(
+                    f"{self.path}, line {number}: '{cell}' in column {name or place + 1} cannot be read as a number."
+                    + self.dialect.advice(cell)
+                )
+        return values
 
 
 def text_file(path: Path, names: NamesSource, chosen: bool) -> list[ChainTable]:
     """A header wins over a names file that merely lies beside it, but must agree with names that were `chosen`."""
-    text = _layout(path)
+    layout = text_layout(path)
+    text = TextChain(path, layout.dialect, layout.start, layout.width, layout.header)
     if text.header:
         if chosen and (given := given_names(names)) and given.names != text.header:
             raise InputError(
@@ -120,52 +137,9 @@ def text_file(path: Path, names: NamesSource, chosen: bool) -> list[ChainTable]:
             )
         columns = plain_names(text.header)
         return numbered([ChainTable(str(path), columns, part.blocks, part.pick) for part in text.parts()])
+    if names is None and layout.misfit:
+        raise InputError(layout.misfit)
     trailing = None if named_temperature(path) is None else len(TRAILING)
     columns = fitted_names(given_names(names), text.width, str(path), trailing)
     text = replace(text, may_be_running=columns[-len(TRAILING) :] == TRAILING)
     return [ChainTable(str(path), columns, text.blocks, text.pick)]
-
-
-def _layout(path: Path) -> TextChain:
-    """Work out the delimiter, the width and the header from the first lines."""
-    with open_text(path) as stream:
-        head = list(islice(((n, line) for n, line in enumerate(stream, 1) if not is_blank(line)), 60))
-    scores: dict[tuple[Dialect, int], float] = defaultdict(float)
-    for dialect in DIALECTS:
-        for _, line in head:
-            width, numeric = _shape(line, dialect)
-            scores[dialect, width] += numeric if width > 1 else numeric / 4
-    dialect, width = max(scores, key=scores.__getitem__, default=(DIALECTS[0], 0))
-    if not width:
-        raise InputError(f"{path} has no rows of numbers. If its sampler has only just started, wait for it. {EXPORT}")
-    start = next(number for number, line in head if _shape(line, dialect)[0] >= min(width, 2))
-
-    # The header is the nearest line above that could be one; a comment only if no other could.
-    above = [(number, line) for number, line in head if number < start]
-    for number, line in sorted(above, key=lambda numbered_line: (is_comment(numbered_line[1]), -numbered_line[0])):
-        cells = _words(line, dialect)
-        if len(cells) == width - 1 and dict(head)[start].startswith('"'):
-            cells.insert(0, "")  # R does not name its column of row names.
-        fits = len(cells) == width or (len(cells) > width and not is_comment(line) and dialect.delimiter)
-        if fits and _could_be_names(cells, dialect):
-            return TextChain(path, dialect, number + 1, len(cells), cells)
-    return TextChain(path, dialect, start, width, None)
-
-
-def _could_be_names(cells: list[str], dialect: Dialect) -> bool:
-    return all(dialect.number(cell) is None for cell in cells) and any(map(str.isalpha, "".join(cells)))
-
-
-def _words(line: str, dialect: Dialect) -> list[str]:
-    """The cells of a line or of a comment, without empty ones at the end."""
-    cells = dialect.split(line.lstrip("# \t") if is_comment(line) else line)
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _shape(line: str, dialect: Dialect) -> tuple[int, float]:
-    """The width of a line that is mostly numbers, and the share of its cells that are; else zeros."""
-    cells = [] if is_comment(line) else _words(line, dialect)
-    numbers = sum(dialect.number(cell) is not None for cell in cells)
-    return (len(cells), numbers / len(cells)) if 2 * numbers > sum(map(bool, cells)) else (0, 0.0)

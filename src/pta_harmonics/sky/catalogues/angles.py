@@ -1,12 +1,13 @@
 """From a table's columns to names and equatorial unit vectors."""
 
 import re
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError, listing
-from ...inputs.delimited import Dialect
+from ...inputs.delimited import TOTALS, Dialect
 from .headings import FRAMES, Heading, frame_of, read_heading, unit_of
 
 HEADINGS_ADVICE = (
@@ -15,6 +16,8 @@ HEADINGS_ADVICE = (
 )
 _DEGREES = {"deg": 1.0, "rad": 180 / np.pi, "hours": 15.0, "arcmin": 1 / 60, "arcsec": 1 / 3600, "mas": 1 / 3.6e6}
 _PARTS = ("sign", "minutes", "seconds")
+#: An angle has a mark on its first part, or none at all. astropy would take the whole of 4:45:00s for seconds.
+_IN_PARTS = re.compile(r"\W?\d+( ?[hd°] ?\d.*|[: ][\d:. ]+)")
 _ABSENT = ("", "*", "-", "--", "---", "None", "<NA>")
 
 
@@ -70,6 +73,8 @@ def directions(table: Catalogue) -> Directions:
         and (axis == "name" or len(set(column.cells)) == len(column.cells))
     ]
     names = [next((name for name in row if name not in _ABSENT), row[0]) for row in zip(*named, strict=True)]
+    if names and names[-1].lower() in TOTALS:
+        raise InputError(f"{table.source}, {table.rows[-1]}: '{names[-1]}' is not a pulsar. Remove the row.")
     return Directions([name.removeprefix("PSR ") for name in names] or None, vectors)
 
 
@@ -134,7 +139,7 @@ def _degrees(cell: str, column: Column, evidently: bool, table: Catalogue, row: 
         text, unit = with_unit[1], unit_of(with_unit[2]) or ""
     angle = table.dialect.number(text)
     if angle is None:
-        angle = _sexagesimal(text, axis.startswith("ra"), unit, table.dialect)
+        angle = _sexagesimal(table.dialect.with_points(text), axis.startswith("ra"), unit)
     elif unit in _DEGREES:
         angle *= _DEGREES[unit]
     elif unit:  # The ATNF catalogue gives a rough declination as whole degrees.
@@ -148,20 +153,24 @@ def _degrees(cell: str, column: Column, evidently: bool, table: Catalogue, row: 
     if angle is None or not abs(angle) <= (360 if is_longitude else 90) + 1e-4:
         form = {"deg": "degrees", "hms": "hh:mm:ss", "dms": "dd:mm:ss"}.get(unit, unit)
         form = form or ("hh:mm:ss" if axis.startswith("ra") else "dd:mm:ss")
-        raise InputError(f"{where}: '{cell}' is not a valid {axis} in {form}. Correct it.")
+        advice = table.dialect.advice(cell) if angle is None else " Correct it."
+        raise InputError(f"{where}: '{cell}' is not a valid {axis} in {form}.{advice}")
     return angle
 
 
-def _sexagesimal(cell: str, is_ra: bool, unit: str, dialect: Dialect) -> float | None:
-    """A right ascension is in hours unless its heading or its own marks say degrees."""
-    mark = re.match(r"[-+\d\s]*([hd°]?)", cell)
-    written = mark[1] if mark else ""
-    if unit not in ("", "hms", "dms", "hours", "deg") or (is_ra and unit == "deg" and not written):
+def _sexagesimal(text: str, is_ra: bool, unit: str) -> float | None:
+    """In degrees. A right ascension is in hours unless its heading or its own marks say degrees."""
+    from astropy.coordinates import Angle
+    from astropy.units import UnitsError
+    from astropy.utils.exceptions import AstropyWarning
+
+    unmarked: dict[str, str | None] = {"hms": "hourangle", "hours": "hourangle", "dms": "deg", "deg": "deg", "": "deg"}
+    if is_ra:  # Under a heading that says degrees, 12:30:00 could be either, so it must have marks of its own.
+        unmarked |= {"": "hourangle", "deg": None}
+    if unit not in unmarked or not _IN_PARTS.fullmatch(text):
         return None
-    parts = [dialect.number(part) for part in re.split(r"[:\shdms°'\"′″]+", cell.lstrip("+-")) if part]
-    values = [part for part in parts if part is not None]
-    if not 2 <= len(values) == len(parts) <= 3 or not values[0] >= 0 or not all(0 <= v <= 60 for v in values[1:]):
+    try:
+        with warnings.catch_warnings(action="ignore", category=AstropyWarning):  # Rounding gives 60 seconds.
+            return float(Angle(text, unmarked[unit]).degree)
+    except (ValueError, UnitsError):
         return None
-    hours = written == "h" if written else unit in ("hms", "hours") or (is_ra and not unit)
-    size = (15 if hours else 1) * sum(value / 60**place for place, value in enumerate(values))
-    return -size if cell[0] == "-" else size

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...errors.characters import code_fence
-from ...inputs.delimited import DIALECTS, Dialect, is_blank, is_comment
+from ...errors.characters import code_fence, odd_character
+from ...inputs.delimited import DELIMITERS, Dialect, is_blank, is_comment, why_miscounted
 from .angles import HEADINGS_ADVICE, Catalogue, Column
 from .headings import frame_of, read_heading, unit_of
 
@@ -54,7 +54,8 @@ def read_catalogue(text: str, path: Path) -> Catalogue:
             data[number] = line
     rows = _rows(data, header, needed, aligned, path)
     columns = [Column(title, units[place], [row[place] for row in rows]) for place, title in enumerate(header.titles)]
-    return Catalogue(str(path), columns, [f"line {number}" for number in data], header.dialect)
+    dialect = header.dialect.with_mark_of(cell for row in rows for cell in row)
+    return Catalogue(str(path), columns, [f"line {number}" for number in data], dialect)
 
 
 def _find_header(lines: list[str], path: Path) -> _Header:
@@ -72,7 +73,7 @@ def _find_header(lines: list[str], path: Path) -> _Header:
 
 
 def _as_header(line: str, place: int) -> _Header | None:
-    for dialect in (Dialect("|"), *DIALECTS):
+    for dialect in map(Dialect, ("|", *DELIMITERS)):
         if dialect.delimiter is None:
             words = list(_TITLE.finditer(_uncommented(line).split(" # ")[0]))
             titles, spans = [word[0].strip("\"'") for word in words], [word.span() for word in words]
@@ -139,7 +140,8 @@ def _rows(lines: dict[int, str], header: _Header, needed: list[bool], aligned: b
             advice = "Use one delimiter throughout, and not the decimal comma as well."
             if header.spans and aligned:
                 advice = "Give each pulsar a position under its heading, or use CSV (psrcat's `-o short_csv`)."
-            raise InputError(f"{path}, line {number}, has {len(cells)} cells under a header of {count}. {advice}")
+            hint = why_miscounted(line) or f"{odd_character(line)} {advice}"
+            raise InputError(f"{path}, line {number}, has {len(cells)} cells under a header of {count}.{hint}")
         rows.append((cells + [""] * count)[:count])
     return rows
 
