@@ -50,7 +50,7 @@ class TextChain:
 
     def blocks(self) -> Iterator[np.ndarray]:
         lines = self._lines()
-        while block := list(islice(lines, max(BLOCK_VALUES // 2 // self.width, 1))):
+        while block := list(islice(lines, max(BLOCK_VALUES // 4 // self.width, 1))):
             yield self._parse(block)
 
     def pick(self, rows: np.ndarray) -> np.ndarray:
@@ -64,7 +64,7 @@ class TextChain:
             for number, line in enumerate(islice(stream, 0 if self.position else self.start - 1, None), self.start):
                 if number == self.stop:
                     return
-                if is_blank(line) or is_comment(line):
+                if line[0] not in "-0123456789" and (is_blank(line) or is_comment(line)):  # The first test is quick.
                     continue
                 # A sampler's last line may stop anywhere, even inside a number.
                 if not line.endswith("\n") and (self.may_be_running or len(self.dialect.split(line)) < self.width):
