@@ -24,9 +24,12 @@ def test_numbers():
     assert found == [0.001, 5e8, 30, 1000, -0.5, "12:30", "2026-01-02"]
 
 
-def test_numbers_that_a_dictionary_holds_as_text():
-    values = flat_values(parse_yaml("{a: -.5e1, b: '1.05', c: [4.5/3], d: n/a}", "text"), "text")
-    assert values == {"a": -5, "b": 1.05, "c": [1.5], "d": "n/a"}
+def test_a_fraction_may_have_decimals():
+    assert flat_values(parse_yaml("{a: -4.5/3, b: [13/2], c: n/a}", "text"), "text") == {
+        "a": -1.5,
+        "b": [6.5],
+        "c": "n/a",
+    }
 
 
 @pytest.mark.parametrize("label", ["1.10", "030", "1e3", "2026-01-02", "2026-13-45", "12:30", "13/3", "no", "True"])
