@@ -9,7 +9,7 @@ from pta_harmonics.chains.opening import open_chains
 from pta_harmonics.inputs.files import UnreadableError, read_text
 
 WESTERN = ["", "1.0\t2.0\n" * 50, "label: 2010–2020, Müller’s run\n", "a:\xa08\n", "# ± ½ ²\n", "4°45'00\";\n" * 9]
-OTHERS = ["label: γ=13/3 ℓ≤5\n", "−1.5,−2\n" * 20, "# 尽百定畸\nlmax: 3\n"]
+OTHERS = ["label: γ=13/3 ℓ≤5\ndata: {products: products.npz}\n", "−1.5,−2\n" * 20, "# 尽百定畸\nlmax: 3\n"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
