@@ -86,6 +86,11 @@ def test_a_row_of_totals_is_not_a_draw(tmp_path):
         read(tmp_path, [",a,b", "0,4.5,2.5", "1,3.5,1.5", "Total,8,4"])
 
 
+def test_a_line_break_in_a_cell_is_not_blamed_on_decimal_commas(tmp_path):
+    with pytest.raises(InputError, match=r"line 3\b(?!.*decimal)"):
+        read(tmp_path, ["a,b,note", '4.5,2.5,"one', 'two"', "3.5,1.5,three"])
+
+
 def test_very_wide_rows(tmp_path):
     rows = np.random.default_rng(0).normal(size=(2, 8000))
     text = ["\t".join(map(repr, row)) for row in rows.tolist()]

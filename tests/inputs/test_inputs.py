@@ -90,7 +90,7 @@ def test_positions_in_degrees_or_sexagesimal(tmp_path, text):
         ("a,10,20\nb,30,40\n", r"header.*coordinates"),
         (POSITIONS + "B1937+21,10,10\n", "duplicate pulsars: B1937"),
         (POSITIONS + "x,10,95\n", r"line 5.*'95'.*dec"),
-        (POSITIONS + "Total,10,10\n", r"line 5.*Total"),
+        (POSITIONS + "Total,481.75,25.75\n", r"line 5.*Total"),
         (POSITIONS + "x,nan,5\n", r"line 5.*'nan'.* ra"),
         (POSITIONS + "x,10,5,20,5\n", r"line 5.*5 cells.*3"),
         ("name,ra_deg,dec_deg\na,1,2\n", "two pulsars"),

@@ -11,7 +11,6 @@ from ..errors.characters import is_code_fence, odd_character
 
 _HASH = r"#(?!N/A|NAME\?|(NUM|DIV/0|VALUE|REF|NULL)!)"  # A spreadsheet's error is a cell, not a comment.
 _COMMENT, _CLOSING_COMMENT = re.compile(rf'[ \t"]*{_HASH}'), re.compile(r"(?<=\S)\s+# .*")
-_OPEN_QUOTE = re.compile(r'(^|[,;|\s])"[^"]*$')
 _SWAPPED_MARKS = str.maketrans(",.", ".,")
 _MARK_NAMES = {".": "point", ",": "comma"}
 _ONE_MARK = re.compile(r"[^.,]*([.,])\d[^.,]*")
@@ -87,8 +86,8 @@ def why_miscounted(line: str) -> str:
     """A sentence on why a line has the wrong number of cells, if the line itself shows it."""
     if is_code_fence(line):
         return " It is a Markdown code fence. Remove each such line."
-    if line.count('"') % 2 and _OPEN_QUOTE.search(line):
-        return " A cell in quotes does not end on this line. Remove the line break from it."
+    if len(re.findall(r'(?<!\d)"', line)) % 2 and line.count('"') % 2:  # After a digit, it may mark seconds of arc.
+        return " A cell in quotes runs over more than one line. Remove the line break from it."
     return ""
 
 

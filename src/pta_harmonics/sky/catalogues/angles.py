@@ -53,6 +53,7 @@ def directions(table: Catalogue) -> Directions:
         titles = listing(column.title for column in table.columns)
         raise InputError(f"{table.source} has no columns that name the coordinates, among {titles}. {HEADINGS_ADVICE}")
     pair = [_axis(table, headings, axis) for axis in FRAMES[frame]]
+    names = _names(table, headings)
     # A bare number could be in hours or radians, unless a longitude is beyond 24.
     evidently = pair[0].unit in ("", "deg") and any((table.dialect.number(cell) or 0) > 24 for cell in pair[0].cells)
     lon, lat = (
@@ -64,6 +65,10 @@ def directions(table: Catalogue) -> Directions:
         from astropy.coordinates import SkyCoord
 
         vectors = equatorial(SkyCoord(lon, lat, unit="rad", frame=frame))
+    return Directions(names, vectors)
+
+
+def _names(table: Catalogue, headings: list[Heading]) -> list[str] | None:
     named = [
         column.cells
         for axis in ("name", "other name")
@@ -75,7 +80,7 @@ def directions(table: Catalogue) -> Directions:
     names = [next((name for name in row if name not in _ABSENT), row[0]) for row in zip(*named, strict=True)]
     if names and names[-1].lower() in TOTALS:
         raise InputError(f"{table.source}, {table.rows[-1]}: '{names[-1]}' is not a pulsar. Remove the row.")
-    return Directions([name.removeprefix("PSR ") for name in names] or None, vectors)
+    return [name.removeprefix("PSR ") for name in names] or None
 
 
 def equatorial(coordinates: Any) -> np.ndarray:
