@@ -70,7 +70,7 @@ def test_columns_that_need_a_factory_are_named(project):
 
 
 def test_the_command_keeps_a_users_file_and_ignores_results(tmp_path):
-    (folder := tmp_path / "my run: [1] #a").mkdir()
+    (folder := tmp_path / "my run: [1] #a $b").mkdir()
     project = Project(folder).with_true_chain()
     before = project.path.read_text()
     refused = command("init", ".", cwd=folder)

@@ -20,7 +20,7 @@ from pta_harmonics.inputs.documents import read_changes
 from pta_harmonics.inputs.extras import import_extra
 from pta_harmonics.inputs.resources import job_cores
 from pta_harmonics.inputs.sections import load
-from pta_harmonics.models.pulsars import tim_file
+from pta_harmonics.models.timing_files import tim_file
 from pta_harmonics.report.comparison import compare
 from pta_harmonics.report.style import render
 

@@ -30,7 +30,7 @@ def environment(monkeypatch):
     ],
 )
 def test_paths_expand_as_in_a_shell(written, meant):
-    assert expanded(written, Path("/configs")) == Path(meant)
+    assert expanded(written, Path("/configs")) == expanded(Path(meant)) == Path(meant)
 
 
 class Block(Section):

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from pta_harmonics.api.init import init
-from pta_harmonics.inputs.documents import read_yaml
+from pta_harmonics.inputs.documents import parse_yaml
 from support import zoo
 from support.projects import write_ptmcmc
 
@@ -13,7 +13,7 @@ from support.projects import write_ptmcmc
 def written(folder, *paths, allow_pickle=False, model=None):
     """What it says, and the config."""
     said = init(paths or [folder], folder / "new.yaml", True, allow_pickle, model)
-    return said, read_yaml(folder / "new.yaml")
+    return said, parse_yaml((folder / "new.yaml").read_text(), "")
 
 
 def part(said, heading):

@@ -89,6 +89,9 @@ def _read_back(draft: Draft, path: Path, is_sampled: bool) -> list[str]:
             if not any(note.text == str(error) for note in draft.notes.values()):
                 draft.notes["check",] = Note("open", str(error))
     draft.warnings += notices
+    if any(notice.code == "likelihood-disagrees" for notice in notices) and not draft.has("open"):
+        text = "It reproduces the stored ln L in a few rows, but not in all. Compare it with your sampler's model."
+        draft.notes["model",] = Note("open", text)
     standing = standing_warnings((notice.code for notice in notices), (), agrees, is_point)
     return [code for code in standing if effect_of(code).spoils]
 
@@ -102,11 +105,10 @@ def _check_for_sampling(config: Config) -> None:
 
 
 def _next_step(draft: Draft, marks: Sequence[str]) -> str:
-    standings = {note.standing for note in draft.notes.values()}
-    if "open" in standings:
+    if draft.has("open"):
         return "Complete it, and then run:"
     if marks:
         return f"A run would mark its figures unreliable, for {listing(marks)}. See to that, and then run:"
-    if "guessed" in standings:
+    if draft.has("guessed"):
         return "It passes its checks, but rests on guesses. Check those, and then run:"
     return "It passes its checks, and is ready to run:"

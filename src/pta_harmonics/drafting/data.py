@@ -7,10 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..config import Config
 from ..errors import counted, listing
 from ..errors.names import owner_of, pulsar_in
-from ..inputs.sections import load
 from ..models.enterprise.white_noise import kernel_key
 from ..models.noise_dictionary import SAMPLERS_NOTES, NoiseDictionary
 from ..models.noise_files import read_noise_file
@@ -85,7 +83,7 @@ def choose_data(draft: Draft, found: Found, posterior: Posterior, allow_pickle: 
         return Data(noise=_noise_files(draft, found, [], {}, files[0]))
     if any(path.suffix in PICKLES for path in files):
         draft.set(("data", "allow_pickle"), True)
-    sources = pulsar_sources(load(Config, {"data": draft.content["data"]}, "").data)
+    sources = pulsar_sources(draft.config().data)
     draft.used.update(tim for path in files if path.suffix == ".par" for tim in with_includes(tim_file(path)))
     return _with_noise(draft, found, posterior, sources)
 

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+from ..config import Config
 from ..errors import Notice
+from ..inputs.sections import load
 from ..inputs.writing import as_yaml
 
 #: Read from the files; confirmed by the chain's stored ln L; only guessed; or left for the user.
@@ -47,10 +49,8 @@ class Draft:
     unused: list[str] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
 
-    @property
-    def is_matched(self) -> bool:
-        """Whether its model reproduces the chain's stored ln L."""
-        return any(note.standing == "matched" for note in self.notes.values())
+    def has(self, standing: Standing) -> bool:
+        return any(note.standing == standing for note in self.notes.values())
 
     def standing(self, key: Key) -> Standing | None:
         return self.notes[key].standing if key in self.notes else None
@@ -83,6 +83,10 @@ class Draft:
         for key, value in changes.items():
             other.set(key, value)
         return other
+
+    def config(self) -> Config:
+        """Its `data` and `model` blocks, validated."""
+        return load(Config, {key: self.content[key] for key in ("data", "model")}, "The config")
 
     def as_yaml(self, folder: Path) -> str:
         """With paths that are relative to the folder. A note on a key that has no value stands at the top."""

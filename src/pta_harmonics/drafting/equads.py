@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks.white_noise import misfits
-from ..config import Config
 from ..errors import InputError
-from ..inputs.sections import load
 from ..models.enterprise.equads import EQUAD
 from ..models.enterprise.structure import Structure
 from ..models.enterprise.toas import toa_model
@@ -91,7 +89,7 @@ def choose_equad(draft: Draft, sources: dict[Pulsar, Path], noise: NoiseDictiona
 
 def _read(draft: Draft, sources: dict[Pulsar, Path], noise: NoiseDictionary, posterior: Posterior) -> _Reading:
     """The draft's model, at one of the chain's draws if there is a chain."""
-    config = load(Config, {key: draft.content[key] for key in ("data", "model")}, "The config")
+    config = draft.config()
     structure = load_structure(config.data, config.model, sources, posterior.names)[0]
     if posterior.tables:
         draws = selected(draft, structure.parameters, posterior.tables).survey

@@ -6,6 +6,8 @@ import zipfile
 from pathlib import Path
 from typing import Literal
 
+import h5py
+
 from ..chains.columns import flat_name
 from ..chains.opening import open_chains
 from ..chains.table import ChainTable
@@ -13,7 +15,7 @@ from ..errors import InputError, listing
 from ..errors.names import pulsar_in
 from ..inputs.documents import read_dictionary
 from ..inputs.files import first_bytes, open_text, reading
-from ..inputs.hdf5 import is_hdf5, open_hdf5
+from ..inputs.hdf5 import open_hdf5
 from ..inputs.parameter_values import flat_values
 from ..models.enterprise.white_noise import WHITE
 from ..models.noise_files import read_noise_file
@@ -74,7 +76,7 @@ def _kind_of_data(path: Path) -> Kind | None:
     if start.startswith(b"PK"):
         with reading(path, "an .npz archive"), zipfile.ZipFile(path) as archive:
             return "products" if "FNF.npy" in archive.namelist() else None
-    if is_hdf5(path):
+    if h5py.is_hdf5(path):
         with reading(path, "an HDF5 file"), open_hdf5(path) as file:
             return "pulsars" if "Residuals" in file else None
     if path.suffix == ".par":

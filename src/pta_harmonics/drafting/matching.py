@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, islice, product
+from functools import partial
+from itertools import chain, product
 from pathlib import Path
 from typing import Any, cast
 
@@ -13,9 +14,7 @@ from ..chains.settings import RowSettings
 from ..chains.table import ChainTable
 from ..checks.discrepancy import Comparison
 from ..checks.stored_likelihood import resolution, spread_rows
-from ..config import Config
 from ..errors import InputError, listing
-from ..inputs.sections import load
 from ..likelihood.plain import plain_ln_ratio
 from ..models.enterprise.adapter import EnterpriseModel
 from ..models.enterprise.conversion import convert
@@ -59,7 +58,7 @@ class Models:
         self._reduced: dict[str | None, Products | None] = {}
 
     def __call__(self, draft: Draft) -> Model:
-        config = load(Config, {key: draft.content[key] for key in ("data", "model")}, "The config")
+        config = draft.config()
         settings = config.model
         products = self._given
         if self._sources and _fits_products(settings) and not config.data.exclude:
@@ -74,7 +73,7 @@ class Models:
         """Those of the pulsars with only their white noise, in that convention."""
         if equad in self._reduced:
             return self._reduced[equad]
-        data = load(Config, {"data": self._draft.changed({("data", "exclude"): None}).content["data"]}, "").data
+        data = self._draft.changed({("data", "exclude"): None}).config().data
         model = self._draft.content["model"]
         white = {name: value for name, value in model.get("fixed", {}).items() if WHITE.search(name)}
         bare = {"common": {"components": FREQUENCIES}, "white_noise": model.get("white_noise"), "fixed": white}
@@ -158,11 +157,13 @@ class Matcher:
             if likelihood == likelihoods[0]:
                 start = best
         # A wrong span or convention can make up for a wrong number of frequencies, so each gets a search of its own.
-        counts = [key for key in start if key[-1] == "components"]
-        others = {key: options for key, options in self._draft.options.items() if key not in counts}
-        for values, likelihood in product(islice(product(*others.values()), MOST_TRIES), likelihoods):
-            if self.tries < MOST_TRIES:
-                yield self._descend(start | dict(zip(others, values, strict=True)), counts, likelihood), likelihood
+        scales = {key: options for key, options in self._draft.options.items() if key[-1] in ("tspan", "convention")}
+        starts = [start | dict(zip(scales, values, strict=True)) for values in product(*scales.values())]
+        for likelihood in likelihoods:
+            if self.tries >= MOST_TRIES:
+                return
+            for choice in sorted(starts, key=partial(self._misfit, likelihood=likelihood)):
+                yield self._descend(choice, [key for key in start if key not in scales], likelihood), likelihood
 
     def _descend(self, choice: Choice, keys: Sequence[Key], likelihood: str, widely: bool = False) -> Choice:
         """Change one of the keys at a time, for as long as that fits better."""

@@ -37,7 +37,7 @@ def with_model(draft: Draft, data: Data, posterior: Posterior) -> tuple[Draft, D
     for version in [*alternatives, posterior] if posterior.stores_likelihood else alternatives[:1]:
         tried.append(copy.deepcopy(draft))
         _model(tried[-1], data, version, recorded)
-        if tried[-1].is_matched:
+        if tried[-1].has("matched"):
             return tried[-1], data, version
     text = (
         f"The hypermodel's columns have the common processes {listing(posterior.common)}, and nothing shows which"

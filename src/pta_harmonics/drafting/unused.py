@@ -7,10 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from ..config import Config
 from ..errors import InputError, counted, listing
 from ..errors.names import PULSAR, owner_of, pulsar_in
-from ..inputs.sections import load
 from ..models.enterprise.white_noise import white_terms
 from ..models.noise_dictionary import Entry
 from ..models.processes import resolve_processes
@@ -38,14 +36,14 @@ def note_unused(draft: Draft, found: Found, data: Data, posterior: Posterior) ->
     if draft.get(NOISE) not in (None, "embedded"):
         _keep_noise_files(draft, data, is_built=parameters is not None)
     draft.unused += [*_columns(draft, posterior, parameters), *_keys(draft, data, parameters), *_files(draft, found)]
-    if not draft.is_matched:
+    if not draft.has("matched"):
         _note_unread(draft, found, data)
 
 
 def _take_from_noise(draft: Draft, data: Data, posterior: Posterior) -> set[str] | None:
     """Have the final model take its keys from the dictionary. Returns its free numbers' names, if it can be built."""
     with suppress(InputError):
-        config = load(Config, {key: draft.content[key] for key in ("data", "model")}, "")
+        config = draft.config()
         kept = [name for name in data.names if name not in config.data.exclude]
         processes = resolve_processes(config.model, kept, data.noise, posterior.names)
         white_terms([pulsar for pulsar in data.sources if pulsar.name in kept], config.model, data.noise)

@@ -10,9 +10,11 @@ from ..errors import InputError
 def expanded(path: str | os.PathLike, folder: Path | None = None) -> Path:
     """The path with `~`, `$VAR` and `${VAR}` replaced, as a shell would, and under `folder` if it is relative.
 
-    `$$` stands for a dollar sign.
+    `$$` stands for a dollar sign. Only text has variables, so that a `Path` is never expanded twice.
     """
-    template = Template(os.fspath(path))
+    if not isinstance(path, str):
+        return (folder or Path()) / os.path.expanduser(path)
+    template = Template(path)
     for name in template.get_identifiers():
         if not os.environ.get(name):
             raise InputError(

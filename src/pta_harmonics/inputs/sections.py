@@ -33,12 +33,8 @@ from .paths import expanded
 _SWITCHES = {"yes": True, "on": True, "true": True, "no": False, "off": False, "false": False}
 
 
-def _resolve(path: Path, info: ValidationInfo) -> Path:
-    return expanded(path, info.context or Path.cwd())
-
-
-def _resolve_if_path(value: Any, info: ValidationInfo) -> Any:
-    return _resolve(Path(value), info) if isinstance(value, str | os.PathLike) else value
+def _resolve(value: Any, info: ValidationInfo) -> Any:
+    return expanded(value, info.context or Path.cwd()) if isinstance(value, str | os.PathLike) else value
 
 
 def _listed(value: Any) -> Any:
@@ -47,9 +43,9 @@ def _listed(value: Any) -> Any:
 
 _ONE_OR_SEVERAL = WithJsonSchema({"type": ["string", "array"], "items": {"type": "string"}})
 #: A path, relative to the file that names it.
-Located = Annotated[Path, AfterValidator(_resolve)]
+Located = Annotated[Path, BeforeValidator(_resolve)]
 #: The same, or any other value, which is kept as it is.
-LocatedOrObject = Annotated[Any, AfterValidator(_resolve_if_path)]
+LocatedOrObject = Annotated[Any, AfterValidator(_resolve)]
 #: One path, or one name, or a list of them.
 Paths = Annotated[list[Located], BeforeValidator(_listed), Field(min_length=1), _ONE_OR_SEVERAL]
 Names = Annotated[list[str], BeforeValidator(_listed), _ONE_OR_SEVERAL]

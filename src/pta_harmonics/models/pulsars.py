@@ -8,11 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from ..errors import InputError, described, listing, repeated
 from ..inputs.files import first_bytes, reading, strings
-from ..inputs.hdf5 import is_hdf5, open_hdf5
+from ..inputs.hdf5 import open_hdf5
 from .timing_files import ParNoise, par_noise, read_apart, timed_pulsar
 
 _PER_TOA = ("toas", "toaerrs", "residuals", "Mmat")
@@ -62,7 +63,7 @@ def read_pulsars(files: Sequence[Path], allow_pickle: bool = False, ephemeris: s
             contents = [timed[path]]
         elif start.startswith(b"ARROW1"):
             contents = [_feather(path)]
-        elif is_hdf5(path):
+        elif h5py.is_hdf5(path):
             contents = [_hdf5(path)]
         elif start.startswith(b"\x80") or path.suffix in (".pkl", ".pickle"):
             contents = [_attributes(pulsar) for pulsar in _unpickled(path, allow_pickle)]
@@ -141,7 +142,7 @@ def backends_of(pulsar: Any) -> np.ndarray:
 
 def _pulsar(fields: _Fields, path: Path) -> Pulsar:
     if missing := [key for key in ("name", "pos", *_PER_TOA) if fields.get(key) is None]:
-        named = [f"{key} ('{_HDF5[key]}')" if is_hdf5(path) else key for key in missing]
+        named = [f"{key} ('{_HDF5[key]}')" if h5py.is_hdf5(path) else key for key in missing]
         raise InputError(f"{path} lacks the pulsar field {listing(named)}. Save the pulsar again with it.")
     with reading(path, "a pulsar"):
         arrays = {
