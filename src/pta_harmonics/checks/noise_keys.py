@@ -101,8 +101,9 @@ def check_files_used(files: list[Path], noise: NoiseDictionary, left_out: set[st
     """A file for a pulsar that the config leaves out is expected to go unused."""
     theirs = {entry.file for entry in noise.given() if entry.key.startswith(tuple(f"{name}_" for name in left_out))}
     used = noise.files_used()
-    # EPTA lists the numbers of frequencies even of a kind of noise that no pulsar has.
-    theirs |= {entry.file for key in noise for entry in noise.entries[key]} - {entry.file for entry in noise.given()}
+    # EPTA has a file of nulls for the numbers of frequencies of a kind of noise that no pulsar has.
+    counting = {entry.file for key in noise if key.endswith("_components") for entry in noise.entries[key]}
+    theirs |= counting - {entry.file for entry in noise.given()}
     if unused := [path for path in files if path not in used and not (used and path in theirs)]:
         warn(
             "unused-file" if used else "unused-noise-keys",
