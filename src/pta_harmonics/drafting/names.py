@@ -45,10 +45,10 @@ class ByProcess:
         """`kinds` gives the kind of noise of any process whose name does not."""
         taken = cls()
         for name in dict.fromkeys(names):
-            taken._add(name, pulsars, kinds or {})
+            taken.add(name, pulsars, kinds or {})
         return taken
 
-    def _add(self, name: str, pulsars: Sequence[str], kinds: Mapping[str, str]) -> None:
+    def add(self, name: str, pulsars: Sequence[str], kinds: Mapping[str, str]) -> None:
         pulsar = owner_of(name, pulsars)
         if not pulsar and PULSAR.match(name):
             pulsar = name.partition("_")[0]

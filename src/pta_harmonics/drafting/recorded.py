@@ -43,8 +43,8 @@ class Recorded:
             pulsar = owner_of(signal.name, pulsars) or signal.name.partition("_")[0]
             recorded.pulsars[pulsar] = signal.toas or recorded.pulsars.get(pulsar)
             if pulsar in pulsars:
-                recorded._add_constants(signal)
-                if common := recorded._add_process(signal, pulsar):
+                recorded.add_constants(signal)
+                if common := recorded.add_process(signal, pulsar):
                     widths[common].append(signal.width)
         for name, its_widths in widths.items():
             if len(its_widths) < len(recorded.pulsars.keys() & set(pulsars)) or len(set(its_widths)) > 1:
@@ -53,7 +53,7 @@ class Recorded:
                 recorded.obstacles.append(f"{name}, which is uncorrelated beside a correlated process")
         return recorded
 
-    def _add_constants(self, signal: Signal) -> None:
+    def add_constants(self, signal: Signal) -> None:
         for name, value in signal.constants.items():
             if value is None:
                 self.unset.append(in_our_order(name))
@@ -64,7 +64,7 @@ class Recorded:
             else:
                 self.values[in_our_order(name)] = value
 
-    def _add_process(self, signal: Signal, pulsar: str) -> str | None:
+    def add_process(self, signal: Signal, pulsar: str) -> str | None:
         """Returns its name, if it is a common one."""
         if signal.kind == "TimingModel" or (signal.kind in _WHITE_SIGNALS and not signal.columns):
             return None
