@@ -34,7 +34,7 @@ def test_every_file_and_column_is_used_or_named(tmp_path):
 
 
 def test_every_noise_key_is_used_or_named(tmp_path, feathers):
-    others = {"J1909-3744_efac": 1, f"{FIRST}_red_noise_gamma": 3, f"{FIRST}_n_earth": 4, "nmodel": 0}
+    others = {"J1909-3744_efac": 1, f"{FIRST}_red_noise_gamma": np.nan, f"{FIRST}_n_earth": 4, "nmodel": 0}
     (tmp_path / "white.json").write_text(json.dumps(pulsars.noise() | others))
     said, _ = written(tmp_path, feathers, tmp_path)
     unused = part(said, "Not used")

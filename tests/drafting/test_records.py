@@ -58,22 +58,55 @@ def test_a_record_serves_without_a_stored_likelihood(tmp_path, three):
     assert "components" not in part(said, "GUESSED") and not part(said, "COULD NOT")
 
 
-@pytest.mark.parametrize("fault", ["another signal", "other TOAs", "another run's record"])
-def test_what_contradicts_the_record_is_said(tmp_path, three, monkeypatch, fault):
+@pytest.mark.parametrize(
+    ("old", "new", "heading", "cause"),
+    [
+        ("N selected toas: 150", "N selected toas: 75", "COULD NOT", f"{FIRST}_gw"),
+        ("150", "149", "COULD NOT", "149"),
+        ("gw_gamma", "crn_gamma", "GUESSED", "crn_gamma"),
+        ("Number of pulsars", "", "GUESSED", "record"),
+    ],
+)
+def test_what_contradicts_the_record_is_said(tmp_path, three, monkeypatch, old, new, heading, cause):
     monkeypatch.setattr(matching, "MOST_TRIES", 3)
     psrs, span = three
-    band = zoo.red(name="red_noise", selection=zoo.selections.Selection(lambda freqs: {"": freqs < 1000}))
-    signals = [band] if fault == "another signal" else []
-    recorded_chain(zoo.build(psrs, *signals, zoo.common(False, Tspan=span)), tmp_path)
+    pta = zoo.build(psrs, zoo.common(False, Tspan=span))
+    recorded_chain(pta, tmp_path)
+    write_ptmcmc(tmp_path / "chain", np.loadtxt(tmp_path / "chain/chain_1.txt")[:, :-4], pta.param_names)
     record = tmp_path / "chain/runtime_info.txt"
-    if fault == "other TOAs":
-        record.write_text(record.read_text().replace("150", "149"))
-    elif fault == "another run's record":
-        record.write_text(record.read_text().replace("gw_gamma", "crn_gamma"))
-    heading, cause = {"another signal": ("COULD NOT", f"{FIRST}_red_noise"), "other TOAs": ("COULD NOT", "149")}.get(
-        fault, ("GUESSED", "crn_gamma")
-    )
+    record.write_text(record.read_text().replace(old, new))
     assert cause in part(written(tmp_path)[0], heading)
+
+
+def test_a_correlated_process_of_another_form_is_not_called_curn(tmp_path, three, monkeypatch):
+    monkeypatch.setattr(matching, "MOST_TRIES", 3)
+    law = zoo.utils.turnover(log10_A=zoo.Uniform(-15, -14)("gw_log10_A"), lf0=zoo.Uniform(-9, -8)("gw_lf0"))
+    recorded_chain(zoo.build(three[0], zoo.common(True, law)), tmp_path)
+    said, config = written(tmp_path)
+    assert config["posterior"]["correlation"] != "curn" and "gw_lf0" in part(said, "COULD NOT")
+
+
+def test_a_record_serves_without_the_pulsars(tmp_path, psrs):
+    recorded_chain(zoo.plain(psrs), tmp_path)
+    model = written(tmp_path)[1]["model"]
+    assert (model["common"]["components"], model["red_noise"]["components"]) == (4, 6)
+
+
+@pytest.mark.parametrize("source", ["the dictionary", "another model"])
+def test_noise_that_the_likelihood_lacks_is_left_out(tmp_path, three, source):
+    psrs, span = three
+    pta = zoo.build(psrs, zoo.common(False, components=14, Tspan=span))
+    table = np.loadtxt(enterprise_chain(pta, tmp_path / "chain") / "chain_1.txt")
+    noise, dm = {f"{name}_efac": 1.1 for name in NAMES}, {f"{FIRST}_dm_gp_log10_A": -13, f"{FIRST}_dm_gp_gamma": 2}
+    if source == "the dictionary":
+        noise |= dm
+    else:
+        rows = np.column_stack([table[:, :2], np.tile(list(dm.values()), (20, 1)), np.arange(20) % 2])
+        write_ptmcmc(tmp_path / "chain", rows, [*pta.param_names, *dm, "nmodel"], lnlike=table[:, 3])
+    (tmp_path / "white.json").write_text(json.dumps(noise))
+    said, config = written(tmp_path)
+    assert list(config["model"]) == ["common"] and "model.dm_noise" in part(said, "Matched")
+    assert "dm_gp_gamma" in part(said, "Not used") and not part(said, "COULD NOT")
 
 
 def test_a_recorded_hypermodel_gives_its_first_model_with_a_common_process(tmp_path, three):
@@ -125,6 +158,7 @@ def frequencies(config):
     ("counts", "expected"),
     [
         ({FIRST: 12, SECOND: None, THIRD: 5}, {FIRST: 12, THIRD: 5}),
+        ({FIRST: 12.0, SECOND: float("nan"), THIRD: 5}, {FIRST: 12, THIRD: 5}),
         ({FIRST: 12, SECOND: None}, {FIRST: 12, THIRD: 30}),
     ],
 )
@@ -136,6 +170,20 @@ def test_files_of_numbers_of_frequencies(tmp_path, three, counts, expected):
     said, _ = written(tmp_path)
     assert frequencies(tmp_path / "new.yaml") == expected
     assert "_dict" not in part(said, "Not used") and not part(said, "WARNINGS")
+
+
+@pytest.mark.parametrize("count", ["30", [10, 20], 2.5])
+def test_an_odd_number_of_frequencies_is_refused(tmp_path, three, count):
+    (tmp_path / "red_dict.json").write_text(json.dumps({FIRST: count, SECOND: 4, THIRD: None}))
+    with pytest.raises(InputError, match=r"J0100\+1000.*red_dict\.json"):
+        written(tmp_path)
+
+
+def test_a_pulsars_other_name_is_pointed_out(tmp_path, psrs):
+    psrs[0].name, psrs[0].noisedict = "J1857+0943", {"J1857+0943_efac": 1}
+    (tmp_path / "pulsars.pkl").write_bytes(pickle.dumps(psrs[:3]))
+    (tmp_path / "dm_dict.json").write_text(json.dumps({"B1855+09": 5, SECOND: 4, THIRD: None}))
+    assert "B1855+09" in part(written(tmp_path, allow_pickle=True)[0], "COULD NOT")
 
 
 @pytest.mark.parametrize(("line", "heading"), [("T2EFAC -f L_GUPPI 2.5", "Found"), ("TNGlobalEF 2.5", "COULD NOT")])

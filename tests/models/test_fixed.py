@@ -60,10 +60,16 @@ def test_it_outranks_the_dictionary_in_any_spelling(parameters):
     assert fixed == pulsars.noise(FIRST, SECOND) | {f"{FIRST}_{backend}_efac": 2 for backend in BACKENDS}
 
 
-@pytest.mark.parametrize("key", [f"{FIRST}_L-GUPPI_efac", f"{FIRST}_dm_gp_gamma", "J0100_efac", "components"])
+@pytest.mark.warns("unused-noise-keys")
+@pytest.mark.parametrize("key", [f"{FIRST}_dm_gp_gamma", "J0100_efac", "components"])
 def test_a_key_that_fixes_nothing_is_refused(parameters, key):
     with pytest.raises(InputError, match=key.replace("+", r"\+")):
         parameters(pulsars.noise(), fixed={key: 2})
+
+
+def test_a_backend_that_the_pulsar_lacks_is_named_as_in_a_dictionary(parameters):
+    with warned("unused-noise-keys", "L-GUPPI_efac"):
+        parameters(pulsars.noise(), fixed={f"{FIRST}_L-GUPPI_efac": 2})
 
 
 def test_a_pulsar_that_the_data_lack_is_named(parameters):

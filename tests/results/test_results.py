@@ -110,9 +110,7 @@ def test_a_pulsar_with_no_information_is_named_and_has_no_weight(project):
 
 @pytest.mark.warns("fixed-but-sampled", "impossible-values", "poor-fit")
 def test_recorded_constants_that_differ_are_warned_of(project):
-    (project.chain / "runtime_info.txt").write_text(
-        "pulsar0_gw  FourierBasisGP  1\nparams:\ngw_gamma:Constant=4.33   \n"
-    )
+    (project.chain / "runtime_info.txt").write_text("params:\ngw_gamma:Constant=4.33   \n")
     with warned("other-constants", r"gw_gamma = 4\.33.*3\.0"):
         project.run(model={"fixed": {"gw_gamma": 3}})
 

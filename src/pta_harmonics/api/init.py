@@ -86,7 +86,7 @@ def _read_back(draft: Draft, path: Path, is_sampled: bool) -> list[str]:
             else:
                 _check_for_sampling(config)
         except InputError as error:
-            if not any(note.text == str(error) for note in draft.notes.values()):
+            if draft.standing(("model",)) != "open":  # That is the same error, or the first to see to.
                 draft.notes["check",] = Note("open", str(error))
     draft.warnings += notices
     if any(notice.code == "likelihood-disagrees" for notice in notices) and not draft.has("open"):

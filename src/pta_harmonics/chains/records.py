@@ -12,6 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ..errors import repeated
+
 #: The line that begins each model of a hypermodel, and the one that begins each signal.
 _MODEL = re.compile(r"^model (\d+)\s*$", re.MULTILINE)
 _SIGNAL = re.compile(r"^(\S+) +(\w+) +\d+\s*$", re.MULTILINE)
@@ -47,13 +49,15 @@ class Signal:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """`signals` and `members` are under each model's number, or 0 if there is one model. The latter are its columns.
+    """Each model's `signals`, its columns or `members`, and its `fixed` values, under its number or else 0.
 
-    `priors` are by column, as the arguments of `Plain`. `files` are those beside the chain that were read.
+    A record that was cut short has only the last. `priors` are by column, as the arguments of `Plain`. `files` are
+    those beside the chain that were read.
     """
 
     signals: Mapping[int, list[Signal]] = field(default_factory=dict)
     members: Mapping[int, Collection[str]] = field(default_factory=dict)
+    fixed: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
     priors: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
 
@@ -65,21 +69,25 @@ class Record:
 
     def constants(self, model: int | None) -> dict[str, float]:
         """A model's fixed values. If it is not known which model is meant, they are those on which all agree."""
-        signals = self.signals_of(model) or [signal for listed in self.signals.values() for signal in listed]
-        values = defaultdict(set)
-        for name, value in (pair for signal in signals for pair in signal.constants.items()):
-            if value is not None:
-                values[name].add(value)
-        return {name: stated.pop() for name, stated in values.items() if len(stated) == 1}
+        if model is not None and model in self.fixed:
+            return dict(self.fixed[model])
+        pairs = {pair for values in self.fixed.values() for pair in values.items()}
+        disputed = repeated(name for name, _ in pairs)
+        return {name: value for name, value in sorted(pairs) if name not in disputed}
 
 
 def read_record(runtime_info: str, priors: str, members: Mapping[int, Collection[str]], files: list[Path]) -> Record:
     """From the texts of those two files, either of which may be empty, and la_forge's lists of each model's columns."""
     before, *rest = _MODEL.split(runtime_info)
     texts = dict(zip(map(int, rest[::2]), rest[1::2], strict=True)) or {0: before}
-    signals = {model: found for model, text in texts.items() if (found := _signals(text))}
+    is_whole = all("Number of pulsars:" in text for text in texts.values())
+    signals = {model: _signals(text) for model, text in texts.items()} if is_whole else {}
     listed = {model: {name for signal in found for name in signal.columns} for model, found in signals.items()}
-    return Record(signals, listed or members, _priors(f"{priors}\n{runtime_info}"), files)
+    fixed = {
+        model: {name: value for name, value in _constants(text).items() if value is not None}
+        for model, text in texts.items()
+    }
+    return Record(signals, listed or members, fixed, _priors(f"{priors}\n{runtime_info}"), files)
 
 
 def _signals(summary: str) -> list[Signal]:
@@ -87,7 +95,7 @@ def _signals(summary: str) -> list[Signal]:
     parts, signals = _SIGNAL.split(summary)[1:], []
     for name, kind, text in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
         columns = [column for match in _SAMPLED.finditer(text) for column in _elements(match[1], match[4])]
-        constants = {key: _number(value) for key, value in _CONSTANT.findall(text)}
+        constants = _constants(text)
         if shape := _SHAPE.search(text):
             toas, width, selected = map(int, shape.groups())
             signals.append(Signal(name, kind, columns, constants, width, toas, selected))
@@ -98,6 +106,10 @@ def _signals(summary: str) -> list[Signal]:
 
 def _elements(name: str, length: str | None) -> list[str]:
     return [f"{name}_{index}" for index in range(int(length))] if length else [name]
+
+
+def _constants(text: str) -> dict[str, float | None]:
+    return {name: _number(value) for name, value in _CONSTANT.findall(text)}
 
 
 def _number(text: str) -> float | None:

@@ -155,7 +155,7 @@ def _pulsars_values(path: Path, content: Mapping[str, Any], pulsars: Sequence[Pu
     names, values = [pulsar.name for pulsar in pulsars], {}
     for key, (entry,) in NoiseDictionary.of([(path, content)]).entries.items():
         if (owner_of(key, names) if names else pulsar_in(key)) and not SAMPLERS_NOTES.search(key):
-            values[same_key(key)] = entry.value
+            values[same_key(key)] = None if entry.value != entry.value else entry.value  # NaN differs from itself.
     return values
 
 

@@ -25,6 +25,7 @@ from .names import in_our_order
 
 Kind = Literal["products", "pulsars", "noise", "chain", "point"]
 PICKLES, DICTIONARIES = (".pkl", ".pickle"), (".json", ".yaml", ".yml")
+_OF_PULSARS = (".feather", ".hdf5", ".par", *PICKLES)
 #: A line of a noise file in text, as in NANOGrav's older releases: `efac-430_ASP 1.1`.
 _WHITE_LINE = re.compile(r"^\S*(efac|equad|ecorr|jitter)\S*[\s:=,]+[-+]?[\d.]+(e[-+]?\d+)?\s*$", re.I | re.MULTILINE)
 
@@ -39,10 +40,14 @@ class TextNoise(InputError):
 
 def kind_of_file(path: Path) -> Kind:
     """A sampler's folder counts as its chain."""
+    if path.is_file() and path.suffix in _OF_PULSARS and not path.stat().st_size:
+        raise InputError(f"{path} is empty. Save it again, or leave it out.")
     if path.is_file() and (kind := _kind_of_data(path)):
         return kind
     if path.suffix.lower() in DICTIONARIES and (kind := _kind_of_values(path)):
         return kind
+    if path.suffix.lower() in DICTIONARIES[1:]:
+        raise Unrelated(f"{path} is YAML, but neither a noise dictionary nor a point. Leave it out.")
     try:
         table = chain_tables(path)[0]
     except InputError as error:
@@ -83,7 +88,7 @@ def _kind_of_data(path: Path) -> Kind | None:
         tim_file(path)
         return "pulsars"
     if path.suffix in PICKLES:
-        if not start or not _mentions_toas(path):
+        if not _mentions_toas(path):
             raise Unrelated(f"{path} is a pickle with no TOAs in it, and only pulsars are unpickled. Leave it out.")
         return "pulsars"
     return None

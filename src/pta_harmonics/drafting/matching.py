@@ -125,10 +125,11 @@ class Matcher:
     def tries(self) -> int:
         return len(self._tried)
 
-    def settle(self) -> str | None:
+    def settle(self, may_be_near: bool) -> str | None:
         """Give the draft the options that fit, say in its notes how well they fit, and return their correlation.
 
         ln L does not approach the stored one steadily as frequencies are added, so only an exact fit ends the search.
+        If there is none, the closest is adopted as a guess, provided that it `may_be_near`.
         """
         for key, note in self._draft.notes.items():
             if key[0] == "model" and note.standing == "guessed":  # At the least, a guess is tried against none.
@@ -142,9 +143,10 @@ class Matcher:
             comparison = self._compare(best, likelihood)
             # Stale rows are forgiven, unless a column that the model lacks could be their cause.
             is_near = comparison and (comparison.agrees or (comparison.mostly_exact and not self._draws.ignored))
-            if is_near and likelihood not in OTHERS:
+            if may_be_near and is_near and likelihood not in OTHERS:
                 for key, value in [*best.items(), (CORRELATION, _correlation(likelihood))]:
-                    self._draft.set(key, value, "guessed", "it comes closest to the stored ln L, but is not exact")
+                    if self._draft.standing(key) != "found" or self._draft.get(key) != value:
+                        self._draft.set(key, value, "guessed", "it comes closest to the stored ln L, but is not exact")
                 return _correlation(likelihood)
         return None
 
@@ -198,7 +200,7 @@ class Matcher:
             self._tried[name], draws, rows = None, self._draws, self.rows
             with suppress(InputError, *NUMERICAL), np.errstate(all="ignore"):
                 model = self._models(self._draft.changed(choice))
-                if set(model.parameters.columns) == set(self._columns):
+                if set(model.parameters.columns) <= set(self._columns):
                     values = draws.values[rows][:, [self._columns.index(name) for name in model.parameters.columns]]
                     ours = np.array([_ln_likelihood(model, draw, likelihood) for draw in values])
                     stored = draws.ln_likelihood[rows]

@@ -6,13 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError, counted, listing
+from ..errors.names import one_pulsar
+from ..models.processes import KINDS
 from .data import Data
 from .draft import Draft, Note
 from .equads import choose_equad
 from .matching import CORRELATION, MOST_COUNT, MOST_TRIES, Matcher, Models
 from .names import ByProcess
 from .posterior import Posterior
-from .processes import Describer
+from .processes import CUSTOMARY, Describer
 from .recorded import Recorded
 from .sweeping import sweep_draft
 from .white import describe_white_noise, is_recorded
@@ -48,7 +50,8 @@ def with_model(draft: Draft, data: Data, posterior: Posterior) -> tuple[Draft, D
 
 
 def _model(draft: Draft, data: Data, posterior: Posterior, recorded: Recorded) -> None:
-    pulsars = [name for name in data.names if name in recorded.pulsars] or data.names
+    known = set(map(one_pulsar, recorded.pulsars))
+    pulsars = [name for name in data.names if one_pulsar(name) in known] or data.names
     describer = Describer(draft, data, pulsars, recorded, posterior.names if posterior.tables else None)
     if posterior.tables:
         describer.describe_chain()
@@ -56,18 +59,34 @@ def _model(draft: Draft, data: Data, posterior: Posterior, recorded: Recorded) -
         _obstacles(draft, describer, posterior)
     else:
         describer.describe_new()
-    if posterior.idle.columns and not posterior.idle.is_recorded and draft.notes[NAME].standing == "found":
-        draft.notes[NAME] = Note("guessed", "the hypermodel's other columns seem to roam their priors in its rows")
+    _other_names(draft, data, [*recorded.pulsars, *posterior.names, *data.noise, *data.spare])
+    if posterior.is_unrecorded_hypermodel:
+        _doubt_membership(draft, describer, posterior)
     if not is_recorded(recorded):
         choose_equad(draft, data.sources, data.noise, posterior)
     if data.names:
         _try(draft, data, posterior, recorded)
 
 
+def _doubt_membership(draft: Draft, describer: Describer, posterior: Posterior) -> None:
+    """Any process of a hypermodel's chain may be another model's, and so may a slope."""
+    text = "no record says which of the hypermodel's columns are this model's"
+    if posterior.idle.columns and draft.standing(NAME) == "found":
+        draft.notes[NAME] = Note("guessed", f"{text}, but the others seem to roam their priors in its rows")
+    for kind in describer.sampled.own:
+        if draft.get(("model", kind)):
+            describer.doubt(kind, text)
+    if [process for process in describer.sampled.common.values() if "gamma" in process.roles]:
+        draft.guess(
+            ("model", "common", "gamma"), [None, *CUSTOMARY["gamma"]], f"It is taken from the chain, but {text}."
+        )
+
+
 def _pulsars(draft: Draft, data: Data, describer: Describer) -> None:
     """Compare the chain's pulsars with the data's."""
     recorded, sampled = describer.recorded.pulsars, describer.sampled
-    if strangers := [name for name in recorded or sampled.strangers if data.names and name not in data.names]:
+    ours = set(map(one_pulsar, data.names))
+    if strangers := [name for name in recorded or sampled.strangers if ours and one_pulsar(name) not in ours]:
         text = (
             f"The chain also has {counted(len(strangers), 'pulsar')} that the data lack ({listing(strangers, 3)})."
             " Add their files, or give the span in seconds of the whole array."
@@ -91,6 +110,18 @@ def _pulsars(draft: Draft, data: Data, describer: Describer) -> None:
         draft.notes["data", "pulsars"] = Note(
             "open", f"These are not the TOAs that the chain was sampled with: {both}."
         )
+
+
+def _other_names(draft: Draft, data: Data, keys: Sequence[str]) -> None:
+    """A pulsar's B name and its J name do not stand for each other in the name of a parameter."""
+    ours = {one_pulsar(name): name for name in data.names}
+    theirs = dict.fromkeys(key.partition("_")[0] for key in keys)
+    if pairs := [f"{ours[one_pulsar(name)]} as {name}" for name in theirs if ours.get(one_pulsar(name), name) != name]:
+        text = (
+            f"The chain or the noise files have {listing(pairs)}, so what they say of it was not used. Change the"
+            " names in them to the data's, and run init again."
+        )
+        draft.notes["names",] = Note("open", text)
 
 
 def _span(data: Data, names: Sequence[str]) -> float | None:
@@ -123,7 +154,7 @@ def _try(draft: Draft, data: Data, posterior: Posterior, recorded: Recorded) -> 
         for key in (("model", "common", "components"), ("model", "red_noise", "components")):
             if isinstance(count := draft.get(key), int) and count > most and key in draft.options:
                 draft.guess(key, [most, *draft.options[key]], "all the frequencies that the products have")
-    is_correlated = bool(recorded.correlated) if recorded.pulsars else None
+    is_correlated = recorded.is_correlated if recorded.pulsars else None
     if is_correlated is False:
         draft.set(CORRELATION, "curn", "found", "the sampler recorded no correlated process")
     elif is_correlated:
@@ -138,15 +169,18 @@ def _try(draft: Draft, data: Data, posterior: Posterior, recorded: Recorded) -> 
         return
     if not len(matcher.rows):
         sweep_draft(draft, model, matcher.selection)
-    elif fitted := matcher.settle():
+    elif fitted := matcher.settle(may_be_near=FACTORY not in draft.notes):
         _note_match(draft, fitted)
     elif FACTORY not in draft.notes:
-        _note_failure(draft, matcher.tries, is_correlated)
+        _note_failure(draft, matcher.tries, is_correlated, posterior)
 
 
 def _note_match(draft: Draft, correlation: str) -> None:
     """Whatever the model lacks cannot have been part of the likelihood."""
     draft.notes.pop(FACTORY, None)
+    for kind in KINDS:
+        if draft.get(("model", kind, "components")) == 0:
+            _leave_out(draft, kind)
     if correlation not in ("curn", "hd"):
         text = (
             f"The chain's stored log-likelihood is that of a {correlation} correlation, and a model block describes"
@@ -155,7 +189,19 @@ def _note_match(draft: Draft, correlation: str) -> None:
         draft.set(FACTORY, None, "open", text)
 
 
-def _note_failure(draft: Draft, tries: int, is_correlated: bool | None) -> None:
+def _leave_out(draft: Draft, kind: str) -> None:
+    """Remove a kind of noise that the stored ln L does not have. Pulsars with their own numbers may still have it."""
+    blocks = draft.get(("model", "pulsars")) or {}
+    if any(block.get(kind, {}).get("components") for block in blocks.values()):
+        return
+    standing = draft.notes["model", kind, "components"].standing
+    draft.notes = {key: note for key, note in draft.notes.items() if kind not in key}
+    draft.set(("model", kind), None, standing, "the stored ln L is that of a model without it")
+    others = {pulsar: {key: value for key, value in block.items() if key != kind} for pulsar, block in blocks.items()}
+    draft.set(("model", "pulsars"), {pulsar: block for pulsar, block in others.items() if block} or None)
+
+
+def _note_failure(draft: Draft, tries: int, is_correlated: bool | None, posterior: Posterior) -> None:
     searched = f"None of the {tries} models that were tried reproduces the chain's stored log-likelihood."
     if guesses := [key for key in draft.options if key[0] == "model"]:
         searched += " Each guess was changed only to its customary values."
@@ -166,4 +212,6 @@ def _note_failure(draft: Draft, tries: int, is_correlated: bool | None) -> None:
     advice = "Compare the components, the span, the white noise and the pulsars with your sampler's."
     if is_correlated is not False:
         advice += " If it was sampled with another correlation (ORF) than CURN or HD, it needs data.factory."
+    if posterior.is_unrecorded_hypermodel:
+        advice += " Some columns may be another model's, which the sampler's runtime_info.txt would show."
     draft.notes["model",] = Note("open", f"{searched} {advice}")

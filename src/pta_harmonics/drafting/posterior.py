@@ -23,13 +23,15 @@ from .names import ByProcess, in_our_order
 class Posterior:
     """It has no `tables` if a chain is to be sampled. `signals` are those that its sampler recorded.
 
-    A hypermodel has `idle` columns, and the `sample` of its chosen model's values in each column.
+    A hypermodel has rows of so many `models`, some `idle` columns, and the `sample` of its chosen model's values in
+    each column.
     """
 
     tables: list[ChainTable] = field(default_factory=list)
     signals: list[Signal] = field(default_factory=list)
     idle: Idle = field(default_factory=Idle)
     sample: dict[str, np.ndarray] = field(default_factory=dict)
+    models: int = 1
 
     @property
     def names(self) -> list[str]:
@@ -45,6 +47,10 @@ class Posterior:
     def common(self) -> list[str]:
         """The names of the common processes."""
         return list(ByProcess.of(self.names, []).common)
+
+    @property
+    def is_unrecorded_hypermodel(self) -> bool:
+        return self.models > 1 and not self.idle.is_recorded
 
     @property
     def stores_likelihood(self) -> bool:
@@ -129,7 +135,7 @@ def _one_model(draft: Draft, tables: list[ChainTable], asked: int | None) -> Pos
     samples, choices = dict(zip(by_model, table.take_several(list(by_model.values())), strict=True)), {}
     for model, sample in samples.items():
         values = dict(zip(table.names, sample.T, strict=True))
-        choices[model] = Posterior(tables, [], idle_columns(table, model, samples), values)
+        choices[model] = Posterior(tables, [], idle_columns(table, model, samples), values, len(samples))
 
     key = ("posterior", "model")
     model = max(choices, key=lambda one: (bool(choices[one].common), len(by_model[one]) >= FEWEST_ROWS))
@@ -148,7 +154,10 @@ def _with_record(draft: Draft, posterior: Posterior, model: int | None) -> Poste
     table = posterior.tables[0]
     signals = table.record.signals_of(model)
     recorded = {our_name(name) for signal in signals for name in signal.columns}
-    if signals and (odd := sorted(recorded.symmetric_difference(posterior.names))):
+    if not signals and table.record.constants(model):
+        text = "The sampler's record of its signals is not believed: it is cut short, or is of several models."
+        draft.notes["posterior",] = Note("guessed", text)
+    elif signals and (odd := sorted(recorded.symmetric_difference(posterior.names))):
         text = f"The sampler's record of its signals is not believed: only it or the chain has {listing(odd, 3)}."
         draft.notes["posterior",] = Note("guessed", text)
         return posterior

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..errors import counted, listing
 from ..models.noise_dictionary import Entry
-from ..models.processes import KINDS, count_key, split_key
+from ..models.processes import KINDS, count_key, is_number, number_of_frequencies, split_key
 from ..models.spectra import SPECTRA
 from .data import Data
-from .draft import Draft, Key, Standing
+from .draft import Draft, Key, Note, Standing
 from .names import ByProcess, Named
 from .recorded import Recorded
 
@@ -102,7 +102,7 @@ class Describer:
 
         if len(processes) == 1:
             draft.set((*key, "name"), each(list(processes)), "found", "from the chain's columns")
-        elif self.recorded.pulsars and not self.recorded.correlated:
+        elif self.recorded.pulsars and not self.recorded.is_correlated:
             draft.set((*key, "name"), list(processes), "found", "the sampler recorded all of them, and they are summed")
         else:
             text = "they are summed, which is right only if they were sampled together, with one correlation"
@@ -185,7 +185,7 @@ class Describer:
 
         counts = {pulsar: count for pulsar, count in in_files.items() if count} | known
         for pulsar, entry in self._count_entries(kind).items():
-            if counts.get(pulsar, 0) == (entry.value or 0):
+            if counts.get(pulsar, 0) == number_of_frequencies(entry):
                 draft.used.add(entry.file)
                 draft.copied.add(entry.key)
         usual = Counter(counts.values()).most_common(1)[0][0] if len(counts) == len(by_pulsar) else None
@@ -207,14 +207,14 @@ class Describer:
         return {pulsar: entries[key][0] for pulsar, key in keys.items() if key in entries}
 
     def _counts_in_files(self, kind: str) -> dict[str, int]:
-        """A null is 0."""
-        return {pulsar: entry.value or 0 for pulsar, entry in self._count_entries(kind).items()}
+        return {pulsar: number_of_frequencies(entry) for pulsar, entry in self._count_entries(kind).items()}
 
     def _files_of_counts(self, kind: str) -> str:
         return listing(dict.fromkeys(entry.file.name for entry in self._count_entries(kind).values()), 1)
 
     def _convention(self, name: str) -> None:
-        amplitudes = [entry.value for entry in self.data.noise.given() if entry.key.endswith(f"_{name}_log10_A")]
+        entries = [entry for entry in self.data.noise.given() if entry.key.endswith(f"_{name}_log10_A")]
+        amplitudes = [entry.value for entry in entries if is_number(entry.value)]
         conventions = ["enterprise", "temponest"]
         if amplitudes and np.median(amplitudes) > TEMPONEST_FROM:
             conventions.reverse()
@@ -249,6 +249,14 @@ class Describer:
         else:
             self._noise(kind, by_pulsar, "the noise dictionary")
             self.draft.set(("model", kind, "values"), "noise", "guessed", "the chain lacks it, so it is fixed")
+            self.doubt(kind, "the noise dictionary has it, but the chain's model need not have had it")
+
+    def doubt(self, kind: str, reason: str) -> None:
+        """Call a kind of noise a guess, and let the stored likelihood leave it out."""
+        key = ("model", kind, "components")
+        self.draft.notes["model", kind, "name"] = Note("guessed", reason)
+        first, *others = self.draft.options.get(key, [self.draft.get(key)])
+        self.draft.options[key] = [first, 0, *others]
 
     def _dips(self, pulsar: str, dips: Mapping[str, set[str]]) -> None:
         key = ("model", "pulsars", pulsar, "dips")

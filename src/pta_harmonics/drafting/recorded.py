@@ -21,7 +21,7 @@ class Recorded:
 
     `pulsars` has each one's number of TOAs, where that is given. The constants are those of the `white` noise and the
     other `values`. `counts` are the numbers of frequencies, by pulsar and process; a common process has the pulsar ''.
-    `kinds` has the processes that are known to be red noise, and `correlated` the common ones that are not CURN.
+    `kinds` has the processes that are known to be red noise. If any process correlates the pulsars, it `is_correlated`.
     `obstacles` are the signals that a model block cannot describe.
     """
 
@@ -30,26 +30,28 @@ class Recorded:
     values: dict[str, float] = field(default_factory=dict)
     counts: dict[tuple[str, str], int] = field(default_factory=dict)
     kinds: dict[str, str] = field(default_factory=dict)
-    correlated: set[str] = field(default_factory=set)
+    is_correlated: bool = False
     obstacles: list[str] = field(default_factory=list)
     #: The constants that had no value yet, such as those that a noise dictionary was to give.
     unset: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, signals: Sequence[Signal], pulsars: Sequence[str]) -> "Recorded":
-        """`pulsars` are those of the data."""
-        recorded, widths = cls(), defaultdict(list)
+        """`pulsars` are those of the data, if any were read."""
+        recorded, common = cls(), defaultdict(list)
+        pulsars = pulsars or [signal.name.partition("_")[0] for signal in signals]
         for signal in signals:
             pulsar = owner_of(signal.name, pulsars) or signal.name.partition("_")[0]
             recorded.pulsars[pulsar] = signal.toas or recorded.pulsars.get(pulsar)
+            recorded.is_correlated |= signal.is_correlated
             if pulsar in pulsars:
                 recorded.add_constants(signal)
-                if common := recorded.add_process(signal, pulsar):
-                    widths[common].append(signal.width)
-        for name, its_widths in widths.items():
-            if len(its_widths) < len(recorded.pulsars.keys() & set(pulsars)) or len(set(its_widths)) > 1:
+                if name := recorded.add_process(signal, pulsar):
+                    common[name].append(signal)
+        for name, parts in common.items():
+            if len(parts) < len(recorded.pulsars.keys() & set(pulsars)) or len({one.width for one in parts}) > 1:
                 recorded.obstacles.append(f"{name}, which is not the same in every pulsar")
-            if recorded.correlated and name not in recorded.correlated:
+            if recorded.is_correlated and not parts[0].is_correlated:
                 recorded.obstacles.append(f"{name}, which is uncorrelated beside a correlated process")
         return recorded
 
@@ -78,8 +80,6 @@ class Recorded:
             if not taken.others and signal.kind in (("Deterministic",) if taken.dips else _FOURIER_SIGNALS):
                 if signal.width:
                     self.counts[owner, process] = signal.width // 2
-                if signal.is_correlated:
-                    self.correlated.add(process)
                 return None if owner else process
         self.obstacles.append(signal.name)
         return None

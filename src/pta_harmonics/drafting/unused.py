@@ -58,10 +58,11 @@ def _keep_noise_files(draft: Draft, data: Data, is_built: bool) -> None:
     idle = {entry.file for entry in given} - {entry.file for entry in given if not entry.key.endswith("_components")}
     kept = [path for path in files if path not in idle or path in data.noise.files_used() or not is_built]
     draft.used.update(kept)
-    if len(kept) < len(files):
-        draft.set(NOISE, as_pattern(kept) if kept else None)
     if not kept:
+        draft.set(NOISE, None)
         del draft.notes[NOISE]
+    elif len(kept) < len(files):
+        draft.set(NOISE, as_pattern(kept), draft.standing(NOISE), listing((path.name for path in kept), 3))
 
 
 def _columns(draft: Draft, posterior: Posterior, parameters: set[str] | None) -> Iterator[str]:
@@ -124,7 +125,7 @@ def _files(draft: Draft, found: Found) -> Iterator[str]:
             by_reason["Folders of which nothing is used"].append(f"{_shown(top, found)}/")
         else:
             usual = "TOAs that no pulsar in use includes" if path.suffix == ".tim" else UNRELATED
-            reason = reasons.get(path, usual).replace(str(path), "it").removesuffix(".")
+            reason = reasons.get(path, usual).replace(f"{path} ", "it ").removesuffix(".")
             by_reason[f"Files ({reason})"].append(_shown(path, found))
     for reason, names in by_reason.items():
         yield f"{reason}: {_patterns(names)}"

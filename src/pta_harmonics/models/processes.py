@@ -74,6 +74,16 @@ def count_key(pulsar: str, kind: str) -> str:
     return f"{pulsar}_{KINDS[kind][1]}_components"
 
 
+def number_of_frequencies(entry: Entry) -> int:
+    """The value of such a key. A null is 0, and so is the NaN that pandas writes for one."""
+    count = entry.value
+    if count is None or (isinstance(count, float) and math.isnan(count)):
+        return 0
+    if not (is_number(count) and count == int(count) and 0 <= count <= 1000):
+        raise InputError(f"{entry} should be a whole number up to 1000, not {count!r}.")
+    return int(count)
+
+
 def lacks_dip_columns(parameters: Parameters, columns: Collection[str]) -> bool:
     """Whether a chain with these columns samples the index or the sign of a dip that the model has without it."""
     dips = [name.removesuffix("_t0") for name in parameters.free if name.endswith("_t0")]
@@ -136,11 +146,9 @@ def _process(kind: str, pulsar: str, name: str, block: Any, noise: NoiseDictiona
     if components == "embedded":
         key, asked_by = count_key(pulsar, kind), f"model.{kind}.components"
         entry = Entry(key, fixed[key], FIXED) if key in fixed else _entry(key, pulsar, noise, asked_by)
-        components = entry.value
-        if components is None or components == 0:
+        components = number_of_frequencies(entry)
+        if components == 0:
             return None
-        if not (_is_number(components) and components == int(components) and 0 < components <= 1000):
-            raise InputError(f"{entry} should be a whole number up to 1000, not {components!r}.")
     roles = SPECTRA[block.spectrum].parameters
     given = {role for spectrum in SPECTRA.values() for role in spectrum.parameters if getattr(block, role) is not None}
     if stray := sorted(given - set(roles)):
@@ -191,7 +199,7 @@ def _dips(pulsar: str, settings: ModelSettings, noise: NoiseDictionary, columns:
     return dips
 
 
-def _is_number(value: object) -> bool:
+def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
 
 
@@ -215,7 +223,7 @@ def _value_from_noise(key: str, pulsar: str, process: Process, noise: NoiseDicti
     entry = _entry(key, pulsar, noise, f"model.{process.kind}.values", hint)
     vector = key == process.names.get("log10_rho")
     numbers = entry.value if vector and isinstance(entry.value, list) else [entry.value]
-    if not all(map(_is_number, numbers)) or (vector and len(numbers) != process.components):
+    if not all(map(is_number, numbers)) or (vector and len(numbers) != process.components):
         wanted = f"a list of {process.components} numbers" if vector else "a number"
         raise InputError(
             f"{entry} should be {wanted}, not {entry.value!r:.60}. Correct it, or override this pulsar under"

@@ -57,8 +57,7 @@ def white_terms(pulsars: Sequence[Pulsar], settings: ModelSettings, given: Noise
     ]
     for pulsar, its_terms in zip(pulsars, terms, strict=True):
         refuse_two_equads(pulsar.name, [key for term in its_terms for key in term.values], noise)
-    if unread := _unread(pulsars, fixed, read):
-        raise InputError(unread)
+    _warn_of_unread(pulsars, fixed, read)
     _warn_of_unread(pulsars, noise, read)
     given.taken |= {entry.key for key in noise.taken for entry in noise.entries[key]}
     missing = {
@@ -180,27 +179,20 @@ def _term(
 def _warn_of_unread(pulsars: Sequence[Pulsar], noise: NoiseDictionary, read: set[str]) -> None:
     """A misspelt key would otherwise leave out its noise, or fall back on a default, unnoticed."""
     white = {key: entries[0] for key, entries in noise.entries.items() if WHITE.search(key)}
-    if white and not any(key.startswith(f"{pulsar.name}_") for pulsar in pulsars for key in white):
+    owners = {key: pulsar for pulsar in pulsars for key in white if key.startswith(f"{pulsar.name}_")}
+    if white and not owners:
         warn(
             "unused-noise-keys",
             f"No white-noise key in {files_of(white.values())} is for these pulsars ({listing(white, 3)}), so the noise"
             " dictionary has no effect. Each key should start with its pulsar's name.",
         )
-    if unread := _unread(pulsars, noise, read):
-        warn("unused-noise-keys", unread)
-
-
-def _unread(pulsars: Sequence[Pulsar], source: NoiseDictionary, read: set[str]) -> str:
-    """A message about the pulsars' white-noise keys that were not `read`, if there are any."""
-    keys = [key for key in source if WHITE.search(key) and key not in read]
-    owners = {key: pulsar for pulsar in pulsars for key in keys if key.startswith(f"{pulsar.name}_")}
-    if not owners:
-        return ""
-    first, entries = next(iter(owners.values())), [source.entries[key][0] for key in owners]
-    return (
-        f"{len(entries)} white-noise key(s) in {files_of(entries)} have NO EFFECT:"
-        f" {listing(entry.key for entry in entries)}. A key is <pulsar>_<backend>_ and then"
-        f" efac, log10_t2equad, log10_tnequad or log10_ecorr, and the backends of {first.name} are"
-        f" {listing(np.unique(first.backend_flags), 20)}. PPTA's ECORR by band needs simultaneous TOAs in that"
-        " band. For any other white noise, use data.factory."
-    )
+    if unread := [key for key in owners if key not in read]:
+        first, entries = owners[unread[0]], [white[key] for key in unread]
+        warn(
+            "unused-noise-keys",
+            f"{len(unread)} white-noise key(s) in {files_of(entries)} have NO EFFECT:"
+            f" {listing(entry.key for entry in entries)}. A key is <pulsar>_<backend>_ and then"
+            f" efac, log10_t2equad, log10_tnequad or log10_ecorr, and the backends of {first.name} are"
+            f" {listing(np.unique(first.backend_flags), 20)}. PPTA's ECORR by band needs simultaneous TOAs in that"
+            " band. For any other white noise, use data.factory.",
+        )
