@@ -37,7 +37,8 @@ class RandomModel:
         for kind in ("red_noise", "dm_gp", "chrom_gp"):
             if self.rng.random() < (0.8 if kind == "red_noise" else 0.35):
                 self.add_noise(kind)
-        if self.rng.random() < 0.3:
+        self.has_dip = self.rng.random() < 0.3
+        if self.has_dip:
             shape = {"idx": self.one_of(1, 2, 4), "sign": self.one_of("negative", "positive")}
             self.own[psrs[0].name].append(chromatic.dm_exponential_dip(55000, 55400, name="dmexp_1", **shape))
         self.white = self.white_noise()
@@ -127,10 +128,12 @@ def test_a_random_model_is_recovered_or_left_open(tmp_path, feathers, psrs, monk
     if not is_recorded or seed % 2:
         (tmp_path / "noise.json").write_text(json.dumps(model.noise))
     said, _ = written(tmp_path)
-    if part(said, "COULD NOT"):
-        assert not is_recorded and "is ready" not in said, said
+    if not part(said, "Matched"):
+        assert not is_recorded or model.has_dip, said  # No record has a dip's index and sign.
+        assert "is ready" not in said and "model" in part(said, "COULD NOT") + part(said, "GUESSED"), said
         return
 
+    assert not part(said, "COULD NOT"), said
     config = load(Config, tmp_path / "new.yaml", "")
     ours, differences = load_model(config.data, config.model, pta.param_names).model, []
     assert sorted(ours.parameters.columns) == sorted(pta.param_names), said

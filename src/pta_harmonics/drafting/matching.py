@@ -39,6 +39,7 @@ MOST_COUNT = 40
 #: No config describes them, and they are tried only so that the user can be told what is wrong.
 OTHERS: dict[str, Callable[[np.ndarray], np.ndarray]] = {"monopole": np.ones_like, "dipole": np.copy}
 OTHERS_DIAGONAL = 1e-5
+_SCALES = ("tspan", "convention", "sign_param")
 #: Pulsars are reduced to products with this many frequencies, so that trying a model needs no pass over their TOAs.
 FREQUENCIES = 100
 #: Two programs' ln L differ by less than this, and HD's is computed to that accuracy.
@@ -158,8 +159,8 @@ class Matcher:
             yield best, likelihood
             if likelihood == likelihoods[0]:
                 start = best
-        # A wrong span or convention can make up for a wrong number of frequencies, so each gets a search of its own.
-        scales = {key: options for key, options in self._draft.options.items() if key[-1] in ("tspan", "convention")}
+        # A wrong span, convention or sign can make up for another wrong value, so each gets a search of its own.
+        scales = {key: options for key, options in self._draft.options.items() if key[-1].endswith(_SCALES)}
         starts = [start | dict(zip(scales, values, strict=True)) for values in product(*scales.values())]
         for likelihood in likelihoods:
             if self.tries >= MOST_TRIES:
