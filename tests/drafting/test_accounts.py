@@ -53,6 +53,9 @@ def deep(tmp_path, feathers):
 def test_pulsars_are_found_at_any_depth(tmp_path, deep):
     said, config = written(tmp_path)
     assert config["data"]["pulsars"] == "a/b/c/d/e/*.feather" and "distances.pkl" in part(said, "Not used")
+    shutil.rmtree(deep)
+    with pytest.raises(InputError):
+        written(tmp_path)
 
 
 def test_a_search_that_stops_short_says_so(tmp_path, deep, monkeypatch):
