@@ -98,8 +98,7 @@ def _keys(draft: Draft, data: Data, parameters: set[str] | None) -> Iterator[str
         else:
             by_reason["that the model does not take"].append(entry)
     for reason, entries in by_reason.items():
-        names = list(dict.fromkeys(entry.key for entry in entries))
-        yield f"Noise keys {reason}: {', '.join(names) if reason == 'of other pulsars' else _patterns(names)}"
+        yield f"Noise keys {reason}: {_patterns(entry.key for entry in entries)}"
 
     embedding = [pulsar for pulsar in data.sources if pulsar.noisedict]
     if embedding and draft.get(NOISE) != "embedded" and not any(draft.copied & set(one.noisedict) for one in embedding):
@@ -141,7 +140,8 @@ def _patterns(names: Iterable[str]) -> str:
     """All of the names. Many that differ only in their pulsar or their element are written with a * for that."""
     alike = defaultdict(list)
     for name in dict.fromkeys(names):
-        alike[re.sub(r"(?<=_)\d+$", "*", PULSAR.sub("*", name))].append(name)
+        pattern = re.sub(r"(?<=_)\d+$", "*", PULSAR.sub("*", name))
+        alike[name if pattern == "*" else pattern].append(name)
     return ", ".join(f"{one} ({len(many)})" if len(many) > FEW else ", ".join(many) for one, many in alike.items())
 
 
