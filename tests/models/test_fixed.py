@@ -55,6 +55,10 @@ def test_a_dictionary_can_be_pasted(parameters, noise, model):
     assert parameters(fixed=noise, **model) == parameters(noise, **model)
 
 
+def test_numbers_may_be_in_quotes(parameters):
+    assert parameters({key: str(value) for key, value in pulsars.noise().items()}) == parameters(pulsars.noise())
+
+
 def test_it_outranks_the_dictionary_in_any_spelling(parameters):
     fixed = parameters(pulsars.noise(), fixed={f"{FIRST}_efac": 2})[1]
     assert fixed == pulsars.noise(FIRST, SECOND) | {f"{FIRST}_{backend}_efac": 2 for backend in BACKENDS}

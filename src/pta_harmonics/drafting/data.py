@@ -55,8 +55,9 @@ class _DataSet(NamedTuple):
 
     @property
     def shown(self) -> str:
-        pattern = as_pattern(self.files)
-        return str(Path(*(pattern[0].parent if isinstance(pattern, list) else pattern).parts[-3:]))
+        folder, suffix = place_of(self.files[0])
+        pattern = self.files[0] if len(self.files) == 1 else folder / f"*{suffix}"
+        return str(Path(*pattern.parts[-3:]))
 
 
 def choose_data(draft: Draft, found: Found, posterior: Posterior, allow_pickle: bool) -> Data:

@@ -151,9 +151,8 @@ def _note_unread(draft: Draft, found: Found, data: Data) -> None:
     if draft.get(NOISE) in (None, "embedded") and not data.products:
         doubts["noise"] = found.unread("noise")
     known, places = set(map(pulsar_in, data.names)), set(map(place_of, data.sources.values()))
-    doubts["pulsars"] = [
-        path for path in found.unread("pulsars") if place_of(path) in places and pulsar_in(path.name) not in known
-    ]
+    beside = [path for path in found.unread("pulsars") if place_of(path) in places]
+    doubts["pulsars"] = [path for path in beside if not any(name.startswith(pulsar_in(path.name)) for name in known)]
     for kind, paths in doubts.items():
         if paths:
             others = f" Nor can {listing((path.name for path in paths[1:]), 3)} be read." if paths[1:] else ""

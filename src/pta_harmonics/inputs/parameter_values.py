@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from ..errors import InputError, repeated
@@ -14,7 +15,7 @@ _FRACTION = re.compile(r"([-+]?\d+\.?\d*) ?/ ?(\d+\.?\d*)")
 
 
 def flat_values(given: Mapping[str, Any], source: object) -> dict[str, Any]:
-    """Each value under its whole name, as in J0030+0451_efac, and each fraction as a number."""
+    """Each value under its whole name, as in J0030+0451_efac, and each fraction or quoted number as a number."""
     pairs = []
     for key, value in given.items():
         if isinstance(value, Mapping) and PULSAR.fullmatch(str(key)):
@@ -45,7 +46,12 @@ def _spelt(key: str) -> str:
 
 
 def _number(value: Any) -> Any:
-    return [_number(item) for item in value] if isinstance(value, list) else fraction_as_number(value)
+    if isinstance(value, list):
+        return [_number(item) for item in value]
+    if isinstance(value, str):
+        with suppress(ValueError):
+            return float(value)
+    return fraction_as_number(value)
 
 
 def fraction_as_number(value: Any) -> Any:
