@@ -146,6 +146,14 @@ def test_an_unrecorded_hypermodels_processes_are_never_summed(tmp_path, evidence
     assert config["model"]["common"]["name"] in (["a", "b"] if evidence == "none" else ["b"])
 
 
+def test_nor_are_those_of_a_point_from_its_chain(project):
+    shutil.rmtree(project.chain)
+    point = {"a_gamma": 4, "a_log10_A": -14.5, "b_gamma": 1, "b_log10_A": -12, "nmodel": 0.2}
+    (project.folder / "point.json").write_text(json.dumps(point))
+    said, config = written(project.folder)
+    assert config["model"]["common"]["name"] == "a" and "model.common.name" in part(said, "COULD NOT")
+
+
 def frequencies(config):
     """Each pulsar's number of red-noise frequencies, in the PTA that the config builds."""
     config = load(Config, config, "")
@@ -172,7 +180,7 @@ def test_files_of_numbers_of_frequencies(tmp_path, three, counts, expected):
     assert "_dict" not in part(said, "Not used") and not part(said, "WARNINGS")
 
 
-@pytest.mark.parametrize("count", ["30", [10, 20], 2.5])
+@pytest.mark.parametrize("count", ["many", [10, 20], 2.5])
 def test_an_odd_number_of_frequencies_is_refused(tmp_path, three, count):
     (tmp_path / "red_dict.json").write_text(json.dumps({FIRST: count, SECOND: 4, THIRD: None}))
     with pytest.raises(InputError, match=r"J0100\+1000.*red_dict\.json"):

@@ -117,7 +117,7 @@ def test_only_a_clash_in_a_used_key_stops_the_run(load):
     [
         ({"L_GUPPI_efac": -1}, None, "should be a positive number"),
         ({"L_GUPPI_efac": None}, None, "has no value"),
-        ({"L_GUPPI_log10_ecorr": "-7"}, None, "log10 of a time"),
+        ({"L_GUPPI_log10_ecorr": "n/a"}, None, "log10 of a time"),
         ({"L_GUPPI_log10_equad": -7}, None, "ambiguous"),
         ({"red_components": 2.5}, {"components": "embedded"}, "whole number"),
         ({"red_components": [3]}, {"components": "embedded"}, "whole number"),

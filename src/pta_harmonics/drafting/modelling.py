@@ -76,7 +76,7 @@ def _doubt_membership(draft: Draft, describer: Describer, posterior: Posterior) 
     for kind in describer.sampled.own:
         if draft.get(("model", kind)):
             describer.doubt(kind, text)
-    if [process for process in describer.sampled.common.values() if "gamma" in process.roles]:
+    if any("gamma" in process.roles for process in describer.sampled.common.values()):
         draft.guess(
             ("model", "common", "gamma"), [None, *CUSTOMARY["gamma"]], f"It is taken from the chain, but {text}."
         )

@@ -97,6 +97,8 @@ def choose_posterior(draft: Draft, found: Found, model: int | None) -> Posterior
         return _one_model(draft, tables, model)
     if model is not None:
         raise InputError("--model chooses one model of a hypermodel, but there is no chain with a column nmodel.")
+    if "nmodel" in names:  # A point that was taken from a hypermodel's chain.
+        return Posterior(tables, sample=dict(zip(names, next(tables[0].blocks()).T, strict=True)))
     return _with_record(draft, Posterior(tables), None) if tables else Posterior()
 
 

@@ -87,7 +87,8 @@ def _keys(draft: Draft, data: Data, parameters: set[str] | None) -> Iterator[str
         return
     by_reason: dict[str, list[Entry]] = defaultdict(list)
     kept = [name for name in data.names if name not in (draft.get(("data", "exclude")) or ())]
-    spare = [entry for entry in data.spare.given() if entry.file in draft.used - set(data.sources.values())]
+    own_files = set(data.sources.values())
+    spare = [entry for entry in data.spare.given() if entry.file not in own_files]
     for entry in (*data.noise.given(), *spare):
         if entry.key in data.noise.taken or entry.key in draft.copied or entry.file not in draft.used:
             continue
