@@ -147,10 +147,9 @@ def test_an_unrecorded_hypermodels_processes_are_never_summed(tmp_path, evidence
 
 
 def test_nor_are_those_of_a_point_from_its_chain(project):
-    shutil.rmtree(project.chain)
     point = {"a_gamma": 4, "a_log10_A": -14.5, "b_gamma": 1, "b_log10_A": -12, "nmodel": 0.2}
     (project.folder / "point.json").write_text(json.dumps(point))
-    said, config = written(project.folder)
+    said, config = written(project.folder, project.products, project.folder / "point.json")
     assert config["model"]["common"]["name"] == "a" and "model.common.name" in part(said, "COULD NOT")
 
 
