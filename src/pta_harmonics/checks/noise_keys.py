@@ -13,7 +13,7 @@ from ..errors import listing, warn
 from ..errors.names import owner_of
 from ..models.enterprise.white_noise import WHITE
 from ..models.noise_dictionary import PULSARS_NOTES, SAMPLERS_NOTES, Entry, NoiseDictionary, files_of
-from ..models.processes import KINDS, Process, Processes, is_number, kind_of, split_key
+from ..models.processes import KINDS, Process, Processes, count_key, is_number, kind_of, split_key
 
 #: A single-pulsar run's stand-in for the background.
 _BACKGROUND = re.compile("(gwb?|cu?rn)(_|$)", re.IGNORECASE)
@@ -73,13 +73,9 @@ def _left_out(
 ) -> str | None:
     """The kind of signal that a pulsar's key describes, or None if the model has it or it is no signal."""
     words = entry.key.removeprefix(f"{pulsar}_")
-    for kind, (_, short) in KINDS.items():
-        if (
-            words == f"{short}_components"
-            and is_number(entry.value)
-            and entry.value
-            and all(process.kind != kind for process in its_processes)
-        ):
+    for kind in KINDS:
+        has_frequencies = entry.key == count_key(pulsar, kind) and is_number(entry.value) and entry.value
+        if has_frequencies and all(process.kind != kind for process in its_processes):
             return _OWN_BLOCK[kind]
     if SAMPLERS_NOTES.search(words) or PULSARS_NOTES.search(words) or isinstance(entry.value, str | bool):
         return None

@@ -24,7 +24,8 @@ from ..models.timing_files import tim_file
 from .names import in_our_order
 
 Kind = Literal["products", "pulsars", "noise", "chain", "point"]
-PICKLES, DICTIONARIES = (".pkl", ".pickle"), (".json", ".yaml", ".yml")
+PICKLES, YAML = (".pkl", ".pickle"), (".yaml", ".yml")
+DICTIONARIES = (".json", *YAML)
 _OF_PULSARS = (".feather", ".hdf5", ".par", *PICKLES)
 #: A line of a noise file in text, as in NANOGrav's older releases: `efac-430_ASP 1.1`.
 _WHITE_LINE = re.compile(r"^\S*(efac|equad|ecorr|jitter)\S*[\s:=,]+[-+]?[\d.]+(e[-+]?\d+)?\s*$", re.I | re.MULTILINE)
@@ -46,7 +47,7 @@ def kind_of_file(path: Path) -> Kind:
         return kind
     if path.suffix.lower() in DICTIONARIES and (kind := _kind_of_values(path)):
         return kind
-    if path.suffix.lower() in DICTIONARIES[1:]:
+    if path.suffix.lower() in YAML:
         raise Unrelated(f"{path} is YAML, but neither a noise dictionary nor a point. Leave it out.")
     try:
         table = chain_tables(path)[0]

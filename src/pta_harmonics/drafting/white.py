@@ -35,7 +35,8 @@ def _as_recorded(draft: Draft, data: Data, recorded: Recorded) -> Data:
     given = {entry.key: entry.value for entry in entries if owner_of(entry.key, data.names)}
     labels = {parts["label"] for key in recorded.white if (parts := EQUAD.fullmatch(key))}
     if len(labels) < 2 and _are_same(given, recorded.white):
-        text = f"{draft.notes[NOISE].text.partition('. ')[0]}, whose white noise is what the sampler recorded"
+        files = listing(dict.fromkeys(entry.file.name for entry in entries), 3)
+        text = f"the white noise in {files} is what the sampler recorded"
         draft.set(NOISE, draft.get(NOISE), "found", text)
         if labels:
             draft.set(("model", "equad"), labels.pop(), "found", "as the sampler recorded it")

@@ -1,6 +1,5 @@
 """Which white-noise terms a pulsar has, and their values. None is ever invented."""
 
-import math
 import re
 from collections.abc import Sequence
 from itertools import product
@@ -11,6 +10,7 @@ import numpy as np
 from ...errors import InputError, listing, warn
 from ..fixed import FIXED
 from ..noise_dictionary import NoiseDictionary, files_of
+from ..processes import is_number
 from ..pulsars import Pulsar
 from ..settings import ModelSettings
 from .equads import EQUAD, read_equads, refuse_other_convention, refuse_two_equads
@@ -131,8 +131,7 @@ def kernel_key(key: str) -> str:
 
 def _checked(value: Any, quantity: str, source: object) -> Any:
     """A value that is possible, or None."""
-    number = isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
-    if value is not None and (not number or (value > 0) != (quantity == "efac")):
+    if value is not None and (not is_number(value) or (value > 0) != (quantity == "efac")):
         wanted = "a positive number" if quantity == "efac" else "the log10 of a time in seconds"
         raise InputError(f"The white-noise value {source} is {value!r}. It should be {wanted}.")
     return value
