@@ -11,8 +11,8 @@ from support import plots, projects, pulsars
 
 from pta_harmonics import HarmonicsWarning
 from pta_harmonics.analyses.joint import rounds
-from pta_harmonics.analyses.methods import chains, ladder, rungs
 from pta_harmonics.checks import stationarity
+from pta_harmonics.evidence import chains, ladder, rungs
 from pta_harmonics.execution.loop import Loop
 
 FEWEST_SWEPT_ROWS = stationarity.FEWEST_ROWS

@@ -11,7 +11,7 @@ from support.commands import command
 from support.projects import ROOT, assert_close, assert_same_draws, contents, plan
 
 from pta_harmonics import InputError, Results, run, simulate, write_report
-from pta_harmonics.analyses.methods import chains, ladder
+from pta_harmonics.evidence import chains, ladder
 
 pytestmark = pytest.mark.warns(
     "not-converged",

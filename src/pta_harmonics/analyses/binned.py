@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import AfterValidator, Discriminator, Field, StrictInt, Tag
 
 from ..checks.estimates import warn_if_singular
+from ..context import Averaged, Run, Setup
 from ..errors import InputError
 from ..estimators.draws import diagonals
 from ..estimators.estimator import Estimator, Fiducial
@@ -18,7 +19,7 @@ from ..montecarlo.precision import median_error
 from ..montecarlo.verdicts import Verdict
 from ..numerics.linalg import pseudo_inverse
 from ..sky.multipoles import ORF_SCALE, Sky
-from .base import Analysis, Averaged, Facts, Run, Setup, Workload
+from .base import Analysis, Facts
 
 DEFAULT_BINS, MOST_BINS = 15, 100
 #: True for the default, a number of bins that hold equally many pairs, or their edges in degrees.
@@ -85,10 +86,6 @@ class Binned(Analysis[Bins, Stored, Answer]):
 
     def memory(self, setting: Bins, setup: Setup) -> float:
         return setup.draw_memory(setup.estimator.solver_among("patterns", "exact"), _bin_count(setting, setup))
-
-    def workloads(self, setting: Bins, setup: Setup, draws: int) -> list[Workload]:
-        draws, solver = min(setup.subsample(), draws), setup.estimator.solver_among("patterns", "exact")
-        return [Workload(partial(in_bins, _bin_count(setting, setup)), draws, draws, solver)]
 
     def compute(self, setting: Bins, run: Run) -> Stored:
         bins = setting if isinstance(setting, list) else _bin_count(setting, run.setup)

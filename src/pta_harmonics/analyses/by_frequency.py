@@ -5,6 +5,7 @@ from typing import TypedDict
 import numpy as np
 
 from ..checks.estimates import warn_if_singular
+from ..context import Averaged, Run, Setup
 from ..estimators.estimator import Estimator, Fiducial
 from ..estimators.fast.gauge import CleanOnly
 from ..estimators.patterns import project_by_band
@@ -15,7 +16,7 @@ from ..montecarlo.precision import stated_error
 from ..montecarlo.verdicts import Verdict
 from ..numerics.linalg import pseudo_inverse
 from ..sky.multipoles import Sky, hd_coefficients
-from .base import Analysis, Averaged, Facts, Run, Setup, Workload
+from .base import Analysis, Facts
 
 
 class Stored(Averaged):
@@ -53,10 +54,6 @@ class ByFrequency(Analysis[bool, Stored, Answer]):
 
     def memory(self, setting: bool, setup: Setup) -> float:
         return setup.draw_memory(setup.estimator.solver_among("bands", "exact bands"))
-
-    def workloads(self, setting: bool, setup: Setup, draws: int) -> list[Workload]:
-        draws = min(setup.subsample(), draws)
-        return [Workload(spectra, draws, draws, setup.estimator.solver_among("bands", "exact bands"))]
 
     def compute(self, setting: bool, run: Run) -> Stored:
         stored: Stored = run.on_subsample(spectra)

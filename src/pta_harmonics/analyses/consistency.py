@@ -6,6 +6,7 @@ from typing import TypedDict
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
+from ..context import Averaged, Run, Setup
 from ..errors.codes import Figures
 from ..estimators.estimator import Estimator, Fiducial
 from ..estimators.patterns import with_simulations
@@ -14,7 +15,7 @@ from ..montecarlo.mixture import Quantiles, spread
 from ..montecarlo.precision import mean_error
 from ..montecarlo.verdicts import Verdict
 from ..numerics.linalg import pseudo_inverse
-from .base import QUICK_TRIALS, Analysis, Averaged, Facts, Run, Setup, Workload
+from .base import Analysis, Facts
 
 #: The simulated χ² are counted in this many bins.
 BINS = 40
@@ -50,11 +51,6 @@ class Consistency(Analysis[bool, Stored, Answer]):
 
     def memory(self, setting: bool, setup: Setup) -> float:
         return setup.draw_memory(setup.estimator.precision)
-
-    def workloads(self, setting: bool, setup: Setup, draws: int) -> list[Workload]:
-        draws, timed = min(setup.subsample(setup.trial_effort), draws), min(setup.shared.trials, QUICK_TRIALS)
-        effort = max((1 + setup.trial_effort) / 2, 1)  # The timed trials are about half of a draw's work.
-        return [Workload(partial(against_hd, timed, 0), draws * effort, draws, setup.estimator.precision)]
 
     def compute(self, setting: bool, run: Run) -> Stored:
         shared = run.setup.shared

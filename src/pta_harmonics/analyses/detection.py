@@ -5,6 +5,7 @@ from typing import NotRequired, TypedDict
 
 import numpy as np
 
+from ..context import Run, Setup
 from ..errors.codes import Figures
 from ..estimators.estimator import Estimator
 from ..estimators.npmv import Npmv
@@ -17,7 +18,7 @@ from ..montecarlo.verdicts import Verdict
 from ..montecarlo.weights import evenly_by_weight
 from ..numerics.linalg import pseudo_inverse
 from ..sky.multipoles import pairs_only
-from .base import Analysis, Facts, Run, Setup, Workload
+from .base import Analysis, Facts
 from .p_values import PValue, StoredP, exact_p_values, mean_p_value
 from .template import Template, TemplateSettings
 
@@ -89,13 +90,6 @@ class Detection(Analysis[TemplateSettings, Stored, Answer]):
 
     def memory(self, setting: TemplateSettings, setup: Setup) -> float:
         return 2 * setup.draw_memory("ratio")
-
-    def workloads(self, setting: TemplateSettings, setup: Setup, draws: int) -> list[Workload]:
-        some, exact = min(setup.subsample(), draws), min(setup.subsample(P_EFFORT), draws) + 1
-        return [
-            Workload(partial(fits, None), draws, draws, "curn"),
-            Workload(_npmv_snr, some + 6 * exact, some + 2 * exact, "ratio"),
-        ]
 
     def compute(self, setting: TemplateSettings, run: Run) -> Stored:
         """The draws keep the chain's own weights, since the null is that nothing is correlated."""

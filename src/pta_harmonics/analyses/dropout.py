@@ -4,6 +4,7 @@ from typing import TypedDict
 
 import numpy as np
 
+from ..context import Run, Setup
 from ..errors.codes import Figures
 from ..estimators.estimator import Estimator
 from ..likelihood.amplitudes import Amplitudes
@@ -11,7 +12,7 @@ from ..likelihood.bounded import Correlated
 from ..likelihood.plain import TOLERANCE, Eigenmodes
 from ..montecarlo.evidence import Evidence, evidence
 from ..montecarlo.verdicts import Verdict
-from .base import Analysis, Facts, Run, Setup, Workload
+from .base import Analysis, Facts
 from .rivals import hd_doubts
 
 
@@ -43,9 +44,6 @@ class Dropout(Analysis[bool, Stored, Answer]):
 
     def memory(self, setting: bool, setup: Setup) -> float:
         return 2 * setup.draw_memory("ratio")
-
-    def workloads(self, setting: bool, setup: Setup, draws: int) -> list[Workload]:
-        return [Workload(ln_gains, draws, draws, "ratio")]
 
     def compute(self, setting: bool, run: Run) -> Stored:
         ledger = run.evaluate("", ln_gains, np.arange(len(run.draws["row"])))

@@ -7,13 +7,14 @@ from typing import TypedDict
 import numpy as np
 
 from ..checks.estimates import warn_if_singular
+from ..context import LEAST_SUBSAMPLE, MOST_SUBSAMPLE, Run, Setup
 from ..errors import InputError
 from ..estimators.draws import typical_draw
 from ..estimators.estimator import Estimator, Fiducial
 from ..execution.loop import TooManyFailures
 from ..likelihood.amplitudes import Amplitudes
 from ..montecarlo.verdicts import Verdict
-from .base import LEAST_SUBSAMPLE, MOST_SUBSAMPLE, Analysis, Facts, Run, Setup, Workload
+from .base import Analysis, Facts
 
 #: The subsample gives only an error here, for which the fewest draws are enough.
 ERROR_EFFORT = MOST_SUBSAMPLE / LEAST_SUBSAMPLE
@@ -60,11 +61,6 @@ class LeaveOneOut(Analysis[bool, Stored, Answer]):
     def check(self, setting: bool, setup: Setup) -> None:
         if len(setup.model.array) < 3:
             raise InputError("analyses.leave_one_out needs at least three pulsars. Turn it off.")
-
-    def workloads(self, setting: bool, setup: Setup, draws: int) -> list[Workload]:
-        pulsars, again = len(setup.model.array) + 1, min(setup.subsample(ERROR_EFFORT), draws)
-        solver = setup.estimator.solver_among("fast", "exact")
-        return [Workload(without, pulsars + 2 * again, pulsars + again, solver)]
 
     def compute(self, setting: bool, run: Run) -> Stored:
         typical, count = typical_draw(run.draws), len(run.setup.model.array)

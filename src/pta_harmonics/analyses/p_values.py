@@ -12,6 +12,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import logsumexp, ndtri_exp, softmax
 
+from ..context import Run
 from ..errors.codes import Figures
 from ..estimators.estimator import Estimator
 from ..estimators.optimal import Null, accurate_null
@@ -19,7 +20,6 @@ from ..likelihood.amplitudes import Amplitudes
 from ..montecarlo.precision import effective_size, mean_error
 from ..montecarlo.verdicts import Grounds, Verdict
 from ..montecarlo.weights import evenly_by_weight, mean_ratio
-from .base import Run
 
 #: A draw's S/N and its law.
 Statistic = Callable[[Amplitudes, Estimator], tuple[float, Null]]

@@ -4,6 +4,7 @@ from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 
+from ..context import Run, Setup
 from ..errors import InputError
 from ..errors.codes import Figures
 from ..estimators.draws import typical_draw
@@ -14,7 +15,7 @@ from ..inputs.limits import check_memory
 from ..models.model import NUMERICAL, amplitudes_at
 from ..montecarlo.verdicts import Verdict
 from ..sky.multipoles import Sky
-from .base import Analysis, Facts, Run, Setup
+from .base import Analysis, Facts
 from .template import Template, TemplateSettings
 
 #: The covariance is held about this many times over, as it is solved with, saved and exported.

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import ConfigDict, create_model, model_validator
 
+from ..context import SharedSettings
 from ..inputs.sections import as_block, is_section, or_a_list, switch_or
-from .base import Analysis, SharedSettings
+from .base import Analysis
 from .binned import Binned
 from .by_frequency import ByFrequency
 from .consistency import Consistency

@@ -7,19 +7,19 @@ Bayes factor over no correlation. The comparison is rough, so it decides only wh
 import numpy as np
 from scipy.special import logsumexp
 
+from ..context import Run
 from ..estimators.estimator import Estimator
+from ..evidence.density import Frame
+from ..evidence.shift import WIDER, Shift, Shifter
 from ..likelihood.amplitudes import Amplitudes
 from ..likelihood.bounded import Correlated
 from ..likelihood.harmonic import harmonic_ln_ratios
 from ..likelihood.plain import Eigenmodes
 from ..likelihood.simplex import scaled_factors
 from ..montecarlo.precision import effective_size
-from ..montecarlo.verdicts import FEW_EFFECTIVE_DRAWS
 from ..montecarlo.weights import evenly_by_weight
 from ..sky.multipoles import Sky
-from .base import Run
-from .methods.density import Frame
-from .methods.shift import WIDER, Shift, Shifter
+from ..thresholds import FEW_EFFECTIVE_DRAWS
 
 RIVALS = ("monopole", "dipole")
 #: A rival's share of the common power is uniform from 0 to 1. Each of these stands for that width of it.

@@ -7,10 +7,11 @@ from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 
+from ..context import Averaged, Run, Setup
 from ..errors.codes import Figures
 from ..estimators.estimator import Estimator, Fiducial
 from ..estimators.nulls import NullTrials, sky_scrambles, turns_of
-from ..estimators.optimal import LOSS, Null, of_pattern
+from ..estimators.optimal import Null, of_pattern
 from ..estimators.projection import project_uncorrelated
 from ..execution.work import ModelTask, Work
 from ..likelihood.amplitudes import Amplitudes
@@ -20,7 +21,7 @@ from ..montecarlo.verdicts import Verdict
 from ..montecarlo.weights import evenly_by_weight
 from ..numerics.linalg import pseudo_inverse
 from ..sky.multipoles import random_positions
-from .base import Analysis, Averaged, Facts, Run, Setup, Workload
+from .base import Analysis, Facts
 from .p_values import PValue, StoredP, exact_p_values, mean_p_value
 
 #: Trials are drawn this many at a time, which bounds the memory that they take.
@@ -29,8 +30,6 @@ AT_ONCE = 250
 FEWEST_GROUPS, LARGEST_GROUP = 5, 40
 #: A group holds at most about this many pairs of pulsars, which bounds its memory.
 GROUP_PAIRS = 200_000
-#: `check` times as many trials as hold about this many pairs of pulsars.
-TIMED_PAIRS = 16_000_000
 #: Each multipole's exact p-value takes the nulls of this many draws.
 EXACT_DRAWS = 12
 
@@ -84,16 +83,6 @@ class Significance(Analysis[bool, Stored, Answer]):
 
     def check(self, setting: bool, setup: Setup) -> None:
         setup.require_fourier_basis(self.name)
-
-    def workloads(self, setting: bool, setup: Setup, draws: int) -> list[Workload]:
-        draws, trials = min(setup.subsample(setup.trial_effort), draws), setup.shared.trials
-        groups, size = _groups(draws, len(setup.model.array))
-        timed = min(trials, AT_ONCE, max(TIMED_PAIRS // size // len(setup.model.array) ** 2, 20))
-        nulls = len(setup.estimator.fit.fitted) * (min(draws, EXACT_DRAWS) + (draws > 1))
-        return [
-            Workload(partial(_of_copies, timed, size), groups * trials / timed, draws, "curn"),
-            Workload(_one_null, nulls, nulls, "ratio"),
-        ]
 
     def compute(self, setting: bool, run: Run) -> Stored:
         stored = _on_subsample(run)
@@ -154,11 +143,6 @@ def of_multipole(index: int, amplitudes: Amplitudes, estimator: Estimator) -> tu
     return of_pattern(amplitudes, np.tensordot(covariance[index], patterns, 1))
 
 
-def _one_null(amplitudes: Amplitudes, estimator: Estimator, _: int) -> dict[str, np.ndarray]:
-    """What `check` times."""
-    return {"eigenvalues": of_multipole(0, amplitudes, estimator)[1](LOSS).eigenvalues}
-
-
 def _groups(draws: int, pulsars: int) -> tuple[int, int]:
     """How many groups that many draws make, and the size of each."""
     size = min(-(-draws // FEWEST_GROUPS), LARGEST_GROUP, max(GROUP_PAIRS // pulsars**2, 1))
@@ -188,11 +172,6 @@ class _OfGroup(ModelTask):
     def __call__(self, work: Work, draw: np.ndarray, index: int) -> dict[str, np.ndarray]:
         group = [amplitudes_at(work.model, member) for member in self.groups[index]]
         return null_trials(self.trials, self.seed, group, work.estimator)
-
-
-def _of_copies(trials: int, size: int, amplitudes: Amplitudes, estimator: Estimator, _: int) -> dict[str, np.ndarray]:
-    """What `check` times."""
-    return null_trials(trials, 0, [amplitudes] * size, estimator)
 
 
 def null_trials(trials: int, seed: int, draws: Sequence[Amplitudes], estimator: Estimator) -> dict[str, np.ndarray]:

@@ -6,10 +6,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from ..context import Setup
 from ..estimators.draws import DrawArrays
 from ..inputs.sections import Section
 from ..models.spectra import powerlaw
-from .base import Setup
 
 #: A power law's variances are taken at this amplitude, which keeps its numbers near the draws' own.
 LOG10_UNIT = -15.0

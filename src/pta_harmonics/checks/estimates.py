@@ -10,7 +10,7 @@ from ..errors import warn
 from ..estimators.draws import DrawArrays
 from ..montecarlo.mixture import spread
 from ..montecarlo.precision import effective_size
-from ..montecarlo.verdicts import FEW_EFFECTIVE_DRAWS
+from ..thresholds import FEW_EFFECTIVE_DRAWS
 
 
 def check_estimates(draws: DrawArrays, spare_rows: bool, reweighted: bool) -> None:

@@ -3,6 +3,8 @@
 from enum import Flag, auto
 from typing import NamedTuple
 
+from ..thresholds import FEW_EFFECTIVE_DRAWS, WORST_PARETO_K
+
 
 class Figures(Flag):
     """The kinds of figure that a run gives."""
@@ -105,6 +107,21 @@ EFFECTS = {
     "unused-setting": CAVEAT,
     "weighted-rows-burnt": CAVEAT,
     "white-noise-misfit": SPOILS_ALL,
+}
+
+#: The doubts that a figure's own numbers can raise. Any other doubt is the code of a warning.
+OWN_DOUBTS = {
+    "few-draws": f"fewer than {FEW_EFFECTIVE_DRAWS} effective draws carry it",
+    "heavy-tail": f"a few draws outweigh all the others (Pareto's k is over {WORST_PARETO_K})",
+    "rough-integral": "the samples leave a large error in the integral over the c_l",
+    "beyond-chain": "the model's posterior reaches beyond the chain's draws",
+    "far-below": "the model fits so badly that its best parameters may be where the chain never went",
+    "unknown-prior": "the draws had to be shifted to reach the model's posterior, under a prior that is not known",
+    "not-sampled": "it could not be sampled as was asked",
+    "unconverged": "the chains that were sampled for it did not converge",
+    "bound": "only an upper bound was found",
+    "uneven-p": "the draws' p-values differ so much that a few of them carry their mean",
+    "singular": "this array cannot tell the fitted coefficients apart (F is singular)",
 }
 
 

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import softmax
 
 from ..errors.codes import Figures
+from ..thresholds import FEW_EFFECTIVE_DRAWS, WORST_PARETO_K
 from .precision import effective_draws, effective_size
-from .verdicts import FEW_EFFECTIVE_DRAWS, WORST_PARETO_K, Grounds, Verdict
+from .verdicts import Grounds, Verdict
 from .weights import mean_ratio
 
 #: Weights whose logarithms differ by less than this are equal, but for rounding.

@@ -10,30 +10,10 @@ from typing import TypedDict
 
 import numpy as np
 
-from ..errors import listing
 from ..errors.codes import Figures, effect_of
-
-#: With fewer effective draws than this, a reweighted average is not to be trusted.
-FEW_EFFECTIVE_DRAWS = 30
-#: Beyond this Pareto k̂, the weights' tail is too heavy for their mean to settle (Vehtari et al., arXiv:1507.02646).
-WORST_PARETO_K = 0.7
 
 #: What stands beside an unreliable figure, wherever it is shown.
 MARK = "UNRELIABLE"
-#: The doubts that a figure's own numbers can raise. Any other doubt is the code of a warning.
-OWN_DOUBTS = {
-    "few-draws": f"fewer than {FEW_EFFECTIVE_DRAWS} effective draws carry it",
-    "heavy-tail": f"a few draws outweigh all the others (Pareto's k is over {WORST_PARETO_K})",
-    "rough-integral": "the samples leave a large error in the integral over the c_l",
-    "beyond-chain": "the model's posterior reaches beyond the chain's draws",
-    "far-below": "the model fits so badly that its best parameters may be where the chain never went",
-    "unknown-prior": "the draws had to be shifted to reach the model's posterior, under a prior that is not known",
-    "not-sampled": "it could not be sampled as was asked",
-    "unconverged": "the chains that were sampled for it did not converge",
-    "bound": "only an upper bound was found",
-    "uneven-p": "the draws' p-values differ so much that a few of them carry their mean",
-    "singular": "this array cannot tell the fitted coefficients apart (F is singular)",
-}
 
 
 class Verdict(TypedDict):
@@ -76,28 +56,3 @@ def standing_warnings(codes: Iterable[str], accepted: Collection[str], agrees: b
         return refuted or (effect.acceptable and code in accepted)
 
     return [code for code in dict.fromkeys(codes) if not is_cleared(code)]
-
-
-def because(doubts: Sequence[str]) -> str:
-    """The doubts as a clause that follows "because"."""
-    codes = [doubt for doubt in doubts if doubt not in OWN_DOUBTS]
-    clauses = [f"the run has the warning{'s' * (len(codes) > 1)} {listing(codes, 20)}"] * bool(codes)
-    return ", and ".join(clauses + [OWN_DOUBTS[doubt] for doubt in doubts if doubt in OWN_DOUBTS])
-
-
-def remedy(doubts: Sequence[str], spare_rows: bool, by_sampling: str = "") -> str:
-    """The first thing to do about the doubts. `by_sampling` says how to have the figure sampled, if it can be.
-
-    More draws of a chain that is itself in doubt would not help.
-    """
-    if any(doubt not in OWN_DOUBTS for doubt in doubts):
-        return "Mend what the warnings describe first."
-    if "uneven-p" in doubts:
-        return "Take it as an order of magnitude. More draws settle it only slowly."
-    if "unconverged" in doubts:
-        return "Check that the priors are no wider than they need be, or fit fewer coefficients."
-    if "singular" in doubts or ("rough-integral" in doubts and not by_sampling):
-        return "Fit fewer coefficients."
-    if spare_rows and {"few-draws", "heavy-tail"} & set(doubts) and not {"beyond-chain", "far-below"} & set(doubts):
-        return f"Use more of the chain's rows, with `draws: all`. {by_sampling}".strip()
-    return by_sampling or "Sample a longer chain."

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable
 
 from ..errors.codes import effect_of
-from ..montecarlo.verdicts import MARK, Verdict, because, remedy
+from ..errors.reasons import because, remedy
+from ..montecarlo.verdicts import MARK, Verdict
 from ..results.summary import IF_FIDUCIAL, Summary
 
 

@@ -1,7 +1,7 @@
 """What a Bayes factor of HD allows us to say."""
 
+from ..errors.codes import OWN_DOUBTS
 from ..montecarlo.evidence import Evidence
-from ..montecarlo.verdicts import OWN_DOUBTS
 from ..results.summary import Summary, answer_named
 from .numbers import bayes_factor, is_upper_bound, rough_factor, strength
 

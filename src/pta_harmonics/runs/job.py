@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..analyses.base import Setup
 from ..chains.matching import our_names
 from ..chains.opening import open_chains
 from ..chains.points import point_table
@@ -21,6 +20,7 @@ from ..checks.stationarity import SweepCheck, check_stationarity, is_undecided
 from ..checks.stored_likelihood import LikelihoodCheck, check_likelihood
 from ..checks.white_noise import check_white_noise
 from ..config import Config, Options, plain_config
+from ..context import Setup
 from ..errors import InputError, Notice, listing, warn
 from ..execution.work import Work
 from ..inputs import limits

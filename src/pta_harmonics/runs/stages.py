@@ -7,10 +7,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..analyses.base import Facts, Run
+from ..analyses.base import Facts
 from ..analyses.rivals import hd_doubts, rivals_over_hd
 from ..checks.estimates import check_estimates
 from ..checks.possible_values import check_possible
+from ..context import Run
 from ..errors import Notice, listing, warn
 from ..estimators.draws import DrawArrays
 from ..estimators.freedom import sky_geometry

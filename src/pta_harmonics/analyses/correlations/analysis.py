@@ -6,11 +6,12 @@ from typing import cast
 
 import numpy as np
 
+from ...context import Run, Setup
+from ...evidence.choice import Choice, Chooser
+from ...evidence.density import Frame
+from ...evidence.foresight import Timer, cpu_seconds
 from ...likelihood.family import Family, Fixed
-from ..base import Analysis, Facts, Foresight, Run, Setup
-from ..methods.choice import Choice, Chooser
-from ..methods.density import Frame
-from ..methods.foresight import Timer, cpu_seconds
+from ..base import Analysis, Facts, Foresight
 from .answer import Answer, AtDraws, Stored, entry_of, figures
 from .reweighted import Reweighter
 from .sampled import by_sampling

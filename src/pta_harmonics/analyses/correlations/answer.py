@@ -6,13 +6,14 @@ from typing import NotRequired, TypedDict, cast
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from ...errors.reasons import remedy
+from ...evidence.ladder import HOPELESS, Climbed
 from ...likelihood.plain import TOLERANCE
 from ...montecarlo.evidence import Evidence, evidence
 from ...montecarlo.mixture import LEVELS, Quantiles, named
 from ...montecarlo.precision import mean_error
 from ...montecarlo.samples import Samples
-from ...montecarlo.verdicts import Grounds, remedy
-from ..methods.ladder import HOPELESS, Climbed
+from ...montecarlo.verdicts import Grounds
 from .sampled import OnLadder
 from .settings import SECOND
 

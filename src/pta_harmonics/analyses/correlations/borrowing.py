@@ -7,11 +7,11 @@ gains over HD. They keep their own weights.
 import numpy as np
 from scipy.special import softmax
 
+from ...context import Run
+from ...evidence.shift import NO_VALUES, FixedWeights
 from ...likelihood.family import Fixed
 from ...likelihood.plain import TOLERANCE
 from ...montecarlo.weights import resampled
-from ..base import Run
-from ..methods.shift import NO_VALUES, FixedWeights
 from .ratios import DrawRatios
 from .second_process import SecondProcess
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
+from ...evidence.shift import NO_VALUES, Shift, Weigher
 from ...execution.work import ModelTask, Work
 from ...likelihood.plain import TOLERANCE
 from ...likelihood.simplex import Simplex
-from ..methods.shift import NO_VALUES, Shift, Weigher
 from .quadrature import ln_mean_ratio
 from .second_process import SecondProcess
 

@@ -7,15 +7,15 @@ from typing import cast
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from ...context import Run
+from ...evidence.choice import SAME, Choice, Chooser
+from ...evidence.density import Frame
+from ...evidence.ladder import HOPELESS
+from ...evidence.shift import Shift, Shifter, shifter_for
+from ...evidence.trial import Base, Trial
 from ...likelihood.family import Family, Fixed
 from ...likelihood.simplex import Simplex
-from ..base import Run
 from ..joint.pilot import Pilot
-from ..methods.choice import SAME, Choice, Chooser
-from ..methods.density import Frame
-from ..methods.ladder import HOPELESS
-from ..methods.shift import Shift, Shifter, shifter_for
-from ..methods.trial import Base, Trial
 from .borrowing import ratios_at
 from .ratios import DrawRatios
 from .second_process import SecondProcess, cell_edges

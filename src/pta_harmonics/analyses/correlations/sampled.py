@@ -5,13 +5,13 @@ from typing import Any, NotRequired, TypedDict, cast
 
 import numpy as np
 
+from ...context import Run
+from ...evidence.chains import CHAINS, sample_family
+from ...evidence.density import Frame
+from ...evidence.ladder import Climbed, Ladder
+from ...evidence.rungs import Rung
+from ...evidence.shift import Shift
 from ...likelihood.family import Family, Fixed
-from ..base import Run
-from ..methods.chains import CHAINS, sample_family
-from ..methods.density import Frame
-from ..methods.ladder import Climbed, Ladder
-from ..methods.rungs import Rung
-from ..methods.shift import Shift
 from .ratios import DrawRatios
 from .reweighted import SECOND_TOO_FAR
 from .second_process import SecondProcess

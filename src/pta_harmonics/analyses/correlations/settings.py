@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import AfterValidator, ConfigDict, Field, PlainSerializer, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
+from ...context import Setup
 from ...errors import InputError, described, listing, suggestion
+from ...evidence.choice import Asked
 from ...inputs.limits import MOST_L
 from ...inputs.sections import Section, or_a_list
 from ...likelihood.family import Family, Fixed
 from ...likelihood.simplex import Simplex
 from ...sky.multipoles import ORF_SCALE, Sky, legendre
-from ..base import Setup
-from ..methods.choice import Asked
 from .second_process import SecondProcess, SpectrumPriors
 
 #: The correlations that are a fixed sum of multipoles, and the share k_l = 1.5 c_l of the common power in each l.

@@ -6,20 +6,21 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import logsumexp
 
+from ...context import Run, Setup
 from ...errors import warn
 from ...estimators.coefficients import Fit
 from ...estimators.draws import common_columns
+from ...evidence.chains import band_error, sample_family
+from ...evidence.choice import SAME, Asked, Chooser
+from ...evidence.density import Frame
+from ...evidence.foresight import Timer
+from ...evidence.ladder import Ladder
+from ...evidence.trial import Base, Trial
 from ...inputs.limits import Multipole
 from ...inputs.sections import Section
 from ...likelihood.simplex import Simplex
 from ...sky.multipoles import ORF_SCALE, Sky
-from ..base import Analysis, Facts, Foresight, Run, SampledCoefficients, Setup
-from ..methods.chains import band_error, sample_family
-from ..methods.choice import SAME, Asked, Chooser
-from ..methods.density import Frame
-from ..methods.foresight import Timer
-from ..methods.ladder import Ladder
-from ..methods.trial import Base, Trial
+from ..base import Analysis, Facts, Foresight, SampledCoefficients
 from .answer import Answer, HeldAt, Reweighted, Sampled, Stored, advice, judged, samples_of, summarised
 from .pilot import Pilot
 from .rounds import MOST_SAMPLES, Rounds, first_samples, usual_samples

@@ -6,16 +6,17 @@ from typing import Any, Literal, NotRequired, TypedDict, cast
 import numpy as np
 
 from ...errors.codes import Figures
+from ...errors.reasons import because, remedy
+from ...evidence.ladder import Climbed
 from ...likelihood.plain import TOLERANCE
 from ...likelihood.simplex import prior_quantiles
 from ...montecarlo.chains import effective_samples
 from ...montecarlo.evidence import Evidence, Support, evidence, support
 from ...montecarlo.mixture import LEVELS, Quantiles, named, weighted_quantiles
 from ...montecarlo.samples import Samples
-from ...montecarlo.verdicts import Grounds, because, remedy
+from ...montecarlo.verdicts import Grounds
 from ...sky.multipoles import hd_coefficients
 from ..base import Facts
-from ..methods.ladder import Climbed
 from .rounds import shortfall
 
 HeldAt = Literal["zero", "hd"]

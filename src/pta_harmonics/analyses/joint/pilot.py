@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ...context import Run
+from ...evidence.density import Frame
+from ...evidence.shift import MOST_IMPROVEMENTS, Shift, Shifter
 from ...likelihood.simplex import Simplex
 from ...montecarlo.weights import resampled
-from ..base import Run
-from ..methods.density import Frame
-from ..methods.shift import MOST_IMPROVEMENTS, Shift, Shifter
 from .proposal import Proposal, tempered
 from .rounds import SharesAtDraw
 

@@ -14,13 +14,13 @@ from itertools import count
 import numpy as np
 from scipy.special import softmax
 
+from ...context import Run
+from ...evidence.shift import Shift, Weigher
 from ...execution.work import ModelTask, Work
 from ...likelihood.simplex import Simplex
 from ...montecarlo.precision import effective_size
 from ...montecarlo.samples import Samples
 from ...sky.multipoles import ORF_SCALE
-from ..base import Run
-from ..methods.shift import Shift, Weigher
 from .proposal import Proposal
 
 #: The targets for the integration error: of any quantile, in half-widths of the 68% band, and of ln B.

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from ...analyses.correlations.analysis import Correlations
 from ...analyses.correlations.answer import Answer, AtFrequency, TableEntry, figure_doubts
 from ...errors import listing
+from ...errors.codes import OWN_DOUBTS
+from ...errors.reasons import because
 from ...montecarlo.evidence import Evidence
-from ...montecarlo.verdicts import OWN_DOUBTS, because
 from ...results.results import Results
 from ...results.summary import Summary
 from ..caveats import assumed_chain, marked

@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 from ...analyses.dropout import Answer, Dropout
 from ...errors import counted
-from ...montecarlo.verdicts import Verdict, because, remedy
+from ...errors.reasons import because, remedy
+from ...montecarlo.verdicts import Verdict
 from ...results.results import Results
 from ...results.summary import Summary
 from ..caveats import assumed_chain, marks

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from ...execution.work import ModelTask, Work
-from ...likelihood.family import Family, Fixed, Ratios
-from ...models.priors import column_places
-from ...montecarlo.weights import resampled
-from ..base import Run
+from ..context import Run
+from ..execution.work import ModelTask, Work
+from ..likelihood.family import Family, Fixed, Ratios
+from ..models.priors import column_places
+from ..montecarlo.weights import resampled
 from .density import Density, Frame, content, curn_density, densities, ln_density
 
 #: Differences are taken over this part of the chain's width.

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from ...checks.priors import is_pressed
-from ...execution.work import ModelTask, Work
-from ...likelihood.amplitudes import Amplitudes
-from ...likelihood.family import Family, Ratios
-from ...models.model import NUMERICAL
-from ...models.priors import column_places
-from ..base import Run
+from ..checks.priors import is_pressed
+from ..context import Run
+from ..execution.work import ModelTask, Work
+from ..likelihood.amplitudes import Amplitudes
+from ..likelihood.family import Family, Ratios
+from ..models.model import NUMERICAL
+from ..models.priors import column_places
 
 #: The logarithm of a density that is zero. Results must be finite.
 NOTHING = -1e15

@@ -10,15 +10,15 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.special import softmax
 
-from ...errors.codes import Figures
-from ...likelihood.family import Family, Fixed
-from ...likelihood.plain import TOLERANCE
-from ...montecarlo.bennett import variance_of_mean
-from ...montecarlo.chains import effective_samples
-from ...montecarlo.evidence import Evidence
-from ...montecarlo.verdicts import Grounds
-from ...montecarlo.weights import resampled
-from ..base import Run
+from ..context import Run
+from ..errors.codes import Figures
+from ..likelihood.family import Family, Fixed
+from ..likelihood.plain import TOLERANCE
+from ..montecarlo.bennett import variance_of_mean
+from ..montecarlo.chains import effective_samples
+from ..montecarlo.evidence import Evidence
+from ..montecarlo.verdicts import Grounds
+from ..montecarlo.weights import resampled
 from .chains import CHAINS, FAR, NEAR, Chains
 from .density import Frame
 from .rungs import Link, Rung

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...execution.work import Work
-from ...likelihood.family import Family, Fixed
-from ..base import Run
+from ..context import Run
+from ..execution.work import Work
+from ..likelihood.family import Family, Fixed
 from .chains import CHAINS, NEAR, QUANTILE_ERROR, SHORTEST, Chains
 from .density import Frame
 from .ladder import AIMED, aimed_error

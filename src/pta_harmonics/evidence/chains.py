@@ -6,17 +6,17 @@ from typing import cast
 
 import numpy as np
 
-from ...errors import RunError
-from ...execution.work import ModelTask, Work
-from ...likelihood.family import Family
-from ...models.separable import Separable
-from ...montecarlo.samples import Samples
-from ...montecarlo.weights import resampled
-from ...sampler.convergence import measure
-from ...sampler.plan import Step, SweepPlan, make_plan, own_steps
-from ...sampler.sweeps import Stretch
-from ...sampler.target import Target
-from ..base import Run, digest
+from ..context import Run, digest
+from ..errors import RunError
+from ..execution.work import ModelTask, Work
+from ..likelihood.family import Family
+from ..models.separable import Separable
+from ..montecarlo.samples import Samples
+from ..montecarlo.weights import resampled
+from ..sampler.convergence import measure
+from ..sampler.plan import Step, SweepPlan, make_plan, own_steps
+from ..sampler.sweeps import Stretch
+from ..sampler.target import Target
 from .density import content
 
 CHAINS = 4

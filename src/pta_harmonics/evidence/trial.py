@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...execution.work import ModelTask, Work
-from ...montecarlo.weights import evenly_by_weight
-from ..base import Run
+from ..context import Run
+from ..execution.work import ModelTask, Work
+from ..montecarlo.weights import evenly_by_weight
 from .density import Frame
 from .shift import NO_VALUES, FixedWeights, Shift, Shifter, Weigher, shifter_for
 

@@ -5,10 +5,10 @@ from typing import cast
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ...likelihood.family import Fixed
-from ...montecarlo.bennett import Bridge, bennett
-from ...sampler.moves import Mixture
-from ..base import Run
+from ..context import Run
+from ..likelihood.family import Fixed
+from ..montecarlo.bennett import Bridge, bennett
+from ..sampler.moves import Mixture
 from .chains import CHAINS, Chains
 from .density import Frame, densities
 from .shift import Shift

@@ -7,13 +7,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...errors.codes import Figures
-from ...errors.names import owner_of
-from ...models.priors import column_places
-from ...montecarlo.evidence import Evidence
-from ...montecarlo.precision import effective_size
-from ...montecarlo.verdicts import FEW_EFFECTIVE_DRAWS, OWN_DOUBTS, because
-from ..base import Run
+from ..context import Run
+from ..errors.codes import OWN_DOUBTS, Figures
+from ..errors.names import owner_of
+from ..errors.reasons import because
+from ..models.priors import column_places
+from ..montecarlo.evidence import Evidence
+from ..montecarlo.precision import effective_size
+from ..thresholds import FEW_EFFECTIVE_DRAWS
 from .shift import Shifter
 from .trial import Trial
 
