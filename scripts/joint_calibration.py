@@ -23,7 +23,6 @@ from scipy.linalg import block_diag, solve_triangular
 from scipy.stats import kstest
 
 import pta_harmonics
-from pta_harmonics.analyses.joint.answer import common_of
 from pta_harmonics.report.style import render
 
 ARRAY = {"positions": 20, "span_years": 15, "cadence_days": 14, "precision_ns": 400}
@@ -63,7 +62,7 @@ def likelihood_ranks(
 ) -> tuple[float, ...]:
     rng, samples = np.random.default_rng([plan["seed"], 3]), results.analyses["joint"]
     chosen = rng.choice(len(samples["weight"]), RANKED, p=samples["weight"])
-    parameters = dict(zip(samples["common_names"], common_of(samples)[chosen].T, strict=True))
+    parameters = dict(zip(samples["common_names"], samples["common"][chosen].T, strict=True))
     spectra = parameters["gw_log10_A"], parameters["gw_gamma"]
     true = dense_ln_likelihoods(products, truth[None], *([plan["background"][key]] for key in ("log10_A", "gamma")))
     from_prior = rng.dirichlet(np.ones(len(truth) + 1), RANKED)[:, :-1] / 1.5

@@ -10,10 +10,10 @@ from hypothesis import HealthCheck, settings
 from support import plots, projects, pulsars
 
 from pta_harmonics import HarmonicsWarning
-from pta_harmonics.analyses.joint import rounds
 from pta_harmonics.checks import stationarity
-from pta_harmonics.evidence import chains, ladder, rungs
+from pta_harmonics.evidence import chains, ladder, reweighted, rungs
 from pta_harmonics.execution.loop import Loop
+from pta_harmonics.montecarlo import samples
 
 FEWEST_SWEPT_ROWS = stationarity.FEWEST_ROWS
 
@@ -105,7 +105,8 @@ def brief_sampling(monkeypatch):
         (chains, {"BLOCK": 4, "FAR": (8, 16), "MOST_SWEEPS": 32}),
         (ladder, {"NEAR": (8,), "FAR": (8, 16), "MOST_COUNT": 16}),
         (rungs, {"SPACING": 1}),
-        (rounds, {"LEAST_SAMPLES": 300, "QUANTILE_TARGET": 0.3, "LN_TARGET": 0.15}),
+        (reweighted, {"LEAST_SAMPLES": 300}),
+        (samples, {"QUANTILE_INTEGRATION_ERROR": 0.3, "LN_INTEGRATION_ERROR": 0.15}),
     ):
         for name, limit in limits.items():
             monkeypatch.setattr(module, name, limit)

@@ -1,9 +1,9 @@
 """What each stage of a run is given: the `Setup`, which is known beforehand, and the `Run`, which has the draws."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypedDict
+from typing import Any, TypedDict, cast
 
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt
@@ -19,6 +19,7 @@ from .inputs.sections import Section
 from .likelihood.family import Fixed
 from .models.model import Correlation, Model
 from .models.priors import Priors
+from .montecarlo.fit import Fit
 from .montecarlo.verdicts import Grounds
 from .montecarlo.weights import evenly_by_weight
 from .sky.multipoles import Sky
@@ -60,7 +61,7 @@ class Setup:
     @cached_property
     def sampling(self) -> str:
         """It changes whenever the priors or the seed do, and is empty if nothing can be sampled."""
-        return self.priors.digest and f"{self.priors.digest} {self.seed}"
+        return f"{self.priors.digest} {self.seed}" if self.priors.digest else ""
 
     @cached_property
     def hd(self) -> Fixed:
@@ -99,7 +100,9 @@ class Setup:
 
     def ln_base_weights(self, chain_weights: np.ndarray, ln_hd_over_curn: np.ndarray) -> np.ndarray:
         """The logarithms of the weights that make the chain's draws a sample of the CURN posterior."""
-        return np.log(chain_weights) - (ln_hd_over_curn if self.correlation == "hd" else 0)
+        if self.correlation == "hd":
+            return np.log(chain_weights) - ln_hd_over_curn
+        return np.log(chain_weights)
 
     def require_known_chain(self, name: str) -> None:
         if self.correlation == "other":
@@ -133,6 +136,18 @@ class Run:
     settings: object
     #: Its warnings are only those that the user cannot accept.
     grounds: Grounds
+    #: Those that have been found so far, by name. Every stage of a run shares them, and `evidence.engine` adds to them.
+    fits: dict[str, Fit] = field(default_factory=dict)
+
+    @property
+    def is_point(self) -> bool:
+        return len(self.draws["row"]) == 1
+
+    def thinned(self, count: int) -> "Run":
+        """The run on at most that many of its draws, which stand for the whole chain. It has no fits yet."""
+        chosen, weights = evenly_by_weight(self.draws["chain_weight"], count)
+        draws = {key: cast(np.ndarray, array)[chosen] for key, array in self.draws.items()} | {"chain_weight": weights}
+        return replace(self, draws=cast(DrawArrays, draws), grounds=self.grounds.of(chosen), fits={})
 
     def evaluate(self, step: str, task: Task | ModelTask, chosen: np.ndarray, *content: np.ndarray) -> Ledger:
         """Run a task on the workers, at the draws with those indices. If it was stopped before, it resumes.

@@ -3,7 +3,38 @@
 A number that sets only how long something takes stays beside its code. So do those of a warning, in checks/.
 """
 
+# Weights
+
 #: With fewer effective draws than this, a reweighted average is not to be trusted.
 FEW_EFFECTIVE_DRAWS = 30
 #: Beyond this Pareto k̂, the weights' tail is too heavy for their mean to settle (Vehtari et al., arXiv:1507.02646).
 WORST_PARETO_K = 0.7
+#: The shape of that tail is a matter of chance, and of no consequence, if this part of the draws is effective.
+EVEN_WEIGHTS = 0.25
+#: A model whose ln B is below this fits so badly that reweighting errs low. Sampling gives it only a bound.
+HOPELESS = -10.0
+
+# Errors. Those of a quantile are in half-widths of the 68% band.
+
+#: Samples of a family's values are taken until the integration errors are under these.
+QUANTILE_INTEGRATION_ERROR = 0.1
+LN_INTEGRATION_ERROR = 0.05
+#: A reweighted figure is sampled after all if its whole Monte Carlo error is over one of these.
+QUANTILE_REWEIGHTING_ERROR = 0.15
+LN_REWEIGHTING_ERROR = 0.15
+#: A ladder has not converged if its ln B has a larger error than this, or two rungs overlap in fewer draws than that.
+LN_LADDER_ERROR = 0.25
+FEWEST_OVERLAPPING = 10
+
+# The reach of the draws. A distance is between two posteriors of the common spectrum, in the chain's deviations.
+
+#: The draws are shifted if the new posterior is this far away.
+WORTH_SHIFTING = 1.0
+#: Unshifted draws are left to the test of their weights if it is this near, however few they are.
+WITHIN_REACH = 1.5
+#: Shifted draws that are left this far from it do not reach it.
+OUT_OF_REACH = 2.5
+#: No shift follows a second process, so it is beyond the chain if it moves the common one this far.
+SECOND_OUT_OF_REACH = 1.2
+#: No shift makes up for a posterior whose curvature is less than the chain's by this part.
+TOO_WIDE = 0.6

@@ -1,8 +1,9 @@
 """What an analysis is, and what it is given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, Generic, NamedTuple, TypedDict, TypeVar
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,17 +11,11 @@ from numpy.typing import ArrayLike
 from ..checks.estimates import is_singular
 from ..context import Run, Setup
 from ..errors.codes import Figures
-from ..estimators.coefficients import Fit
+from ..estimators import coefficients
 from ..estimators.estimator import Fiducial
+from ..evidence.engine import Wanted
+from ..montecarlo.fit import Fit
 from ..montecarlo.verdicts import Grounds, Verdict
-
-
-class Foresight(TypedDict):
-    """How one of an analysis's figures would be found: its `method`, the `reason`, and one worker's `seconds`."""
-
-    method: str
-    reason: str
-    seconds: float
 
 
 class Facts(NamedTuple):
@@ -30,6 +25,7 @@ class Facts(NamedTuple):
     pulsars: Sequence[str]
     fiducial: Fiducial
     grounds: Grounds = Grounds()
+    fits: Mapping[str, Fit] = MappingProxyType({})
 
     @property
     def in_order(self) -> bool:
@@ -41,18 +37,19 @@ class Facts(NamedTuple):
 
     def verdict_on_estimates(self, ranks: np.ndarray, estimates: np.ndarray) -> Verdict:
         """The verdict on estimates (D, ...) for which F had these ranks."""
-        return self.grounds.verdict(Figures.ESTIMATES, ["singular"] * is_singular(ranks, estimates))
+        doubts = ["singular"] if is_singular(ranks, estimates) else []
+        return self.grounds.verdict(Figures.ESTIMATES, doubts)
 
 
 class SampledCoefficients(NamedTuple):
     """Weighted samples `values` (S, L) of the c_l of a `fit`.
 
     Each has the parameters of its `draw` among the run's, but for those in `moved_columns`, which are `moved` (S, C).
-    A new chain's samples have no draws, and all their parameters are `moved`. `log10_A` (S,) is the common amplitude
-    of samples that have moved.
+    A new chain's samples have no draws, and all their parameters are `moved`. `log10_A` (S,) is the common amplitude,
+    if the model has one.
     """
 
-    fit: Fit
+    fit: coefficients.Fit
     values: np.ndarray
     weights: np.ndarray
     draw: np.ndarray | None
@@ -97,9 +94,13 @@ class Analysis(ABC, Generic[Setting, Stored, Answer]):
         """The bytes that one draw may need, if that can be more than the main stage does."""
         return 0.0
 
-    def foresee(self, setting: Setting, run: Run) -> dict[str, Foresight]:
-        """In place of `workloads`, where a trial decides how each figure is found. The draws have no estimates yet."""
+    def families(self, setting: Setting, setup: Setup) -> dict[str, Wanted]:
+        """Those that `compute` will ask the engine to fit. The run fits every analysis's together, beforehand."""
         return {}
+
+    def figure_name(self, setting: Setting, family: str) -> str:
+        """What `check` calls the figure that comes from one of those."""
+        return self.name
 
     @abstractmethod
     def compute(self, setting: Setting, run: Run) -> Stored:

@@ -127,7 +127,9 @@ class Detection(Analysis[TemplateSettings, Stored, Answer]):
             both = np.column_stack([stored["amplitude2"][:, 0, 0], stored["sigma"][:, 0, 0]])
             samples = Samples(both, np.arange(len(snr)), np.zeros(len(snr)), np.log(weights))
             (median, sigma), band = samples.quantiles[2].tolist(), samples.quantiles[[1, 3], 0].tolist()
-            error = float(samples.quantile_errors(True, facts.in_order)[2, 0]) if len(snr) > 1 else None
+            error = (
+                float(samples.quantile_errors(with_chain=True, in_order=facts.in_order)[2, 0]) if len(snr) > 1 else None
+            )
         return Answer(
             gamma=float(stored["gamma"]) if "gamma" in stored else None,
             snr=float(weights @ snr),

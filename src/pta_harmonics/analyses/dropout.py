@@ -7,13 +7,14 @@ import numpy as np
 from ..context import Run, Setup
 from ..errors.codes import Figures
 from ..estimators.estimator import Estimator
+from ..evidence.density import Frame
+from ..evidence.shift import Shift, unshifted_doubts
 from ..likelihood.amplitudes import Amplitudes
 from ..likelihood.bounded import Correlated
 from ..likelihood.plain import TOLERANCE, Eigenmodes
 from ..montecarlo.evidence import Evidence, evidence
 from ..montecarlo.verdicts import Verdict
 from .base import Analysis, Facts
-from .rivals import hd_doubts
 
 
 class Stored(TypedDict):
@@ -53,7 +54,7 @@ class Dropout(Analysis[bool, Stored, Answer]):
             row=run.draws["row"][good],
             ln_weight=run.setup.ln_base_weights(run.draws["chain_weight"][good], ln_hd) + ln_hd,
             ln_gains=ledger.arrays()["ln_gains"],
-            doubts=hd_doubts(run),
+            doubts=unshifted_doubts(run, Shift(Frame.of(run), run.setup.hd)),
         )
 
     def answer(self, stored: Stored, facts: Facts) -> Answer:

@@ -17,9 +17,9 @@ from ..errors.codes import Figures
 from ..estimators.estimator import Estimator
 from ..estimators.optimal import Null, accurate_null
 from ..likelihood.amplitudes import Amplitudes
-from ..montecarlo.precision import effective_size, mean_error
+from ..montecarlo.precision import effective_size, mean_error, ratio_terms, standard_error
 from ..montecarlo.verdicts import Grounds, Verdict
-from ..montecarlo.weights import evenly_by_weight, mean_ratio
+from ..montecarlo.weights import evenly_by_weight
 
 #: A draw's S/N and its law.
 Statistic = Callable[[Amplitudes, Estimator], tuple[float, Null]]
@@ -90,7 +90,7 @@ def mean_p_value(stored: StoredP, grounds: Grounds) -> PValue:
         ratio_error = float(mean_error(np.exp(np.minimum(ln_ratios - ln_correction, 700)), stored["share"], False))
     ln_p = min(float(logsumexp(ln_each, b=weights)), -1e-12)
     if len(weights) > 1:
-        error = float(np.hypot(mean_ratio(weights, ln_each, grounds.in_order).relative_error, ratio_error))
+        error = float(np.hypot(standard_error(ratio_terms(ln_each, weights), grounds.in_order), ratio_error))
         carrying = effective_size(softmax(np.log(weights) + ln_each))
         doubts = ["uneven-p"] * int(carrying < min(FEWEST_CARRYING, len(weights) / 2) or error > WORST_LN_ERROR)
     return PValue(

@@ -14,7 +14,7 @@ from .consistency import Consistency
 from .correlations.analysis import Correlations
 from .detection import Detection
 from .dropout import Dropout
-from .joint.analysis import Joint
+from .joint import Joint
 from .leave_one_out import LeaveOneOut
 from .pairs import Pairs
 from .significance import Significance

@@ -3,10 +3,11 @@
 import time
 
 from ..config import Config
+from ..errors.reasons import method_words
 from ..execution.pool import worker_count
 from ..inputs.sections import load
-from ..results.outlook import Outlook
-from ..runs.costs import costs, trials
+from ..results.outlook import Foresight, Outlook
+from ..runs.costs import Rehearsed, costs
 from ..runs.job import open_inputs, prepare
 from .session import ConfigSource, session
 
@@ -25,9 +26,10 @@ def check(config: ConfigSource) -> Outlook:
     with session(settings.accept_warnings) as said:
         start = time.perf_counter()
         job = prepare(open_inputs(settings))
-        loading, compute = time.perf_counter() - start, job.options.compute
-        foreseen = trials(job, said)
-        likely = costs(job, 1 if compute.scheduler else worker_count(compute, job.memory), loading, foreseen)
+        loading = time.perf_counter() - start
+        rehearsed = Rehearsed(job, said)
+    compute = job.options.compute
+    likely = costs(job, rehearsed, 1 if compute.scheduler else worker_count(compute, job.memory), loading)
     if compute.scheduler:
         likely["workers"] = None
     warnings = [notice for notice in said if notice.code not in settings.accept_warnings]
@@ -49,9 +51,8 @@ def check(config: ConfigSource) -> Outlook:
         "sweep_check": job.sweeps,
         "estimator": job.config["estimator"],
         "methods": {
-            f"{name}: {figure}" if figure else name: foresight
-            for name, figures in foreseen.items()
-            for figure, foresight in figures.items()
+            name: Foresight(method=choice["method"], reason=method_words(choice, tense="future"))
+            for name, choice in rehearsed.choices.items()
         },
         **likely,
         "memory_per_worker": job.memory,

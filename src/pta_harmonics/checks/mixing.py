@@ -75,7 +75,7 @@ def _measure(trace: Trace, tables: int) -> _Measured:
     scores = mixing.normal_scores(chains)
     weights = trace.usable.weights
     samples = np.minimum(effective_samples(chains), len(weights)) * effective_size(weights) / len(weights)
-    time = mixing.autocorrelation_time(scores)
+    time = mixing.levelled_time(scores)
     drift = mixing.drift(scores, time, tables)
     return _Measured(trace, scores, np.clip(samples, 1, max(trace.usable.distinct, 1)), time, drift)
 

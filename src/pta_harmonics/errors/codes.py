@@ -113,10 +113,10 @@ EFFECTS = {
 OWN_DOUBTS = {
     "few-draws": f"fewer than {FEW_EFFECTIVE_DRAWS} effective draws carry it",
     "heavy-tail": f"a few draws outweigh all the others (Pareto's k is over {WORST_PARETO_K})",
-    "rough-integral": "the samples leave a large error in the integral over the c_l",
+    "rough-integral": "the samples leave a large error in the integral over the model's coefficients",
     "beyond-chain": "the model's posterior reaches beyond the chain's draws",
     "far-below": "the model fits so badly that its best parameters may be where the chain never went",
-    "unknown-prior": "the draws had to be shifted to reach the model's posterior, under a prior that is not known",
+    "unknown-prior": "the draws must be shifted to reach the model's posterior, which needs priors that are not known",
     "not-sampled": "it could not be sampled as was asked",
     "unconverged": "the chains that were sampled for it did not converge",
     "bound": "only an upper bound was found",

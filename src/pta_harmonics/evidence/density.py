@@ -9,7 +9,8 @@ from ..checks.priors import is_pressed
 from ..context import Run
 from ..execution.work import ModelTask, Work
 from ..likelihood.amplitudes import Amplitudes
-from ..likelihood.family import Family, Ratios
+from ..likelihood.family import Family
+from ..likelihood.ratios import Ratios
 from ..models.model import NUMERICAL
 from ..models.priors import column_places
 
@@ -51,7 +52,7 @@ class Frame:
         line = cls(columns, low, high, np.eye(len(columns))).coordinates(draws)
         covariance = np.atleast_2d(np.cov(line.T, aweights=run.draws["chain_weight"], ddof=0))
         covariance += np.diag(np.diag(covariance)) * len(columns) / len(draws)
-        # A long tail must not hide the width of the peak.
+        # A long tail must not hide the width of the peak. A normal law's quartiles are 1.35 σ apart.
         core = np.ptp(np.quantile(line, [0.25, 0.75], axis=0), axis=0) / 1.35
         narrowing = np.clip(core / np.sqrt(np.diag(covariance)), 0.1, 1)
         return cls(columns, low, high, narrowing[:, None] * np.linalg.cholesky(covariance))
@@ -97,7 +98,7 @@ def ln_density(
     """The same for the family's member with these values. It is `NOTHING` where the model fails."""
     try:
         under_curn, amplitudes = curn_density(work, frame, draw, offset)
-        total = under_curn + family.ln_ratios(Ratios(amplitudes, work.estimator.space), values[None])[0]
+        total = under_curn + Ratios(amplitudes, work.estimator.space)(family, values[None]).item()
     except NUMERICAL:
         return NOTHING
     return float(total) if total > NOTHING else NOTHING
@@ -132,6 +133,7 @@ def densities(
 
 def content(family: Family) -> list[np.ndarray]:
     """Arrays that tell a family from any other."""
-    member = family.example()
-    second = [] if member.pattern is None or member.spectrum is None else [member.pattern, np.log(member.spectrum)]
-    return [family.box, member.correlation.round(9), *second]
+    arrays = [family.box, family.correlation(family.example).round(9)]
+    if second := family.second(family.example):
+        arrays += [second.pattern, np.log(second.spectrum)]
+    return arrays

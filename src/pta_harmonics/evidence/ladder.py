@@ -4,39 +4,39 @@ The first rung is the model that the user's chain sampled. Every other model is 
 been, along a straight line between their covariances.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import softmax
 
 from ..context import Run
-from ..errors.codes import Figures
 from ..likelihood.family import Family, Fixed
 from ..likelihood.plain import TOLERANCE
-from ..montecarlo.bennett import variance_of_mean
 from ..montecarlo.chains import effective_samples
 from ..montecarlo.evidence import Evidence
-from ..montecarlo.verdicts import Grounds
+from ..montecarlo.precision import mean_terms, standard_error
 from ..montecarlo.weights import resampled
+from ..thresholds import FEWEST_OVERLAPPING, HOPELESS, LN_LADDER_ERROR
 from .chains import CHAINS, FAR, NEAR, Chains
 from .density import Frame
 from .rungs import Link, Rung
 
 #: The next rung is aimed at this scatter of the logarithms of the weights, and is accepted up to the second number.
-AIMED, WIDEST = 1.3, 1.7
-MOST_RUNGS, MOST_COUNT = 40, 1500
-#: A model whose ln B is surely below this gets only a bound.
-HOPELESS = -10.0
+AIMED_SCATTER = 1.3
+WIDEST_SCATTER = 1.7
+MOST_RUNGS = 40
+#: Each chain of a rung gives at least this many draws to an error, and at most that many.
+LEAST_COUNT = 16
+MOST_COUNT = 1500
 #: No bound is stated more tightly than this, which no reader needs. A mode that the chains missed is then harmless.
 TIGHTEST = -23.1
 #: The error in ln B that is aimed at, for an array of today's size and for a larger one. A short ladder is taken
 #: further, since that costs little.
-SMALL_ERROR, LARGE_ERROR = 0.07, 0.17
+SMALL_ERROR = 0.07
+LARGE_ERROR = 0.17
 #: No ladder aims lower. For today's arrays, one to a family with values always does, since its chains cost far more.
 LEAST_ERROR = 0.04
-#: A ladder that cannot do better than this has not converged.
-WORST_ERROR = 0.25
 
 
 class Climbed(NamedTuple):
@@ -49,14 +49,20 @@ class Climbed(NamedTuple):
     converged: bool = True
     is_bound: bool = False
 
-    def evidence(self, grounds: Grounds, doubts: Sequence[str] = ()) -> Evidence:
-        own_doubts = [*doubts, *["unconverged"] * (not self.converged), *["bound"] * bool(self.is_bound)]
+    def evidence(self, doubts: Sequence[str]) -> Evidence:
+        """The `doubts` are any about the chains at its top."""
+        doubts = list(doubts)
+        if not self.converged and "unconverged" not in doubts:
+            doubts.append("unconverged")
+        if self.is_bound:
+            doubts.append("bound")
         return Evidence(
             ln_bayes_factor=float(self.ln_bayes_factor),
             ln_error=float(self.error),
             effective_draws=float(self.effective_draws),
             pareto_k=None,
-            **grounds.verdict(Figures.POSTERIORS, own_doubts),
+            reliable=not doubts,
+            doubts=doubts,
         )
 
 
@@ -81,14 +87,16 @@ class Ladder:
             if goal.is_same(rung.model):
                 break
             so_far = self.between(self.curn, rung)
-            if top is None and so_far.ln_bayes_factor + min(rung.ln_weights(goal).max(), 0) < HOPELESS / 2:
+            if top is None and _looks_hopeless(so_far, rung, goal):
                 chains = Chains.from_users(self._run, goal, self._frame.columns.tolist())
-                settled, top = chains.warm_up(FAR), Rung(self._run, self._frame, chains, None)
-                top.grow(16)
+                settled = chains.warm_up(FAR)
+                top = Rung(self._run, self._frame, chains, None)
+                top.grow(LEAST_COUNT)
             if top is not None and settled:
                 ratios = _by_chain(top.ln_ratios_to(rung))
-                error = float(np.sqrt(so_far.error**2 + variance_of_mean(ratios)))
-                if (bound := so_far.ln_bayes_factor + ratios.mean(axis=1).max() + 3 * error) < HOPELESS:
+                error = float(np.sqrt(so_far.error**2 + _variance(ratios)))
+                bound = so_far.ln_bayes_factor + ratios.mean(axis=1).max() + 3 * error
+                if bound < HOPELESS:
                     self._run.report(f"ladder to {name}", 100, 100)
                     bound = max(bound, TIGHTEST)
                     return Climbed(bound, error, so_far.effective_draws, so_far.draws + len(top.draws), is_bound=True)
@@ -108,16 +116,15 @@ class Ladder:
             return
         self._run.report(step, 0, 1)
         for rung in _terms(links)[1]:
-            rung.grow(16)
+            rung.grow(LEAST_COUNT)
         while True:
-            variances = {rung: variance_of_mean(terms) for rung, terms in _terms(links)[1].items()}
-            aim = aimed_error(sum(link.scatter for link, _ in links), end.chains.family, self._run)
-            costs = {rung: np.sqrt(variance * rung.count) for rung, variance in variances.items()}
-            # Each rung's share of the draws goes as the scatter of its terms.
-            wanted = {rung: cost * sum(costs.values()) / aim**2 for rung, cost in costs.items()}
-            wanted = {rung: int(np.clip(1.1 * count, rung.count, MOST_COUNT)) for rung, count in wanted.items()}
-            done, total = sum(rung.count for rung in wanted), sum(wanted.values())
-            is_futile = sum(variance * rung.count for rung, variance in variances.items()) > MOST_COUNT * WORST_ERROR**2
+            variances = {rung: _variance(terms) for rung, terms in _terms(links)[1].items()}
+            aim = _aimed_error(sum(link.scatter for link, _ in links), end.chains.family, self._run)
+            wanted = _best_counts(variances, aim)
+            done = sum(rung.count for rung in wanted)
+            total = sum(wanted.values())
+            at_the_longest = sum(variance * rung.count / MOST_COUNT for rung, variance in variances.items())
+            is_futile = at_the_longest > LN_LADDER_ERROR**2
             if sum(variances.values()) <= aim**2 or done == total or is_futile:
                 return self._run.report(step, CHAINS * done, CHAINS * done)
             for rung, count in wanted.items():
@@ -131,15 +138,17 @@ class Ladder:
             return Climbed(0.0, 0.0, len(start.draws), len(start.draws))
         ln_ratio, terms = _terms(links)
         effective = sum(effective_samples(list(of_rung[..., None]), "mean")[0] for of_rung in terms.values())
-        error = float(np.sqrt(sum(map(variance_of_mean, terms.values())) + TOLERANCE**2))
-        converged = bool(error < WORST_ERROR and min(link.bridge().overlap for link, _ in links) >= 10)
+        error = float(np.sqrt(sum(map(_variance, terms.values())) + TOLERANCE**2))
+        converged = bool(
+            error < LN_LADDER_ERROR and min(link.bridge().overlap for link, _ in links) >= FEWEST_OVERLAPPING
+        )
         return Climbed(ln_ratio, error, effective, sum(len(rung.draws) for rung in terms), converged)
 
     def _climb(self, goal: Fixed, name: str) -> Iterator[Rung]:
         """Each rung in turn, from the nearest model that has been reached to the goal."""
         yield from (rung for rung in self._ends if goal.is_same(rung.model))
-        starts = [rung for rung in self._ends if rung.model.pattern is None]
-        alike = [rung for rung in starts if np.array_equal(rung.model.correlation, goal.correlation)]
+        starts = [rung for rung in self._ends if rung.model.added is None]
+        alike = [rung for rung in starts if np.array_equal(rung.model.matrix, goal.matrix)]
         rung = min(alike or starts, key=lambda rung: rung.ln_weights(goal).std() if len(starts) > 1 else 0)
         start, part, stride = rung.model, 0.0, 1.0
         self._run.report(f"ladder to {name}", 0, 100)
@@ -147,11 +156,12 @@ class Ladder:
         for number in range(1, MOST_RUNGS + 1):
             self._run.report(f"ladder to {name}", int(100 * part), 100)
             while True:
-                ahead = 1.0 if part + 1.2 * stride >= 1 or number == MOST_RUNGS else part + stride
+                is_nearly_there = part + 1.2 * stride >= 1
+                ahead = 1.0 if is_nearly_there or number == MOST_RUNGS else part + stride
                 ln_weights = rung.ln_weights(start.towards(goal, ahead))
                 scatter = max(ln_weights.std(), 1e-3)
-                stride = float(f"{(ahead - part) * np.clip(AIMED / scatter, 0.1, 3):.2g}")
-                if scatter <= WIDEST or number == MOST_RUNGS or stride < 1e-12:
+                stride = _next_stride(ahead - part, growth=AIMED_SCATTER / scatter)  # The scatter grows with the step.
+                if scatter <= WIDEST_SCATTER or number == MOST_RUNGS or stride < 1e-12:
                     break
             starts_above = rung.draws[resampled(softmax(ln_weights), CHAINS)]
             chains = Chains(self._run, start.towards(goal, ahead), starts_above, rung.examples, rung.chains.plan.own)
@@ -159,7 +169,7 @@ class Ladder:
             above = Rung(self._run, self._frame, chains, rung)
             # Even weights are no proof that the step is short. The new rung's own draws must look back as well.
             if not cast(Link, above.link).is_good() and number < MOST_RUNGS:
-                stride = float(f"{(ahead - part) / 3:.2g}")
+                stride = _next_stride(ahead - part, growth=1 / 3)
                 continue
             rung, part = above, ahead
             if part == 1:
@@ -170,7 +180,31 @@ class Ladder:
         yield rung
 
 
-def aimed_error(scatter: float, goal: Family, run: Run) -> float:
+def _next_stride(tried: float, growth: float) -> float:
+    """It keeps two digits, so that a run which resumes on another processor still asks for the same rungs."""
+    stride = tried * float(np.clip(growth, 0.1, 3))
+    return round(stride, 1 - int(np.floor(np.log10(stride))))
+
+
+def _looks_hopeless(so_far: Climbed, rung: Rung, goal: Fixed) -> bool:
+    """Whether a bound is worth its own chains, judging by the best weight that the goal gives the rung's draws."""
+    return so_far.ln_bayes_factor + min(rung.ln_weights(goal).max(), 0) < HOPELESS / 2
+
+
+def _best_counts(variances: Mapping[Rung, float], aim: float) -> dict[Rung, int]:
+    """The fewest draws that bring the error to the aim, with a tenth to spare. Each rung's go as its terms' scatter."""
+    scatters = {rung: np.sqrt(variance * rung.count) for rung, variance in variances.items()}
+    for_each_unit = 1.1 * sum(scatters.values()) / aim**2
+    return {rung: int(np.clip(scatter * for_each_unit, rung.count, MOST_COUNT)) for rung, scatter in scatters.items()}
+
+
+def _variance(by_chain: np.ndarray) -> float:
+    """That of the mean of the chains' values, (chains, count)."""
+    terms = mean_terms(by_chain.ravel(), np.ones(by_chain.size))
+    return float(standard_error(terms, chains=len(by_chain))) ** 2
+
+
+def _aimed_error(scatter: float, goal: Family, run: Run) -> float:
     """For a ladder to that goal, whose steps' scatters add up to this."""
     if run.setup.is_large:
         return float(np.clip(scatter / 15, LEAST_ERROR, LARGE_ERROR))

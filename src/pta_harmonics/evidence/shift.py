@@ -1,10 +1,9 @@
 """How far to move the chain's common parameters, so that its draws reach another model's posterior.
 
 Weights are exact for any shift, so it need only be roughly right. It is found at a few of a family's members, the
-*designs*, and interpolated between them.
+*designs*, and interpolated between them. It needs the prior of what moves, so without that the draws stay as they are.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -13,23 +12,20 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..context import Run
-from ..execution.work import ModelTask, Work
-from ..likelihood.family import Family, Fixed, Ratios
+from ..execution.work import Work
+from ..likelihood.family import NO_VALUES, Family, Fixed
+from ..likelihood.ratios import Ratios
 from ..models.priors import column_places
+from ..montecarlo.precision import effective_size
 from ..montecarlo.weights import resampled
+from ..thresholds import FEW_EFFECTIVE_DRAWS, OUT_OF_REACH, TOO_WIDE, WITHIN_REACH, WORTH_SHIFTING
 from .density import Density, Frame, content, curn_density, densities, ln_density
 
 #: Differences are taken over this part of the chain's width.
 STEP = 0.6
-#: The draws are shifted if the posterior is this many of the chain's deviations away.
-WORTH_SHIFTING = 1.0
-#: No shift makes up for a posterior whose curvature is less than the chain's by this part.
-WIDER = 0.6
-#: Draws that are left this many deviations from a posterior do not reach it.
-TOO_FAR = 2.5
 MOST_IMPROVEMENTS = 5
-#: The one set of values that a fixed model has.
-NO_VALUES = np.empty((1, 0))
+#: A new shift is taken if it raises the mean ln density at the shifted draws by this much.
+LEAST_IMPROVEMENT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +39,6 @@ class Shift:
     @property
     def moves(self) -> bool:
         return self.coefficients is not None
-
-    def unless(self, still: bool) -> "Shift":
-        """With `still`, the shift that moves nothing."""
-        return replace(self, coefficients=None) if still else self
 
     def offsets(self, values: np.ndarray) -> np.ndarray:
         """Those (S, C) for the family's values (S, E)."""
@@ -66,46 +58,35 @@ class Shift:
 
 
 class Weigher:
-    """What takes the place of ln R at one draw, once that may be shifted. `ratios` are those of the draw as it is."""
+    """What takes the place of ln R at one draw, once that may be shifted."""
 
     def __init__(self, work: Work, frame: Frame, draw: np.ndarray) -> None:
-        self._work, self._frame, self._draw = work, frame, draw
+        self._work = work
+        self._frame = frame
+        self._draw = draw
         self._start, amplitudes = curn_density(work, frame, draw, np.zeros(len(frame.columns)))
-        self.ratios = Ratios(amplitudes, work.estimator.space)
+        self._unshifted = Ratios(amplitudes, work.estimator.space)
+        self._moved: dict[Shift, Ratios] = {}
 
-    def ln_weights(self, shift: Shift, values: np.ndarray = NO_VALUES) -> np.ndarray:
-        """One (S,) for each set of the family's values (S, E)."""
-        if shift.moves:
-            at = partial(ln_density, self._work, self._frame, shift.family, self._draw)
-            return np.array([at(*pair) for pair in zip(values, shift.offsets(values), strict=True)]) - self._start
-        return shift.family.ln_ratios(self.ratios, values)
-
-    def moved(self, shift: Shift) -> tuple[float, Ratios]:
-        """What ln of the CURN posterior gains under a fixed model's shift, and the ratios there."""
+    def ln_weights(self, shift: Shift, values: np.ndarray) -> np.ndarray:
+        """One (S,) for each set of the family's values (S, E). With a shift, each needs the model at another point."""
         if not shift.moves:
-            return 0.0, self.ratios
-        density, amplitudes = curn_density(self._work, self._frame, self._draw, shift.offsets(NO_VALUES)[0])
-        return density - self._start, Ratios(amplitudes, self._work.estimator.space)
+            return self._unshifted(shift.family, values)
+        at = partial(ln_density, self._work, self._frame, shift.family, self._draw)
+        return np.array([at(*pair) for pair in zip(values, shift.offsets(values), strict=True)]) - self._start
+
+    def moved(self, shift: Shift) -> Ratios:
+        """The ratios where a fixed model's shift takes the draw."""
+        if not shift.moves:
+            return self._unshifted
+        if shift not in self._moved:
+            _, amplitudes = curn_density(self._work, self._frame, self._draw, shift.offsets(NO_VALUES)[0])
+            self._moved[shift] = Ratios(amplitudes, self._work.estimator.space)
+        return self._moved[shift]
 
 
-@dataclass(frozen=True, eq=False)
-class FixedWeights(ModelTask):
-    """A draw's ln weight under each of the `shifts`, at one set of their family's `values`."""
-
-    shifts: Sequence[Shift]
-    values: np.ndarray
-
-    @property
-    def content(self) -> list[np.ndarray]:
-        return [*(array for shift in self.shifts for array in shift.content), self.values]
-
-    def __call__(self, work: Work, draw: np.ndarray, index: int) -> dict[str, object]:
-        weigher = Weigher(work, self.shifts[0].frame, draw)
-        return {"ln_ratios": [weigher.ln_weights(shift, self.values)[0] for shift in self.shifts]}
-
-
-class Strain(NamedTuple):
-    """How badly shifted draws fit a posterior: by its `distance` in deviations, and by how much `wider` it is."""
+class Mismatch(NamedTuple):
+    """How badly the draws fit a posterior: by its Mahalanobis `distance` from them, and by how much `wider` it is."""
 
     distance: float
     wider: float
@@ -115,63 +96,84 @@ class Shifter:
     """Improves a `shift`, and says what `doubts` remain about the draws' reach."""
 
     def __init__(self, run: Run, shift: Shift) -> None:
-        self._run, self._chain, self.shift, self._strain = run, run.setup.of_chain, shift, Strain(0, 0)
-        known, places = run.setup.priors, column_places(run.setup.model.parameters)
-        #: Whether the prior of what moves is taken to be flat. That is a guess, unless the ln posterior confirms it.
-        self.assumes_flat = any(np.isin(places[name], shift.frame.columns).any() for name in known.priors.missing)
-        self._is_guess = self.assumes_flat and not known.confirmed
+        self._run = run
+        self.shift = shift
+        self._mismatch = Mismatch(0, 0)
+        places = column_places(run.setup.model.parameters)
+        unknown = [place for name in run.setup.priors.priors.missing for place in places[name]]
+        self._knows_prior = not np.isin(unknown, shift.frame.columns).any()
         coordinates = shift.frame.coordinates(run.draws["parameters"])
         self._central = np.argsort(np.sum((coordinates - np.median(coordinates, axis=0)) ** 2, axis=1), kind="stable")
 
     @property
     def doubts(self) -> list[str]:
-        beyond = self._strain.wider > WIDER or (self.shift.moves and self._strain.distance > TOO_FAR)
-        return ["beyond-chain"] * beyond + ["unknown-prior"] * (self.shift.moves and self._is_guess)
+        if self._mismatch.wider > TOO_WIDE:
+            return ["beyond-chain"]
+        reach = OUT_OF_REACH if self.shift.moves else _unshifted_reach(self._run)
+        if self._mismatch.distance <= reach:
+            return []
+        return ["beyond-chain" if self._knows_prior else "unknown-prior"]
 
-    def strain(self, designs: np.ndarray = NO_VALUES) -> Strain:
+    def mismatch(self, designs: np.ndarray = NO_VALUES) -> Mismatch:
         """The worst at any of the designs (P, E), under the shift as it stands."""
-        if not len(self.shift.frame.columns) or self._chain.is_same(self.shift.family):
-            return Strain(0, 0)
+        if not len(self.shift.frame.columns) or self._run.setup.of_chain.is_same(self.shift.family):
+            return Mismatch(0, 0)
         probed = self._at_central_draws(_Probe, designs)
-        slopes, repeats = probed["slope"], probed["slope"].shape[1]
-        # Products of different draws' slopes leave out the noise in each.
-        squares = (np.sum(slopes.sum(axis=1) ** 2, axis=1) - np.sum(slopes**2, axis=(1, 2))) / (repeats**2 - repeats)
-        wider = np.sort(probed["wider"], axis=1)[:, repeats // 2 - 1]
-        return Strain(float(np.sqrt(max(squares.max(), 0))), float(wider.max()))
+        slopes = probed["slope"]
+        repeats = slopes.shape[1]
+        # The mean product of different draws' slopes is the square of the true one, without the noise in each.
+        products = np.sum(slopes.sum(axis=1) ** 2, axis=1) - np.sum(slopes**2, axis=(1, 2))
+        squares = products / (repeats**2 - repeats)
+        lower_medians = np.sort(probed["wider"], axis=1)[:, repeats // 2 - 1]
+        return Mismatch(float(np.sqrt(max(squares.max(), 0))), float(lower_medians.max()))
 
     def improve(self, designs: np.ndarray = NO_VALUES) -> bool:
-        """Fit the shift to the designs, unless it suits them already. Returns whether it changed."""
-        run, shift, self._strain = self._run, self.shift, self.strain(designs)
-        if self._strain.distance < WORTH_SHIFTING:
+        """Fit the shift to the designs, unless it suits them already or is barred. Returns whether it changed."""
+        self._mismatch = self.mismatch(designs)
+        if self._mismatch.distance < WORTH_SHIFTING or not self._knows_prior:
             return False
-        better = shift.fitted(designs, np.median(self._at_central_draws(_Climb, designs)["offset"], axis=1))
-
-        # The higher the mean density at the shifted draws, the closer they are to the posterior.
-        values = designs[np.arange(max(16, 2 * len(designs))) % len(designs)]
-        points = np.hstack([run.draws["parameters"][resampled(run.draws["chain_weight"], len(values))], values])
-        before, after = (
-            densities(run, shift.frame, shift.family, points, way.offsets(values)) for way in (shift, better)
-        )
-        if np.mean(after - before) > 0.05:
+        better = self.shift.fitted(designs, np.median(self._at_central_draws(_Climb, designs)["offset"], axis=1))
+        if self._mean_density(better, designs) - self._mean_density(self.shift, designs) > LEAST_IMPROVEMENT:
             self.shift = better
         return self.shift is better
+
+    def _mean_density(self, shift: Shift, designs: np.ndarray) -> float:
+        """That of some shifted draws. The higher it is, the closer they are to the posterior."""
+        draws = self._run.draws
+        values = designs[np.arange(max(16, 2 * len(designs))) % len(designs)]
+        points = np.hstack([draws["parameters"][resampled(draws["chain_weight"], len(values))], values])
+        return float(np.mean(densities(self._run, shift.frame, shift.family, points, shift.offsets(values))))
 
     def _at_central_draws(self, task: type["_Probe"], designs: np.ndarray) -> dict[str, np.ndarray]:
         """The task's arrays (P, repeats, C), from a few draws for each design."""
         shift, repeats = self.shift, 2 if len(designs) > 1 else 4
         values = np.repeat(designs, repeats, axis=0)
         points = np.hstack([self._run.draws["parameters"][np.resize(self._central, len(values))], values])
-        arrays = task(shift.frame, shift.family, self._chain).evaluate(self._run, points, shift.offsets(values))
+        arrays = task(shift.frame, shift.family, self._run.setup.of_chain).evaluate(
+            self._run, points, shift.offsets(values)
+        )
         return {key: array.reshape(len(designs), repeats, -1) for key, array in arrays.items()}
 
 
-def shifter_for(run: Run, frame: Frame, model: Fixed) -> Shifter:
+def shifter_for(run: Run, frame: Frame, model: Family) -> Shifter:
     """That of one fixed model, improved until it stands still."""
     shifter = Shifter(run, Shift(frame, model))
     for _ in range(MOST_IMPROVEMENTS):
         if not shifter.improve():
             break
     return shifter
+
+
+def unshifted_doubts(run: Run, shift: Shift) -> list[str]:
+    """Those about a fixed model's figures from the chain's draws as they are, which their weights do not show."""
+    distance, wider = Shifter(run, shift).mismatch()
+    return ["beyond-chain"] if distance > _unshifted_reach(run) or wider > TOO_WIDE else []
+
+
+def _unshifted_reach(run: Run) -> float:
+    """A posterior that is d deviations away leaves exp(−d²) of the draws, however even their weights happen to look."""
+    to_spare = np.log(effective_size(run.draws["chain_weight"]) / FEW_EFFECTIVE_DRAWS)
+    return float(np.sqrt(max(to_spare, WITHIN_REACH**2)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,7 +194,8 @@ class _Probe(Density):
         """The density's logarithm, its slope, and its downward curvature along each axis."""
         at = partial(ln_density, work, self.frame, family, numbers, values)
         steps, centre = STEP * np.eye(len(offset)), at(offset)
-        ahead, behind = (np.array([at(offset + sign * step) for step in steps]) - centre for sign in (1, -1))
+        ahead = np.array([at(offset + step) for step in steps]) - centre
+        behind = np.array([at(offset - step) for step in steps]) - centre
         return centre, (ahead - behind) / (2 * STEP), -(ahead + behind) / STEP**2
 
 

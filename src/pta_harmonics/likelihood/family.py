@@ -1,173 +1,151 @@
 """Models of the correlation, in the one form that the sampler and the reweighting both use.
 
-Each pulsar keeps a part 1 − κ of the common power to itself. The rest is a correlated signal, whose Fourier amplitude j
-is Y (s_j ξ_j): a fixed `factor` Y of H harmonics, their `scales` s, and unit normals ξ.
+Every correlation Γ here is (N, N), in Enterprise's scale, and has zeros in place of the ones on its diagonal.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.linalg import Workspace
-from .amplitudes import Amplitudes
-from .bounded import Correlated
-from .extra import ExtraProcess
-from .harmonic import harmonic_ln_ratios
-from .plain import Eigenmodes
+#: The one set of values that a fixed model has.
+NO_VALUES = np.empty((1, 0))
 
-#: A matrix with more rows than this takes longer to factorise than to make smaller.
-LARGE = 600
-#: Finding a draw's eigenmodes takes about as long as factorising harmonic.py's Ω_a for this many correlations.
-FEW = 6
+
+class Second(NamedTuple):
+    """A second process, whose power is added to the common one's.
+
+    Its correlation is Y Yᵀ, where the `pattern` Y (N, H) has unit rows. Its variances are the `spectrum` (n,).
+    """
+
+    pattern: np.ndarray
+    spectrum: np.ndarray
 
 
 class Family(ABC):
-    """Correlations that depend on a few *values* (E,), whose prior is uniform wherever it `allows` them."""
+    """Correlations that depend on a few *values* (E,). A new family needs only `ranges` and `correlation`.
+
+    The other methods work for any family. One that knows a quicker or a better way may replace them.
+    """
 
     @property
     @abstractmethod
-    def factor(self) -> np.ndarray:
-        """Y, (N, H)."""
+    def ranges(self) -> Mapping[str, tuple[float, float]]:
+        """Each value's name, and the ends of its uniform prior."""
 
     @abstractmethod
-    def share(self, values: np.ndarray) -> float:
-        """κ."""
+    def correlation(self, values: np.ndarray) -> np.ndarray:
+        """Γ for these values (E,). With ones on its diagonal, it must be a positive matrix."""
 
-    @abstractmethod
-    def scales(self, values: np.ndarray, phi: np.ndarray) -> np.ndarray:
-        """s (H, n), in units of the deviations of the common process, whose variances are `phi` (n,)."""
+    def second(self, values: np.ndarray) -> Second | None:
+        return None
 
-    @abstractmethod
     def at(self, values: np.ndarray) -> "Fixed":
         """The member with these values."""
+        return Fixed(self.correlation(values), self.second(values))
 
-    @property
+    def factor(self, values: np.ndarray) -> np.ndarray:
+        """A Y (N, H) with Γ = Y Yᵀ off the diagonal, whose rows all have one square κ ≤ 1.
+
+        The sampler holds a part of the signal Y ξ while the values move, so Y must change smoothly with them. The
+        symmetric square root does. It is turned so that its columns are near the eigenvectors.
+        """
+        strengths, vectors = np.linalg.eigh(self.correlation(values))
+        root = (vectors * np.sqrt(strengths - strengths[0])) @ vectors.T
+        return root @ self._typical_eigenvectors
+
+    @cached_property
+    def _typical_eigenvectors(self) -> np.ndarray:
+        return np.linalg.eigh(self.correlation(self.example))[1]
+
+    @cached_property
+    def harmonics(self) -> int:
+        """H, which sets the cost of ln R."""
+        return self.factor(self.example).shape[1]
+
+    @cached_property
     def box(self) -> np.ndarray:
         """The least and the greatest of each value, (2, E)."""
-        return np.empty((2, 0))
+        return np.array(list(self.ranges.values()), float).reshape(-1, 2).T
 
-    @property
-    def loose(self) -> int:
-        """How many of the last harmonics have a power of their own, which may be anything from faint to loud."""
-        return 0
+    @cached_property
+    def example(self) -> np.ndarray:
+        """One set of values (E,) from inside the prior, always the same."""
+        return self.from_unit(np.full((1, len(self.ranges)), 0.3))[0]
 
     def allows(self, values: np.ndarray) -> bool:
+        """Whether the prior does."""
         return bool(np.all((values >= self.box[0]) & (values <= self.box[1])))
 
     def from_unit(self, points: np.ndarray) -> np.ndarray:
         """The values (S, E) at points of the unit cube. Uniform points give the prior."""
         return self.box[0] + points * np.ptp(self.box, axis=0)
 
-    def example(self) -> "Fixed":
-        """One member from inside the prior, always the same."""
-        return self.at(self.from_unit(np.full((1, self.box.shape[1]), 0.3))[0])
-
     def to_unit(self, values: np.ndarray) -> np.ndarray:
         return (values - self.box[0]) / np.ptp(self.box, axis=0)
 
     def features(self, values: np.ndarray) -> np.ndarray:
-        """Functions (S, F) of the values (S, E), in which the best common parameters are nearly linear."""
-        return np.column_stack([np.ones(len(values)), self.to_unit(values)])
+        """Functions (S, F) of the values (S, E), in which the best common parameters are nearly linear.
 
-    def ln_ratios(self, ratios: "Ratios", values: np.ndarray) -> np.ndarray:
-        """ln R (S,) at one draw, for each set of values (S, E)."""
-        return np.array([ratios(self.at(one_set)) for one_set in values])
+        The data may fix only the uncorrelated power, and then the amplitude's logarithm follows −ln(1 − κ).
+        """
+        shares = np.array([share_of(self.factor(one_set)) for one_set in values])
+        curved_part = -np.log(np.maximum(1 - shares, 0.003)) - shares
+        scaled = (values - self.box[0]) / np.ptp(self.box, axis=0)
+        return np.column_stack([np.ones(len(values)), scaled, curved_part])
 
 
 @dataclass(frozen=True, eq=False)
 class Fixed(Family):
-    """One `correlation` Γ (N, N), given with a zero diagonal. It is a family with no values.
+    """One correlation, the `matrix` Γ, and any second process that is `added` to it. It is a family with no values."""
 
-    A second process may be added to it. That has the factor `pattern` (N, H) and the variances `spectrum` (n,).
-    """
-
-    correlation: np.ndarray
-    pattern: np.ndarray | None = None
-    spectrum: np.ndarray | None = None
-
-    @cached_property
-    def first(self) -> np.ndarray:
-        """The Y with Γ = Y Yᵀ + (1 − κ) I, where 1 − κ is the least eigenvalue, and a column for each greater one."""
-        values, vectors = np.linalg.eigh(self.correlation)
-        kept = values > values[0] + 1e-9
-        return vectors[:, kept] * np.sqrt(values[kept] - values[0])
-
-    @cached_property
-    def factor(self) -> np.ndarray:
-        return self.first if self.pattern is None else np.hstack([self.first, self.pattern])
+    matrix: np.ndarray
+    added: Second | None = None
 
     @property
-    def loose(self) -> int:
-        return self.factor.shape[1] - self.first.shape[1]
+    def ranges(self) -> Mapping[str, tuple[float, float]]:
+        return {}
 
-    def share(self, values: np.ndarray) -> float:
-        return float(self.first[0] @ self.first[0])
+    def correlation(self, values: np.ndarray) -> np.ndarray:
+        return self.matrix
 
-    def scales(self, values: np.ndarray, phi: np.ndarray) -> np.ndarray:
-        return with_second(self.first.shape[1], self.loose, self.spectrum, phi)
+    def second(self, values: np.ndarray) -> Second | None:
+        return self.added
 
     def at(self, values: np.ndarray) -> "Fixed":
         return self
 
+    def factor(self, values: np.ndarray) -> np.ndarray:
+        return self._narrowest_factor
+
+    @cached_property
+    def _narrowest_factor(self) -> np.ndarray:
+        """1 − κ is the least eigenvalue, and there is a column for each greater one."""
+        strengths, vectors = np.linalg.eigh(self.matrix)
+        kept = strengths > strengths[0] + 1e-9
+        return vectors[:, kept] * np.sqrt(strengths[kept] - strengths[0])
+
+    def features(self, values: np.ndarray) -> np.ndarray:
+        return np.ones((len(values), 1))
+
     def is_same(self, other: Family) -> bool:
-        if not isinstance(other, Fixed) or self.pattern is not None or other.pattern is not None:
+        if not isinstance(other, Fixed) or self.added or other.added:
             return other is self
-        return np.allclose(self.correlation, other.correlation, 0, 1e-12)
+        return np.allclose(self.matrix, other.matrix, rtol=0, atol=1e-12)
 
     def towards(self, goal: "Fixed", part: float) -> "Fixed":
         """The model whose covariance is that `part` of the way to the goal's. This one has no second process."""
         if part == 1:
             return goal
-        correlation = self.correlation + part * (goal.correlation - self.correlation)
-        return Fixed(correlation, goal.pattern, None if goal.spectrum is None else part * goal.spectrum)
+        matrix = self.matrix + part * (goal.matrix - self.matrix)
+        if goal.added is None:
+            return Fixed(matrix)
+        return Fixed(matrix, Second(goal.added.pattern, part * goal.added.spectrum))
 
 
-def with_second(first: int, second: int, spectrum: np.ndarray | None, phi: np.ndarray) -> np.ndarray:
-    """The scales of that many harmonics of the common process, and then of a second process with this spectrum."""
-    scales = np.ones((first + second, len(phi)))
-    if spectrum is not None:
-        scales[first:] = np.sqrt(spectrum / np.where(phi > 0, phi, np.inf))
-    return scales
-
-
-class Ratios:
-    """ln R of fixed models at one draw, each by whichever way is quickest. Models of one Γ share their work."""
-
-    def __init__(self, amplitudes: Amplitudes, space: Workspace) -> None:
-        self.amplitudes, self.space = amplitudes, space
-        self._correlated: dict[bytes, Correlated] = {}
-        self._extra: dict[bytes, ExtraProcess] = {}
-
-    @cached_property
-    def modes(self) -> Eigenmodes:
-        return Eigenmodes.of(self.amplitudes)
-
-    def __call__(self, model: Fixed) -> float:
-        if model.pattern is not None and model.spectrum is not None:
-            gain = self.extra(model.correlation, model.pattern).ln_ratios(model.spectrum[None], np.ones(1))
-            return self._whole(model.correlation).ln_ratio + float(gain[0, 0])
-        (pulsars, size), harmonics = self.amplitudes.x.shape, model.first.shape[1]
-        if not harmonics:
-            return 0.0
-        if harmonics * size > LARGE and harmonics > pulsars / 2:
-            return self._whole(model.correlation).ln_ratio
-        return float(harmonic_ln_ratios(self.data_for(1), model.first[None], self.space)[0])
-
-    def data_for(self, count: int) -> Amplitudes | Eigenmodes:
-        """The form of the draw that is quickest for that many correlations."""
-        return self.modes if count > FEW or "modes" in vars(self) else self.amplitudes
-
-    def extra(self, correlation: np.ndarray, pattern: np.ndarray) -> ExtraProcess:
-        """The response to a second process, beside a common one with that correlation."""
-        if self.amplitudes.phi is None:
-            raise ValueError("a second process needs a common process whose frequencies are independent")
-        if (key := correlation.tobytes() + pattern.tobytes()) not in self._extra:
-            self._extra[key] = ExtraProcess(self._whole(correlation), pattern, self.amplitudes.phi)
-        return self._extra[key]
-
-    def _whole(self, correlation: np.ndarray) -> Correlated:
-        if (key := correlation.tobytes()) not in self._correlated:
-            self._correlated[key] = Correlated(self.modes, correlation)
-        return self._correlated[key]
+def share_of(factor: np.ndarray) -> float:
+    """κ, the part of the common power that the correlated signal holds. Each pulsar keeps the rest to itself."""
+    return float(factor[0] @ factor[0])

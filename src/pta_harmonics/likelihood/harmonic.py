@@ -19,7 +19,7 @@ from .amplitudes import Amplitudes
 from .plain import TOLERANCE, Eigenmodes
 
 #: With more rows than this, G is worth trying in float32.
-LARGE = 300
+FLOAT32_ROWS = 300
 #: Correlations are taken a few at a time, so that their matrices together have about this many entries.
 ENTRIES = 500_000
 
@@ -63,7 +63,8 @@ def _few(data: Amplitudes | Eigenmodes, factors: np.ndarray, space: Workspace) -
     eta = (factors.mT @ x).reshape(len(factors), -1)
 
     together = np.full(len(factors), np.nan)
-    for dtype in (np.float32, np.float64) if eta.shape[1] > LARGE else (np.float64,):
+    precisions = [np.float32, np.float64] if eta.shape[1] > FLOAT32_ROWS else [np.float64]
+    for dtype in precisions:
         if (left := np.isnan(together)).any():
             matrices = _coupling(factors[left], Q if left.all() else Q[left], dtype, space)
             together[left] = [_gain(*pair) for pair in zip(matrices, eta[left], strict=True)]

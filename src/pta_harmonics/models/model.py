@@ -10,8 +10,7 @@ import numpy as np
 
 from ..errors import InputError, listing, suggestion
 from ..likelihood.amplitudes import Amplitudes
-from ..likelihood.bounded import Correlated
-from ..likelihood.plain import Eigenmodes, plain_ln_ratio
+from ..likelihood.ratios import ln_ratio
 from ..sky.multipoles import Sky
 from ..sky.positions import PulsarArray
 
@@ -145,9 +144,7 @@ def ln_likelihood_at(model: Model, draw: np.ndarray, likelihood: Likelihood = "c
         positions = model.array.stored if likelihood == "stored hd" else model.array.positions
         assert positions is not None
         amplitudes, hd = evaluation.amplitudes(), Sky(positions).hd
-        if tolerance:
-            return evaluation.ln_likelihood + Correlated(Eigenmodes.of(amplitudes), hd, tolerance).ln_ratio
-        return evaluation.ln_likelihood + plain_ln_ratio(amplitudes, hd)
+        return evaluation.ln_likelihood + ln_ratio(amplitudes, hd, tolerance)
     return np.nan
 
 

@@ -6,8 +6,6 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import log_expit, logsumexp
 
-from .chains import effective_samples
-
 
 class Bridge(NamedTuple):
     """`ln_ratio` is ln Z₁/Z₀. To first order it errs as the mean of `lower` plus that of `upper`, which have a term for
@@ -36,8 +34,3 @@ def bennett(lower: np.ndarray, upper: np.ndarray) -> Bridge:
     up, down = accepted(ln_ratio)
     total = logsumexp(up)
     return Bridge(ln_ratio, np.exp(up - total) * up.size, -np.exp(down - total) * down.size, float(np.exp(total)))
-
-
-def variance_of_mean(series: np.ndarray) -> float:
-    """That of the mean of several chains' values, (chains, steps)."""
-    return float(series.var(ddof=1) / effective_samples(list(series[..., None]), "mean")[0])

@@ -1,15 +1,15 @@
 """A Bayes factor from reweighted draws, and whether the draws can support it."""
 
 from collections.abc import Iterable
+from typing import TypeVar, cast
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from ..errors.codes import Figures
-from ..thresholds import FEW_EFFECTIVE_DRAWS, WORST_PARETO_K
-from .precision import effective_draws, effective_size
+from ..thresholds import EVEN_WEIGHTS, FEW_EFFECTIVE_DRAWS, WORST_PARETO_K
+from .precision import effective_draws, effective_size, ratio_terms, standard_error
 from .verdicts import Grounds, Verdict
-from .weights import mean_ratio
 
 #: Weights whose logarithms differ by less than this are equal, but for rounding.
 ROUNDING = 1e-9
@@ -29,6 +29,9 @@ class Evidence(Support):
     ln_error: float
 
 
+Figure = TypeVar("Figure", bound=Support)
+
+
 def support(ln_weights: np.ndarray, grounds: Grounds, own_doubts: Iterable[str] = ()) -> Support:
     """One draw is taken as a given point, at which there is nothing to average."""
     count, doubts = len(ln_weights), list(own_doubts)
@@ -40,8 +43,7 @@ def support(ln_weights: np.ndarray, grounds: Grounds, own_doubts: Iterable[str] 
     effective, k = effective_draws(weights, ln_weights, grounds), _pareto_k(weights)
     if round(effective, 6) < FEW_EFFECTIVE_DRAWS:
         doubts.append("few-draws")
-    # The shape of the tail is a matter of chance, and of no consequence, when the weights are fairly even.
-    if k is not None and k > WORST_PARETO_K and effective_size(weights) < count / 4:
+    if k is not None and k > WORST_PARETO_K and effective_size(weights) < EVEN_WEIGHTS * count:
         doubts.append("heavy-tail")
     return Support(effective_draws=effective, pareto_k=k, **grounds.verdict(Figures.POSTERIORS, doubts))
 
@@ -53,17 +55,21 @@ def evidence(
 
     It is as well supported as the worse of the weights before and after. `least_error` is that of the ratios' own sum.
     """
-    both = support(ln_base, grounds, own_doubts), support(ln_base + ln_ratios, grounds)
-    value, error = float(ln_ratios[0]), 0.0
-    if len(ln_ratios) > 1:
-        value, error = mean_ratio(np.exp(np.maximum(ln_base - ln_base.max(), -300)), ln_ratios, grounds.in_order)
+    both = [support(ln_base, grounds, own_doubts), support(ln_base + ln_ratios, grounds)]
+    weights = np.exp(np.maximum(ln_base - ln_base.max(), -300))
+    error = float(standard_error(ratio_terms(ln_ratios, weights), grounds.in_order))
     return Evidence(
-        ln_bayes_factor=value,
+        ln_bayes_factor=float(logsumexp(ln_ratios, b=weights / weights.sum())),
         ln_error=max(error, least_error),
         effective_draws=min(side["effective_draws"] for side in both),
         pareto_k=max((side["pareto_k"] for side in both if side["pareto_k"] is not None), default=None),
         **grounds.verdict(Figures.POSTERIORS, (doubt for side in both for doubt in side["doubts"])),
     )
+
+
+def judged(figure: Figure, grounds: Grounds) -> Figure:
+    """A figure that has only its own doubts, with those that the run's warnings add."""
+    return cast(Figure, {**figure, **grounds.verdict(Figures.POSTERIORS, figure["doubts"])})
 
 
 def _pareto_k(weights: np.ndarray) -> float | None:

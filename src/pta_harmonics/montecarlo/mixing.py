@@ -49,8 +49,8 @@ def longest_halt(chain: np.ndarray) -> np.ndarray:
     return (places - np.maximum.accumulate(np.where(moved, places, 0))).max(axis=0) + 1
 
 
-def autocorrelation_time(scores: ChainRows) -> np.ndarray:
-    """In rows, without the drift or the differences between chains that the tests look for, which would lengthen it."""
+def levelled_time(scores: ChainRows) -> np.ndarray:
+    """The autocorrelation time in rows, without the drift or the differences between chains that the tests look for."""
     quarters = [np.array_split(chain - chain.mean(axis=0), 4) for chain in scores]
     means = [np.concatenate(quarter).mean(axis=0) for quarter in zip(*quarters, strict=True)]
     level = [np.concatenate([part - mean for part, mean in zip(of_chain, means, strict=True)]) for of_chain in quarters]

@@ -1,12 +1,18 @@
-"""How well a mean over the draws of a chain is known. The draws are on the first axis.
+"""How well a figure from the draws of a chain is known. Every Monte Carlo error is the one `standard_error`.
 
-They are taken to be `in_order` of time, so that neighbours may be alike. A nested sampler's are not.
+To first order a figure errs by a sum with one term for each draw. `mean_terms` and `ratio_terms` give those. A quantile
+is the mean of its pulls, which mixture.py, confidence.py and samples.py give for their own kinds of band.
+
+The draws are on the first axis. They are taken to be `in_order` of time, so that neighbours may be alike. A nested
+sampler's are not.
 """
 
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp
 
+from .chains import MEASURABLE_ROWS, effective_samples
 from .mixture import mixture_quantiles, quantile_pulls
 from .verdicts import Grounds
 
@@ -16,19 +22,18 @@ def effective_size(weights: np.ndarray) -> float:
     return float(weights.sum() ** 2 / np.sum(weights**2))
 
 
-def autocorrelation_time(series: np.ndarray) -> np.ndarray:
+def autocorrelation_time(series: np.ndarray, chains: int = 1) -> np.ndarray:
     """How many consecutive draws of each series (D, ...) are worth one independent draw: at least 1.
 
-    A series that never changes, or has under eight draws, cannot say, and gets 1.
+    A series that never changes, or is too short to measure, cannot say, and gets 1.
     """
-    columns = series.reshape(len(series), -1).T
-    times, moving = np.ones(len(columns)), np.ptp(columns, axis=1) > 0
-    if len(series) >= 8 and moving.any():
-        from arviz_stats.base import array_stats
-
-        scaled = (columns[moving] - columns[moving, :1]) / np.ptp(columns[moving], axis=1, keepdims=True)
-        times[moving] = len(series) / array_stats.ess(scaled[:, None], method="mean")
-    return np.fmax(times, 1).reshape(series.shape[1:])
+    columns = series.reshape(len(series), -1)
+    times = np.ones(columns.shape[1])
+    moving = np.ptp(columns, axis=0) > 0
+    if len(series) >= MEASURABLE_ROWS * chains and moving.any():
+        scaled = (columns[:, moving] - columns[0, moving]) / np.ptp(columns[:, moving], axis=0)
+        times[moving] = len(series) / effective_samples(np.split(scaled, chains), "mean")
+    return times.reshape(series.shape[1:])
 
 
 def effective_draws(weights: np.ndarray, series: np.ndarray, grounds: Grounds) -> float:
@@ -39,18 +44,39 @@ def effective_draws(weights: np.ndarray, series: np.ndarray, grounds: Grounds) -
     """
     rows = series.reshape(len(series), -1)
     time = float(autocorrelation_time(rows).max())
-    if not grounds.in_order or time < 1 + 4 / np.sqrt(len(rows)):
+    by_chance = 1 + 4 / np.sqrt(len(rows))
+    if not grounds.in_order or time < by_chance:
         time = 1.0
     by_row = weights if grounds.labels is None else np.bincount(grounds.labels, weights)
     return max(min(effective_size(weights) / time, effective_size(by_row)), 1.0)
 
 
-def mean_error(values: np.ndarray, weights: np.ndarray, in_order: bool = True) -> np.ndarray:
-    """The standard error (...) of the weighted mean of values (D, ...). It is zero for one draw."""
+def standard_error(terms: np.ndarray, in_order: bool = True, chains: int = 1) -> np.ndarray:
+    """That (...) of a figure which errs by the sum of these `terms` (D, ...), one for each draw.
+
+    The draws may be those of several `chains` of one length, one after another.
+    """
+    time = autocorrelation_time(terms, chains) if in_order else 1
+    return np.sqrt(np.sum(terms**2, axis=0) * time)
+
+
+def mean_terms(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The terms of the weighted mean of values (D, ...). They are zero for one draw."""
     weights = weights / weights.sum()
-    terms = ((values - np.tensordot(weights, values, 1)).T * weights).T
-    time = autocorrelation_time(terms) if in_order else 1
-    return np.sqrt(np.sum(terms**2, axis=0) * time / max(1 - weights @ weights, 1e-12))
+    deviations = values - np.tensordot(weights, values, 1)
+    left_by_the_mean = max(1 - weights @ weights, 1e-12)  # The share of the variance, as (D − 1) / D is.
+    return (deviations.T * weights).T / np.sqrt(left_by_the_mean)
+
+
+def ratio_terms(ln_ratios: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The terms of the logarithm of the weighted mean of exp(`ln_ratios`)."""
+    ln_mean = logsumexp(ln_ratios, b=weights / weights.sum())
+    return mean_terms(np.exp(ln_ratios - ln_mean), weights)
+
+
+def mean_error(values: np.ndarray, weights: np.ndarray, in_order: bool = True) -> np.ndarray:
+    """The `standard_error` of a weighted mean."""
+    return standard_error(mean_terms(values, weights), in_order)
 
 
 def stated_error(values: np.ndarray, weights: np.ndarray, in_order: bool = True) -> Any:

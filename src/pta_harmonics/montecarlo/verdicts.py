@@ -1,7 +1,7 @@
-"""Whether a figure can be quoted. Every figure's verdict is decided here, and worded here.
+"""Whether a figure can be quoted. Every figure's verdict is decided here.
 
 `Grounds.verdict` joins two kinds of doubt. The run's warnings spoil what errors/codes.py says. A figure's own numbers
-raise the `OWN_DOUBTS`: in evidence.py for its weights, and in its analysis or in analyses/methods/ for the rest.
+raise the `OWN_DOUBTS`: in evidence.py for its weights, and in its analysis or in evidence/ for the rest.
 """
 
 from collections.abc import Collection, Iterable, Sequence

@@ -7,7 +7,6 @@ from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 
-from ..analyses.base import Foresight
 from ..chains.accounts import chain_account
 from ..checks.stationarity import describe_sweeps
 from ..checks.stored_likelihood import describe_likelihood
@@ -59,20 +58,9 @@ def show_results(results: Results, folder: Path, verbose: bool = False) -> None:
 
 
 def show_check(outlook: Outlook) -> None:
-    frequencies, seconds, estimator = outlook["frequencies"], outlook["seconds_per_draw"], outlook["estimator"]
     basis = f"{outlook['amplitudes']} basis functions"
-    if frequencies:
+    if frequencies := outlook["frequencies"]:
         basis = f"{len(frequencies)} frequencies from {frequencies[0] * 1e9:.4g} to {frequencies[-1] * 1e9:.4g} nHz"
-    time, workers = "unknown: the draws that were tried failed", outlook["workers"]
-    if seconds is not None and outlook["seconds"] is not None:
-        where = (
-            f"on {counted(workers, 'worker')}" if workers else "with one thread; the cluster's threads share the stages"
-        )
-        time = f"about {duration(outlook['seconds'])} in all {where}; about {duration(seconds)} a draw"
-    stages = ", ".join(
-        f"{name} {duration(total / (workers or 1))}" for name, total in outlook["seconds_by_stage"].items()
-    )
-    memory = f"about {in_words(outlook['memory'])} {'in all' if workers else 'a worker'} at the peak"
     lines = [
         ("Pulsars", _counted(outlook["pulsars"])),
         ("Left out", _counted(outlook["left_out"])),
@@ -81,22 +69,32 @@ def show_check(outlook: Outlook) -> None:
         ("Columns unused", _counted(outlook["columns_unused"])),
         ("Fixed values", _counted(outlook["fixed"])),
         *(("Rows", chain_account(account)) for account in outlook["chains"]),
-        ("Sampled under", outlook["correlation"] + _ASSUMED * outlook["correlation_assumed"]),
+        ("Sampled under", outlook["correlation"] + (_ASSUMED if outlook["correlation_assumed"] else "")),
         ("Log-likelihood", describe_likelihood(outlook["likelihood_check"])),
-        *([("Sweeps", describe_sweeps(outlook["sweep_check"]))] if outlook["sweep_check"] else []),
-        ("Estimator", ", ".join(f"{key} {value}" for key, value in estimator.items() if value is not None)),
-        *(("Method", _foretold(name, method)) for name, method in outlook["methods"].items()),
-        ("Time", time),
-        *([("Stages", stages)] if stages else []),
-        ("Memory", f"{memory}; a draw needs at most {in_words(outlook['memory_per_worker'])} of a worker"),
-        ("Warnings", str(len(outlook["warnings"]) or "none")),
     ]
+    if outlook["sweep_check"]:
+        lines.append(("Sweeps", describe_sweeps(outlook["sweep_check"])))
+    settings = [f"{key} {value}" for key, value in outlook["estimator"].items() if value is not None]
+    lines.append(("Estimator", ", ".join(settings)))
+    lines += [("Method", f"{name}: {own['method']}. {own['reason']}") for name, own in outlook["methods"].items()]
+    lines += _costs(outlook)
+    lines.append(("Warnings", str(len(outlook["warnings"]) or "none")))
     print("\n".join(f"{label:<16}{text}" for label, text in lines))
 
 
-def _foretold(name: str, method: Foresight) -> str:
-    reason = method["reason"].replace("It was", "It would be").replace("were shifted", "would be shifted")
-    return f"{name}: {method['method']}, about {duration(method['seconds'])} of one worker. {reason}"
+def _costs(outlook: Outlook) -> list[tuple[str, str]]:
+    workers = outlook["workers"]
+    peak = f"about {in_words(outlook['memory'])} {'in all' if workers else 'a worker'} at the peak"
+    memory = ("Memory", f"{peak}; a draw needs at most {in_words(outlook['memory_per_worker'])} of a worker")
+    if outlook["seconds"] is None or outlook["seconds_per_draw"] is None:
+        return [("Time", "unknown: the draws that were tried failed"), memory]
+
+    where = f"on {counted(workers, 'worker')}" if workers else "with one thread; the cluster's threads share the stages"
+    time = f"about {duration(outlook['seconds'])} in all {where}; about {duration(outlook['seconds_per_draw'])} a draw"
+    if any(own["method"] == "sample" for own in outlook["methods"].values()):
+        time += ". Sampling comes on top of that, and its time cannot be foretold"
+    stages = [f"{name} {duration(total / (workers or 1))}" for name, total in outlook["seconds_by_stage"].items()]
+    return [("Time", time), ("Stages", ", ".join(stages)), memory]
 
 
 def _counted(items: list[str]) -> str:

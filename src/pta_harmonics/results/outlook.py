@@ -2,7 +2,6 @@
 
 from typing import TypedDict
 
-from ..analyses.base import Foresight
 from ..chains.accounts import Account
 from ..checks.stationarity import SweepCheck
 from ..checks.stored_likelihood import LikelihoodCheck
@@ -14,7 +13,8 @@ class Costs(TypedDict):
     """`workers` is None on a Dask cluster, and the times are None or empty if the draws that were tried failed.
 
     `seconds_per_draw` is the main stage's, and `seconds_by_stage` has one worker's total for it ("draws") and for
-    each analysis. `seconds` and `memory` are the likely time and peak bytes of the whole run, on its workers.
+    each later one. `seconds` and `memory` are the likely time and peak bytes of the whole run, on its workers. No time
+    includes sampling.
     """
 
     seconds_per_draw: float | None
@@ -22,6 +22,13 @@ class Costs(TypedDict):
     seconds: float | None
     workers: int | None
     memory: float
+
+
+class Foresight(TypedDict):
+    """How one figure would be found: its `method`, and the `reason` in sentences."""
+
+    method: str
+    reason: str
 
 
 class Outlook(Costs):

@@ -48,7 +48,6 @@ class Record(TypedDict):
     correlation: Correlation
     correlation_assumed: bool
     rivals_over_hd: dict[str, float]
-    hd_doubts: list[str]
     priors: str | None
     likelihood_check: LikelihoodCheck
     sweep_check: SweepCheck | None

@@ -16,13 +16,14 @@ from numpy.typing import ArrayLike
 from ..analyses.base import Facts, SampledCoefficients
 from ..analyses.registry import ANALYSES
 from ..errors import InputError, counted, listing
+from ..estimators import coefficients
 from ..estimators.bands import clean_quantiles, clean_samples, even_samples, follows_truth, summed
-from ..estimators.coefficients import Fit
 from ..estimators.draws import DrawArrays
 from ..estimators.freedom import Geometry
 from ..inputs.extras import import_extra
 from ..inputs.files import reading
 from ..inputs.paths import expanded
+from ..montecarlo.fit import Fit
 from ..montecarlo.mixture import mixture_quantiles, spread, weighted_quantiles
 from ..montecarlo.verdicts import standing_warnings
 from ..montecarlo.weights import resampled
@@ -56,6 +57,7 @@ class Results:
     positions: np.ndarray
     geometry: Geometry
     analyses: Mapping[str, Mapping[str, np.ndarray]]
+    fits: Mapping[str, Fit]
     config: StoredConfig
     versions: Mapping[str, str]
     checksums: Mapping[str, str]
@@ -70,11 +72,14 @@ class Results:
             f"{len(self.names)} pulsars",
             counted(count, "draw"),
             f"fiducial {estimator['fiducial']}, {estimator['weights']} weights",
-            *([f"with {listing(self.analyses)}"] if self.analyses else []),
-            *([counted(len(self.record["warnings"]), "warning")] if self.record["warnings"] else []),
-            f"run {digest[:6]}",
         ]
-        return f"<Results{f' {self.label!r}' if self.label else ''}: {'; '.join(parts)}>"
+        if self.analyses:
+            parts.append(f"with {listing(self.analyses)}")
+        if self.record["warnings"]:
+            parts.append(counted(len(self.record["warnings"]), "warning"))
+        parts.append(f"run {digest[:6]}")
+        label = f" {self.label!r}" if self.label else ""
+        return f"<Results{label}: {'; '.join(parts)}>"
 
     def _repr_html_(self) -> str:
         """What Jupyter shows: the warnings, and each kind of c_l with its 68% band."""
@@ -143,7 +148,8 @@ class Results:
             curves = sampled.values @ legendre(sampled.fit.fitted, cosines) + sampled.fit.held_curve(cosines)
             return self._sampled_band(curves, sampled, level, scale)
         held = self.config["estimator"]["held"]
-        fit = Fit(self.l.tolist(), held if isinstance(held, str) else {int(l): value for l, value in held.items()})
+        held_at = held if isinstance(held, str) else {int(l): value for l, value in held.items()}
+        fit = coefficients.Fit(self.l.tolist(), held_at)
         basis = legendre(self.l, cosines)
         if follows_truth(self.draws):
             values, draw = self._clean_samples
@@ -235,6 +241,7 @@ class Results:
             "pulsars": {"names": self.names, "positions": self.positions},
             "geometry": {"G": self.geometry.G, "v": self.geometry.v},
             "analyses": self.analyses,
+            "fits": {name: fit.as_group() for name, fit in self.fits.items()},
         }
         content = as_hdf5(tree | {key: getattr(self, key) for key in DOCUMENTS})
         is_empty = file.is_file() and not file.stat().st_size  # As a new temporary file is.
@@ -259,6 +266,7 @@ class Results:
                 positions=tree["pulsars"]["positions"],
                 geometry=Geometry(tree["l"], **tree["geometry"], pulsars=len(tree["pulsars"]["names"])),
                 analyses=tree["analyses"],
+                fits={name: Fit.from_group(group) for name, group in tree["fits"].items()},
                 **{key: tree[key] for key in DOCUMENTS},
             )
 
@@ -286,10 +294,7 @@ class Results:
         return Band(*mixture_quantiles(means * factor, variances * factor**2, self.draws["weight"], _ends(level)))
 
     def _sampled_band(self, values: np.ndarray, sampled: SampledCoefficients, level: float, scale: str) -> Band:
-        log10_A = sampled.log10_A
-        if log10_A is None and "log10_A" in self.draws:
-            log10_A = self.draws["log10_A"][sampled.draw]
-        return Band(*weighted_quantiles(values * _factor(scale, log10_A), sampled.weights, _ends(level)))
+        return Band(*weighted_quantiles(values * _factor(scale, sampled.log10_A), sampled.weights, _ends(level)))
 
     @cached_property
     def _clean_samples(self) -> tuple[np.ndarray, np.ndarray]:
@@ -302,7 +307,7 @@ class Results:
         is_point = sum(chain["rows"] for chain in self.record["chains"]) == 1
         warnings = standing_warnings(codes, accepted, status == "agrees", is_point)
         grounds = grounds_of(self.record["chains"], self.draws["parameters"], warnings)
-        return Facts(self.l, self.names, self.config["estimator"]["fiducial"], grounds)
+        return Facts(self.l, self.names, self.config["estimator"]["fiducial"], grounds, self.fits)
 
     @cached_property
     def _summary(self) -> Summary:

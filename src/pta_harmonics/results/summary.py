@@ -10,10 +10,10 @@ from ..errors import Notice
 from ..estimators.bands import clean_quantiles, follows_truth, median_pulls
 from ..estimators.draws import DrawArrays, diagonals
 from ..estimators.freedom import Geometry
+from ..evidence.second_process import HD
 from ..execution.loop import Failure
-from ..likelihood.plain import TOLERANCE
 from ..models.model import Correlation
-from ..montecarlo.evidence import Evidence, evidence
+from ..montecarlo.evidence import Evidence, judged
 from ..montecarlo.mixture import LEVELS, Quantiles, bands, named, range_about, spread
 from ..montecarlo.precision import effective_draws, median_error, stated_error
 from ..montecarlo.verdicts import Verdict
@@ -160,25 +160,14 @@ def summarise(
         accepted_warnings=[notice.message for notice in notices if notice.code in accepted],
         label=config["label"],
     )
-    # Two analyses may each have found the Bayes factor of one model. It is shown with one value and one verdict.
-    table, joint = answers.get("correlations", {}), answers.get("joint")
-    if joint and "quadrupole" in table and (joint["l"], joint["held"]) == ([2], "zero"):
-        table["quadrupole"] |= {**_evidence_in(joint), **{key: joint[key] for key in ("method", "reason")}}
-        table["quadrupole"]["advice"] = joint["advice"].partition(". ")[2]
     is_curn = record["correlation"] == "curn" and "unknown-correlation" not in record["warning_codes"]
     if is_curn and "ln_hd_over_curn" in draws and len(weights) > 1:
-        ln_base, doubts = np.log(draws["chain_weight"]), record["hd_doubts"]
-        hd = table.get("hd") or evidence(ln_base, draws["ln_hd_over_curn"], TOLERANCE, facts.grounds, doubts)
-        summary["bayes_factor"] = _bayes_factor(_evidence_in(hd))
+        summary["bayes_factor"] = _bayes_factor(judged(facts.fits[HD].over_curn, facts.grounds))
     return cast(Summary, {**summary, **answers})
 
 
 def _medians(clean: np.ndarray, matched: np.ndarray, weights: np.ndarray) -> Both[list[float]]:
     return Both(clean=spread(clean, weights)["q50"], matched=spread(matched, weights)["q50"])
-
-
-def _evidence_in(answer: Mapping[str, Any]) -> Evidence:
-    return cast(Evidence, {key: answer[key] for key in Evidence.__annotations__ if key in answer})
 
 
 def _bayes_factor(hd: Evidence) -> BayesFactor:

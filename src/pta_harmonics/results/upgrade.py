@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..inputs.files import checksum
+from .upgrade_fits import add_fits
 
 Tree = dict[str, Any]
 
@@ -27,6 +28,8 @@ def upgraded(stored: Tree, version: int) -> Tree:
     if version <= 2:
         stored["draws"] |= _constant_errors(stored["draws"]["clean_cov"])
         stored["record"]["sweep_check"] = None
+    if version <= 3:
+        add_fits(stored)
     return stored
 
 

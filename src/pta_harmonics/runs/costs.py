@@ -1,87 +1,126 @@
-"""A run's likely time and memory, from a few draws that are timed on this machine."""
+"""A run's likely time and memory, from a rehearsal of its real stages on a few draws."""
 
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import closing, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple
 
 import numpy as np
 import psutil
 
-from ..analyses.base import Foresight
+from ..analyses.rivals import rivals_over_hd
 from ..context import Run
 from ..errors import Notice
 from ..estimators.draws import DrawArrays
 from ..estimators.fast.driver import kept_share
 from ..estimators.freedom import sky_geometry
-from ..evidence.chains import CHAINS
-from ..execution.loop import Loop, TooManyFailures
+from ..evidence.engine import choose, merged
+from ..evidence.reweighted import reweighted
+from ..execution.loop import TooManyFailures
 from ..execution.pool import WORTH_WORKERS_SECONDS, Pool
 from ..execution.rehearsal import Rehearsal
+from ..execution.settings import ComputeSettings
 from ..models.model import NUMERICAL, first_amplitudes
+from ..montecarlo.fit import Choice
 from ..results.outlook import Costs
 from .estimates import MAIN, estimate_draws
+from .fitting import RIVALS_STAGE, needs_rivals, wanted_by_analyses, wanted_by_run
 from .job import Job
 
-#: The report's time, and what each analysis adds to it; and the bytes of the plotting libraries and of a new worker.
-REPORT_SECONDS, SECTION_SECONDS, REPORT_MEMORY, WORKER_MEMORY = 3.0, 0.5, 9e7, 8e7
+#: The report's time, and what each analysis adds to it.
+REPORT_SECONDS = 3.0
+SECTION_SECONDS = 0.5
+#: The bytes of the plotting libraries, and of a new worker.
+REPORT_MEMORY = 9e7
+WORKER_MEMORY = 8e7
 
 
-def trials(job: Job, warnings: Sequence[Notice]) -> dict[str, dict[str, Foresight]]:
-    """What each analysis that chooses a method would choose. One whose trial fails is left out."""
-    source, foreseen = job.draws, {}
-    weights = source.weights / source.weights.sum()
-    draws = cast(
-        DrawArrays, {"row": source.row, "chain": source.chain, "parameters": source.values, "chain_weight": weights}
-    )
-    here = job.options.compute.model_copy(update={"scheduler": None})
-    with closing(Pool(job.work(), here, None, job.memory)) as pool:
-        loop, grounds = Loop(pool, None, lambda *_: None), job.grounds(source.values, warnings)
+class Timed(NamedTuple):
+    """One worker's `seconds` for a stage, and the most workers that could share it."""
+
+    seconds: float
+    width: int
+
+
+class Rehearsed:
+    """The time of each of the `stages`, and the `choices` of method. Sampling is left out, since nobody can foretell
+    how well chains will mix. So is a stage that fails, and every stage if the main one does.
+    """
+
+    def __init__(self, job: Job, warnings: Sequence[Notice]) -> None:
+        self._job = job
+        self._warnings = warnings
+        self.stages: dict[str, Timed] = {}
+        self.choices: dict[str, Choice] = {}
+        #: The bytes that this process held before it began.
+        self.loaded = psutil.Process().memory_info().rss
+        with closing(Pool(job.work(), ComputeSettings(workers=1), None, job.memory)) as self._pool:
+            with self._timing(MAIN.name) as loop:
+                geometry = sky_geometry(job.model.array.positions, np.array(job.options.estimator.fit.fitted))
+                draws = estimate_draws(loop, job, geometry)
+            if self.stages:
+                self._after_the_main_stage(draws)
+
+    def _after_the_main_stage(self, draws: DrawArrays) -> None:
+        """Each analysis is timed alone, though in a run those that want families share their passes."""
+        job = self._job
+        grounds = job.grounds(draws["parameters"], self._warnings)
+        by_analysis = wanted_by_analyses(job)
+        everything = merged(by_analysis.values())
+        if needs_rivals(wanted_by_run(job, draws), by_analysis):
+            with self._timing(RIVALS_STAGE) as loop:
+                rivals_over_hd(Run(job.setup, draws, loop, RIVALS_STAGE, {}, grounds))
+
         for analysis, setting in job.options.analyses.asked():
-            with suppress(TooManyFailures, *NUMERICAL), np.errstate(all="ignore"):
-                foreseen[analysis.name] = analysis.foresee(
-                    setting, Run(job.setup, draws, loop, analysis.name, {}, grounds)
-                )
-    return {name: figures for name, figures in foreseen.items() if figures}
+            with self._timing(analysis.name) as loop:
+                run = Run(job.setup, draws, loop, analysis.name, {}, grounds)
+                if analysis.name not in by_analysis:
+                    analysis.compute(setting, run)
+                    continue
+                trials, choices = choose(run, merged([{name: everything[name] for name in by_analysis[analysis.name]}]))
+                for name in by_analysis[analysis.name]:
+                    self.choices[analysis.figure_name(setting, name)] = choices[name]
+                reweighted(run, trials, choices)
+
+    @contextmanager
+    def _timing(self, name: str) -> Iterator[Rehearsal]:
+        loop = Rehearsal(self._pool)
+        start = time.process_time()
+        with suppress(TooManyFailures, *NUMERICAL), np.errstate(all="ignore"):
+            yield loop
+            self.stages[name] = Timed(time.process_time() - start + loop.spared, loop.widest)
 
 
-def costs(job: Job, most_workers: int, loading: float, foreseen: Mapping[str, Mapping[str, Foresight]]) -> Costs:
+def costs(job: Job, rehearsed: Rehearsed, most_workers: int, loading: float) -> Costs:
     """The costs on up to that many workers, of a job that took `loading` seconds to prepare."""
-    draws, loaded = len(job.draws), psutil.Process().memory_info().rss
-    by_stage, widths = {}, {}
-    with suppress(TooManyFailures), closing(Pool(job.work(), job.options.compute, None, job.memory)) as pool:
-        loop, start = Rehearsal(pool), time.process_time()
-        geometry = sky_geometry(job.model.array.positions, np.array(job.options.estimator.fit.fitted))
-        arrays = estimate_draws(loop, job, geometry)
-        by_stage[MAIN.name], widths[MAIN.name] = time.process_time() - start + loop.spared, loop.widest
-        for analysis, setting in job.options.analyses.asked():
-            loop, start = Rehearsal(pool), time.process_time()
-            if analysis.name not in foreseen:
-                analysis.compute(
-                    setting, Run(job.setup, arrays, loop, analysis.name, {}, job.grounds(arrays["parameters"], []))
-                )
-            by_stage[analysis.name], widths[analysis.name] = time.process_time() - start + loop.spared, loop.widest
-    if not by_stage:
-        workers, memory = min(most_workers, draws), loaded + job.memory
+    stages = rehearsed.stages
+    if not stages:
+        workers = min(most_workers, len(job.draws))
+        memory = rehearsed.loaded + job.memory
         return Costs(seconds_per_draw=None, seconds_by_stage={}, seconds=None, workers=workers, memory=memory)
 
-    # A stage with one task has one worker. Unless they are asked for, workers start only if some stage is long.
-    for name, figures in foreseen.items():
-        by_stage[name] += sum(figure["seconds"] for figure in figures.values())
-        widths[name] = CHAINS if any(figure["method"] == "sample" for figure in figures.values()) else draws
-    long = job.options.compute.workers or max(by_stage.values()) > WORTH_WORKERS_SECONDS
-    workers = min(most_workers, max(widths.values())) if long else 1
-    computing = sum(seconds / max(min(workers, widths[name]), 1) for name, seconds in by_stage.items())
-    whole = loading + computing + REPORT_SECONDS + SECTION_SECONDS * (len(by_stage) - 1)
+    workers = 1
+    if job.options.compute.workers or max(stage.seconds for stage in stages.values()) > WORTH_WORKERS_SECONDS:
+        workers = min(most_workers, max(stage.width for stage in stages.values()))
+    computing = sum(stage.seconds / min(workers, stage.width) for stage in stages.values())
+    report = REPORT_SECONDS + SECTION_SECONDS * len(list(job.options.analyses.asked()))
+    for_draws = _draw_memory(job) if workers == 1 else workers * (WORKER_MEMORY + _draw_memory(job))
+    return Costs(
+        seconds_per_draw=stages[MAIN.name].seconds / len(job.draws),
+        seconds_by_stage={name: stage.seconds for name, stage in stages.items()},
+        seconds=loading + computing + report,
+        workers=workers,
+        memory=rehearsed.loaded + REPORT_MEMORY + for_draws,
+    )
 
-    # The main stage's buffers stay while the analyses run.
-    example = first_amplitudes(job.model, job.draws.values)
-    assert example is not None
-    likely = replace(job.setup, kept=kept_share(example, job.work().estimator.sky))
-    main = likely.draw_memory(job.options.estimator.solver)
+
+def _draw_memory(job: Job) -> float:
+    """The bytes that a worker is likely to need for its draws, given how many modes the fast path keeps of one."""
+    likely = job.setup
+    if example := first_amplitudes(job.model, job.draws.values):
+        likely = replace(likely, kept=kept_share(example, job.work().estimator.sky))
+    solver = job.options.estimator.solver
+    main = likely.draw_memory(solver)
     largest = max((analysis.memory(setting, likely) for analysis, setting in job.options.analyses.asked()), default=0)
-    a_draw = main + largest if job.options.estimator.solver == "fast" else max(main, largest)
-    apart = workers * (WORKER_MEMORY + a_draw) if workers > 1 else a_draw
-    each, memory = by_stage[MAIN.name] / draws, loaded + REPORT_MEMORY + apart
-    return Costs(seconds_per_draw=each, seconds_by_stage=by_stage, seconds=whole, workers=workers, memory=memory)
+    return main + largest if solver == "fast" else max(main, largest)  # The fast path's buffers stay.

@@ -136,9 +136,12 @@ def adds_to(results: Results, job: Job, warnings: list[Notice]) -> bool:
 
 def still_valid(results: Results, job: Job) -> list[str]:
     """The analyses that need not be computed again. Those that use priors must be, if they had none until now."""
-    is_new = job.setup.sampling and results.record["priors"] == ""
-    outdated = [analysis.name for analysis in ANALYSES if analysis.uses_priors and is_new]
+    outdated = [analysis.name for analysis in ANALYSES if analysis.uses_priors and has_new_priors(results, job)]
     return [name for name in results.analyses if name not in outdated]
+
+
+def has_new_priors(results: Results, job: Job) -> bool:
+    return bool(job.setup.sampling) and results.record["priors"] == ""
 
 
 def repeat_warnings(results: Results, warnings: list[Notice]) -> None:

@@ -23,7 +23,6 @@ def record_of(
     warnings: list[Notice],
     failures: list[Failure],
     rivals: dict[str, float],
-    hd_doubts: list[str],
 ) -> Record:
     model = job.model
     return Record(
@@ -40,7 +39,6 @@ def record_of(
         correlation=job.setup.correlation,
         correlation_assumed=job.correlation_assumed,
         rivals_over_hd=rivals,
-        hd_doubts=hd_doubts,
         priors=job.setup.sampling,
         likelihood_check=job.likelihood,
         sweep_check=job.sweeps,

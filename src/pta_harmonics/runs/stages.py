@@ -8,20 +8,22 @@ from typing import Any, cast
 import numpy as np
 
 from ..analyses.base import Facts
-from ..analyses.rivals import hd_doubts, rivals_over_hd
+from ..analyses.rivals import rivals_over_hd
 from ..checks.estimates import check_estimates
 from ..checks.possible_values import check_possible
 from ..context import Run
 from ..errors import Notice, listing, warn
-from ..estimators.draws import DrawArrays
 from ..estimators.freedom import sky_geometry
+from ..evidence.engine import fit, merged
 from ..execution.journal import Journal
 from ..execution.loop import Loop, Progress, TooManyFailures
 from ..execution.pool import Pool
+from ..montecarlo.fit import Fit
 from ..results.record import StoredConfig
 from ..results.results import Results
 from .estimates import estimate_draws
-from .folder import Folder, adds_to, repeat_warnings, still_valid
+from .fitting import RIVALS_STAGE, needs_rivals, wanted_by_analyses, wanted_by_run
+from .folder import Folder, adds_to, has_new_priors, repeat_warnings, still_valid
 from .identity import Identity, identify, settings_of
 from .job import Inputs, Job, prepare
 from .locking import locked
@@ -78,9 +80,11 @@ def compute(
     earlier: Results | None = None,
 ) -> Results:
     """The stages of a run, but for those that the `earlier` results of this same run hold already."""
-    array, options = job.model.array, job.options
+    array = job.model.array
+    options = job.options
     geometry = sky_geometry(array.positions, np.array(options.estimator.fit.fitted))
     analyses = {name: earlier.analyses[name] for name in still_valid(earlier, job)} if earlier else {}
+    pending = {name: wanted for name, wanted in wanted_by_analyses(job).items() if name not in analyses}
 
     with closing(Pool(job.work(), options.compute, request.client, job.memory)) as pool:
         loop = Loop(pool, journal, progress)
@@ -90,33 +94,44 @@ def compute(
         grounds = job.grounds(draws["parameters"], request.warnings)
         check_estimates(draws, grounds.spare_rows, options.posterior.reweight)
         check_possible(geometry.l, draws["clean"], draws["clean_cov"], draws["weight"])
+        run = Run(job.setup, draws, loop, "", {}, grounds, _valid_fits(earlier, job))
 
-        # 2. Whether HD beats a monopole and a dipole, and whether the draws reach it. The report says if this failed.
+        # 2. Whether HD beats a monopole and a dipole. The report says if this failed.
+        own = wanted_by_run(job, draws)
         rivals = earlier.record["rivals_over_hd"] if earlier else {}
-        doubts = earlier.record["hd_doubts"] if earlier else []
-        if not rivals and _weighs_hd_anew(job, draws, earlier):
+        if not rivals and needs_rivals({} if earlier else own, pending):
             with suppress(TooManyFailures):
-                run = Run(job.setup, draws, loop, "monopole and dipole", {}, grounds)
-                rivals, doubts = rivals_over_hd(run), hd_doubts(run)
+                rivals = rivals_over_hd(replace(run, title=RIVALS_STAGE))
 
-        # 3. The analyses that were asked for.
+        # 3. Every analysis's families, in passes that they share. If that fails, each tries its own again below.
+        known = dict(run.fits)
+        with suppress(TooManyFailures):
+            settings = {name: identity.fingerprint["analyses"][name] for name in pending}
+            fit(replace(run, title=" and ".join(pending), settings=settings), merged(pending.values()))
+        fit(run, own)
+        for name, families in wanted_by_analyses(job).items():
+            if any(run.fits.get(family) is not known.get(family) for family in families):
+                analyses.pop(name, None)  # A new analysis has asked more of a family that this one reads.
+
+        # 4. The analyses that were asked for.
+        facts = Facts(geometry.l, array.names, options.estimator.fiducial, replace(grounds, warnings=()), run.fits)
         for analysis, setting in options.analyses.asked():
             settings = settings_of(analysis, identity.fingerprint["analyses"])
-            run = Run(job.setup, draws, loop, analysis.name, settings, grounds)
             try:
                 if analysis.name not in analyses:
-                    analyses[analysis.name] = analysis.compute(setting, run)
+                    analyses[analysis.name] = analysis.compute(
+                        setting, replace(run, title=analysis.name, settings=settings)
+                    )
             except TooManyFailures as error:
                 warn("analysis-failed", f"The analysis {analysis.name} is left out: {error}")
             else:
-                facts = Facts(geometry.l, array.names, options.estimator.fiducial, replace(grounds, warnings=()))
                 analysis.review(analyses[analysis.name], facts)
 
-    # 4. The results, with their record.
+    # 5. The results, with their record.
     if failures := [*(earlier.record["failures"] if earlier else []), *loop.failures]:
         which = listing(f"row {failure['row']} ({failure['reason']})" for failure in failures)
         warn("failed-draws", f"{len(failures)} draw(s) failed numerically and are left out: {which}.")
-    record = record_of(job, identity, request.warnings, failures, rivals, doubts)
+    record = record_of(job, identity, request.warnings, failures, rivals)
     if earlier:
         record["date"] = earlier.record["date"]
     return Results(
@@ -126,6 +141,7 @@ def compute(
         positions=array.positions,
         geometry=geometry,
         analyses=analyses,
+        fits=run.fits,
         config=cast(StoredConfig, job.config),
         versions=earlier.versions if earlier else installed_versions(),
         checksums=identity.checksums,
@@ -133,10 +149,8 @@ def compute(
     )
 
 
-def _weighs_hd_anew(job: Job, draws: DrawArrays, earlier: Results | None) -> bool:
-    """Whether this start of the run gives a Bayes factor of HD that the earlier results lack."""
-    asked = {analysis.name for analysis, _ in job.options.analyses.asked()}
-    if earlier:
-        return "correlations" in asked - set(earlier.analyses)
-    from_estimators = job.setup.correlation == "curn" and "ln_hd_over_curn" in draws and len(draws["row"]) > 1
-    return from_estimators or "correlations" in asked
+def _valid_fits(earlier: Results | None, job: Job) -> dict[str, Fit]:
+    """With priors that it lacked until now, a run finds all its fits again."""
+    if earlier is None or has_new_priors(earlier, job):
+        return {}
+    return dict(earlier.fits)

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import RunError
-from ..likelihood.bounded import Correlated
-from ..likelihood.plain import Eigenmodes
+from ..likelihood.ratios import ln_ratio
 from ..models.model import NUMERICAL
 from ..models.priors import Priors
 from ..models.separable import Separable
@@ -75,6 +74,6 @@ class Onward:
         if not np.isfinite(ln_likelihoods).all():
             raise FloatingPointError("the likelihood is not finite")
         ln_ratios = np.full(2, np.nan)
-        for index, evaluation in enumerate(evaluations if with_ratios else ()):
-            ln_ratios[index] = Correlated(Eigenmodes.of(evaluation.amplitudes()), self._hd, RATIO_TOLERANCE).ln_ratio
+        if with_ratios:
+            ln_ratios[:] = [ln_ratio(evaluation.amplitudes(), self._hd, RATIO_TOLERANCE) for evaluation in evaluations]
         return Pair(np.array([before, after]), ln_likelihoods, ln_ratios)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..likelihood.signal import Entries, strongest
 from ..models.model import NUMERICAL
 from .moves import MOVES, Move
-from .signal import Entries, strongest
 from .target import Target
 
 #: A step in the shared numbers integrates over this many entries of a correlated signal.
@@ -75,9 +75,9 @@ def _steps(members: list[int], target: Target, draws: np.ndarray) -> list[Step]:
 
 def _best_measured(target: Target, draws: np.ndarray) -> Entries:
     """The signal's entries that the data fix best. Held still, they would hold the shared numbers still too."""
-    information = np.zeros((target.family.factor.shape[1], target.model.common.size))
+    information = np.zeros(target.entries)
     for draw in draws[:: 1 + len(draws) // 8]:
         with suppress(*NUMERICAL), np.errstate(all="ignore"):
             information += np.nan_to_num(target.seen(draw).signal.information)
-    information[len(information) - target.family.loose :] = np.inf
+    information[target.family.harmonics :] = np.inf  # A second process may be anything from faint to loud.
     return strongest(information, INTEGRATED_ENTRIES)

@@ -1,5 +1,6 @@
 """Advance one chain. Each sweep updates every pulsar's own numbers, all at once, and then the shared ones."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -7,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from ..errors import RunError
+from ..likelihood.signal import Entries
 from ..models.model import NUMERICAL
 from .plan import Step, SweepPlan
-from .signal import Entries
 from .target import Target
 
 
@@ -112,7 +113,7 @@ class _Chain:
             self._steps(shared, rng, shared=True)
 
     def _integrates_all(self, integrated: Entries) -> bool:
-        return len(integrated.columns) == self._target.family.factor.shape[1] * self._target.model.common.size
+        return len(integrated.columns) == math.prod(self._target.entries)
 
     def _use(self, likelihood: Callable[[np.ndarray], np.ndarray], terms: np.ndarray | None = None) -> None:
         self._likelihood = likelihood
@@ -125,7 +126,7 @@ class _Chain:
             held = seen.signal.draw(integrated, rng)
         except NUMERICAL as error:
             raise RunError(f"The likelihood failed where the chain stands ({error}). Narrow the priors.") from error
-        signal, amplitudes = self._target.family.factor @ (seen.scales * held), seen.amplitudes
+        signal, amplitudes = seen.shape.signal(held), seen.amplitudes
         terms = seen.without + np.vecdot(signal, amplitudes.x - np.matvec(amplitudes.Q, signal) / 2)
         self._use(partial(self._target.correlated_terms, held=held, integrated=None), np.append(terms, 0.0))
         return held

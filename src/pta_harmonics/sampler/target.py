@@ -9,6 +9,7 @@ import numpy as np
 
 from ..likelihood.amplitudes import Amplitudes
 from ..likelihood.family import Family, Fixed
+from ..likelihood.signal import Entries, Shape, Signal, strongest
 from ..models.model import NUMERICAL
 from ..models.priors import Priors, column_places
 from ..models.separable import Reduced, Separable, Separated, Terms
@@ -16,7 +17,6 @@ from ..numerics.linalg import Workspace
 from ..sky.multipoles import Sky
 from .blocks import find_owners
 from .settings import Sampled
-from .signal import Entries, Signal, strongest
 
 #: Each pulsar keeps at least this part of the common power to itself, so that no variance is zero. Any more, and
 #: a pure monopole could be so loud that this part stood in for the uncorrelated power.
@@ -27,7 +27,7 @@ class Seen(NamedTuple):
     """What the data say of the correlated signal at one draw. `without` (N,) is each pulsar's ln L with none."""
 
     signal: Signal
-    scales: np.ndarray
+    shape: Shape
     amplitudes: Amplitudes
     without: np.ndarray
 
@@ -44,15 +44,21 @@ class Target:
     ) -> None:
         if isinstance(correlation, str):
             self.correlation: Sampled = correlation
-            correlation = Fixed(Sky(model.array.positions).hd * (correlation == "hd"))
+            hd = Sky(model.array.positions).hd
+            correlation = Fixed(hd if correlation == "hd" else np.zeros_like(hd))
         self.model, self.priors, self.family, self.names = model, priors, correlation, model.parameters.columns
         self.owners = find_owners(model, priors, self.family.box.shape[1], held)
         self.box = np.hstack([priors.box, self.family.box])
         self._space = Workspace()
 
+    @cached_property
+    def entries(self) -> tuple[int, int]:
+        """The shape (H, n) of the correlated signal's ξ. The family's own harmonics come before a second process's."""
+        return Shape.of(self.family, self.family.example, np.ones(self.model.common.size)).scales.shape
+
     @property
     def is_correlated(self) -> bool:
-        return bool(self.family.factor.size)
+        return self.entries[0] > 0
 
     def ln_posterior(self, draw: np.ndarray) -> tuple[float, float]:
         """Under CURN or HD, up to a constant, with the log-likelihood beside it. Both are −∞ where either fails."""
@@ -84,17 +90,17 @@ class Target:
         self, draw: np.ndarray, held: np.ndarray | None, integrated: Entries | None, reduced: Reduced | None = None
     ) -> np.ndarray:
         """ln L given the signal's `held` ξ (H, n), but for its `integrated` entries, where that must be zero."""
-        pulsars, scales = self._separated(draw, held, reduced)
+        pulsars, shape = self._separated(draw, held, reduced)
         if integrated is None:
             return np.append(pulsars.ln_likelihoods, 0.0)
-        signal = Signal(self.family.factor, scales, pulsars.amplitudes(), self._space)
+        signal = Signal(shape, pulsars.amplitudes(), self._space)
         return np.append(pulsars.ln_likelihoods, signal.ln_integral(integrated))
 
     def seen(self, draw: np.ndarray) -> Seen:
-        pulsars, scales = self._separated(draw, None, None)
+        pulsars, shape = self._separated(draw, None, None)
         amplitudes = pulsars.amplitudes()
-        signal = Signal(self.family.factor, scales, amplitudes, self._space)
-        return Seen(signal, scales, amplitudes, pulsars.ln_likelihoods)
+        signal = Signal(shape, amplitudes, self._space)
+        return Seen(signal, shape, amplitudes, pulsars.ln_likelihoods)
 
     def guarded(self, terms: Callable[[np.ndarray], np.ndarray], draw: np.ndarray) -> np.ndarray:
         """The terms at a draw, with −∞ for any that fail."""
@@ -118,15 +124,14 @@ class Target:
         values = self.model.parameters.named(draw)
         return reduced.terms(self.model.spectrum(values)) if reduced else self.model.terms(values)
 
-    def _separated(
-        self, draw: np.ndarray, held: np.ndarray | None, reduced: Reduced | None
-    ) -> tuple[Separated, np.ndarray]:
-        """The pulsars, without the signal's power in their noise or its `held` part in their data; and its scales."""
+    def _separated(self, draw: np.ndarray, held: np.ndarray | None, reduced: Reduced | None) -> tuple[Separated, Shape]:
+        """The pulsars, without the signal's power in their noise or its `held` part in their data; and its shape."""
         terms, values = self._terms(draw, reduced), draw[len(self.names) :]
-        scales = self.family.scales(values, terms.common if terms.common.ndim == 1 else np.ones(len(terms.common)))
-        known = None if held is None else self.family.factor @ (scales * held)
-        kept = 1 - self.family.share(values)
-        return Separated(terms, kept if kept > 1e-12 else LEAST_KEPT, known), scales
+        phi = terms.common if terms.common.ndim == 1 else np.ones(len(terms.common))
+        shape = Shape.of(self.family, values, phi)
+        known = None if held is None else shape.signal(held)
+        kept = 1 - shape.share
+        return Separated(terms, kept if kept > 1e-12 else LEAST_KEPT, known), shape
 
     def _whole(self, draw: np.ndarray) -> np.ndarray:
         """Numbers that sum to ln L."""

@@ -1,119 +1,119 @@
 """Bayes factors over CURN for a table of correlations."""
 
-from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import cast
-
-import numpy as np
+from typing import NotRequired, TypedDict
 
 from ...context import Run, Setup
-from ...evidence.choice import Choice, Chooser
-from ...evidence.density import Frame
-from ...evidence.foresight import Timer, cpu_seconds
-from ...likelihood.family import Family, Fixed
-from ..base import Analysis, Facts, Foresight
-from .answer import Answer, AtDraws, Stored, entry_of, figures
-from .reweighted import Reweighter
-from .sampled import by_sampling
-from .second_process import SecondProcess, cell_edges
-from .settings import SECOND, CorrelationSettings, families
+from ...errors.reasons import method_words, remedy, sampling_words
+from ...evidence.engine import Wanted, fit
+from ...montecarlo.evidence import Evidence, Support, judged
+from ...montecarlo.fit import AtFrequency, Fit
+from ...montecarlo.mixture import Quantiles, named
+from ...montecarlo.samples import Parameter
+from ...montecarlo.verdicts import Grounds
+from ..base import Analysis, Facts
+from .settings import CorrelationSettings, check_possible, families
+
+
+class Stored(TypedDict):
+    """The correlations' `names`, and the names of their `fits`."""
+
+    names: list[str]
+    fits: list[str]
+
+
+class TableEntry(Evidence):
+    """One correlation. A family with values has their posterior, and a second process has the keys after that."""
+
+    draws: int
+    method: str
+    reason: str
+    advice: str
+    parameters: NotRequired[dict[str, Parameter]]
+    bands: NotRequired[Support]
+    over_hd: NotRequired[Evidence]
+    log10_A: NotRequired[Quantiles[float]]
+    log10_A_error: NotRequired[float]
+    log10_A_upper_limit: NotRequired[float]
+    upper_limit_error: NotRequired[float]
+    log10_A_prior: NotRequired[list[float]]
+    by_frequency: NotRequired[list[AtFrequency]]
+
+
+Answer = dict[str, TableEntry]
 
 
 class Correlations(Analysis[CorrelationSettings, Stored, Answer]):
     name = "correlations"
     setting = CorrelationSettings
     shared = ()
-    uses_priors = needs_known_chain = True
+    uses_priors = True
+    needs_known_chain = True
 
     def check(self, setting: CorrelationSettings, setup: Setup) -> None:
-        families(setting, setup)
+        for name, family in families(setting, setup).items():
+            check_possible(name, family)
 
     def memory(self, setting: CorrelationSettings, setup: Setup) -> float:
         return setup.draw_memory("ratio")
 
-    def foresee(self, setting: CorrelationSettings, run: Run) -> dict[str, Foresight]:
-        models, chooser, timer = families(setting, run.setup), Chooser(run, setting.method), Timer(run)
-        reweighter = Reweighter(run, timer.frame, models)
-        choices = _together(
-            {name: chooser.without_trial or choice for name, choice in reweighter.choices(chooser).items()}
-        )
-        names = _named(choices, "reweight")
-        task, foresight = reweighter.task(names), {}
-        each = cpu_seconds(lambda: task(timer.work, timer.draw, 0)) * task.draws / max(len(names), 1)
-        for name, (method, reason, _) in choices.items():
-            family, seconds = models[name], each
-            if method == "sample":
-                scatter = 1 if name in SECOND else reweighter.trials[name].scatter
-                seconds = timer.ladder(family, family.example(), scatter)
-                seconds += 0 if isinstance(family, Fixed) else timer.sampling(family)
-            foresight[name] = Foresight(method=method, reason=reason, seconds=seconds)
-        return foresight
+    def families(self, setting: CorrelationSettings, setup: Setup) -> dict[str, Wanted]:
+        fit_names = _fit_names(setting)
+        models = families(setting, setup)
+        return {fit_names.get(name, name): Wanted(family, setting.method) for name, family in models.items()}
+
+    def figure_name(self, setting: CorrelationSettings, family: str) -> str:
+        users_names = {of_fit: name for name, of_fit in _fit_names(setting).items()}
+        return f"{self.name}: {users_names.get(family, family)}"
 
     def compute(self, setting: CorrelationSettings, run: Run) -> Stored:
-        models, chooser, frame = families(setting, run.setup), Chooser(run, setting.method), Frame.of(run)
-        if chooser.without_trial:
-            choices = dict.fromkeys(models, chooser.without_trial)
-        else:
-            reweighter = Reweighter(run, frame, models)
-            choices = _together(reweighter.choices(chooser))
-        stored = _table(models, chooser)
-        if names := _named(choices, "reweight"):
-            at_draws = partial(_at_draws, stored, run, names, reweighter.at_all_draws(names))
-            if guessed := [name for name in names if choices[name].rests_on_a_guess]:
-                table = at_draws(choices)
-                shifted = {name: entry_of(table, name, run.grounds)["ln_bayes_factor"] for name in guessed}
-                choices |= {name: choices[name].confirmed() for name in reweighter.need_no_shift(guessed, shifted)}
-            table = at_draws(choices)
-            answer = {name: entry_of(table, name, run.grounds) for name in names}
-            choices |= {name: chooser.after_reweighting(choices[name], figures(answer[name])) for name in names}
-            choices = _together(choices)
-            if _named(choices, "reweight"):
-                stored = at_draws(choices)
-        if names := _named(choices, "sample"):
-            sampled = by_sampling(run, frame, {name: models[name] for name in names})
-            stored["sampled"] = {str(stored["names"].index(name)): arrays for name, arrays in sampled.items()}
-        stored["reasons"] = [choice.reason for choice in choices.values()]
-        return stored
+        fits = fit(run, self.families(setting, run.setup))
+        return Stored(names=setting.rows(run.setup), fits=list(fits))
 
     def answer(self, stored: Stored, facts: Facts) -> Answer:
-        return {name: entry_of(stored, name, facts.grounds) for name in stored["names"]}
+        rows = zip(stored["names"], stored["fits"], strict=True)
+        return {name: _entry(facts.fits[of_fit], facts.grounds) for name, of_fit in rows}
 
 
-def _named(choices: Mapping[str, Choice], method: str) -> list[str]:
-    return [name for name, choice in choices.items() if choice.method == method]
+def figure_doubts(entry: TableEntry) -> list[str]:
+    """Those about its Bayes factors, but for the ones at single frequencies."""
+    over_hd = entry["over_hd"]["doubts"] if "over_hd" in entry else []
+    return list(dict.fromkeys(entry["doubts"] + over_hd))
 
 
-def _together(choices: Mapping[str, Choice]) -> dict[str, Choice]:
-    """HD and the second processes take one method, so that their Bayes factors over CURN and over HD agree."""
-    group = {name: choice for name, choice in choices.items() if name == "hd" or name in SECOND}
-    if not (sampled := _named(group, "sample")):
-        return dict(choices)
-    along = Choice("sample", f"It was sampled, because {sampled[0]} was, and the two are compared.")
-    return {**choices, **dict.fromkeys(_named(group, "reweight"), along)}
+def _fit_names(setting: CorrelationSettings) -> dict[str, str]:
+    """A user's own correlation may have any name, so its fit is known by its place among those."""
+    return {name: f"own {place}" for place, name in enumerate(setting.own, start=1)}
 
 
-def _table(models: Mapping[str, Family], chooser: Chooser) -> Stored:
-    """With no figures and no reasons yet."""
-    stored = Stored(names=list(models), reasons=[""] * len(models), by_sampling=chooser.by_sampling, sampled={})
-    for family in models.values():
-        if isinstance(family, SecondProcess):
-            stored["log10_A_edges"] = cell_edges(family.priors.log10_A)
-            if family.loose == 1:
-                stored["frequencies"] = family.frequencies
-    return stored
+def _entry(found: Fit, grounds: Grounds) -> TableEntry:
+    entry = TableEntry(
+        **judged(found.over_curn, grounds),
+        draws=found.draws,
+        method=found.choice["method"],
+        reason=method_words(found.choice),
+        advice="",
+    )
+    if found.over_hd:
+        entry["over_hd"] = judged(found.over_hd, grounds)
+        _add_amplitude(entry, found, grounds)
+    elif found.ranges:
+        entry["parameters"] = found.samples.parameters(list(found.ranges), found.is_in_order(grounds))
+        entry["bands"] = judged(found.bands, grounds)
+    if found.by_frequency:
+        entry["by_frequency"] = [judged(at_frequency, grounds) for at_frequency in found.by_frequency]
+
+    doubts = [doubt for doubt in figure_doubts(entry) if doubt != "bound"]
+    by_sampling = sampling_words(found.choice)
+    if doubts and (by_sampling or "far-below" not in doubts):  # More draws would not help a hopeless model.
+        entry["advice"] = remedy(doubts, grounds.spare_rows, by_sampling)
+    return entry
 
 
-def _at_draws(
-    table: Stored, run: Run, names: Sequence[str], arrays: Mapping[str, np.ndarray], choices: Mapping[str, Choice]
-) -> AtDraws:
-    """The table with the `arrays` of the correlations that have those names, as far as they stay reweighted."""
-    reweighted, draw = _named(choices, "reweight"), arrays["draw"]
-    ln_ratios = np.full((len(draw), len(choices)), np.nan)
-    for name in reweighted:
-        ln_ratios[:, table["names"].index(name)] = arrays["ln_ratios"][:, names.index(name)]
-    doubts = [" ".join(choice.doubts) for choice in choices.values()]
-    keys = ["draw", "ln_base", "ln_hd", "lender"]
-    if SECOND.keys() & reweighted:
-        keys += ["by_amplitude", "by_frequency"]
-    kept = {key: arrays[key] for key in keys if key in arrays}
-    return cast(AtDraws, {**table, **kept, "row": run.draws["row"][draw], "ln_ratios": ln_ratios, "doubts": doubts})
+def _add_amplitude(entry: TableEntry, found: Fit, grounds: Grounds) -> None:
+    """It is a second process's first value."""
+    errors = named(found.samples.quantile_errors(with_chain=True, in_order=found.is_in_order(grounds))[:, 0])
+    entry["log10_A"] = named(found.samples.quantiles[:, 0])
+    entry["log10_A_error"] = errors["q50"]
+    entry["log10_A_upper_limit"] = entry["log10_A"]["q95"]
+    entry["upper_limit_error"] = errors["q95"]
+    entry["log10_A_prior"] = found.ranges["log10_A"]

@@ -1,6 +1,7 @@
 """The correlations that can be asked for: the built-in ones, and the user's own."""
 
 import hashlib
+import itertools
 from collections.abc import Callable
 from typing import Annotated, Any, Self
 
@@ -10,21 +11,25 @@ from pydantic.json_schema import SkipJsonSchema
 
 from ...context import Setup
 from ...errors import InputError, described, listing, suggestion
-from ...evidence.choice import Asked
+from ...evidence.second_process import HD, SecondProcess, SpectrumPriors
 from ...inputs.limits import MOST_L
 from ...inputs.sections import Section, or_a_list
 from ...likelihood.family import Family, Fixed
-from ...likelihood.simplex import Simplex
+from ...montecarlo.fit import Asked
 from ...sky.multipoles import ORF_SCALE, Sky, legendre
-from .second_process import SecondProcess, SpectrumPriors
+from .families import FAMILIES
 
-#: The correlations that are a fixed sum of multipoles, and the share k_l = 1.5 c_l of the common power in each l.
-SHARES = {"monopole": {0: 1.0}, "dipole": {1: 1.0}, "scalar_transverse": {0: 3 / 8, 1: 1 / 8}}
 #: Those that add a second process to HD, and its multipole.
 SECOND = {"hd+monopole": 0, "hd+dipole": 1}
 #: Where a user's function is tried, and told from another.
 _ANGLES = np.linspace(0.01, np.pi - 0.01, 200)
-NAMES = ("hd", "quadrupole", *SHARES, *SECOND)
+NAMES = (HD, *FAMILIES, *SECOND)
+#: A family's correlation is tested at the corners of its prior, and at this many members inside it.
+TESTED_MEMBERS = 20
+_ABOUT_THE_SCALE = (
+    "Values are in the paper's scale, where a pulsar with itself has 2/3, so divide an Enterprise ORF by 1.5. Positive"
+    " c_l that sum to at most 2/3 always work."
+)
 
 
 def _values(curve: Callable[[Any], Any], angles: np.ndarray) -> np.ndarray:
@@ -84,45 +89,66 @@ class CorrelationSettings(Section):
             raise ValueError("lists no correlation; name some, or give true for all")
         return self
 
+    def rows(self, setup: Setup) -> list[str]:
+        """The names in the table, in its order."""
+        if self.names is not None:
+            built_in = [name for name in NAMES if name in map(plain_name, self.names)]
+        elif setup.model.common.frequencies is None:  # A second process's power law needs frequencies.
+            built_in = [name for name in NAMES if name not in SECOND]
+        else:
+            built_in = list(NAMES)
+        return [*built_in, *self.own]
+
 
 def families(settings: CorrelationSettings, setup: Setup) -> dict[str, Family]:
-    """The model of each correlation that is asked for, in the order of the table."""
-    positions, frequencies = setup.model.array.positions, setup.model.common.frequencies
-    if settings.names is None:  # A second process's power law needs frequencies.
-        names = [name for name in NAMES if frequencies is not None or name not in SECOND]
-    else:
-        names = [name for name in NAMES if name in map(plain_name, settings.names)]
+    """The model of each row."""
+    sky = Sky(setup.model.array.positions)
 
-    def built_in(name: str) -> Family:
-        if name in SHARES:
-            return Simplex(Sky(positions, np.array(list(SHARES[name])))).at(np.array(list(SHARES[name].values())))
+    def family(name: str) -> Family:
+        if name in settings.own:
+            return Fixed(_users_correlation(settings.own[name], sky))
         if name in SECOND:
             setup.require_fourier_basis(f"correlations: {name}")
-            pattern = Sky(positions, np.array([SECOND[name]])).factors[0] / np.sqrt(ORF_SCALE)
-            return SecondProcess(setup.hd, pattern, np.asarray(frequencies), settings.priors)
-        return {"hd": setup.hd, "quadrupole": Simplex(Sky(positions, np.array([2])))}[name]
+            pattern = Sky(sky.positions, np.array([SECOND[name]])).factors[0] / np.sqrt(ORF_SCALE)
+            return SecondProcess(setup.hd, pattern, np.asarray(setup.model.common.frequencies), settings.priors)
+        return setup.hd if name == HD else FAMILIES[name](sky)
 
-    sky = Sky(positions)
-    users = {name: Fixed(users_correlation(name, given, sky)) for name, given in settings.own.items()}
-    return {name: built_in(name) for name in names} | users
+    return {name: family(name) for name in settings.rows(setup)}
 
 
 def plain_name(name: str) -> str:
     return name.lower().replace(" + ", "+").replace("-", "_").replace(" ", "_")
 
 
-def users_correlation(name: str, given: list[float] | Callable[[Any], Any], sky: Sky) -> np.ndarray:
+def check_possible(name: str, family: Family) -> None:
+    """Refuse a family that has a member which no pulsars could have."""
+    size = len(family.ranges)
+    points = np.array(list(itertools.product([0.0, 1.0], repeat=size)))
+    if size:
+        points = np.vstack([points, np.random.default_rng(0).random((TESTED_MEMBERS, size))])
+    for values in family.from_unit(points):
+        correlation = family.correlation(values)
+        member = f"'{name}'"
+        if size:
+            member += (
+                f" with {listing(f'{key} = {value:.3g}' for key, value in zip(family.ranges, values, strict=True))}"
+            )
+        if not np.isfinite(correlation).all():
+            raise InputError(f"analyses.correlations: {member} is not finite at the angle of some pair. Correct it.")
+        if correlation.diagonal().any():
+            raise InputError(f"analyses.correlations: {member} must have zeros on its diagonal. Use `pairs_only`.")
+        if (least := 1 + np.linalg.eigvalsh(correlation)[0]) < -1e-10:
+            remedy = "Narrow its ranges." if size else _ABOUT_THE_SCALE
+            raise InputError(
+                f"analyses.correlations: {member} is not a possible correlation for these pulsars, since its matrix is"
+                f" not positive (it has the eigenvalue {least:.3g}). {remedy}"
+            )
+
+
+def _users_correlation(given: list[float] | Callable[[Any], Any], sky: Sky) -> np.ndarray:
     """Γ with a zero diagonal, from c_0, c_1, … or from μ(γ), both in the paper's scale."""
-    pairs, mu = np.triu_indices(len(sky.positions), 1), np.zeros_like(sky.cosines)
+    pairs = np.triu_indices(len(sky.positions), 1)
     cosines = sky.cosines[pairs]
+    mu = np.zeros_like(sky.cosines)
     mu[pairs] = _values(given, np.arccos(cosines)) if callable(given) else given @ legendre(range(len(given)), cosines)
-    if not np.isfinite(mu).all():
-        raise InputError(f"analyses.correlations: '{name}' is not finite at the angle of some pair. Correct it.")
-    correlation = ORF_SCALE * (mu + mu.T)
-    if (least := 1 + np.linalg.eigvalsh(correlation)[0]) < -1e-10:
-        raise InputError(
-            f"analyses.correlations: '{name}' is not a possible correlation for these pulsars, since its matrix is not"
-            f" positive (it has the eigenvalue {least:.3g}). Values are in the paper's scale, where a pulsar with"
-            " itself has 2/3, so divide an Enterprise ORF by 1.5. Positive c_l that sum to at most 2/3 always work."
-        )
-    return correlation
+    return ORF_SCALE * (mu + mu.T)

@@ -13,9 +13,9 @@ from numpy.typing import DTypeLike
 
 from ...inputs.limits import refuse_unasked
 from ...likelihood.amplitudes import Amplitudes, pair_information
-from ...likelihood.bounded import Correlated
 from ...likelihood.modes import all_modes
-from ...likelihood.plain import TOLERANCE, Eigenmodes
+from ...likelihood.plain import TOLERANCE
+from ...likelihood.ratios import ln_ratio
 from ...numerics.gradients import NotSettled
 from ...numerics.linalg import Workspace, pseudo_inverse
 from ...sky.multipoles import Sky
@@ -176,4 +176,4 @@ def project_fast(amplitudes: Amplitudes, sky: Sky, fit: Fit, space: Workspace) -
         return problem.exact_filter().project()
     if solution.ratio_error <= TOLERANCE:
         return solution.projection
-    return replace(solution.projection, ln_hd_over_curn=Correlated(Eigenmodes.of(amplitudes), sky.hd).ln_ratio)
+    return replace(solution.projection, ln_hd_over_curn=ln_ratio(amplitudes, sky.hd))

@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...analyses.correlations.analysis import Correlations
-from ...analyses.correlations.answer import Answer, AtFrequency, TableEntry, figure_doubts
+from ...analyses.correlations.analysis import Answer, Correlations, TableEntry, figure_doubts
 from ...errors import listing
 from ...errors.codes import OWN_DOUBTS
 from ...errors.reasons import because
 from ...montecarlo.evidence import Evidence
+from ...montecarlo.fit import AtFrequency
 from ...results.results import Results
 from ...results.summary import Summary
 from ..caveats import assumed_chain, marked

@@ -7,8 +7,7 @@ from typing import cast
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...analyses.joint.analysis import Joint
-from ...analyses.joint.answer import Answer, Stored, common_of
+from ...analyses.joint import Answer, Joint, Stored
 from ...errors import listing
 from ...likelihood.simplex import room
 from ...montecarlo.mixture import stacked, weighted_quantiles
@@ -78,7 +77,7 @@ def _corner(figure: Figure, answer: Answer, results: Results) -> None:
     columns, weights = list(stored["c"].T[:MOST_MULTIPOLES]), stored["weight"]
     labels, truths = [f"$c_{{{l}}}$" for l in answer["l"][: len(columns)]], answer["expected"][: len(columns)]
     ranges = [(0, weighted_quantiles(column, weights, 0.999)) for column in columns]
-    for name, values in zip(answer["common"], common_of(stored).T, strict=True):
+    for name, values in zip(answer["common"], stored["common"].T, strict=True):
         ends = tuple(weighted_quantiles(values, weights, [0.0005, 0.9995]))
         if ends[0] < ends[1] and len(answer["common"]) <= MOST_PARAMETERS:
             columns, labels, ranges = [*columns, values], [*labels, name.replace("$", r"\$")], [*ranges, ends]

@@ -1,7 +1,7 @@
 """The correlated signal, given which the pulsars are independent. See "Under HD" in docs/method.md.
 
-The signal is m = Y (s ξ), as likelihood/family.py describes, with a unit normal in ξ (H, n) for each harmonic and
-Fourier amplitude. Given the data, ξ has the precision G = I + s Yᵀ Q Y s and the mean G⁻¹ η, with η = s Yᵀ x.
+The signal is m = Y (s ξ), with a unit normal in ξ (H, n) for each harmonic and Fourier amplitude, and their scales s.
+Given the data, ξ has the precision G = I + s Yᵀ Q Y s and the mean G⁻¹ η, with η = s Yᵀ x.
 """
 
 from typing import NamedTuple
@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ..likelihood.amplitudes import Amplitudes
 from ..numerics.gradients import conjugate_gradients
 from ..numerics.linalg import Workspace, square_root
+from .amplitudes import Amplitudes
+from .family import Family, share_of
 
 #: A drawn signal is within this many standard deviations of an exact draw.
-TOLERANCE = 1e-6
+DRAW_ERROR = 1e-6
 #: Directions in which Q is below this are left out of the whole determinant. That moves ln L by about as much for
 #: each pulsar.
 FAINTEST = 1e-7
@@ -27,11 +28,36 @@ class Entries(NamedTuple):
     columns: np.ndarray
 
 
-class Signal:
-    """The signal with this `factor` Y and these `scales` s, as seen in amplitudes whose noise does not hold it."""
+class Shape(NamedTuple):
+    """The signal's `factor` Y (N, H) and `scales` s (H, n), and the `share` κ of the common power that it holds."""
 
-    def __init__(self, factor: np.ndarray, scales: np.ndarray, amplitudes: Amplitudes, space: Workspace) -> None:
-        self._factor, self._scales, self._x, self._Q, self._space = factor, scales, amplitudes.x, amplitudes.Q, space
+    factor: np.ndarray
+    scales: np.ndarray
+    share: float
+
+    @classmethod
+    def of(cls, family: Family, values: np.ndarray, phi: np.ndarray) -> "Shape":
+        """The scales are in units of the common process, whose variances are `phi` (n,). A second one's come last."""
+        factor = family.factor(values)
+        scales = np.ones((factor.shape[1], len(phi)))
+        second = family.second(values)
+        if second is None:
+            return cls(factor, scales, share_of(factor))
+        its_scales = np.sqrt(second.spectrum / np.where(phi > 0, phi, np.inf))
+        scales = np.vstack([scales, np.tile(its_scales, (second.pattern.shape[1], 1))])
+        return cls(np.hstack([factor, second.pattern]), scales, share_of(factor))
+
+    def signal(self, latents: np.ndarray) -> np.ndarray:
+        """m (N, n), given ξ."""
+        return self.factor @ (self.scales * latents)
+
+
+class Signal:
+    """The signal of this `shape`, as seen in amplitudes whose noise does not hold it."""
+
+    def __init__(self, shape: Shape, amplitudes: Amplitudes, space: Workspace) -> None:
+        self._factor, self._scales, self._x, self._Q = shape.factor, shape.scales, amplitudes.x, amplitudes.Q
+        self._space = space
 
     @property
     def information(self) -> np.ndarray:
@@ -103,7 +129,7 @@ class Signal:
             return correction.reshape(flat.shape)
 
         steps = conjugate_gradients(precision, precondition, right.reshape(1, -1))
-        return next(step.solution for step in steps if step.last_term.item() < TOLERANCE**2).reshape(right.shape)
+        return next(step.solution for step in steps if step.last_term.item() < DRAW_ERROR**2).reshape(right.shape)
 
 
 def _factor(matrix: np.ndarray) -> np.ndarray:

@@ -1,0 +1,73 @@
+"""From families of correlations to their fits: try reweighting, reweight, judge, and else sample."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, get_args
+
+from ..context import Run
+from ..likelihood.family import Family
+from ..montecarlo.fit import Choice, Effort, Fit
+from .choice import after_reweighting, after_trial, needs_trial, together
+from .density import Frame
+from .reweighted import reweighted
+from .sampled import sampled
+from .second_process import HD, SecondProcess
+from .trial import Trials, try_reweighting
+
+#: Where two callers want one family, the effort that comes later here is the one that it gets.
+EFFORTS: tuple[Effort, ...] = get_args(Effort)
+
+
+class Wanted(NamedTuple):
+    family: Family
+    effort: Effort
+
+
+def fit(run: Run, wanted: Mapping[str, Wanted]) -> dict[str, Fit]:
+    """The fit of each family, under the name that it is wanted by.
+
+    One name is one model throughout a run. The run keeps its fits, so only those that it lacks are computed, and they
+    share their passes over the draws.
+    """
+    if lacking := _lacking(run, wanted):
+        trials, choices = choose(run, lacking)
+        fits = reweighted(run, trials, choices)
+        choices |= {name: after_reweighting(run, own) for name, own in fits.items()}
+        fits |= sampled(run, trials.frame, trials.families, together(trials.families, choices))
+        run.fits.update({name: fits[name] for name in lacking})
+    return {name: run.fits[name] for name in wanted}
+
+
+def choose(run: Run, wanted: Mapping[str, Wanted]) -> tuple[Trials, dict[str, Choice]]:
+    """The trials, and the method that each family is given on their evidence alone."""
+    families = {name: family for name, (family, _) in wanted.items()}
+    tried = {name: effort for name, (_, effort) in wanted.items() if needs_trial(run, effort)}
+    trials = try_reweighting(run, Frame.of(run), families, tried)
+    choices = {name: after_trial(run, effort, trials.of.get(name)) for name, (_, effort) in wanted.items()}
+    return trials, together(families, choices)
+
+
+def merged(requests: Iterable[Mapping[str, Wanted]]) -> dict[str, Wanted]:
+    """Each family once, with the greatest effort that is wanted for it. A second process needs HD's fit too."""
+    everything: dict[str, Wanted] = {}
+
+    def add(name: str, wanted: Wanted) -> None:
+        if name not in everything or _is_greater(wanted.effort, everything[name].effort):
+            everything[name] = wanted
+
+    for request in requests:
+        for name, wanted in request.items():
+            if isinstance(wanted.family, SecondProcess):
+                add(HD, Wanted(wanted.family.hd, wanted.effort))
+            add(name, wanted)
+    return everything
+
+
+def _lacking(run: Run, wanted: Mapping[str, Wanted]) -> dict[str, Wanted]:
+    def is_lacking(name: str, effort: Effort) -> bool:
+        return name not in run.fits or _is_greater(effort, run.fits[name].choice["asked"])
+
+    return merged([{name: own for name, own in wanted.items() if is_lacking(name, own.effort)}])
+
+
+def _is_greater(effort: Effort, other: Effort) -> bool:
+    return EFFORTS.index(effort) > EFFORTS.index(other)

@@ -1,0 +1,108 @@
+"""The one entry to ln R. It takes whichever form is quickest, and each is within the tolerance of plain.py's.
+
+TABLE
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..numerics.linalg import Workspace
+from .amplitudes import Amplitudes
+from .bounded import Correlated
+from .extra import ExtraProcess
+from .family import NO_VALUES, Family, Fixed, Second, share_of
+from .harmonic import harmonic_ln_ratios
+from .plain import TOLERANCE, Eigenmodes, plain_ln_ratio
+from .together import ln_ratios_together
+
+#: A matrix with more rows than this takes longer to factorise than to make smaller.
+MANY_ROWS = 600
+#: The strong modes are taken to be fewer than the harmonics' rows, if those are this part of all the modes.
+NEARLY_FULL_RANK = 0.75
+#: This many correlations at one draw are solved together, if their strong modes are at most that part of the rows.
+FEWEST_TOGETHER = 4
+TOGETHER_PART = 0.8
+#: Finding a draw's eigenmodes takes about as long as factorising harmonic.py's Ω_a for this many correlations.
+WORTH_EIGENMODES = 6
+
+
+class Ratios:
+    """ln R of any models at one draw, whose eigenmodes they share. With no `tolerance`, it is the plain form's."""
+
+    def __init__(self, amplitudes: Amplitudes, space: Workspace, tolerance: float = TOLERANCE) -> None:
+        self._amplitudes = amplitudes
+        self._space = space
+        self._tolerance = tolerance
+        self._correlated: dict[bytes, Correlated] = {}
+
+    def __call__(self, family: Family, values: np.ndarray = NO_VALUES) -> np.ndarray:
+        """ln R (S,) for each set of the family's values (S, E)."""
+        if family.second(values[0]):
+            return np.array([self._with_second(family.at(one_set)) for one_set in values])
+        if not family.harmonics:
+            return np.zeros(len(values))
+        if not self._tolerance:
+            return np.array([plain_ln_ratio(self._amplitudes, family.correlation(one_set)) for one_set in values])
+
+        ln_ratios = self._together(family, values)
+        if (left := np.isnan(ln_ratios)).any():
+            ln_ratios[left] = self._one_by_one(family, values[left])
+        return ln_ratios
+
+    def extra(self, correlation: np.ndarray, pattern: np.ndarray) -> ExtraProcess:
+        """The response to a second process with that pattern, beside a common one with that correlation."""
+        if self._amplitudes.phi is None:
+            raise ValueError("a second process needs a common process whose frequencies are independent")
+        return ExtraProcess(self._solved(correlation), pattern, self._amplitudes.phi)
+
+    @cached_property
+    def _modes(self) -> Eigenmodes:
+        return Eigenmodes.of(self._amplitudes)
+
+    def _together(self, family: Family, values: np.ndarray) -> np.ndarray:
+        """It is NaN where this form would not pay, or does not reach the tolerance."""
+        rows = matrix_rows(family, *self._amplitudes.x.shape)
+        # With over three times as many modes as rows, the strong ones alone would hardly be fewer.
+        if len(values) < FEWEST_TOGETHER or rows <= max(MANY_ROWS, self._amplitudes.x.size / 3):
+            return np.full(len(values), np.nan)
+        correlations = np.array([family.correlation(one_set) for one_set in values])
+        share = max(share_of(family.factor(one_set)) for one_set in values)
+        return ln_ratios_together(self._modes, correlations, share, int(TOGETHER_PART * rows), self._space)
+
+    def _one_by_one(self, family: Family, values: np.ndarray) -> np.ndarray:
+        pulsars, size = self._amplitudes.x.shape
+        if family.harmonics >= NEARLY_FULL_RANK * pulsars and matrix_rows(family, pulsars, size) > MANY_ROWS:
+            if isinstance(family, Fixed):
+                return np.full(len(values), self._solved(family.matrix).ln_ratio)
+            correlations = (family.correlation(one_set) for one_set in values)
+            return np.array([Correlated(self._modes, matrix, self._tolerance).ln_ratio for matrix in correlations])
+
+        factors = np.array([family.factor(one_set) for one_set in values])
+        if family.harmonics > pulsars:  # Y Yᵀ needs no more columns than it has rows.
+            factors = np.linalg.qr(factors.mT).R.mT
+        has_modes = "_modes" in vars(self)
+        data = self._modes if has_modes or len(values) > WORTH_EIGENMODES else self._amplitudes
+        return harmonic_ln_ratios(data, factors, self._space)
+
+    def _with_second(self, model: Fixed) -> float:
+        assert isinstance(model.added, Second)
+        gain = self.extra(model.matrix, model.added.pattern).ln_ratios(model.added.spectrum[None], np.ones(1))
+        return self._solved(model.matrix).ln_ratio + gain.item()
+
+    def _solved(self, correlation: np.ndarray) -> Correlated:
+        """That of a fixed model. It is kept, since second processes may be added to it."""
+        key = correlation.tobytes()
+        if key not in self._correlated:
+            self._correlated[key] = Correlated(self._modes, correlation, self._tolerance)
+        return self._correlated[key]
+
+
+def ln_ratio(amplitudes: Amplitudes, correlation: np.ndarray, tolerance: float = TOLERANCE) -> float:
+    """ln R of one Γ (N, N), given with a zero diagonal, at a draw that has no other to share its work."""
+    return Ratios(amplitudes, Workspace(), tolerance)(Fixed(correlation)).item()
+
+
+def matrix_rows(family: Family, pulsars: int, size: int) -> int:
+    """The size of the matrix behind one ln R, if each of the pulsars has that many amplitudes."""
+    return size * min(family.harmonics, pulsars)
