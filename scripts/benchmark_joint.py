@@ -98,9 +98,7 @@ def loud(shared: Path) -> None:
             f"{folder}/chain.h5",
         )
         pta_harmonics.sample(content)
-        print(
-            "foretold:", {name: round(one["seconds"]) for name, one in pta_harmonics.check(content)["methods"].items()}
-        )
+        print("foretold:", {name: one["method"] for name, one in pta_harmonics.check(content)["methods"].items()})
         summary = timed_run(load(Config, content, ""), **content["analyses"]).summary()
     for figure, (distance, _) in of_posterior(summary["joint"], wanted["joint"] | {"l": [2, 3]}).items():
         print(f"{figure}: off by {distance:.2f}")

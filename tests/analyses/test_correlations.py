@@ -4,13 +4,13 @@ import html
 
 import numpy as np
 import pytest
+from like_pulsars import LikePulsars, variances
 from scipy.signal import lfilter
 from scipy.special import logsumexp, softmax
 from support import brute
 from support.projects import Project
 
 from pta_harmonics import InputError, run
-from pta_harmonics.analyses.correlations import borrowing
 from pta_harmonics.montecarlo.evidence import evidence
 from pta_harmonics.montecarlo.verdicts import Grounds
 from pta_harmonics.sky.multipoles import hd_curve
@@ -93,43 +93,34 @@ def test_bad_correlations(project, asked, message):
         at_the_truth(project, asked)
 
 
-@pytest.mark.warns("short-chain")
-def test_light_draws_keep_their_own_weights_and_borrow_only_gains(tmp_path, monkeypatch):
-    """This chain's weights are even, so the limits are changed to make it borrow, and then to refuse to."""
-    project = Project(tmp_path, pulsars=8, rows=24, components=2, log10_A=-15.4).with_true_chain()
-    names = ["hd", "quadrupole", "scalar_transverse", "hd+monopole"]
-    asked = {"correlations": {"names": names, "method": "reweight", "priors": {"gamma": 3}}}
-    for name, value in {"GROUP_WEIGHT": 3, "FEWEST_SPARED": 5, "MOST_ADDED": np.inf}.items():
-        monkeypatch.setattr(borrowing, name, value)
-    spared = project.run(analyses=asked).analyses["correlations"]
-    monkeypatch.setattr(borrowing, "WIDEST", 0)
-    own = project.run(analyses=asked).analyses["correlations"]
+@pytest.mark.parametrize(
+    ("prior", "gamma"),
+    [([-29, 29], 13 / 3), ([-22, -8], [3.5, 5]), ([-18, -15.2], 13 / 3)],
+    ids=["narrow peak", "free gamma", "against the prior's end"],
+)
+def test_a_second_process_is_integrated_as_finely_as_it_needs(tmp_path, prior, gamma):
+    array = LikePulsars(20, 1e-20, seed=2)
+    array.observe(array.hd, -15.5)
+    array.data += array.positions @ array.rng.normal(size=(3, 8)) * np.sqrt(variances(-14.6))
+    asked = {"correlations": {"names": ["hd+dipole"], "priors": {"log10_A": prior, "gamma": gamma}}}
+    config = array.config(tmp_path, {}, analyses=asked) | {"posterior": {"point": {"gw_log10_A": -15.5}}}
+    entry = run(config).summary()["correlations"]["hd+dipole"]
 
-    lender, expected = spared["lender"], own["ln_ratios"].copy()
-    assert (
-        len(np.unique(lender)) < len(lender) / 2
-        and "lender" not in own
-        and list(own["draw"]) == list(range(len(lender)))
-    )
-    expected[:, [1, 3]] = own["ln_hd"][:, None] + (expected[:, [1, 3]] - own["ln_hd"][:, None])[lender]
-    np.testing.assert_allclose(spared["ln_ratios"], expected, 0, 0.01)
-    assert abs(expected - own["ln_ratios"]).max() > 0.05
-    np.testing.assert_allclose(spared["by_frequency"], own["by_frequency"][lender])
+    # Each Fourier amplitude is independent, and sees the dipole in three directions.
+    covariances = variances(-15.5)[:, None, None] * array.hd + array.noise * array.curn
+    solved = np.linalg.solve(covariances, np.broadcast_to(array.positions, (8, 20, 3)))
+    strengths, vectors = np.linalg.eigh(array.positions.T @ solved)
+    squares = np.vecmat(array.data.T, solved @ vectors) ** 2
+    edges = np.linspace(-16, min(prior[1], -13), 20_001)
+    gains = []
+    for own in middles(*gamma, 30) if isinstance(gamma, list) else [gamma]:
+        power = variances((edges[1:] + edges[:-1]) / 2, own)[..., None]
+        gains.append(np.sum(squares * power / (1 + power * strengths) - np.log1p(power * strengths), axis=(1, 2)) / 2)
+    expected = logsumexp(gains) + np.log((edges[1] - edges[0]) / np.ptp(prior) / len(gains))
+    band = np.interp([0.05, 0.5, 0.95], np.append(0, np.cumsum(softmax(gains).sum(axis=0))), edges)
 
-
-def test_borrowing_adds_little_to_an_error_or_is_refused():
-    rng, misses, refused = np.random.default_rng(0), [], 0
-    for _ in range(200):
-        under_hd, gains = rng.normal(0, [[1.4], [0.3]], (2, 1000))
-        gains -= 0.05 * under_hd  # Under HD, the mean of their exponentials is then known.
-        truth = 0.3**2 / 2 + (0.95**2 - 1) * 1.4**2 / 2
-        own, place = np.unique(borrowing.lenders(under_hd), return_inverse=True)
-        misses.append([logsumexp(these, b=softmax(under_hd)) - truth for these in (gains, gains[own][place])])
-        refused += not borrowing.is_harmless(under_hd, place, gains[own], under_hd)
-        assert len(own) < 700 and not borrowing.is_harmless(under_hd, place, -0.7 * under_hd[own], under_hd)
-    plain, borrowed = np.sqrt(np.mean(np.square(misses), axis=0))
-    assert borrowed < 1.1 * plain and refused < 40
-    np.testing.assert_array_equal(borrowing.lenders(under_hd / 10), np.arange(1000))
+    assert entry["over_hd"]["ln_bayes_factor"] == pytest.approx(expected, abs=0.01) and entry["over_hd"]["reliable"]
+    assert [entry["log10_A"][key] for key in ("q05", "q50", "q95")] == pytest.approx(band, abs=np.ptp(band) / 100)
 
 
 def test_a_bayes_factors_error_and_reliability():

@@ -1,6 +1,5 @@
 """The joint posterior is that of quadrature and of a full MCMC, and says when it cannot be trusted."""
 
-from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import emcee
@@ -18,8 +17,8 @@ from support.pulsars import SPAN
 from support.warned import warned
 
 from pta_harmonics import InputError, Results, analyze, write_report
-from pta_harmonics.analyses.joint import rounds
-from pta_harmonics.analyses.joint.proposal import Proposal
+from pta_harmonics.evidence import rounds
+from pta_harmonics.evidence.proposal import Proposal
 from pta_harmonics.execution.journal import Journal
 from pta_harmonics.sky.multipoles import hd_curve
 
@@ -32,11 +31,6 @@ def assert_posterior(found, values, weights, ln_bayes_factor=None, tolerance=0.1
     expected = np.quantile(values, list(LEVELS.values()), axis=0, weights=weights, method="inverted_cdf")
     assert abs(([found[key] for key in LEVELS] - expected) / ((expected[3] - expected[1]) / 2)).max() < tolerance
     assert ln_bayes_factor is None or found["ln_bayes_factor"] == pytest.approx(ln_bayes_factor, abs=0.05)
-
-
-def alone(results):
-    """The table of correlations as it is without the joint posterior, whose Bayes factor would replace one of them."""
-    return replace(results, analyses={"correlations": results.analyses["correlations"]}).summary()["correlations"]
 
 
 def grid(count, cells, room=1):
@@ -102,12 +96,12 @@ def test_a_chain_of_any_kind_equals_quadrature(tmp_path, on_a_grid, kind):
     ln_bayes_factor = logsumexp(joint) - np.log(len(shares)) - logsumexp(curn)
     assert_posterior(found, shares / 1.5, softmax(joint).sum(axis=0), ln_bayes_factor)
     assert found["common"]["gw_log10_A"]["mean"] == pytest.approx(softmax(joint).sum(axis=1) @ amplitudes, abs=0.003)
-    assert alone(results)["quadrupole"]["ln_bayes_factor"] == pytest.approx(ln_bayes_factor, abs=0.03)
+    assert table["quadrupole"]["ln_bayes_factor"] == pytest.approx(ln_bayes_factor, abs=0.03)
     assert table["hd"]["ln_bayes_factor"] == pytest.approx(logsumexp(hd) - logsumexp(curn), abs=0.03)
     assert found["reliable"] and not found["conditional"]
 
 
-def test_costly_samples_start_at_a_few_draws_and_then_reach_them_all(tmp_path, on_a_grid, monkeypatch):
+def test_costly_samples_reach_every_draw_before_they_go_to_the_heavy_ones(tmp_path, on_a_grid, monkeypatch):
     monkeypatch.setattr(rounds, "CHEAP_ROWS", 0)
     project, (amplitudes, shares, curn, _, joint) = (
         Project(tmp_path, pulsars=12, log10_A=-14.3, components=3),
@@ -123,8 +117,8 @@ def test_costly_samples_start_at_a_few_draws_and_then_reach_them_all(tmp_path, o
     )
     stored, ln_bayes_factor = results.analyses["joint"], logsumexp(joint) - np.log(len(shares)) - logsumexp(curn)
     assert_posterior(results.summary()["joint"], shares / 1.5, softmax(joint).sum(axis=0), ln_bayes_factor)
-    assert len(set(stored["draw"][:1000])) < len(set(stored["draw"])) == 1000
-    assert 1 / np.sum(stored["weight"] ** 2) >= rounds.EFFECTIVE
+    assert len(set(stored["draw"][:1000])) == 1000 > len(set(stored["draw"][1000:]))
+    assert 1 / np.sum(stored["weight"] ** 2) >= rounds.MOST_EFFECTIVE
 
 
 def test_it_equals_a_full_mcmc_over_the_shares_and_the_spectrum(tmp_path):
@@ -196,7 +190,7 @@ def test_the_same_on_workers_after_a_stop_and_from_the_file(finished, tmp_path, 
 
     def stop_in_the_first_round(journal, stage, outcomes):
         original(journal, stage, outcomes)
-        if stage.startswith("joint, round 1") and outcomes[0].draw == 20:
+        if stage.startswith("joint and correlations, round 1") and outcomes[0].draw == 20:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
@@ -227,12 +221,12 @@ def test_on_enterprise_models(psrs, kind):
     pta = zoo.ZOO[kind](psrs, False)
     point = zoo.points(pta, 1)[0]
     results = analyze(psrs, pta, point, lmax=2, precision="exact", joint={"multipoles": [2]}, correlations=True)
-    summary, table = results.summary(), alone(results)
+    table = results.summary()["correlations"]
     hd = zoo.ZOO[kind](psrs, True).get_lnlikelihood(point, phiinv_method="sparse")
     assert table["hd"]["ln_bayes_factor"] == pytest.approx(
         hd - zoo.ZOO[kind](psrs, False).get_lnlikelihood(point), abs=0.01
     )
-    assert summary["joint"]["ln_bayes_factor"] == pytest.approx(table["quadrupole"]["ln_bayes_factor"], abs=0.02)
+    assert table["quadrupole"]["reliable"]
     assert ("hd+dipole" in table) == (kind != "dense phi")
 
 
@@ -266,17 +260,12 @@ def test_further_samples_go_where_they_lower_the_variance_most():
         return np.sum(shares**2 / (taken + 4 * np.bincount(tasks, minlength=4)))
 
     best = min(map(variance, combinations_with_replacement(range(4), 9)))
-    assert np.sum(shares**2 / (taken + rounds._most_useful(shares, taken, 36))) == pytest.approx(best)
+    assert np.sum(shares**2 / (taken + rounds.most_useful(shares, taken, 36))) == pytest.approx(best)
 
 
-def test_each_draws_proposal_follows_its_clues_and_has_the_density_that_it_states():
-    rng, clues = np.random.default_rng(0), np.column_stack([np.ones(3), [-1, 0, 1]])
-    draw = rng.integers(0, 3, 3000)
-    cuts = np.column_stack([rng.beta(2 + 2 * draw, 10 - 2 * draw), rng.beta(2, 6, 3000)])
-    proposal = Proposal.by_draw(cuts, np.full(3000, 1 / 3000), clues, draw)
-    for index, mean in enumerate([2 / 12, 4 / 12, 6 / 12]):
-        own = proposal.take(np.full(20_000, index))
-        taken = own.cuts(0, np.arange(20_000))
-        np.testing.assert_allclose(taken.mean(axis=0), [mean, 0.25], atol=0.03)
-        # Weighted back to the prior, the cuts are Beta(1, 2) and Beta(1, 1).
-        np.testing.assert_allclose(1 / own.over_prior(taken) @ taken / 20_000, [1 / 3, 1 / 2], atol=0.02)
+def test_a_proposal_follows_its_points_and_has_the_density_that_it_states():
+    rng = np.random.default_rng(0)
+    proposal = Proposal.fitted(np.column_stack([rng.beta(6, 6, 3000), rng.beta(2, 6, 3000)]), np.ones(3000))
+    taken = proposal.points(20_000, seed=0)
+    np.testing.assert_allclose(taken.mean(axis=0), [0.5, 0.25], atol=0.03)
+    np.testing.assert_allclose(1 / proposal.density(taken) @ taken**2 / 20_000, 1 / 3, atol=0.02)  # The prior's.

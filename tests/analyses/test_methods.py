@@ -48,19 +48,16 @@ def test_bennetts_ratio_and_its_error():
     assert abs(np.mean(pulls)) < 0.2 and np.std(pulls) == pytest.approx(1, abs=0.15)
 
 
-@pytest.mark.parametrize("knowledge", ["priors", "flat ln posterior"])
-def test_shifted_draws_reach_a_real_monopole(with_monopole, knowledge):
+def test_shifted_draws_reach_a_real_monopole(with_monopole):
     array, chain, quantiles, ln_bayes_factor = with_monopole
-    chain = chain if knowledge == "priors" else chain | {"lnpost": chain["lnlike"] - 3.0}
-    analyses = {"joint": {"multipoles": [0]}, "correlations": ["hd", "quadrupole"][: 1 + (knowledge == "priors")]}
-    results = analysed(array, chain, knowledge == "priors", analyses=analyses, estimator=QUICK)
+    analyses = {"joint": {"multipoles": [0]}, "correlations": ["hd", "quadrupole"]}
+    results = analysed(array, chain, True, analyses=analyses, estimator=QUICK)
     joint, table = results.summary()["joint"], results.summary()["correlations"]
     assert_right(band_figure(joint, quantiles), "reweight")
     assert_right(ln_figure("joint", joint, ln_bayes_factor), "reweight")
     assert_right(ln_figure("hd", table["hd"], array.ln_bayes_factor(array.hd)), "reweight")
-    if knowledge == "priors":
-        assert_right(ln_figure("quadrupole", table["quadrupole"], posterior(array, [2])[1]), "reweight")
-    assert "shifted" in joint["reason"] and ("assumed" in joint["reason"]) == (knowledge != "priors")
+    assert_right(ln_figure("quadrupole", table["quadrupole"], posterior(array, [2])[1]), "reweight")
+    assert results.fits["joint"].choice["shifted"]
 
     # The samples have the amplitudes that they were shifted to, and not the chain's.
     cells = [array.ln_likelihood(array.with_shares({0: share})) for share in np.linspace(0.005, 0.995, 100)]
@@ -71,14 +68,18 @@ def test_shifted_draws_reach_a_real_monopole(with_monopole, knowledge):
 
 
 def test_without_priors_the_figure_is_marked_until_the_printed_block_is_filled_in(with_monopole, tmp_path):
+    """A stored ln posterior shows the prior to be flat only where the chain went, which is not where they must go."""
     array, chain, quantiles, _ = with_monopole
+    chain = chain | {"lnpost": chain["lnlike"] - 3.0}
     config = array.config(tmp_path, chain, analyses={"joint": {"multipoles": [0]}}, estimator=QUICK)
     with warned("unreliable-posterior", "sampler.priors|priors:"):
-        joint = run(config, tmp_path / "out").summary()["joint"]
-    assert not joint["bands_reliable"] and band_figure(joint, quantiles).error < 1
+        results = run(config, tmp_path / "out")
+    joint = results.summary()["joint"]
+    assert "unknown-prior" in joint["bands"]["doubts"] and not results.analyses["joint"]["moved"].size
     block = yaml.safe_load(joint["advice"].partition("\n")[2].replace("LOW, HIGH", "-17, -13"))
     assert block == {"sampler": PRIORS}
     summary = run(config | block, tmp_path / "out").summary()
+    assert_right(band_figure(summary["joint"], quantiles), "reweight")
     assert summary["joint"]["reliable"] and summary["warnings"] == []
 
 
@@ -158,7 +159,7 @@ def test_auto_samples_where_reweighting_cannot_work_and_check_foretells_it(noisy
     for name, figure in (("joint", summary["joint"]), ("correlations: hd", summary["correlations"]["hd"])):
         assert figure["method"] == foretold["methods"][name]["method"] == "sample" and figure["reliable"]
         assert "trial" in figure["reason"] and figure["reason"] in " ".join(plain_words(summary))
-        assert 0 < foretold["methods"][name]["seconds"] <= foretold["seconds_by_stage"][name.split(":")[0]]
+        assert foretold["methods"][name]["reason"] != figure["reason"]  # It has yet to happen.
     assert summary["bayes_factor"]["ln_value"] == summary["correlations"]["hd"]["ln_bayes_factor"]
 
 

@@ -95,4 +95,4 @@ def test_the_true_priors_are_accepted_from_faint_to_loud(tmp_path, seed):
     array.observe(array.hd)
     config = array.config(tmp_path, array.chain(array.curn, 400), analyses=ASKED)
     config["sampler"] = {"priors": {"gw_log10_A": list(PRIOR)}}
-    assert prepare(open_inputs(load(Config, config, ""))).setup.priors.obstacle == ""
+    assert prepare(open_inputs(load(Config, config, ""))).setup.priors.obstacle is None

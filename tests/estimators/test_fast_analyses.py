@@ -159,7 +159,7 @@ def test_check_times_every_stage(project, capsys):
     asked = ["joint", "correlations", "consistency", "significance", "by_frequency", "binned", "leave_one_out"]
     found = pta_harmonics.check(project.write(analyses=dict.fromkeys(asked, True)))
     stages = found["seconds_by_stage"]
-    assert list(stages) == ["draws", *asked] and min(stages.values()) > 0
+    assert list(stages) == ["draws", "monopole and dipole", *asked] and min(stages.values()) > 0
     assert stages["draws"] == pytest.approx(found["seconds_per_draw"] * found["draws"])
     assert found["seconds"] > sum(stages.values()) and found["memory"] > found["memory_per_worker"]
     show_check(found)

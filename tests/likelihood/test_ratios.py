@@ -7,16 +7,15 @@ from enterprise.signals import utils
 from enterprise_extensions import model_orfs
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.integrate import quad
 from support import brute, zoo
+from support.families import Mixture
 from support.pulsars import SPAN
 
-from pta_harmonics.analyses.correlations.quadrature import ln_mean_ratio
 from pta_harmonics.likelihood.amplitudes import Amplitudes, from_covariances
 from pta_harmonics.likelihood.bounded import MANY_MODES, Correlated
 from pta_harmonics.likelihood.extra import ExtraProcess
-from pta_harmonics.likelihood.family import FEW, Ratios
 from pta_harmonics.likelihood.plain import TOLERANCE, Eigenmodes, plain_ln_ratio
+from pta_harmonics.likelihood.ratios import WORTH_EIGENMODES, Ratios
 from pta_harmonics.likelihood.simplex import Simplex
 from pta_harmonics.likelihood.together import ln_ratios_together
 from pta_harmonics.models.enterprise.adapter import EnterpriseModel
@@ -30,9 +29,9 @@ def ours(amplitudes, positions, multipoles, shares, held_hd=False):
     """The plain ratio, and those that the joint posterior uses for one sample at a draw and for many."""
     simplex, shares = Simplex(Sky(positions, np.array(multipoles)), held_hd), np.array(shares, float)
     chosen = [
-        simplex.ln_ratios(Ratios(amplitudes, Workspace()), np.tile(shares, (count, 1)))[-1] for count in (1, FEW + 1)
+        Ratios(amplitudes, Workspace())(simplex, np.tile(shares, (count, 1)))[-1] for count in (1, WORTH_EIGENMODES + 1)
     ]
-    return plain_ln_ratio(amplitudes, simplex.correlations(shares)), *chosen
+    return plain_ln_ratio(amplitudes, simplex.correlation(shares)), *chosen
 
 
 @pytest.mark.parametrize(
@@ -85,13 +84,13 @@ def test_ratios_that_are_found_together_keep_the_tolerance(loudness, slope, exce
     positions, amplitudes = uneven(0, loudness, slope, excess)
     shares = np.random.default_rng(0).dirichlet(np.ones(7), 6)[:, :6]
     simplex = Simplex(Sky(positions, np.arange(6)))
-    correlations, modes = simplex.correlations(shares), Eigenmodes.of(amplitudes)
+    correlations, modes = np.array([simplex.correlation(own) for own in shares]), Eigenmodes.of(amplitudes)
     plain = [plain_ln_ratio(amplitudes, correlation) for correlation in correlations]
     found = ln_ratios_together(modes, correlations, shares.sum(axis=1).max(), 900, Workspace())
     assert np.count_nonzero(np.isfinite(found)) >= 3 and np.nanmax(abs(found - plain)) < TOLERANCE
     # With too few modes it gives no answer, and the joint posterior takes another way.
     assert loudness < 0 or np.isnan(ln_ratios_together(modes, correlations, 1, 50, Workspace())).all()
-    np.testing.assert_allclose(simplex.ln_ratios(Ratios(amplitudes, Workspace()), shares), plain, 0, TOLERANCE)
+    np.testing.assert_allclose(Ratios(amplitudes, Workspace())(simplex, shares), plain, 0, TOLERANCE)
 
 
 @pytest.mark.parametrize(("loudness", "slope", "excess"), [(0, 2, 0), (1, 3, 0), (1, 3, 1.5), (4, 5, 0)])
@@ -164,11 +163,11 @@ def test_against_enterprises_hd_with_a_monopole(psrs):
     assert first.ln_ratio + gain.item() == pytest.approx(ratio, abs=1e-3)  # Its monopole has 1.00001 on the diagonal.
 
 
-@pytest.mark.parametrize(("peak", "width"), [(0.3, 0.1), (0.4, 0.004), (0, 1e-4), (1, 0.01), (0.5, 100)])
-def test_the_integral_over_one_share(peak, width):
-    def ln_ratio(share):
-        return 40 - ((share - peak) / width) ** 2 / 2
-
-    near = np.clip([peak - 10 * width, peak + 10 * width], 0, 1)
-    expected = np.log(quad(lambda share: np.exp(ln_ratio(share)), *near)[0])
-    assert ln_mean_ratio(ln_ratio, TOLERANCE) == pytest.approx(expected, abs=TOLERANCE / 5)
+@pytest.mark.parametrize("count", [1, 8])
+@pytest.mark.parametrize("size", [(7, 4), (40, 24)], ids=["small", "large"])
+def test_a_family_that_gives_only_its_correlation(size, count):
+    problem = brute.random_problem(3, *size)
+    weights = np.linspace(0.1, 0.9, count)
+    found = Ratios(from_covariances(*problem[1:]), Workspace())(Mixture(Sky(problem.positions)), weights[:, None])
+    expected = [brute.ln_ratio(problem, (1 - weight) * brute.hd(problem.positions) + weight) for weight in weights]
+    np.testing.assert_allclose(found, expected, rtol=0, atol=TOLERANCE)

@@ -13,9 +13,15 @@ from pta_harmonics import write_report
 from pta_harmonics.analyses.base import Facts
 from pta_harmonics.analyses.by_frequency import ByFrequency
 from pta_harmonics.montecarlo.mixture import mixture_quantiles
-from pta_harmonics.montecarlo.precision import effective_draws, mean_error, median_error
+from pta_harmonics.montecarlo.precision import (
+    effective_draws,
+    mean_error,
+    mean_terms,
+    median_error,
+    ratio_terms,
+    standard_error,
+)
 from pta_harmonics.montecarlo.verdicts import Grounds
-from pta_harmonics.montecarlo.weights import mean_ratio
 from pta_harmonics.report.chapters import chapters
 from pta_harmonics.report.words import plain_words
 
@@ -34,9 +40,17 @@ def test_errors_and_effective_draws_of_autocorrelated_chains(rho):
     assert mean_error(chains, weights).mean() == pytest.approx(chains.mean(axis=0).std(), rel=0.12)
     effective = [effective_draws(weights, chain, Grounds()) for chain in chains.T[:50]]
     assert np.median(effective) == pytest.approx(1000 * (1 - rho) / (1 + rho), rel=0.15)
-    errors = [mean_ratio(weights, 0.7 * chain).relative_error for chain in chains.T]
+    errors = [standard_error(ratio_terms(0.7 * chain, weights)) for chain in chains.T]
     covariances = np.expm1(0.7**2 * rho ** abs(np.arange(-200, 201)))  # Those of a log-normal series of unit mean.
     assert np.mean(errors) == pytest.approx(np.sqrt(covariances.sum() / 1000), rel=0.12)
+
+
+def test_chains_that_disagree_have_the_error_of_their_means():
+    """Each has an offset of its own, which one long chain would have to show as a drift."""
+    rng, weights = np.random.default_rng(0), np.ones(800)
+    series = (rng.normal(size=(4, 200, 300)) + rng.normal(size=(4, 1, 300))).reshape(800, 300)
+    errors = standard_error(mean_terms(series, weights), chains=4)
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(series.mean(axis=0).std(), rel=0.25)
 
 
 def test_repeated_rows_count_once():

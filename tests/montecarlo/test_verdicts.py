@@ -202,7 +202,7 @@ def test_advice_fits_the_run(hd_array, tmp_path, rows, has_spare_rows):
 
 def test_the_error_beside_a_median_is_the_medians(sound):
     values = np.random.default_rng(0).exponential(size=(300, 400)) ** 2  # Their mean is far less certain.
-    errors = [Samples.of_chain(row[:, None]).quantile_errors(True)[2, 0] for row in values]
+    errors = [Samples.of_chain(row[:, None]).quantile_errors(with_chain=True)[2, 0] for row in values]
     assert np.mean(errors) == pytest.approx(np.median(values, axis=1).std(), rel=0.2)
     summary = sound.summary()
     (table,) = (own for chapter in chapters(sound, summary) for own in chapter.tables if "parameter" in own.header)

@@ -16,8 +16,9 @@ from support.warned import warned
 import pta_harmonics
 from pta_harmonics import InputError, Results
 from pta_harmonics.estimators.bands import confidence
+from pta_harmonics.montecarlo.evidence import evidence
 from pta_harmonics.montecarlo.mixture import mixture_quantiles
-from pta_harmonics.montecarlo.weights import mean_ratio
+from pta_harmonics.montecarlo.verdicts import Grounds
 from pta_harmonics.sky.multipoles import hd_curve
 
 FIXTURES = ROOT / "tests/formats"
@@ -79,8 +80,8 @@ def test_bayes_factor_and_reweighting(project):
 
 def test_the_bayes_factors_error_feels_autocorrelation():
     rng = np.random.default_rng(0)
-    found = [mean_ratio(np.ones(900), np.repeat(rng.normal(0, 0.5, 90), 10)) for _ in range(200)]
-    values, errors = np.transpose(found)
+    found = [evidence(np.zeros(900), np.repeat(rng.normal(0, 0.5, 90), 10), 0, Grounds()) for _ in range(200)]
+    values, errors = np.transpose([[own["ln_bayes_factor"], own["ln_error"]] for own in found])
     assert values.mean() == pytest.approx(0.125, abs=0.015)
     assert errors.mean() == pytest.approx(values.std(), rel=0.15)
 

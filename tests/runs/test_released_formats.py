@@ -11,7 +11,7 @@ from support.commands import command
 from support.projects import ROOT, assert_close, assert_same_draws, contents, plan
 
 from pta_harmonics import InputError, Results, run, simulate, write_report
-from pta_harmonics.evidence import chains, ladder
+from pta_harmonics.evidence import chains
 
 pytestmark = pytest.mark.warns(
     "not-converged",
@@ -32,6 +32,7 @@ RUNS = {
     "release-0.3.0/mixed": "release-0.3.0/mixed.yaml",
     "results-2/finished": "results-2/config.yaml",
     "results-3/finished": "results-3/config.yaml",
+    "results-4/finished": "results-4/config.yaml",
 }
 #: These say how well a figure is known, or what to do about it. A later release may judge that better.
 JUDGEMENTS = ("error", "effective_draws", "pareto_k", "warnings", "warning_codes", "advice")
@@ -85,14 +86,15 @@ def test_a_sampled_posterior_is_read_without_todays_sampler(formats, monkeypatch
     for ours, theirs in [(now["joint"], then["joint"]), (now["correlations"]["hd"], then["correlations"]["hd"])]:
         for key in ("ln_bayes_factor", "ln_error", "effective_draws"):
             assert ours[key] == pytest.approx(theirs[key]), key
-    assert set(results.analyses["joint"]["ladder"]) <= set(ladder.Climbed._fields)
 
     core = results.to_core(20_000, estimator="joint")
     assert np.median(core("c_2")) == pytest.approx(then["joint"]["q50"][0], abs=0.01)
     assert core("gw_log10_A").mean() == pytest.approx(then["joint"]["common"]["gw_log10_A"]["mean"], abs=0.01)
 
 
-@pytest.mark.parametrize("name", ["release-0.2.0/finished", "release-0.3.0/finished", "results-2/finished"])
+@pytest.mark.parametrize(
+    "name", ["release-0.2.0/finished", "release-0.3.0/finished", "results-2/finished", "results-4/finished"]
+)
 def test_a_finished_folder_is_this_run_and_takes_one_more_analysis(formats, stages, name):
     folder, config = formats / name, formats / RUNS[name]
     before, then = Results.load(folder), json.loads((folder / "summary.json").read_text())

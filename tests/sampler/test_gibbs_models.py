@@ -9,12 +9,14 @@ from numpy.polynomial.legendre import legval
 from scipy import stats
 from scipy.linalg import block_diag
 from support import zoo
+from support.families import Mixture
 from support.pulsars import NAMES, SPAN
 
 import pta_harmonics
 from pta_harmonics import InputError
 from pta_harmonics.chains.opening import open_chains
-from pta_harmonics.likelihood.family import Fixed
+from pta_harmonics.likelihood.family import Fixed, Second
+from pta_harmonics.likelihood.signal import strongest
 from pta_harmonics.likelihood.simplex import Simplex
 from pta_harmonics.models.enterprise.adapter import EnterpriseModel
 from pta_harmonics.models.enterprise.internals import forget
@@ -23,7 +25,6 @@ from pta_harmonics.models.enterprise.structure import inspect_pta
 from pta_harmonics.models.model import amplitudes_at
 from pta_harmonics.models.priors import Priors
 from pta_harmonics.sampler.plan import make_plan
-from pta_harmonics.sampler.signal import strongest
 from pta_harmonics.sampler.sweeps import Stretch
 from pta_harmonics.sampler.target import Target
 from pta_harmonics.sky.multipoles import ORF_SCALE, Sky, hd_curve
@@ -115,7 +116,7 @@ def test_summed_processes(psrs):
 
 
 @pytest.mark.parametrize("integrated", [12, 1000])
-@pytest.mark.parametrize("kind", ["hd", "shares", "held", "second"])
+@pytest.mark.parametrize("kind", ["hd", "shares", "held", "second", "any"])
 def test_the_signal_and_its_integrals_against_dense_algebra(psrs, kind, integrated):
     pta, rng = zoo.plain(psrs), np.random.default_rng(0)
     curn = posterior_of(psrs, pta, "curn")
@@ -126,7 +127,8 @@ def test_the_signal_and_its_integrals_against_dense_algebra(psrs, kind, integrat
         "hd": (Fixed(sky.hd), hd),
         "shares": (Simplex(sky), harmonic),
         "held": (Simplex(sky, held_hd=True), hd + harmonic - legval(cosines, [0, 0, 5 / 16])),
-        "second": (Fixed(sky.hd, np.ones((5, 1)), np.arange(8) * amplitudes.phi), hd),
+        "second": (Fixed(sky.hd, Second(np.ones((5, 1)), np.arange(8) * amplitudes.phi)), hd),
+        "any": (Mixture(sky), 0.7 * hd + 0.3),
     }[kind]
     target, draw = Target(curn.model, curn.priors, family), np.append(draw, shares[: family.box.shape[1]])
     seen = target.seen(draw)
@@ -143,7 +145,7 @@ def test_the_signal_and_its_integrals_against_dense_algebra(psrs, kind, integrat
     whole = target.correlated_terms(draw, None, strongest(seen.signal.information, 1000), target.reduced(draw))
     assert whole.sum() - curn.curn_terms(draw).sum() == pytest.approx(ln_ratio, abs=1e-6)
 
-    design, x = np.kron(family.factor, np.eye(8)) * seen.scales.ravel(), seen.amplitudes.x.ravel()
+    design, x = np.kron(seen.shape.factor, np.eye(8)) * seen.shape.scales.ravel(), seen.amplitudes.x.ravel()
     eta, gram = design.T @ x, design.T @ block_diag(*seen.amplitudes.Q) @ design
     precision = np.eye(len(gram)) + gram
     draws = np.array([seen.signal.draw(entries, rng).ravel() for _ in range(3000)])

@@ -1,5 +1,7 @@
 """The one entry to ln R. It takes whichever form is quickest, and each is within the tolerance of plain.py's.
 
+The choice depends only on the model and the number of its values, so a model's figures are the same beside any others.
+
 TABLE
 """
 
@@ -81,8 +83,7 @@ class Ratios:
         factors = np.array([family.factor(one_set) for one_set in values])
         if family.harmonics > pulsars:  # Y Yᵀ needs no more columns than it has rows.
             factors = np.linalg.qr(factors.mT).R.mT
-        has_modes = "_modes" in vars(self)
-        data = self._modes if has_modes or len(values) > WORTH_EIGENMODES else self._amplitudes
+        data = self._modes if len(values) > WORTH_EIGENMODES else self._amplitudes
         return harmonic_ln_ratios(data, factors, self._space)
 
     def _with_second(self, model: Fixed) -> float:

@@ -16,7 +16,7 @@ from ...montecarlo.evidence import Evidence
 from ...montecarlo.fit import AtFrequency
 from ...results.results import Results
 from ...results.summary import Summary
-from ..caveats import assumed_chain, marked
+from ..caveats import assumed_chain, marked, simulated_data
 from ..claims import rivals_words
 from ..drawing import powers_of_ten, span
 from ..numbers import bayes_factor, draws_used, interval, with_error
@@ -25,7 +25,7 @@ from ..tables import Table
 from .base import BY_LADDER, WHICH_CORRELATION, Plot, ReportSection
 
 #: A second process's amplitude is given as a band, and not as a limit, if ln B over HD is above this.
-DETECTED = 3
+SECOND_DETECTED = 3
 LABELS = {
     "hd": "HD",
     "scalar_transverse": "scalar-transverse",
@@ -36,7 +36,9 @@ LABELS = {
 
 def _plot(figure: Figure, answer: Answer, results: Results) -> None:
     by_frequency = _by_frequency(answer)
-    heights = [0.9 + 0.3 * len(answer), *[2.3] * bool(by_frequency)]
+    heights = [0.9 + 0.3 * len(answer)]
+    if by_frequency:
+        heights.append(2.3)
     figure.set_size_inches(6.4, 0.4 + sum(heights))
     panels = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     _bars(panels[0], answer)
@@ -104,10 +106,12 @@ class CorrelationsSection(ReportSection[Answer]):
                 f" Bayes factor over HD alone is {bayes_factor(best)}, before allowing for the {len(by_frequency)}"
                 " that were tried."
             )
-        return sentences + rivals_words(summary) * ("hd" in answer) + _by_name(answer, "advice")
+        if "hd" in answer:
+            sentences += rivals_words(summary)
+        return sentences + _by_name(answer, "advice")
 
     def details(self, answer: Answer, summary: Summary) -> list[str]:
-        return _by_name(answer, "reason") * (summary["draws"] > 1)
+        return _by_name(answer, "reason") if summary["draws"] > 1 else []
 
     def method(self, answer: Answer, summary: Summary) -> str:
         sampled = [LABELS.get(name, name) for name, entry in answer.items() if entry["method"] == "sample"]
@@ -118,7 +122,7 @@ class CorrelationsSection(ReportSection[Answer]):
 
     def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
         draws = {"sampled" if entry["method"] == "sample" else _draws(entry, summary) for entry in answer.values()}
-        return ["simulated data"] * summary["simulated"] + assumed_chain(summary) + [" or ".join(sorted(draws))]
+        return simulated_data(summary) + assumed_chain(summary) + [" or ".join(sorted(draws))]
 
     def tables(self, answer: Answer, summary: Summary) -> list[Table]:
         rows = [[LABELS.get(name, name), *_cells(entry), entry["method"]] for name, entry in answer.items()]
@@ -137,7 +141,18 @@ class CorrelationsSection(ReportSection[Answer]):
                 f" on the prior, which goes from {low:g} to {high:g}."
             )
             tables.append(Table("Bayes factors over HD alone", ["correlation", *header, "log10 A"], rows, note))
+        if rows := _parameter_rows(answer):
+            header = ["correlation", "parameter", "median and 68% band", "the median's Monte Carlo error"]
+            tables.append(Table("The correlations' free parameters", header, rows, folded=True))
         return tables
+
+
+def _parameter_rows(answer: Answer) -> list[list[str]]:
+    return [
+        [LABELS.get(name, name), key, marked(interval(parameter), entry["bands"]), f"{parameter['median_error']:.1g}"]
+        for name, entry in answer.items()
+        for key, parameter in entry.get("parameters", {}).items()
+    ]
 
 
 def _draws(entry: TableEntry, summary: Summary) -> str:
@@ -158,14 +173,18 @@ def _objections(answer: Answer) -> list[str]:
     if warned := [doubt for doubt in doubts if doubt not in OWN_DOUBTS]:
         return [f"These are UNRELIABLE, because {because(warned)}."]
     clauses = [OWN_DOUBTS[doubt] for doubt in doubts if doubt != "bound"]
-    sentences = [f"A figure is UNRELIABLE if {', or if '.join(clauses)}."] * bool(clauses)
+    sentences = []
+    if clauses:
+        sentences.append(f"A figure is UNRELIABLE if {', or if '.join(clauses)}.")
     if "far-below" in doubts:
         sentences.append("More draws will not help a model that fits far worse than CURN, whose figure errs low.")
-    return sentences + ["A model that fits far worse than CURN gets only an upper bound."] * ("bound" in doubts)
+    if "bound" in doubts:
+        sentences.append("A model that fits far worse than CURN gets only an upper bound.")
+    return sentences
 
 
 def _amplitude(entry: TableEntry) -> str:
-    if entry["over_hd"]["ln_bayes_factor"] > DETECTED and "log10_A" in entry:
+    if entry["over_hd"]["ln_bayes_factor"] > SECOND_DETECTED and "log10_A" in entry:
         return marked(interval(entry["log10_A"]), entry["over_hd"])
     return marked(f"< {with_error(entry['log10_A_upper_limit'], entry['upper_limit_error'], 2)}", entry["over_hd"])
 

@@ -14,7 +14,7 @@ from ...montecarlo.mixture import stacked, weighted_quantiles
 from ...results.results import Results
 from ...results.summary import IF_FIDUCIAL, Summary
 from ...sky.multipoles import ORF_SCALE, hd_coefficients
-from ..caveats import assumed_chain, is_singular, marked, marks
+from ..caveats import assumed_chain, is_singular, marked, marks, simulated_data
 from ..drawing import curve_axes, intervals, matched_test, multipole_axis, span
 from ..numbers import bayes_factor, draws_used, interval, rounded, run_places, support
 from ..style import BLUE, GREEN, INK, ORANGE, PALE_GREEN
@@ -50,9 +50,10 @@ def _beside_the_estimators(figure: Figure, answer: Answer, results: Results) -> 
     ):
         if chosen.any():
             intervals(axes, l[chosen] - 0.2, answer, chosen, colour, label)
-    for place, narrowing in zip(l, answer["narrowing"], strict=True) if len(every_l) <= MOST_MULTIPOLES else ():
+    if len(every_l) <= MOST_MULTIPOLES:
         where = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "top"}
-        axes.text(place - 0.2, 0.97, f"{narrowing:.1f}×", size=10.5, color=GREEN, **where)
+        for place, narrowing in zip(l, answer["narrowing"], strict=True):
+            axes.text(place - 0.2, 0.97, f"{narrowing:.1f}×", size=10.5, color=GREEN, **where)
     if shown.any():
         label = marked(f"clean estimator (fiducial {summary['fiducial']})", summary)
         intervals(axes, results.l[shown] + 0.08, summary["clean"], shown, BLUE, label)
@@ -165,24 +166,27 @@ class JointSection(ReportSection[Answer]):
         index, places = _leading(answer)[0], run_places(summary, answer)
         prior, value = answer["prior"], marked(interval(answer, index, count=places), answer["bands"])
         behind = support(answer["bands"])
-        behind += f"; for the Bayes factor, {support(answer)}" * (support(answer) != behind)
+        if support(answer) != behind:
+            behind += f"; for the Bayes factor, {support(answer)}"
         basis = f"This rests on {draws_used(answer['draws'], summary)} ({behind})"
         if answer["method"] == "sample":
             basis = f"This rests on {answer['samples']} new samples ({support(answer['bands'])}) and a ladder of models"
         if answer["conditional"]:
             basis = "This is conditional on one set of parameter values"
-        return [
+        sentences = [
             f"The joint posterior of {_model(answer)}, gives c_{answer['l'][index]} ="
             f" {value}, where its prior had {prior['q16']:.{places}f} to"
             f" {prior['q84']:.{places}f}. That model's Bayes factor over CURN is"
             f" {bayes_factor(answer)}. {basis}; ± is the Monte Carlo error.",
             *_against_hd_and_prior(answer),
             *_unmeasured(answer),
-            *[answer["advice"]] * bool(answer["advice"]),
         ]
+        if answer["advice"]:
+            sentences.append(answer["advice"])
+        return sentences
 
     def details(self, answer: Answer, summary: Summary) -> list[str]:
-        return [answer["reason"]] * bool(answer["reason"])
+        return [answer["reason"]] if answer["reason"] else []
 
     def method(self, answer: Answer, summary: Summary) -> str:
         how = f"importance sampling with {answer['samples']} samples on {draws_used(answer['draws'], summary)}"
@@ -196,7 +200,7 @@ class JointSection(ReportSection[Answer]):
     def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
         draws = f"{answer['bands']['effective_draws']:.0f} effective draws"
         return [
-            *["simulated data"] * summary["simulated"],
+            *simulated_data(summary),
             *assumed_chain(summary),
             f"other multipoles at {'HD' if answer['held'] == 'hd' else 'zero'}",
             "conditional on one point" if answer["conditional"] else draws,
@@ -259,12 +263,16 @@ def _leading(answer: Answer) -> list[int]:
 def _value(answer: Answer, index: int, places: int) -> str:
     """A band, or a limit where zero is plausible. c_2 always gets its band, since HD predicts it best."""
     l, limit = answer["l"][index], answer["upper_limit"][index]
-    weak = "" if _is_measured(answer, index) else " and owes much to its prior"
+    is_measured = _is_measured(answer, index)
     if limit is not None and l != 2:
-        return f"c_{l} < {limit:.{places}f} (95%)" + ", which owes much to its prior" * bool(weak)
-    remark = ", a band almost as wide as its prior's" * _is_wide(answer, index)
-    remark += f", which may be zero{weak}" * (limit is not None)
-    return f"c_{l} = {interval(answer, index, count=places)}{remark}"
+        words = f"c_{l} < {limit:.{places}f} (95%)"
+        return words if is_measured else f"{words}, which owes much to its prior"
+    words = f"c_{l} = {interval(answer, index, count=places)}"
+    if _is_wide(answer, index):
+        return f"{words}, a band almost as wide as its prior's"
+    if limit is None:
+        return words
+    return f"{words}, which may be zero" if is_measured else f"{words}, which may be zero and owes much to its prior"
 
 
 def _against_hd_and_prior(answer: Answer) -> list[str]:
@@ -274,23 +282,26 @@ def _against_hd_and_prior(answer: Answer) -> list[str]:
     outside = [l for l, low, hd, high, limit in rows if hd > high or (hd < low and limit is None)]
     where = f"is outside the 90% band for l = {listing(outside, 20)}" if outside else "is allowed for every l, at 90%"
     wide = [l for index, l in enumerate(answer["l"]) if _is_wide(answer, index)]
-    return [
+    words = (
         f"The HD value {where}. The bands include cosmic variance. The prior is uniform over positive c_l that sum to"
         f" at most {room(answer['l'], answer['held'] == 'hd') / ORF_SCALE:.2f}."
-        + f" For l = {listing(wide)} the data exclude zero, but the band is almost as wide as the prior's."
-        * bool(wide)
-    ]
+    )
+    if wide:
+        words += f" For l = {listing(wide)} the data exclude zero, but the band is almost as wide as the prior's."
+    return [words]
 
 
 def _unmeasured(answer: Answer) -> list[str]:
     vague = [l for index, l in enumerate(answer["l"]) if not _is_measured(answer, index)]
     if not vague or not answer["bands_reliable"]:
         return []
-    fewer = " Each multipole that is fitted takes a share from the others, so fit only those that you need."
-    return [
+    words = (
         f"The data measure l = {listing(vague, 20)} only weakly: there the posterior reaches zero, and is less than"
-        f" {MEASURED} times narrower than its prior.{fewer * (len(answer['l']) > 2)}"
-    ]
+        f" {MEASURED} times narrower than its prior."
+    )
+    if len(answer["l"]) > 2:
+        words += " Each multipole that is fitted takes a share from the others, so fit only those that you need."
+    return [words]
 
 
 def _model(answer: Answer) -> str:

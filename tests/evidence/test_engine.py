@@ -1,0 +1,160 @@
+"""One engine serves every family: once in a run, in shared passes, by both methods, and in one stored form."""
+
+import json
+from collections import Counter
+
+import h5py
+import numpy as np
+import pytest
+from joint_accuracy import analysed
+from like_pulsars import GRID, PRIOR, LikePulsars
+from scipy.special import logsumexp, softmax
+from support.families import Mixture
+from support.warned import warned
+
+from pta_harmonics import InputError, Results, run
+from pta_harmonics.analyses.correlations import families, settings
+from pta_harmonics.errors.reasons import CLAUSES
+from pta_harmonics.evidence import passes
+from pta_harmonics.likelihood.plain import Eigenmodes
+from pta_harmonics.report.chapters import chapters
+
+PRIORS = {"priors": {"gw_log10_A": list(PRIOR)}}
+
+
+@pytest.fixture(scope="module")
+def array():
+    array = LikePulsars(12, 3e-15, seed=3)
+    return array.observe(array.hd)
+
+
+@pytest.fixture
+def config(array, tmp_path):
+    return array.config(tmp_path, array.chain(array.curn, 60))
+
+
+@pytest.fixture
+def built_in(monkeypatch):
+    """Adds a family to the built-in ones, as `mixture`."""
+
+    def add(make):
+        monkeypatch.setitem(families.FAMILIES, "mixture", make)
+        monkeypatch.setattr(settings, "NAMES", (*settings.NAMES, "mixture"))
+
+    return add
+
+
+@pytest.mark.parametrize("method", ["reweight", "sample"])
+def test_a_family_that_gives_only_its_correlation_equals_quadrature(built_in, method):
+    """Its monopole needs a larger amplitude than the CURN chain has, so reweighting must shift the draws."""
+    built_in(Mixture)
+    array = LikePulsars(14, 1e-16, seed=4)
+    array.observe(0.5 * array.hd + 0.5)
+    table = {"names": ["mixture"], "method": method}
+    results = analysed(array, array.chain(array.curn, 200), True, analyses={"correlations": table})
+    entry = results.summary()["correlations"]["mixture"]
+
+    edges = np.linspace(0, 0.9, 181)
+    parts = (edges[1:] + edges[:-1]) / 2
+    ln_mass = [logsumexp(array.ln_likelihood((1 - part) * array.hd + part, GRID[::4])) for part in parts]
+    expected = logsumexp(ln_mass) - np.log(len(parts)) - logsumexp(array.ln_likelihood(array.curn, GRID[::4]))
+    band = np.interp([0.16, 0.5, 0.84], np.append(0, np.cumsum(softmax(ln_mass))), edges)
+
+    assert (entry["method"], entry["doubts"]) == (method, [])
+    assert results.fits["mixture"].choice["shifted"] == (method == "reweight")
+    assert entry["ln_bayes_factor"] == pytest.approx(expected, abs=3 * entry["ln_error"]) and entry["ln_error"] < 0.1
+    found = entry["parameters"]["part"]
+    assert [found["q16"], found["q50"], found["q84"]] == pytest.approx(band, abs=np.ptp(band) / 10)
+    cells = [cell for own in chapters(results, results.summary()) for table in own.tables for cell in table.rows[0]]
+    assert "part" in cells
+
+
+def test_a_family_with_an_impossible_member_is_refused(built_in, config):
+    built_in(lambda sky: Mixture(sky, most=1.5))
+    with pytest.raises(InputError, match=r"'mixture' with part = 1\.5.*not positive"):
+        run(config, correlations=["mixture"])
+
+
+def test_all_families_share_each_draws_model_and_modes(config, monkeypatch):
+    weighers, with_modes, weigher, modes_of = Counter(), Counter(), passes.Weigher, Eigenmodes.of
+    monkeypatch.setattr(passes, "Weigher", lambda *given: weighers.update([len(weighers)]) or weigher(*given))
+    monkeypatch.setattr(Eigenmodes, "of", lambda own: with_modes.update([len(weighers)]) or modes_of(own))
+    first_rounds, original = [], passes.Round.weigh
+
+    def weigh(own, *given):
+        if own.draw.max() == 59 and len(np.unique(np.bincount(own.draw))) == 1 and len(set(own.draw)) == 60:
+            first_rounds.append(len(weighers))
+        return original(own, *given)
+
+    monkeypatch.setattr(passes.Round, "weigh", weigh)
+    run(config, joint={"multipoles": [0, 2]}, correlations=["quadrupole", "scalar_transverse", "hd+dipole"])
+    assert len(first_rounds) == 4 * 60 and len(set(first_rounds)) == 60  # HD's ratios are the estimators' own.
+    assert {with_modes[task] for task in first_rounds} == {1}
+
+
+def test_a_model_is_computed_once_and_shown_with_one_value(config, tmp_path, stages):
+    run(config, tmp_path / "out", joint={"multipoles": [2]})
+    stages.clear()
+    summary = run(config, tmp_path / "out", joint={"multipoles": [2]}, correlations=["hd", "quadrupole"]).summary()
+    assert stages == []
+    for key in ("ln_bayes_factor", "ln_error", "effective_draws", "doubts"):
+        assert summary["correlations"]["quadrupole"][key] == summary["joint"][key]
+        assert summary["correlations"]["hd"][key] == summary["bayes_factor"][key]
+
+
+@pytest.mark.warns("unreliable-posterior")
+def test_a_shared_model_gets_the_most_that_is_asked_for_it(config, tmp_path, brief_sampling):
+    config |= {"sampler": PRIORS, "analyses": {"joint": {"multipoles": [2], "method": "reweight"}}}
+    assert run(config, tmp_path / "out").summary()["joint"]["method"] == "reweight"
+    table = {"names": ["quadrupole"], "method": "sample"}
+    added = run(config, tmp_path / "out", correlations=table)
+    assert added.summary()["joint"]["method"] == "sample" and not len(added.analyses["joint"]["draw"])
+    assert added.summary() == run(config, correlations=table).summary()
+
+
+@pytest.mark.warns("unreliable-posterior")
+def test_both_methods_store_one_form_with_codes_for_reasons(config, tmp_path, brief_sampling):
+    analyses = {"joint": {"multipoles": [0], "method": "sample"}, "correlations": {"names": ["quadrupole"]}}
+    results = run(config | {"sampler": PRIORS, "analyses": analyses}, tmp_path / "out")
+    with h5py.File(tmp_path / "out/results.h5") as file:
+        sampled, reweighted = file["fits/joint"], file["fits/quadrupole"]
+        assert sampled.keys() == reweighted.keys() and sampled["samples"].keys() == reweighted["samples"].keys()
+        figures = [json.loads(group["figures"][()]) for group in (sampled, reweighted)]
+    assert [own["choice"]["method"] for own in figures] == ["sample", "reweight"]
+    assert figures[0].keys() == figures[1].keys() and all(own["choice"]["reason"]["code"] in CLAUSES for own in figures)
+    assert results.summary()["joint"]["reason"].encode() not in (tmp_path / "out/results.h5").read_bytes()
+    assert Results.load(tmp_path / "out").summary() == results.summary()
+
+
+def test_a_family_that_fails_costs_only_its_own_analysis(built_in, config):
+    class Failing(Mixture):
+        def factor(self, values):
+            if values[0] > 0.5:
+                raise np.linalg.LinAlgError("it fails")
+            return super().factor(values)
+
+    built_in(Failing)
+    with warned("analysis-failed", "correlations"):
+        summary = run(config, joint={"multipoles": [2]}, correlations=["hd", "mixture"]).summary()
+    assert "correlations" not in summary and summary["bayes_factor"]["reliable"]
+    assert summary["joint"] == run(config, joint={"multipoles": [2]}).summary()["joint"]
+
+
+@pytest.mark.warns("failed-draws")
+@pytest.mark.parametrize("sampled", ["curn", "hd"])
+def test_a_draw_that_fails_is_left_out_of_every_family(array, tmp_path, monkeypatch, sampled):
+    chain = array.chain(getattr(array, sampled), 100)
+    asked = {"correlations": ["hd", "quadrupole", "hd+monopole"], "fiducial": "curn"}
+    whole = run(array.config(tmp_path, chain), **asked)
+    original = passes.Round.weigh
+
+    def weigh(own, weigher, task):
+        if task[0] == 7 and len(set(own.draw)) == 100:
+            raise np.linalg.LinAlgError("it fails")
+        return original(own, weigher, task)
+
+    monkeypatch.setattr(passes.Round, "weigh", weigh)
+    results = run(array.config(tmp_path, chain), **asked)
+    for name, entry in results.summary()["correlations"].items():
+        assert entry["draws"] == 99 and 7 not in results.fits[name].origin
+        assert entry["ln_bayes_factor"] == pytest.approx(whole.fits[name].over_curn["ln_bayes_factor"], abs=0.03)
