@@ -1,12 +1,12 @@
 """The run's answers, one line for each question. The terminal ends with them, and the report opens with them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..results.summary import Summary, answer_named
-from .caveats import is_singular, marked
+from .caveats import continued, is_singular, marked
 from .claims import hd_claim, hd_evidence
 from .numbers import draws_used
-from .sections.base import WHICH_CORRELATION, Headline
+from .sections.base import WHICH_CORRELATION, Headline, ReportSection
 from .sections.registry import answered
 from .words import ESTIMATORS_QUESTION, agreement_words, amplitude_words, coefficient_words
 
@@ -31,12 +31,12 @@ def answers(summary: Summary) -> list[Line]:
     opening: dict[Headline, Line] = {}
     others: dict[str, list[str]] = {}
     for section, answer in answered(summary):
-        brief, verdict = section.brief(answer, summary), section.verdict(answer)
-        if section.analysis.shared and 1 < summary["draws"] != answer.get("draws", summary["draws"]):
-            brief = f"{brief.removesuffix('.')}, from {draws_used(answer['draws'], summary)}."
-        brief, key = marked(brief, verdict) if verdict else brief, section.opens(answer, summary)
         if is_singular(summary) and section.needs_full_rank:
-            brief, key = "This array cannot tell the multipoles apart, so there is no answer.", None
+            brief = "This array cannot tell the multipoles apart, so there is no answer."
+            key = None
+        else:
+            brief = _brief(section, answer, summary)
+            key = section.opens(answer, summary)
         if key and key not in opening:
             opening[key] = Line(OPENING[key], brief, section.question)
         else:
@@ -50,6 +50,17 @@ def answers(summary: Summary) -> list[Line]:
     }
     lines = [opening.get(key) or Line(question, *otherwise[key]) for key, question in OPENING.items()]
     return lines + [Line(question, " ".join(dict.fromkeys(briefs)), question) for question, briefs in others.items()]
+
+
+def _brief(section: ReportSection, answer: Any, summary: Summary) -> str:
+    """The section's own, with the draws that it rests on if those are a subsample, and any mark."""
+    brief = section.brief(answer, summary)
+    draws = answer.get("draws", summary["draws"])
+    if section.analysis.shared and summary["draws"] > 1 and draws != summary["draws"]:
+        brief = continued(brief, f", from {draws_used(draws, summary)}")
+    if verdict := section.verdict(answer):
+        return marked(brief, verdict)
+    return brief
 
 
 def _correlation(summary: Summary) -> str:

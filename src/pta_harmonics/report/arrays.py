@@ -38,24 +38,21 @@ def show_geometry(geometry: Geometry, wanted: Wanted) -> None:
 
 
 def show_forecast(forecast: Forecast, wanted: Wanted) -> None:
-    header = ["years", *(f"l = {l}" for l in forecast.l)]
+    multipoles = [f"l = {l}" for l in forecast.l]
     rows = [
         [f"{span:.3g}", *(f"{value:.3g}" for value in sigma)]
         for span, sigma in zip(forecast.years, forecast.sigma["clean"], strict=True)
     ]
     rows.append(["HD", *(f"{value:.3g}" for value in forecast.expected)])
-    last = [
-        [f"{name}, {key}", *(f"{value:.3g}" for value in np.atleast_2d(values[key])[-1])]
-        for key in ("clean", "matched")
-        for name, values in (
-            ("σ", forecast.sigma),
-            ("2L_eff+1", forecast.two_l_eff_plus_one),
-            ("N_freq", forecast.n_freq),
-        )
-    ]
+    quantities = {"σ": forecast.sigma, "2L_eff+1": forecast.two_l_eff_plus_one, "N_freq": forecast.n_freq}
+    last = []
+    for estimator in ("clean", "matched"):
+        for name, values in quantities.items():
+            in_last_year = np.atleast_2d(values[estimator])[-1]
+            last.append([f"{name}, {estimator}", *(f"{value:.3g}" for value in in_last_year)])
     tables = [
-        Table(f"σ of the clean c_l (fiducial {forecast.fiducial})", header, rows),
-        Table(f"After {forecast.years[-1]:.3g} years", ["", *header[1:]], last),
+        Table(f"σ of the clean c_l (fiducial {forecast.fiducial})", ["years", *multipoles], rows),
+        Table(f"After {forecast.years[-1]:.3g} years", ["", *multipoles], last),
     ]
     _show("forecast", vars(forecast), tables, partial(_plot_forecast, forecast), wanted)
 

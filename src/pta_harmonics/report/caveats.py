@@ -8,12 +8,21 @@ from ..errors.reasons import because, remedy
 from ..montecarlo.verdicts import MARK, Verdict
 from ..results.summary import IF_FIDUCIAL, Summary
 
+SIMULATED = "simulated data"
+
 
 def marked(text: str, verdict: Verdict) -> str:
     """A figure or a sentence, with the mark if it is unreliable."""
     if verdict["reliable"]:
         return text
-    return f"{text[:-1]} ({MARK})." if text.endswith(".") else f"{text} ({MARK})"
+    if text.endswith("."):
+        return continued(text, f" ({MARK})")
+    return f"{text} ({MARK})"
+
+
+def continued(sentence: str, words: str) -> str:
+    """The sentence, with more words before its full stop."""
+    return f"{sentence.removesuffix('.')}{words}."
 
 
 def marks(verdict: Verdict) -> list[str]:
@@ -29,9 +38,16 @@ def objections(subject: str, verdict: Verdict, summary: Summary, by_sampling: st
     return [f"{subject} {MARK}, because {because(doubts)}. {remedy(doubts, summary['spare_rows'], by_sampling)}"]
 
 
+def simulated_data(summary: Summary) -> list[str]:
+    """A few words for a plot of simulated data, or none."""
+    return [SIMULATED] if summary["simulated"] else []
+
+
 def assumed_chain(summary: Summary) -> list[str]:
     """A few words for a plot whose figures depend on which correlation the chain was sampled with."""
-    return [f"chain assumed to be {summary['correlation'].upper()}"] * summary["correlation_assumed"]
+    if not summary["correlation_assumed"]:
+        return []
+    return [f"chain assumed to be {summary['correlation'].upper()}"]
 
 
 def assumed_chain_sentence(summary: Summary) -> list[str]:
@@ -56,15 +72,18 @@ def narrow_bands(summary: Summary) -> list[str]:
 
 
 def assumptions(summary: Summary) -> list[str]:
-    notes = {
-        "simulated data": summary["simulated"],
-        f"fiducial: {summary['fiducial'].upper()}": True,
-        "reweighted to HD": summary["reweighted"],
-        "symmetric weights": summary["weights"] == "symmetric",
-        f"other multipoles held at {'HD' if summary['held'] == 'hd' else 'given values'}": summary["held"] != "zero",
-        "SINGULAR FIT": is_singular(summary),
-    }
-    return [note for note, applies in notes.items() if applies] + narrow_bands(summary)
+    notes = [*simulated_data(summary), f"fiducial: {summary['fiducial'].upper()}"]
+    if summary["reweighted"]:
+        notes.append("reweighted to HD")
+    if summary["weights"] == "symmetric":
+        notes.append("symmetric weights")
+    if summary["held"] == "hd":
+        notes.append("other multipoles held at HD")
+    elif summary["held"] != "zero":
+        notes.append("other multipoles held at given values")
+    if is_singular(summary):
+        notes.append("SINGULAR FIT")
+    return notes + narrow_bands(summary)
 
 
 def flags(codes: Iterable[str]) -> list[str]:

@@ -1,5 +1,8 @@
 """What the report shows of the chain itself: the common process's parameters, and how well the chain has mixed."""
 
+import math
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -14,6 +17,7 @@ from .style import BLUE, PALE
 from .tables import Table
 
 MOST_PANELS = 12
+MOST_COMMON_TRACES = 3
 
 
 def moving_columns(results: Results) -> list[int]:
@@ -24,27 +28,44 @@ def moving_columns(results: Results) -> list[int]:
 
 
 def common_words(results: Results) -> list[str]:
-    record, values = results.record, results.draws["parameters"]
-    names, moving = record["parameters"], moving_columns(results)
-    parts = [
-        f"{names[column]} = {interval(spread(values[:, column], results.draws['weight']))}"
-        for column in moving[:MOST_PANELS]
-    ]
-    held = {names[column]: values[0, column] for column in common_columns(names, results.names) if column not in moving}
-    fixed = list(record["fixed"])
-    held |= {fixed[column]: record["fixed"][fixed[column]] for column in common_columns(fixed, results.names)}
-    sentences = [f"The draws give {'; '.join(parts)}{'; and others' * (len(moving) > MOST_PANELS)}."] if parts else []
-    if held:
+    names = results.record["parameters"]
+    moving = moving_columns(results)
+    parts = []
+    for column in moving[:MOST_PANELS]:
+        band = spread(results.draws["parameters"][:, column], results.draws["weight"])
+        parts.append(f"{names[column]} = {interval(band)}")
+    if len(moving) > MOST_PANELS:
+        parts.append("and others")
+    sentences = []
+    if parts:
+        sentences.append(f"The draws give {'; '.join(parts)}.")
+    if held := _held_values(results):
         shown = (f"{name} = {np.round(value, 3).tolist()}" for name, value in list(held.items())[:MOST_PANELS])
         sentences.append(f"These have one value throughout: {'; '.join(shown)}.")
     return sentences
 
 
+def _held_values(results: Results) -> dict[str, Any]:
+    """The common parameters that are the same in every draw, and then those that were fixed."""
+    names = results.record["parameters"]
+    moving = moving_columns(results)
+    held = {}
+    for column in common_columns(names, results.names):
+        if column not in moving:
+            held[names[column]] = results.draws["parameters"][0, column]
+    fixed = list(results.record["fixed"].items())
+    for column in common_columns(list(results.record["fixed"]), results.names):
+        name, value = fixed[column]
+        held[name] = value
+    return held
+
+
 def common_process(figure: Figure, _: Summary, results: Results) -> None:
     columns, names = moving_columns(results)[:MOST_PANELS], results.record["parameters"]
     values, weights = results.draws["parameters"], results.draws["weight"]
-    count = len(columns) + (len(columns) == 2)
-    across, down = min(count, 3), -(-count // 3)
+    with_scatter = len(columns) == 2
+    count = 3 if with_scatter else len(columns)
+    across, down = min(count, 3), math.ceil(count / 3)
     figure.set_size_inches(max(2.4 * across, 4.8), 0.5 + 2.1 * down)
     panels = figure.subplots(down, across, squeeze=False).ravel()
     for column, axes in zip(columns, panels, strict=False):
@@ -52,7 +73,7 @@ def common_process(figure: Figure, _: Summary, results: Results) -> None:
         axes.hist(values[:, column], bins, weights=weights, color=PALE, ec=BLUE, histtype="stepfilled")
         axes.set_xlabel(names[column], parse_math=False)
         axes.set_yticks([])
-    if len(columns) == 2:
+    if with_scatter:
         panels[2].scatter(
             *values[:, columns].T, s=np.minimum(4 * weights * len(weights), 40), color=BLUE, alpha=0.5, lw=0
         )
@@ -63,11 +84,14 @@ def common_process(figure: Figure, _: Summary, results: Results) -> None:
 
 
 def traced_columns(results: Results) -> list[int]:
-    """Up to three common parameters, and the slowest of all."""
-    names, columns = results.record["parameters"], moving_columns(results)[:3]
+    """The first few common parameters, and the slowest of all."""
+    if len(results.draws["row"]) <= 1:
+        return []
+    names, columns = results.record["parameters"], moving_columns(results)[:MOST_COMMON_TRACES]
     slowest = [account["diagnostics"]["worst"] for account in results.record["chains"] if "diagnostics" in account]
-    columns += [names.index(name) for name in slowest[:1] if name in names]
-    return list(dict.fromkeys(columns)) if len(results.draws["row"]) > 1 else []
+    if slowest and slowest[0] in names:
+        columns.append(names.index(slowest[0]))
+    return list(dict.fromkeys(columns))
 
 
 def chain_traces(figure: Figure, _: Summary, results: Results) -> None:
@@ -84,7 +108,7 @@ def chain_traces(figure: Figure, _: Summary, results: Results) -> None:
 
 def mixing_words(results: Results) -> list[str]:
     likelihood = results.record["likelihood_check"]
-    verb = "was " * (likelihood["status"] == "unchecked")
+    verb = "was " if likelihood["status"] == "unchecked" else ""
     sentences = [f"The chain's stored log-likelihood {verb}{describe_likelihood(likelihood)}."]
     if (sweeps := results.record["sweep_check"]) and sweeps["status"] != "unchecked":
         sentences.append(f"Under sweeps of our sampler, {describe_sweeps(sweeps)}.")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..results.results import Results
 from ..results.summary import ESTIMATORS, Summary
 from . import chain, plots
-from .caveats import assumptions, marks
+from .caveats import assumptions, marks, simulated_data
 from .sections.base import BY_ANGLE, Plot, ReportSection
 from .sections.registry import FIRST, answered
 from .tables import Table, coefficient_table
@@ -89,36 +89,47 @@ class Chapter(NamedTuple):
 
 def chapters(results: Results, summary: Summary) -> list[Chapter]:
     """Those that have something to say about this run. Two with one question become one."""
-
-    def picture(name: str, applies: object = True) -> list[Picture]:
-        of_the_chain = name in ("common_process", "chain_traces", "sky")
-        notes = ["simulated data"] * summary["simulated"] if of_the_chain else assumptions(summary) + marks(summary)
-        return [Picture(plot, summary, notes) for plot in PLOTS if plot.name == name and applies]
-
     analyses = [_of_analysis(section, answer, results, summary) for section, answer in answered(summary)]
     first = sum(section in FIRST for section, _ in answered(summary))
     tables = [coefficient_table(summary, estimator).judged(summary) for estimator in ESTIMATORS]
-    common, traces = chain.moving_columns(results), chain.traced_columns(results)
+    notes = assumptions(summary) + marks(summary)
     ordered = [
         *analyses[:first],
-        Chapter(ESTIMATORS_QUESTION, estimator_words(summary), tables, picture("spectrum")),
-        Chapter(BY_ANGLE, pictures=picture("curve")),
+        Chapter(ESTIMATORS_QUESTION, estimator_words(summary), tables, _pictures("spectrum", summary, notes)),
+        Chapter(BY_ANGLE, pictures=_pictures("curve", summary, notes)),
         *analyses[first:],
     ]
-    diagnostics = [
-        Chapter("How loud is the common process?", chain.common_words(results), (), picture("common_process", common)),
-        Chapter("How are the errors of the c_l tied together?", pictures=picture("correlation")),
-        Chapter("What limits the errors?", pictures=picture("freedom")),
-        Chapter("Where are the pulsars?", pictures=picture("sky")),
-    ]
-    if summary["draws"] > 1:
-        mixing = chain.mixing_words(results), chain.mixing_tables(results), picture("chain_traces", traces)
-        diagnostics.insert(0, Chapter("Can the chain be trusted?", *mixing))
+    ordered += [chapter._replace(folded=True) for chapter in _diagnostics(results, summary, notes)]
     by_question: dict[str, Chapter] = {}
-    for chapter in [*ordered, *(chapter._replace(folded=True) for chapter in diagnostics)]:
+    for chapter in ordered:
         earlier = by_question.get(chapter.question)
         by_question[chapter.question] = earlier.joined(chapter) if earlier else chapter
     return [chapter for chapter in by_question.values() if chapter.sentences or chapter.tables or chapter.pictures]
+
+
+def _diagnostics(results: Results, summary: Summary, estimator_notes: list[str]) -> list[Chapter]:
+    """The plots of the chain and of the sky assume nothing, so they do without the `estimator_notes`."""
+    data_notes = simulated_data(summary)
+    mixing = []
+    if summary["draws"] > 1:
+        traces = _pictures("chain_traces", summary, data_notes) if chain.traced_columns(results) else []
+        mixing.append(
+            Chapter("Can the chain be trusted?", chain.mixing_words(results), chain.mixing_tables(results), traces)
+        )
+    common = _pictures("common_process", summary, data_notes) if chain.moving_columns(results) else []
+    correlation = _pictures("correlation", summary, estimator_notes)
+    return [
+        *mixing,
+        Chapter("How loud is the common process?", chain.common_words(results), pictures=common),
+        Chapter("How are the errors of the c_l tied together?", pictures=correlation),
+        Chapter("What limits the errors?", pictures=_pictures("freedom", summary, estimator_notes)),
+        Chapter("Where are the pulsars?", pictures=_pictures("sky", summary, data_notes)),
+    ]
+
+
+def _pictures(name: str, summary: Summary, notes: list[str]) -> list[Picture]:
+    """The one of `PLOTS` with that name, as a chapter holds it."""
+    return [Picture(plot, summary, notes) for plot in PLOTS if plot.name == name]
 
 
 def _of_analysis(section: ReportSection, answer: object, results: Results, summary: Summary) -> Chapter:

@@ -3,7 +3,7 @@
 from ..errors.codes import OWN_DOUBTS
 from ..montecarlo.evidence import Evidence
 from ..results.summary import Summary, answer_named
-from .numbers import bayes_factor, is_upper_bound, rough_factor, strength
+from .numbers import bayes_factor, is_telling, is_upper_bound, rough_factor, strength
 
 #: A rival is said to be there if the logarithm of its Bayes factor over no correlation is above this.
 DETECTED = 3.0
@@ -19,17 +19,21 @@ def hd_evidence(summary: Summary) -> Evidence | None:
 
 
 def has_reliable_hd(summary: Summary) -> bool:
-    return bool((hd := hd_evidence(summary)) and (hd["reliable"] or is_upper_bound(hd)))
+    hd = hd_evidence(summary)
+    if not hd:
+        return False
+    return hd["reliable"] or is_upper_bound(hd)
 
 
 def rivals_words(summary: Summary) -> list[str]:
     """What `hd_claim` rests on when it speaks of a monopole or a dipole."""
     factors = [f"{rough_factor(-ln_value)} over a {name}" for name, ln_value in summary["rivals_over_hd"].items()]
-    sentence = (
+    if not factors:
+        return []
+    return [
         f"A quick comparison at a few draws gives HD a factor of {', and of '.join(factors)}, each of which may hold"
         " any share of the common power. It decides only the wording of the first answer, so do not quote it."
-    )
-    return [sentence] * bool(factors)
+    ]
 
 
 def hd_claim(hd: Evidence, summary: Summary) -> str:
@@ -37,22 +41,39 @@ def hd_claim(hd: Evidence, summary: Summary) -> str:
     cannot_say = "This run cannot say, because its Bayes factor of HD is unreliable."
     if any(doubt not in OWN_DOUBTS for doubt in hd["doubts"]):
         return cannot_say
-    where = " at this one point" * (summary["draws"] == 1)
-    where += f", if the chain is {summary['correlation'].upper()} as assumed" * summary["correlation_assumed"]
-    figure = f"Bayes factor of HD over no correlation is {bayes_factor(hd)}{where}"
-    weight, rivals = strength(hd["ln_bayes_factor"]), summary["rivals_over_hd"]
+    figure = _hd_figure(hd, summary)
+    ln_hd = hd["ln_bayes_factor"]
+    rivals = summary["rivals_over_hd"]
     best = max(rivals, key=rivals.__getitem__, default=None)
-    if best and rivals[best] > 0 and strength(rivals[best]) and hd["ln_bayes_factor"] + rivals[best] > DETECTED:
+    if best and _rival_wins(rivals[best], ln_hd):
         return f"The pulsars are correlated, but {RIVALS[best]} fits them better than HD does. The {figure}."
     if not hd["reliable"] and not is_upper_bound(hd):
         return cannot_say
-    if not weight:
+    if not is_telling(ln_hd):
         return f"The data do not decide: the {figure}."
-    if hd["ln_bayes_factor"] < 0:
+    weight = strength(ln_hd)
+    if ln_hd < 0:
         return f"There is {weight} evidence against an HD correlation: the {figure}."
     if best is None:
         return f"There is {weight} evidence of a correlation: the {figure}. No monopole or dipole was compared with HD."
-    if rivals[best] > 0 or not strength(rivals[best]):
+    rival_loses = rivals[best] < 0 and is_telling(rivals[best])
+    if not rival_loses:
         return f"There is {weight} evidence of a correlation, but {RIVALS[best]} is not ruled out. The {figure}."
     beats = "In a quick test, HD also beats a monopole and a dipole."
     return f"There is {weight} evidence for an HD correlation: the {figure}. {beats}"
+
+
+def _hd_figure(hd: Evidence, summary: Summary) -> str:
+    figure = f"Bayes factor of HD over no correlation is {bayes_factor(hd)}"
+    if summary["draws"] == 1:
+        figure += " at this one point"
+    if summary["correlation_assumed"]:
+        figure += f", if the chain is {summary['correlation'].upper()} as assumed"
+    return figure
+
+
+def _rival_wins(ln_rival_over_hd: float, ln_hd_over_curn: float) -> bool:
+    """Whether it beats both HD and no correlation."""
+    beats_hd = ln_rival_over_hd > 0 and is_telling(ln_rival_over_hd)
+    ln_rival_over_curn = ln_hd_over_curn + ln_rival_over_hd
+    return beats_hd and ln_rival_over_curn > DETECTED

@@ -33,16 +33,15 @@ def stamped_files(
 
 def _stamp(figure: Figure, notes: Iterable[str], warning_codes: Iterable[str]) -> None:
     warning, width = warning_line(warning_codes), int(13.5 * figure.get_figwidth())
-    lines = [
-        line for text in (", ".join(notes), warning) for line in textwrap.wrap(text, width, break_on_hyphens=False)
-    ]
+    lines = textwrap.wrap(", ".join(notes), width, break_on_hyphens=False)
+    lines += textwrap.wrap(warning, width, break_on_hyphens=False)
     if lines:
         figure.suptitle("\n".join(lines), x=0.99, ha="right", ma="right", size=10.5, color=ALARM if warning else QUIET)
 
 
 def intervals(axes: Axes, x: np.ndarray, band: Quantiles, index: Any, colour: str, label: str | None) -> Line2D:
     """Medians, with thick 68% and thin 90% bars. Returns the medians' marks, for a legend."""
-    q05, q16, q50, q84, q95 = (quantile[index] for quantile in stacked(band))
+    q05, q16, q50, q84, q95 = stacked(band)[:, index]
     axes.vlines(x, q05, q95, color=colour, lw=1)
     axes.vlines(x, q16, q84, color=colour, lw=3.2)
     _mark_beyond(axes, x, q50, colour)
@@ -94,9 +93,13 @@ def multipole_axis(axes: Axes, l: np.ndarray) -> None:
 def fitted_words(multipoles: Iterable[int]) -> str:
     """Which l were fitted, for a legend. "ℓ ≤ 3" is kept for a fit that has the monopole and the dipole too."""
     fitted = sorted(map(int, multipoles))
-    if len(fitted) < 3 or fitted[-1] - fitted[0] >= len(fitted):
+    if len(fitted) < 3 or _has_gaps(fitted):
         return f"ℓ = {', '.join(map(str, fitted))}"
     return f"ℓ ≤ {fitted[-1]}" if fitted[0] == 0 else f"ℓ = {fitted[0]} to {fitted[-1]}"
+
+
+def _has_gaps(rising: list[int]) -> bool:
+    return rising[-1] - rising[0] >= len(rising)
 
 
 def curve_axes(

@@ -49,13 +49,14 @@ def write_report(results: Results, folder: str | os.PathLike, *, overwrite: bool
         archives |= {name: _as_npz(arrays) for name, arrays in section.arrays(answer, results, summary).items()}
     contents = chapters(results, summary)
     images: dict[str, bytes] = {}
-    for plot, answer, notes in (picture for chapter in contents for picture in chapter.pictures):
-        images |= stamped_files(plot.draw, plot.name, notes, summary["warning_codes"], answer, results)
+    for chapter in contents:
+        for plot, answer, notes in chapter.pictures:
+            images |= stamped_files(plot.draw, plot.name, notes, summary["warning_codes"], answer, results)
     texts[PAGE] = report_page(results, summary, contents, images)
 
     # An earlier run's plots of other analyses must not outlive it.
     files = images | archives | {name: text.encode() for name, text in texts.items()}
-    write_files(folder, files, overwrite, _names(SECTIONS))
+    write_files(folder, files, overwrite, outdated=_names(SECTIONS))
     return folder / PAGE
 
 

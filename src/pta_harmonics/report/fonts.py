@@ -19,9 +19,13 @@ def add_fonts(drawing: Artist) -> None:
             continue
         lacking = _lacking(set(words) - {"\n"}, font_manager.findfont(text.get_fontproperties()))
         for font in sorted(font_manager.fontManager.ttflist, key=lambda font: (font.name, font.fname)):
-            # Matplotlib's last resort has a box for every letter.
-            if lacking and not font.name.startswith("Last Resort") and _lacking(lacking, font.fname) < lacking:
-                lacking = _lacking(lacking, font.fname)
+            if not lacking:
+                break
+            if font.name.startswith("Last Resort"):  # It has a box for every letter.
+                continue
+            still_lacking = _lacking(lacking, font.fname)
+            if still_lacking != lacking:
+                lacking = still_lacking
                 families.append(font.name)
         text.set_fontfamily(families)
         if lacking:

@@ -52,17 +52,18 @@ def plot_spectrum(
         The Axes.
     """
     runs = _runs(results, labels, estimator)
-    bands = [(run.results.band(0.68, estimator, scale), run.results.band(0.9, estimator, scale)) for run in runs]
+    inner_bands = [run.results.band(0.68, estimator, scale) for run in runs]
+    outer_bands = [run.results.band(0.9, estimator, scale) for run in runs]
     ax, marks = ax or _new_axes(), []
-    for place, (run, (inner, outer)) in enumerate(zip(runs, bands, strict=True)):
+    for place, (run, inner, outer) in enumerate(zip(runs, inner_bands, outer_bands, strict=True)):
         l = run.results.multipoles(estimator)
         x = l + 0.6 * ((place + 0.5) / len(runs) - 0.5)
         if estimator == "matched":
             ranges = _hd_scale([run], scale) * stacked(run.results.summary()["fiducial_range"]["matched"])
             marks.append(beside_range(ax, x[l >= 2], inner.median[l >= 2], ranges[:, l >= 2], run.colour))
         else:
-            band = named(np.array([outer.lower, *inner, outer.upper]))
-            marks.append(intervals(ax, x, band, slice(None), run.colour, None))
+            band = named(np.array([outer.lower, inner.lower, inner.median, inner.upper, outer.upper]))
+            marks.append(intervals(ax, x, band, slice(None), run.colour, label=None))
     l = np.unique(np.concatenate([run.results.multipoles(estimator) for run in runs]))
     hd = ax.hlines(_hd_scale(runs, scale) * hd_coefficients(l), l - 0.4, l + 0.4, color=INK, lw=1.4, ls=(0, (3, 1.2)))
     multipole_axis(ax, l)
@@ -107,12 +108,15 @@ def _runs(results: Results | Sequence[Results], labels: Sequence[str] | None, es
     runs = list(results) if isinstance(results, list | tuple) else [results]
     if not runs or not all(isinstance(run, Results) for run in runs):
         raise InputError("A plot takes a Results, or a list of them. For a saved run, pass Results.load(path).")
-    names = [labels] if isinstance(labels, str) else labels or [""] * len(runs)
+    if isinstance(labels, str):
+        labels = [labels]
+    names = labels or [""] * len(runs)
     if len(names) != len(runs):
         raise InputError(f"There are {len(names)} labels for {len(runs)} runs. Give one for each.")
     shown = []
     for index, (run, name) in enumerate(zip(cast(list[Results], runs), names, strict=True)):
-        title = name or run.label or (f"run {index + 1}" if len(runs) > 1 else "")
+        by_number = f"run {index + 1}" if len(runs) > 1 else ""
+        title = name or run.label or by_number
         title = title.lstrip("_")  # A legend hides a label that starts with one.
         run.multipoles(estimator)  # This refuses an estimator that the run does not have.
         kind = _kind(run.summary(), estimator)

@@ -21,6 +21,7 @@ from .words import ESTIMATORS_QUESTION
 def report_page(results: Results, summary: Summary, chapters: Sequence[Chapter], files: Mapping[str, bytes]) -> str:
     """`files` holds each picture's PNG."""
     plots = [picture.plot for chapter in chapters for picture in chapter.pictures]
+    leading = [plot for plot in plots if plot.leads] or [plot for plot in plots if plot.name == "spectrum"]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -29,7 +30,7 @@ def report_page(results: Results, summary: Summary, chapters: Sequence[Chapter],
         results=results,
         summary=summary,
         date=results.record["date"],
-        lead=min(plots, key=lambda plot: (not plot.leads, plot.name != "spectrum")),
+        lead=leading[0],
         answers=answers(summary),
         estimators=ESTIMATORS_QUESTION,
         chapters=chapters,
@@ -51,4 +52,6 @@ def _typeset(text: str) -> Markup:
     coded = re.sub(r"`([^`\n]+)`", r"<code>\1</code>", str(escape(text)))
     lowered = re.sub(r"\b(c|2L|N)_(l|\d+|eff|freq)\b", r"\1<sub>\2</sub>", coded)
     raised = re.sub(r"\b(10)\^(-?\d+)", r"\1<sup>\2</sup>", lowered)
-    return Markup(re.sub(r"(?<![\w)])-(?=\d)", "−", re.sub(r"\b(2?)l\b", r"\1ℓ", raised)))
+    with_ell = re.sub(r"\b(2?)l\b", r"\1ℓ", raised)
+    with_minus = re.sub(r"(?<![\w)])-(?=\d)", "−", with_ell)
+    return Markup(with_minus)

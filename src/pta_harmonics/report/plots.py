@@ -13,6 +13,8 @@ from .sections.registry import answered
 from .style import BLUE, GREY, INK, ORANGE
 
 _COLOURS: dict[EstimatorName, str] = {"clean": BLUE, "matched": ORANGE}
+#: The cells of a larger correlation matrix have no room for their numbers.
+MOST_ROWS_WITH_NUMBERS = 9
 
 
 def spectrum(figure: Figure, summary: Summary, results: Results) -> None:
@@ -24,11 +26,13 @@ def spectrum(figure: Figure, summary: Summary, results: Results) -> None:
     # A matched estimator whose u_l is nearly zero has a range that would flatten the rest.
     clean, ranges = [*summary["clean"]["q05"], *summary["clean"]["q95"]], summary["fiducial_range"]["matched"]
     matched = [*summary["matched"]["q50"], *ranges["q05"], *ranges["q95"]]
-    span(axes, [*clean, *results.expected, *(end for end in matched if abs(end) < 1.5 * max(map(abs, clean)))])
-    intervals(axes, l - 0.11 * (l >= 2), summary["clean"], slice(None), BLUE, "clean (68%, 90%)")
-    if np.any(l >= 2):
+    reach = 1.5 * max(map(abs, clean))
+    span(axes, [*clean, *results.expected, *(end for end in matched if abs(end) < reach)])
+    has_matched = l >= 2
+    intervals(axes, np.where(has_matched, l - 0.11, l), summary["clean"], slice(None), BLUE, "clean (68%, 90%)")
+    if has_matched.any():
         label = f"matched, and its range {IF_FIDUCIAL[summary['fiducial']]}"
-        matched_test(axes, l + 0.11, summary, l >= 2, ORANGE).set_label(label)
+        matched_test(axes, l + 0.11, summary, has_matched, ORANGE).set_label(label)
     multipole_axis(axes, l)
     axes.set(ylabel=r"$c_\ell$")
     figure.legend(loc="outside lower center", ncols=3)
@@ -50,9 +54,10 @@ def correlation(figure: Figure, summary: Summary, results: Results) -> None:
     figure.colorbar(
         axes.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1), label=r"correlation of $\hat c_\ell$ and $\hat c_{\ell'}$"
     )
-    for (row, column), value in np.ndenumerate(matrix if count <= 9 else []):
-        text = f"{round(value, 2) + 0:.2f}".replace("-", "−")
-        axes.text(column, row, text, ha="center", va="center", size=9, color="white" if abs(value) > 0.6 else INK)
+    if count <= MOST_ROWS_WITH_NUMBERS:
+        for (row, column), value in np.ndenumerate(matrix):
+            text = f"{round(value, 2):z.2f}".replace("-", "−")
+            axes.text(column, row, text, ha="center", va="center", size=9, color="white" if abs(value) > 0.6 else INK)
     ticks = np.arange(0, count, 1 + count // 18)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_ticks(ticks, [str(l) for l in results.l[ticks]])

@@ -22,29 +22,43 @@ MOST_WARNINGS, MOST_MULTIPOLES, WARNING_WIDTH = 5, 9, 150
 
 def screen(summary: Summary, folder: Path) -> list[Text]:
     """Its lines."""
-    lines = [Text(), *(Text(warning, "red") for warning in _warnings(summary))]
-    lines += [Text(sentence, "red") for sentence in assumed_chain_sentence(summary)]
-    title, *rows = _table(summary)
-    lines += [Text(title, "bold"), *map(Text, rows), Text()]
-    lines += [Text.assemble((line.question, "bold"), " ", " ".join(line.answer.split())) for line in answers(summary)]
+    lines = [Text()]
+    lines += [Text(alarm, "red") for alarm in _warnings(summary) + assumed_chain_sentence(summary)]
+    lines.append(Text(_title(summary), "bold"))
+    lines += [Text(row) for row in _table(summary)]
+    lines.append(Text())
+    for line in answers(summary):
+        on_one_line = " ".join(line.answer.split())
+        lines.append(Text.assemble((line.question, "bold"), " ", on_one_line))
     return [*lines, Text(), Text(f"The report is {folder / 'report.html'}. --verbose prints all its tables here.")]
 
 
 def _warnings(summary: Summary) -> list[str]:
-    """The start of each kind. They were printed in full as they arose."""
-    kinds = dict(reversed(list(zip(summary["warning_codes"], summary["warnings"], strict=True))))
-    codes = list(dict.fromkeys(summary["warning_codes"]))
-    lines = [f"Warning [{code}]: {textwrap.shorten(kinds[code], WARNING_WIDTH, placeholder=' ...')}" for code in codes]
-    others = f"There are more warnings: {listing(codes[MOST_WARNINGS:], 20)}. " * (len(codes) > MOST_WARNINGS)
-    ending = [f"{others}Read them in the report before quoting the result.", ""]
-    return lines[:MOST_WARNINGS] + ending * bool(codes)
+    """The start of the first of each kind. They were printed in full as they arose."""
+    starts: dict[str, str] = {}
+    for code, message in zip(summary["warning_codes"], summary["warnings"], strict=True):
+        starts.setdefault(code, textwrap.shorten(message, WARNING_WIDTH, placeholder=" ..."))
+    if not starts:
+        return []
+    codes = list(starts)
+    lines = [f"Warning [{code}]: {starts[code]}" for code in codes[:MOST_WARNINGS]]
+    ending = "Read them in the report before quoting the result."
+    if others := codes[MOST_WARNINGS:]:
+        ending = f"There are more warnings: {listing(others, 20)}. {ending}"
+    return [*lines, ending, ""]
+
+
+def _title(summary: Summary) -> str:
+    pulsars = "SIMULATED pulsars" if summary["simulated"] else "pulsars"
+    basis = "one point" if summary["draws"] == 1 else f"{summary['draws']} draws"
+    return f"The c_l and their 68% bands, from {summary['pulsars']} {pulsars} and {basis}"
 
 
 def _table(summary: Summary) -> list[str]:
-    """A title and aligned rows, with the joint posterior beside the clean estimator."""
+    """Aligned rows, with the joint posterior beside the clean estimator."""
     joint = answer_named(summary, "joint")
     multipoles = sorted({*summary["l"], *joint.get("l", ())})
-    columns = {"l": dict(zip(multipoles, map(str, multipoles), strict=True))}
+    columns = {"l": {l: str(l) for l in multipoles}}
     columns["HD"] = dict(zip(multipoles, rounded(hd_coefficients(multipoles), 3), strict=True))
 
     def add_bands(heading: str, l: list[int], band: Quantiles, verdict: Verdict, limits: Sequence[object] = ()) -> None:
@@ -59,11 +73,15 @@ def _table(summary: Summary) -> list[str]:
     assumed = ", ".join([f"fiducial {summary['fiducial']}", *narrow_bands(summary)])
     add_bands(f"clean ({assumed})", summary["l"], summary["clean"], summary)
 
-    rows = [list(columns), *([cells.get(l, "") for cells in columns.values()] for l in multipoles[:MOST_MULTIPOLES])]
-    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    basis = "one point" if summary["draws"] == 1 else f"{summary['draws']} draws"
-    pulsars = f"{summary['pulsars']}{' SIMULATED' * summary['simulated']} pulsars"
-    title = f"The c_l and their 68% bands, from {pulsars} and {basis}"
-    more = [f"The report has {counted(len(multipoles) - MOST_MULTIPOLES, 'more multipole')}."]
-    aligned = ["  ".join(map(str.rjust, row, widths)) for row in rows]
-    return [title, *aligned, *more * (len(multipoles) > MOST_MULTIPOLES)]
+    rows = [list(columns)]
+    for l in multipoles[:MOST_MULTIPOLES]:
+        rows.append([cells.get(l, "") for cells in columns.values()])
+    lines = _aligned(rows)
+    if left_out := multipoles[MOST_MULTIPOLES:]:
+        lines.append(f"The report has {counted(len(left_out), 'more multipole')}.")
+    return lines
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in rows]

@@ -27,7 +27,7 @@ class Table(NamedTuple):
 
     def judged(self, verdict: Verdict) -> "Table":
         """The table, with the mark in its title if it is unreliable."""
-        return self if verdict["reliable"] else Table(f"{MARK}: {self.title}", *self[1:])
+        return self if verdict["reliable"] else self._replace(title=f"{MARK}: {self.title}")
 
 
 def coefficient_table(summary: Summary, estimator: EstimatorName) -> Table:
@@ -44,15 +44,14 @@ def coefficient_table(summary: Summary, estimator: EstimatorName) -> Table:
     for i, l in enumerate(summary["l"]):
         q05, q16, _, q84, q95 = rounded(stacked(shown)[:, i], places)
         papers = [summary[estimator]["q50"][i], summary["estimate"][estimator][i], summary["sigma"][estimator][i]]
-        median, estimate, sigma = rounded(np.array(papers), places)
+        median, estimate, sigma = rounded(papers, places)
         cells = [median, f"[{q16}, {q84}]", f"[{q05}, {q95}]", estimate, sigma]
-        freedom = [
-            f"{summary['two_l_eff_plus_one'][estimator][i]:.2f}",
-            f"{summary['n_freq'][estimator]['q50'][i]:.2f}",
-        ]
+        angular = f"{summary['two_l_eff_plus_one'][estimator][i]:.2f}"
+        n_freq = f"{summary['n_freq'][estimator]['q50'][i]:.2f}"
         if estimator == "matched" and l < 2:
-            cells, freedom[1] = ["–"] * len(cells), "–"
-        rows.append([str(l), f"{summary['expected'][i]:.4f}", *cells, *freedom])
+            cells = ["–"] * len(cells)
+            n_freq = "–"
+        rows.append([str(l), f"{summary['expected'][i]:.4f}", *cells, angular, n_freq])
     title = f"{estimator.capitalize()} c_l: {what} (fiducial {summary['fiducial']})"
     notes = [f"The estimate and σ are the paper's, and σ is the error {assumed}."]
     if errors and max(errors):
@@ -66,7 +65,7 @@ def latex_table(summary: Summary) -> str:
     places, ranges, rows = run_places(summary, summary["clean"]), summary["fiducial_range"]["matched"], []
     for i, l in enumerate(summary["l"]):
         clean = latex_bands(stacked(summary["clean"])[:, i], places)
-        numbers = np.array([summary["matched"]["q50"][i], ranges["q05"][i], ranges["q95"][i]])
+        numbers = [summary["matched"]["q50"][i], ranges["q05"][i], ranges["q95"][i]]
         estimate, low, high = rounded(numbers, run_places(summary, summary["matched"]))
         matched = [f"${estimate}$", f"$[{low}, {high}]$"] if l >= 2 else ["--", "--"]
         sigma = f"${summary['sigma']['clean'][i]:.{places}f}$"
@@ -74,28 +73,38 @@ def latex_table(summary: Summary) -> str:
     assumed = IF_FIDUCIAL[summary["fiducial"]]
     header = [r"$\ell$", r"$\langle c_\ell \rangle$", r"clean $c_\ell$ (68\%)", r"90\%", rf"$\sigma_\ell$ {assumed}"]
     header += [r"matched $\hat c_\ell$", rf"90\% {assumed}"]
-    return latex_tabular(header, rows, f"{', '.join(assumptions(summary))}, {summary['draws']} draws", summary, summary)
+    basis = f"{', '.join(assumptions(summary))}, {summary['draws']} draws"
+    return latex_tabular(header, rows, basis, verdict=summary, summary=summary)
 
 
 def latex_bands(quantiles: np.ndarray, places: int) -> list[str]:
     """The median with its 68% offsets, and the 90% interval."""
-    (q05, q16, q50, q84, q95), form = quantiles, f"z.{places}f"
-    return [f"${q50:{form}}^{{+{q84 - q50:{form}}}}_{{-{q50 - q16:{form}}}}$", f"$[{q05:{form}}, {q95:{form}}]$"]
+    q05, q16, q50, q84, q95 = quantiles
+    median, above, below = rounded([q50, q84 - q50, q50 - q16], places)
+    low, high = rounded([q05, q95], places)
+    return [f"${median}^{{+{above}}}_{{-{below}}}$", f"$[{low}, {high}]$"]
 
 
 def latex_tabular(header: list[str], rows: list[list[str]], basis: str, verdict: Verdict, summary: Summary) -> str:
     """A tabular that needs no package, with its `basis` as a comment. Marks and warnings are its last rows."""
     comments = [f"% {basis}", *(f"% Warning: {' '.join(message.split())}" for message in summary["warnings"])]
     notice = marks(verdict) + textwrap.wrap(warning_line(summary["warning_codes"]), 80, break_on_hyphens=False)
-    heading, *lines = (" & ".join(cells) + r" \\" for cells in (header, *rows))
-    last = [rf"\multicolumn{{{len(header)}}}{{l}}{{\footnotesize {line}}} \\" for line in notice]
-    body = [r"\hline", heading, r"\hline", *lines, r"\hline", *last]
-    return "\n".join([*comments, rf"\begin{{tabular}}{{{'c' * len(header)}}}", *body, r"\end{tabular}", ""])
+    lines = [*comments, rf"\begin{{tabular}}{{{'c' * len(header)}}}"]
+    lines += [r"\hline", _latex_row(header), r"\hline"]
+    lines += [_latex_row(row) for row in rows]
+    lines.append(r"\hline")
+    lines += [rf"\multicolumn{{{len(header)}}}{{l}}{{\footnotesize {line}}} \\" for line in notice]
+    lines.append(r"\end{tabular}")
+    return "\n".join(lines) + "\n"
+
+
+def _latex_row(cells: list[str]) -> str:
+    return " & ".join(cells) + r" \\"
 
 
 def summary_csv(summary: Summary) -> str:
     columns = columns_by_l(summary)
-    return as_csv(list(columns), zip(*columns.values(), strict=True), summary, summary)
+    return as_csv(list(columns), zip(*columns.values(), strict=True), verdict=summary, summary=summary)
 
 
 def as_json(content: Mapping[str, object]) -> str:
@@ -107,8 +116,10 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]], verdict: Ver
     remarks = {"verdict": " ".join(marks(verdict)), "warnings": " ".join(flags(summary["warning_codes"]))}
     remarks = {heading: text for heading, text in remarks.items() if text}
     buffer = io.StringIO()
-    table: list[list[object]] = [[*header, *remarks], *([*row, *remarks.values()] for row in rows)]
-    csv.writer(buffer, lineterminator="\n").writerows([map(_as_text, row) for row in table])
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(map(_as_text, [*header, *remarks]))
+    for row in rows:
+        writer.writerow(map(_as_text, [*row, *remarks.values()]))
     return buffer.getvalue()
 
 

@@ -8,7 +8,7 @@ from ..errors import listing
 from ..results.summary import Summary, answer_named
 from .caveats import assumed_chain_sentence, is_singular, marked, objections
 from .claims import rivals_words
-from .numbers import against_range, bayes_factor, interval, run_places
+from .numbers import against_range, bayes_factor, interval, run_places, weighting_words
 from .sections.base import ReportSection
 from .sections.registry import answered
 
@@ -16,6 +16,7 @@ FIDUCIALS = {
     "hd": "The weights and the paper's σ assume that the correlation is Hellings-Downs (fiducial hd).",
     "curn": "The weights and the paper's σ assume that there is no correlation (fiducial curn).",
 }
+CHAINS = {"curn": "a CURN chain", "hd": "an HD chain", "other": "the chain"}
 WHAT_BANDS_HOLD = {
     "any": "The clean bands allow for the cosmic variance of any true c_l.",
     "fiducial": "These results are from a release before 0.4.0, whose clean bands are made from that σ. They hold the"
@@ -23,13 +24,19 @@ WHAT_BANDS_HOLD = {
     " any c_l, run the config again with --overwrite.",
 }
 
+#: The chance that a 90% band misses the true value.
+MISS_RATE = 0.1
+#: Misses are put down to chance if it makes as many more often than this.
+LEAST_CHANCE = 0.05
+
 ESTIMATORS_QUESTION = "What do Allen & Romano's estimators give?"
 SINGULAR = "F is singular: this array cannot tell these multipoles apart. Do not quote the clean c_l."
 
 
 def plain_words(summary: Summary) -> list[str]:
     """Every sentence, for the terminal."""
-    sentences = ["These data are SIMULATED."] * summary["simulated"] + estimator_words(summary)
+    sentences = ["These data are SIMULATED."] if summary["simulated"] else []
+    sentences += estimator_words(summary)
     for section, answer in answered(summary):
         sentences += section_words(section, answer, summary) + section.details(answer, summary)
     return sentences
@@ -56,15 +63,20 @@ def estimator_words(summary: Summary) -> list[str]:
 def section_words(section: ReportSection, answer: Any, summary: Summary) -> list[str]:
     if is_singular(summary) and section.needs_full_rank:
         return []
-    verdict = section.verdict(answer)
-    return section.sentences(answer, summary) + (objections("This is", verdict, summary) if verdict else [])
+    sentences = section.sentences(answer, summary)
+    if verdict := section.verdict(answer):
+        return sentences + objections("This is", verdict, summary)
+    return sentences
 
 
 def coefficient_words(summary: Summary) -> str:
     if is_singular(summary):
         return SINGULAR
-    index, places = summary["l"].index(2) if 2 in summary["l"] else 0, run_places(summary, summary["clean"])
-    name = "The quadrupole" if summary["l"][index] == 2 else "The lowest multipole"
+    if 2 in summary["l"]:
+        name, index = "The quadrupole", summary["l"].index(2)
+    else:
+        name, index = "The lowest multipole", 0
+    places = run_places(summary, summary["clean"])
     value = marked(interval(summary["clean"], index, count=places), summary)
     return (
         f"{name} is c_{summary['l'][index]} = {value} by the clean estimator"
@@ -88,20 +100,23 @@ def agreement_words(summary: Summary) -> str:
     outside = [l for l, low, expected, high in columns if not low <= expected <= high]
     if not outside:
         return marked("The HD value is inside the clean estimator's 90% band for every l.", summary)
-    by_chance = len(outside) < len(summary["l"]) and bdtrc(len(outside) - 1, len(summary["l"]), 0.1) > 0.05
-    remark = "; chance alone does that to one l in ten" if by_chance else ""
+    remark = "; chance alone does that to one l in ten" if _may_be_chance(len(outside), len(summary["l"])) else ""
     return marked(
         f"The HD value is outside the clean estimator's 90% band for l = {listing(outside)}{remark}.", summary
     )
+
+
+def _may_be_chance(misses: int, bands: int) -> bool:
+    chance_of_as_many = bdtrc(misses - 1, bands, MISS_RATE)
+    return misses < bands and chance_of_as_many > LEAST_CHANCE
 
 
 def _basis(summary: Summary) -> str:
     if summary["draws"] == 1:
         draws = "one set of parameter values, whose own uncertainty the bands leave out"
     else:
-        kind = {"curn": "a CURN chain", "hd": "an HD chain", "other": "the chain"}[summary["correlation"]]
-        draws = f"{summary['draws']} draws of {'the chain' if summary['correlation_assumed'] else kind}"
-        draws += f"{', reweighted to HD' * summary['reweighted']} ({summary['effective_draws']:.0f} effective)"
+        chain = "the chain" if summary["correlation_assumed"] else CHAINS[summary["correlation"]]
+        draws = f"{summary['draws']} draws of {chain}{weighting_words(summary)}"
     failed = f" {summary['failed_draws']} more failed." if summary["failed_draws"] else ""
     weights = " The weights are the paper's symmetric ones." if summary["weights"] == "symmetric" else ""
     errors = f"{FIDUCIALS[summary['fiducial']]} {WHAT_BANDS_HOLD[summary['bands_hold']]}"
@@ -111,7 +126,8 @@ def _basis(summary: Summary) -> str:
 def _held(summary: Summary) -> list[str]:
     if (held := summary["held"]) == "zero":
         return []
-    values = (
-        "their HD values" if held == "hd" else listing(f"c_{l} = {value:g}" for l, value in held.items()) + " or zero"
-    )
+    if held == "hd":
+        values = "their HD values"
+    else:
+        values = listing(f"c_{l} = {value:g}" for l, value in held.items()) + " or zero"
     return [f"Only l = {listing(summary['l'], 20)} are measured. The others, in the curve too, are assumed: {values}."]

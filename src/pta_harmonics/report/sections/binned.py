@@ -30,16 +30,18 @@ class BinnedSection(ReportSection[Answer]):
         sentence = (
             f"The correlation in {len(answer['pairs'])} bins of angle rests on {draws_used(answer['draws'], summary)}."
         )
-        return [sentence + (f" The Monte Carlo error of a bin is at most {max(errors):.1g}." if errors else "")]
+        if errors:
+            sentence += f" The Monte Carlo error of a bin is at most {max(errors):.1g}."
+        return [sentence]
 
     def tables(self, answer: Answer, summary: Summary) -> list[Table]:
         places, assumed = decimals(answer), IF_FIDUCIAL[answer["fiducial"]]
-        _, low, _, high, _ = (rounded(quantile, places) for quantile in stacked(answer["fiducial_range"]))
-        expected, median = rounded(np.array(answer["expected"]), places), rounded(np.array(answer["q50"]), places)
-        columns = zip(answer["angle_deg"], answer["pairs"], expected, median, low, high, strict=True)
-        rows = [
-            [f"{angle:.0f}°", str(pairs), hd, q50, f"[{q16}, {q84}]"] for angle, pairs, hd, q50, q16, q84 in columns
-        ]
+        ranges = answer["fiducial_range"]
+        rows = []
+        for i, angle in enumerate(answer["angle_deg"]):
+            hd, median = rounded([answer["expected"][i], answer["q50"][i]], places)
+            low, high = rounded([ranges["q16"][i], ranges["q84"][i]], places)
+            rows.append([f"{angle:.0f}°", str(answer["pairs"][i]), hd, median, f"[{low}, {high}]"])
         note = "These are the points on the correlation curve. Their errors are correlated with each other."
         title = f"The correlation μ in bins (fiducial {answer['fiducial']})"
         return [Table(title, ["angle", "pairs", "HD", "median", f"68% {assumed}"], rows, note, folded=True)]

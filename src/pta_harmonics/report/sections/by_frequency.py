@@ -1,5 +1,7 @@
 """The spectrum by frequency, as a sentence and a plot."""
 
+import math
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -15,11 +17,13 @@ from .base import Plot, ReportSection
 
 #: A value that is this many σ from the fiducial has a colour of its own.
 DEPARTURE = 2.5
+#: Noise dominates a frequency whose 68% range is more than this many times as wide as the narrowest.
+WIDEST_MEASURED = 2.5
 
 
 def _plot(figure: Figure, answer: Answer, results: Results) -> None:
     shown, pulls = results.l, np.abs(answer["departure"])
-    nanohertz, rows = np.array(answer["frequencies"]) * 1e9, (len(shown) + 1) // 2
+    nanohertz, rows = np.array(answer["frequencies"]) * 1e9, math.ceil(len(shown) / 2)
     figure.set_size_inches(7.2, 1.2 + 1.75 * rows)
     panels = figure.subplots(rows, min(2, len(shown)), sharex=True, squeeze=False).ravel()
     for index, (l, axes) in enumerate(zip(shown, panels, strict=False)):
@@ -27,8 +31,8 @@ def _plot(figure: Figure, answer: Answer, results: Results) -> None:
         axes.axhline(results.expected[index], color=INK, ls="--", lw=1.1)
         # Only the frequencies that are measured set the scale. The others run off the panel, however far they depart.
         estimates, ranges = np.array(answer["q50"][index]), stacked(answer["fiducial_range"])[:, index]
-        widths = ranges[3] - ranges[1]
-        measured = widths <= 2.5 * widths.min()
+        widths = np.subtract(answer["fiducial_range"]["q84"][index], answer["fiducial_range"]["q16"][index])
+        measured = widths <= WIDEST_MEASURED * widths.min()
         span(axes, [*ranges[:, measured].ravel(), *estimates[measured], results.expected[index]])
         departs = pulls[index] > DEPARTURE
         for chosen, colour in ((measured & ~departs, BLUE), (~measured & ~departs, PALE), (departs, ORANGE)):
@@ -41,7 +45,8 @@ def _plot(figure: Figure, answer: Answer, results: Results) -> None:
     for axes in panels[max(len(shown) - 2, 0) : len(shown)]:
         axes.set_xlabel("frequency (nHz)")
     kinds = {BLUE: f"estimate, and its range {IF_FIDUCIAL[answer['fiducial']]}", PALE: "noise dominates"}
-    kinds |= {ORANGE: f"over {DEPARTURE} σ off"} if pulls.max() > DEPARTURE else {}
+    if pulls.max() > DEPARTURE:
+        kinds[ORANGE] = f"over {DEPARTURE} σ off"
     marks = [Line2D([], [], color=colour, ls="", marker="D", ms=4.5) for colour in kinds]
     marks.append(Line2D([], [], color=INK, ls="--", lw=1.1))
     figure.legend(marks, [*kinds.values(), "Hellings-Downs"], loc="outside lower center", ncols=4, columnspacing=1)
@@ -62,24 +67,25 @@ class ByFrequencySection(ReportSection[Answer]):
     )
 
     def brief(self, answer: Answer, summary: Summary) -> str:
-        return f"The {_largest(answer, summary, False)}."
+        return f"The {_largest(answer, summary, with_value=False)}."
 
     def sentences(self, answer: Answer, summary: Summary) -> list[str]:
         return [
-            f"By frequency, the {_largest(answer, summary, True)} (fiducial {answer['fiducial']}),"
+            f"By frequency, the {_largest(answer, summary, with_value=True)} (fiducial {answer['fiducial']}),"
             f" before allowing for how many were tried. {resting_on(answer['draws'], summary)}"
         ]
 
 
-def _largest(answer: Answer, summary: Summary, with_value: bool) -> str:
+def _largest(answer: Answer, summary: Summary, *, with_value: bool) -> str:
     pulls, errors = np.abs(answer["departure"]), answer["monte_carlo_error"]["departure"]
     l, k = divmod(int(np.argmax(pulls)), pulls.shape[1])
     value = ""
     if with_value:
         estimate = against_range(answer, answer["fiducial_range"], answer["fiducial"], l, k)
         value = f" {estimate}, which with its scatter between draws is"
+    tested = "HD" if answer["fiducial"] == "hd" else "zero"
+    error = errors[l][k] if errors else None
     return (
-        f"largest of {pulls.size} departures from {'HD' if answer['fiducial'] == 'hd' else 'zero'}"
-        f" is c_{summary['l'][l]} at {answer['frequencies'][k] * 1e9:.1f} nHz:"
-        f"{value} {with_error(pulls[l, k], errors[l][k] if errors else None)} σ"
+        f"largest of {pulls.size} departures from {tested} is c_{summary['l'][l]} at"
+        f" {answer['frequencies'][k] * 1e9:.1f} nHz:{value} {with_error(pulls[l, k], error)} σ"
     )

@@ -8,14 +8,18 @@ from matplotlib.figure import Figure
 from ...analyses.consistency import Answer, Consistency, Stored, null_edges
 from ...results.results import Results
 from ...results.summary import Summary
+from ..caveats import simulated_data
 from ..numbers import draws_used, is_bound, p_value, resting_on
 from ..style import INK, PALE
 from .base import Headline, Plot, ReportSection
 
+#: With a p-value of this or less, the c_l are said to be in tension with HD.
+TENSION_P = 0.05
+
 
 def _plot(figure: Figure, answer: Answer, results: Results) -> None:
     stored, edges = cast(Stored, results.analyses[Consistency.name]), null_edges(len(results.l))
-    counts = np.average(stored["null_counts"], 0, stored["weight"])
+    counts = np.average(stored["null_counts"], axis=0, weights=stored["weight"])
     figure.set_size_inches(6.4, 3.2)
     axes, observed = figure.subplots(), answer["chi2"]
     axes.stairs(counts, edges, fill=True, color=PALE, label="simulated HD universes")
@@ -43,7 +47,7 @@ class ConsistencySection(ReportSection[Answer]):
     )
 
     def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
-        return ["simulated data"] * summary["simulated"] + ["fiducial: HD", draws_used(answer["draws"], summary)]
+        return [*simulated_data(summary), "fiducial: HD", draws_used(answer["draws"], summary)]
 
     def sentences(self, answer: Answer, summary: Summary) -> list[str]:
         p, trials = answer["p_value"], answer["trials"]
@@ -68,5 +72,5 @@ class ConsistencySection(ReportSection[Answer]):
 
 
 def _verdict(answer: Answer) -> str:
-    tense = answer["p_value"] <= 0.05 or is_bound(answer["p_value"], answer["trials"])
+    tense = answer["p_value"] <= TENSION_P or is_bound(answer["p_value"], answer["trials"])
     return "in tension with" if tense else "consistent with"

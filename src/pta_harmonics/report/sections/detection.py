@@ -10,7 +10,7 @@ from scipy.special import log_ndtr
 from ...analyses.detection import Answer, Detection, Stored
 from ...results.results import Results
 from ...results.summary import Summary, answer_named
-from ..caveats import marked, marks, objections
+from ..caveats import marked, marks, objections, simulated_data
 from ..claims import has_reliable_hd
 from ..drawing import powers_of_ten
 from ..numbers import draws_used, exact_p_value, p_value, power_of_ten, resting_on, template_words, with_error
@@ -86,38 +86,45 @@ class DetectionSection(ReportSection[Answer]):
 
     def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
         template = "own spectrum" if answer["gamma"] is None else f"γ = {answer['gamma']:.3g}"
-        return ["simulated data"] * summary["simulated"] + [
-            f"template: {template}",
-            draws_used(answer["draws"], summary),
-        ]
+        return [*simulated_data(summary), f"template: {template}", draws_used(answer["draws"], summary)]
 
     def tables(self, answer: Answer, summary: Summary) -> list[Table]:
-        npmv = answer["npmv"]
-        rows = [
-            ["optimal", _snr(answer), exact_p_value(answer), str(answer["draws"])],
-            ["NPMV", with_error(npmv["snr"], npmv["snr_error"], 2), exact_p_value(npmv), str(npmv["draws"])],
-        ]
-        note = (
-            "Quote the optimal statistic, unless you chose NPMV beforehand. That is the Neyman-Pearson statistic of"
-            " least variance, and it always looks for the spectrum that each draw has."
-        )
-        members = [
-            [
-                " ".join([fit.replace("hd", "HD").replace("+", " + "), *marks(figure) * answer["reliable"]]),
-                name.replace("hd", "HD"),
-                power_of_ten(figure["amplitude2"], figure["monte_carlo_error"]["amplitude2"]),
-                with_error(cast(float, figure["snr"]), figure["monte_carlo_error"]["snr"], 2),
-            ]
-            for fit, figures in answer["components"].items()
-            for name, figure in figures.items()
-        ]
-        about = "Means over the draws; ± is the Monte Carlo error. " * (answer["draws"] > 1)
-        about += "Each S/N assumes that nothing is correlated, so a real HD signal leaks into the other members."
-        amplitude = "mean A²" if answer["draws"] > 1 else "A²"
-        return [
-            Table("HD against no correlation", ["statistic", "S/N", "p-value", "draws"], rows, note),
-            Table("Correlations fitted together", ["fit", "member", amplitude, "S/N"], members, about),
-        ]
+        return [_statistics_table(answer), _members_table(answer)]
+
+
+def _statistics_table(answer: Answer) -> Table:
+    npmv = answer["npmv"]
+    rows = [
+        ["optimal", _snr(answer), exact_p_value(answer), str(answer["draws"])],
+        ["NPMV", with_error(npmv["snr"], npmv["snr_error"], 2), exact_p_value(npmv), str(npmv["draws"])],
+    ]
+    note = (
+        "Quote the optimal statistic, unless you chose NPMV beforehand. That is the Neyman-Pearson statistic of"
+        " least variance, and it always looks for the spectrum that each draw has."
+    )
+    return Table("HD against no correlation", ["statistic", "S/N", "p-value", "draws"], rows, note)
+
+
+def _members_table(answer: Answer) -> Table:
+    rows = []
+    for fit, figures in answer["components"].items():
+        fit_label = " + ".join(map(_label, fit.split("+")))
+        for name, figure in figures.items():
+            own_marks = marks(figure) if answer["reliable"] else []  # Otherwise the whole table is marked.
+            errors = figure["monte_carlo_error"]
+            amplitude = power_of_ten(figure["amplitude2"], errors["amplitude2"])
+            snr = with_error(cast(float, figure["snr"]), errors["snr"], 2)
+            rows.append([" ".join([fit_label, *own_marks]), _label(name), amplitude, snr])
+    heading = "A²"
+    note = "Each S/N assumes that nothing is correlated, so a real HD signal leaks into the other members."
+    if answer["draws"] > 1:
+        heading = "mean A²"
+        note = f"Means over the draws; ± is the Monte Carlo error. {note}"
+    return Table("Correlations fitted together", ["fit", "member", heading, "S/N"], rows, note)
+
+
+def _label(member: str) -> str:
+    return "HD" if member == "hd" else member
 
 
 def _snr(answer: Answer) -> str:
@@ -144,7 +151,8 @@ def _trials(answer: Answer, summary: Summary) -> list[str]:
     trials = answer_named(summary, "significance")
     if "hd" not in trials:
         return ["`analyses.significance: true` adds phase shifts and sky scrambles, which lean on that model less."]
-    hd, spectrum = trials["hd"], " of the draws' own spectrum" * (answer["gamma"] is not None)
+    hd = trials["hd"]
+    spectrum = "" if answer["gamma"] is None else " of the draws' own spectrum"
     return [
         f"For the mean S/N{spectrum} at {draws_used(trials['draws'], summary)}, phase shifts give a p-value of"
         f" {p_value(hd['p_phase_shifts'], hd['phase_shifts_error'], trials['trials'])}, and sky scrambles one of"
@@ -156,7 +164,7 @@ def _amplitude(answer: Answer) -> str:
     if answer["amplitude2"] is None or answer["amplitude2_band"] is None:
         return "This spectrum has no one amplitude, so there is no A². For one, set `detection: {gamma: 13/3}`."
     low, high = map(power_of_ten, answer["amplitude2_band"])
-    over_draws = f" That is the median, and 68% of the draws give {low} to {high}." * (answer["draws"] > 1)
+    over_draws = f" That is the median, and 68% of the draws give {low} to {high}." if answer["draws"] > 1 else ""
     return (
         f"For {template_words(answer['gamma'])}, A² at 1/yr is"
         f" {power_of_ten(answer['amplitude2'], answer['monte_carlo_error']['amplitude2'])}.{over_draws} Without any"

@@ -11,7 +11,7 @@ from ...errors.reasons import because, remedy
 from ...montecarlo.verdicts import Verdict
 from ...results.results import Results
 from ...results.summary import Summary
-from ..caveats import assumed_chain, marks
+from ..caveats import assumed_chain, marks, simulated_data
 from ..numbers import bayes_factor, draws_used, resting_on
 from ..style import BLUE, INK
 from ..tables import as_csv
@@ -27,9 +27,10 @@ def _plot(figure: Figure, answer: Answer, results: Results) -> None:
     figure.set_size_inches(max(6.4, 1 + 0.115 * len(shown)), 4)
     axes = figure.subplots()
     for place, (_, pulsar) in enumerate(shown):
-        ends = np.exp(np.clip(pulsar["ln_bayes_factor"] + pulsar["ln_error"] * np.array([-1, 0, 1]), -300, 300))
-        axes.plot([place, place], ends[::2], color=BLUE, lw=1)
-        axes.plot(place, ends[1], "o", ms=4, color=BLUE, mfc=BLUE if pulsar["reliable"] else "white")
+        ln_factors = pulsar["ln_bayes_factor"] + pulsar["ln_error"] * np.array([-1, 0, 1])
+        low, factor, high = np.exp(np.clip(ln_factors, -300, 300))
+        axes.plot([place, place], [low, high], color=BLUE, lw=1)
+        axes.plot(place, factor, "o", ms=4, color=BLUE, mfc=BLUE if pulsar["reliable"] else "white")
     axes.axhline(1, color=INK, lw=0.6)
     axes.set_xticks(range(len(shown)), [name[:20] for name, _ in shown], size=7.5, rotation=90, parse_math=False)
     axes.set(yscale="log", ylabel="dropout factor", xlim=(-1, len(shown)))
@@ -42,7 +43,8 @@ def _plot(figure: Figure, answer: Answer, results: Results) -> None:
 class DropoutSection(ReportSection[Answer]):
     analysis = Dropout
     question = ONE_PULSAR
-    needs_full_rank = has_one_verdict = False
+    needs_full_rank = False
+    has_one_verdict = False
     plots = (
         Plot(
             "dropout",
@@ -55,9 +57,7 @@ class DropoutSection(ReportSection[Answer]):
     files = ("dropout.csv",)
 
     def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
-        return (
-            ["simulated data"] * summary["simulated"] + assumed_chain(summary) + [draws_used(answer["draws"], summary)]
-        )
+        return [*simulated_data(summary), *assumed_chain(summary), draws_used(answer["draws"], summary)]
 
     def brief(self, answer: Answer, summary: Summary) -> str:
         name, largest = max(answer["pulsars"].items(), key=lambda item: item[1]["ln_bayes_factor"])
@@ -76,7 +76,7 @@ class DropoutSection(ReportSection[Answer]):
         if answer["reliable"]:
             return [sentence]
         count, doubts = sum(not pulsar["reliable"] for pulsar in pulsars.values()), answer["doubts"]
-        under_hd = "A chain that was sampled under HD would serve better." * (summary["correlation"] == "curn")
+        under_hd = "A chain that was sampled under HD would serve better." if summary["correlation"] == "curn" else ""
         return [
             f"{sentence} The factor is UNRELIABLE for {counted(count, 'pulsar')}, because {because(doubts)}."
             f" {remedy(doubts, summary['spare_rows'], under_hd)}"

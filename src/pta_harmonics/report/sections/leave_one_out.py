@@ -12,10 +12,13 @@ from ..numbers import draws_used, resting_on
 from ..tables import as_csv
 from .base import ONE_PULSAR, Plot, ReportSection
 
+#: The plot has at most this many pulsars: those that move a c_l most.
+MOST_SHOWN = 20
+
 
 def _plot(figure: Figure, answer: Answer, results: Results) -> None:
     shift = np.array(answer["shift"])
-    order = np.argsort(-abs(shift).max(axis=1))[:20]
+    order = np.argsort(-abs(shift).max(axis=1))[:MOST_SHOWN]
     figure.set_size_inches(6.4, max(3.4, 1.4 + 0.19 * len(order)))
     axes, most = figure.subplots(), max(abs(shift).max(), 0.1)
     image = axes.imshow(shift[order], cmap="RdBu_r", vmin=-most, vmax=most, aspect="auto")
@@ -62,4 +65,5 @@ class LeaveOneOutSection(ReportSection[Answer]):
 
     def texts(self, answer: Answer, summary: Summary) -> Mapping[str, str]:
         rows = ([name, *shift] for name, shift in zip(answer["pulsars"], answer["shift"], strict=True))
-        return {"leave_one_out.csv": as_csv(["pulsar", *(f"shift_{l}" for l in summary["l"])], rows, answer, summary)}
+        header = ["pulsar", *(f"shift_{l}" for l in summary["l"])]
+        return {"leave_one_out.csv": as_csv(header, rows, answer, summary)}

@@ -32,4 +32,6 @@ SECTIONS: list[ReportSection] = [
 
 def answered(summary: Summary) -> Iterator[tuple[ReportSection, Any]]:
     """The section of each analysis that the run had, with its answer."""
-    return ((section, answer) for section in SECTIONS if (answer := answer_named(summary, section.analysis.name)))
+    for section in SECTIONS:
+        if answer := answer_named(summary, section.analysis.name):
+            yield section, answer

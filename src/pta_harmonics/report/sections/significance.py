@@ -1,6 +1,7 @@
 """Each multipole's significance, as a sentence and a table."""
 
-from typing import cast
+import math
+from typing import NamedTuple, cast
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,6 +9,7 @@ from matplotlib.figure import Figure
 from ...analyses.significance import Answer, Significance, Stored
 from ...results.results import Results
 from ...results.summary import Summary
+from ..caveats import simulated_data
 from ..claims import has_reliable_hd
 from ..numbers import draws_used, exact_p_value, p_value, resting_on, with_error
 from ..style import INK, ORANGE, PALE
@@ -20,15 +22,15 @@ DETECTED = 3
 
 def _plot(figure: Figure, answer: Answer, results: Results) -> None:
     stored, across = cast(Stored, results.analyses[Significance.name]), min(3, len(results.l))
-    shifts, scrambles = (
-        np.average(by_draw, 0, stored["weight"]) for by_draw in (stored["phase_shifts"], stored["sky_scrambles"])
-    )
-    figure.set_size_inches(7.2, 1.1 + 1.7 * -(-len(results.l) // across))
-    panels = figure.subplots(-(-len(results.l) // across), across, squeeze=False).ravel()
+    down = math.ceil(len(results.l) / across)
+    shifts = np.average(stored["phase_shifts"], axis=0, weights=stored["weight"])
+    scrambles = np.average(stored["sky_scrambles"], axis=0, weights=stored["weight"])
+    figure.set_size_inches(7.2, 1.1 + 1.7 * down)
+    panels = figure.subplots(down, across, squeeze=False).ravel()
     for index, (l, axes) in enumerate(zip(results.l, panels, strict=False)):
         edges = np.linspace(min(shifts[:, index].min(), -3), max(shifts[:, index].max(), 3), 26)
         axes.hist(shifts[:, index], edges, color=PALE, label="phase shifts")
-        if l:
+        if l > 0:  # A sky scramble leaves a monopole as it is.
             edges = np.histogram_bin_edges(np.append(edges, scrambles[:, index]), 25)
             axes.hist(scrambles[:, index], edges, histtype="step", color=ORANGE, label="sky scrambles")
         axes.axvline(answer["snr"][index], color=INK, label="observed")
@@ -53,9 +55,9 @@ class SignificanceSection(ReportSection[Answer]):
 
     def brief(self, answer: Answer, summary: Summary) -> str:
         best = int(np.argmax(answer["snr"]))
-        snr, shifts, _, *exact = _cells(answer, best)
-        p = exact[0] if exact else shifts  # The exact one has no floor.
-        return f"The strongest multipole is l = {summary['l'][best]}, with an S/N of {snr} and a p-value of {p}."
+        cells = _cells(answer, best)
+        p = cells.exact or cells.phase_shifts  # The exact one has no floor.
+        return f"The strongest multipole is l = {summary['l'][best]}, with an S/N of {cells.snr} and a p-value of {p}."
 
     def opens(self, answer: Answer, summary: Summary) -> Headline | None:
         return None if has_reliable_hd(summary) else "correlation"
@@ -67,25 +69,31 @@ class SignificanceSection(ReportSection[Answer]):
         )
 
     def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
-        return ["simulated data"] * summary["simulated"] + ["fiducial: CURN", draws_used(answer["draws"], summary)]
+        return [*simulated_data(summary), "fiducial: CURN", draws_used(answer["draws"], summary)]
 
     def sentences(self, answer: Answer, summary: Summary) -> list[str]:
         best = int(np.argmax(answer["snr"]))
-        snr, shifts, *exact = _cells(answer, best)
-        also = f" The exact one, which trusts the noise model, is {exact[-1]}." * ("exact" in answer)
-        tried = f" This does not allow for trying {len(summary['l'])} multipoles." * (len(summary["l"]) > 1)
-        return [
+        cells = _cells(answer, best)
+        words = (
             f"Against no correlation (fiducial curn), the most significant multipole is l = {summary['l'][best]}:"
-            f" its S/N is {snr}, and its p-value from phase shifts is {shifts}.{also}{tried}"
-            f" {resting_on(answer['draws'], summary)}"
-        ]
+            f" its S/N is {cells.snr}, and its p-value from phase shifts is {cells.phase_shifts}."
+        )
+        if cells.exact:
+            words += f" The exact one, which trusts the noise model, is {cells.exact}."
+        if len(summary["l"]) > 1:
+            words += f" This does not allow for trying {len(summary['l'])} multipoles."
+        return [f"{words} {resting_on(answer['draws'], summary)}"]
 
     def tables(self, answer: Answer, summary: Summary) -> list[Table]:
         best = int(np.argmax(answer["snr"]))
         leaks = answer["snr"][best] > DETECTED and len(summary["l"]) > 1
-        rows = [
-            [f"{l}{' †' * (leaks and index != best)}", *_cells(answer, index)] for index, l in enumerate(summary["l"])
-        ]
+        header = ["l", "S/N", "p, phase shifts", "p, sky scrambles"]
+        if "exact" in answer:
+            header.append("p, exact")
+        rows = []
+        for index, l in enumerate(summary["l"]):
+            label = f"{l} †" if leaks and index != best else str(l)
+            rows.append([label, *(cell for cell in _cells(answer, index) if cell is not None)])
         note = (
             f"One-sided, from {answer['trials']} trials of each kind and {draws_used(answer['draws'], summary)};"
             " ± is the Monte Carlo error. Each p-value tests whether there is no correlation at all."
@@ -101,16 +109,23 @@ class SignificanceSection(ReportSection[Answer]):
                 f" † Not a detection, however small its p-value: l = {summary['l'][best]} shows that the pulsars are"
                 " correlated, and that signal's cosmic variance leaks into every other l."
             )
-        header = ["l", "S/N", "p, phase shifts", "p, sky scrambles", *["p, exact"] * ("exact" in answer)]
         return [Table("Significance against no correlation (fiducial curn)", header, rows, note)]
 
 
-def _cells(answer: Answer, index: int) -> list[str]:
+class _Cells(NamedTuple):
     """One multipole's signal-to-noise and its p-values, with their errors."""
+
+    snr: str
+    phase_shifts: str
+    sky_scrambles: str
+    exact: str | None
+
+
+def _cells(answer: Answer, index: int) -> _Cells:
     errors, trials = answer["monte_carlo_error"], answer["trials"]
-    return [
-        with_error(answer["snr"][index], errors["snr"][index] if errors["snr"] else None),
-        p_value(answer["p_phase_shifts"][index], errors["p_phase_shifts"][index], trials),
-        p_value(answer["p_sky_scrambles"][index], errors["p_sky_scrambles"][index], trials),
-        *([exact_p_value(answer["exact"][index])] if "exact" in answer else []),
-    ]
+    return _Cells(
+        snr=with_error(answer["snr"][index], errors["snr"][index] if errors["snr"] else None),
+        phase_shifts=p_value(answer["p_phase_shifts"][index], errors["p_phase_shifts"][index], trials),
+        sky_scrambles=p_value(answer["p_sky_scrambles"][index], errors["p_sky_scrambles"][index], trials),
+        exact=exact_p_value(answer["exact"][index]) if "exact" in answer else None,
+    )
