@@ -1,6 +1,7 @@
 """The correlation in bins of the angle between pulsars."""
 
 from functools import partial
+from itertools import pairwise
 from typing import Annotated, TypedDict
 
 import numpy as np
@@ -22,16 +23,25 @@ from ..sky.multipoles import ORF_SCALE, Sky
 from .base import Analysis, Facts
 
 DEFAULT_BINS, MOST_BINS = 15, 100
+#: Edges that all lie below this are taken to be radians, given by mistake.
+JUST_OVER_PI = 3.2
 #: True for the default, a number of bins that hold equally many pairs, or their edges in degrees.
 Bins = bool | int | list[float]
 
 
 def _valid_edges(edges: list[float]) -> list[float]:
-    if not 2 <= len(edges) <= MOST_BINS + 1 or edges[0] < 0 or edges[-1] > 180 or min(np.diff(edges)) <= 0:
+    bins = len(edges) - 1
+    if not 1 <= bins <= MOST_BINS or not _rise_within_180(edges):
         raise ValueError(f"should be from 2 to {MOST_BINS + 1} edges in degrees, rising from 0 or more to 180 or less")
-    if edges[-1] < 3.2:
+    if edges[-1] < JUST_OVER_PI:
         raise ValueError("has edges that look like radians; give them in degrees")
     return edges
+
+
+def _rise_within_180(edges: list[float]) -> bool:
+    out_of_range = edges[0] < 0 or edges[-1] > 180
+    out_of_order = min(np.diff(edges)) <= 0
+    return not (out_of_range or out_of_order)
 
 
 _Setting = Annotated[
@@ -78,11 +88,12 @@ class Binned(Analysis[Bins, Stored, Answer]):
             raise InputError(f"analyses.binned asks for more bins than the {_pair_count(setup)} pairs. Lower it.")
         if isinstance(setting, list):
             masks = angular_bins(Sky(setup.model.array.positions), setting)
-            for index in np.flatnonzero(~masks.any(axis=(1, 2))):
-                raise InputError(
-                    f"analyses.binned: no pair of pulsars is between {setting[index]:g} and {setting[index + 1]:g}"
-                    " degrees apart. Remove one of those edges."
-                )
+            for mask, (low, high) in zip(masks, pairwise(setting), strict=True):
+                if not mask.any():
+                    raise InputError(
+                        f"analyses.binned: no pair of pulsars is between {low:g} and {high:g} degrees apart. Remove one"
+                        " of those edges."
+                    )
 
     def memory(self, setting: Bins, setup: Setup) -> float:
         return setup.draw_memory(setup.estimator.solver_among("patterns", "exact"), _bin_count(setting, setup))
@@ -139,7 +150,8 @@ def angular_bins(sky: Sky, bins: int | list[float]) -> np.ndarray:
     a, b = np.triu_indices(len(sky.positions), 1)
     if isinstance(bins, list):
         angles = np.degrees(np.arccos(sky.cosines[a, b]))
-        places = np.digitize(angles, bins) - (angles == bins[-1])
+        places = np.digitize(angles, bins)
+        places[angles == bins[-1]] -= 1
         members = [np.flatnonzero(places == place) for place in range(1, len(bins))]
     else:
         members = np.array_split(np.argsort(-sky.cosines[a, b], kind="stable"), bins)

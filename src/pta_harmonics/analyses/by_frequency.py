@@ -11,7 +11,7 @@ from ..estimators.fast.gauge import CleanOnly
 from ..estimators.patterns import project_by_band
 from ..estimators.projection import Projection, pair_sum
 from ..likelihood.amplitudes import Amplitudes
-from ..montecarlo.mixture import Quantiles, bands, quantile_pulls, range_about, stacked
+from ..montecarlo.mixture import Quantiles, bands, quantile_pulls, range_about
 from ..montecarlo.precision import stated_error
 from ..montecarlo.verdicts import Verdict
 from ..numerics.linalg import pseudo_inverse
@@ -66,11 +66,11 @@ class ByFrequency(Analysis[bool, Stored, Answer]):
     def answer(self, stored: Stored, facts: Facts) -> Answer:
         mixture, weights = (stored["clean"], stored["clean_var"], stored["weight"]), stored["weight"]
         band = bands(*mixture)
-        _, low, median, high, _ = stacked(band)
+        median = np.array(band["q50"])
         expected = facts.fiducial_value(hd_coefficients(facts.l))[:, None]
         excess = median - expected
         # σ is the half of the 68% band that faces the fiducial's value.
-        edge = np.where(excess > 0, low, high)
+        edge = np.where(excess > 0, band["q16"], band["q84"])
         sigma = np.where(edge != median, abs(median - edge), np.inf)
         departure = excess / sigma
         median_pulls, edge_pulls = quantile_pulls(*mixture, median), quantile_pulls(*mixture, edge)

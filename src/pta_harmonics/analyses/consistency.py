@@ -19,6 +19,8 @@ from .base import Analysis, Facts
 
 #: The simulated χ² are counted in this many bins.
 BINS = 40
+#: The bins end where a χ² law leaves this share of the trials.
+BEYOND_BINS = 1e-6
 
 
 class Stored(Averaged):
@@ -87,15 +89,16 @@ def against_hd(trials: int, seed: int, amplitudes: Amplitudes, estimator: Estima
 
     observed = chi_squared(projection.dirty_map(count) - projection.expected_map(count))
     simulated = np.concatenate([chi_squared(excess[:count]) for excess in simulations])
+    counts, _ = np.histogram(simulated, null_edges(count))
     return {
         "chi2": observed,
         "dof": rank,
         "trials": trials,
         "p_simulated": (np.count_nonzero(simulated >= observed) + 1) / (trials + 1),
-        "null_counts": np.histogram(simulated, null_edges(count))[0],
+        "null_counts": counts,
     }
 
 
 def null_edges(fitted: int) -> np.ndarray:
-    """Equal bins of χ², from zero to where a χ² law for that many multipoles leaves one trial in a million."""
-    return np.linspace(0, chdtri(fitted, 1e-6), BINS + 1)
+    """Equal bins of χ², from zero to where a χ² law for that many multipoles leaves `BEYOND_BINS`."""
+    return np.linspace(0, chdtri(fitted, BEYOND_BINS), BINS + 1)

@@ -91,6 +91,8 @@ class LeaveOneOut(Analysis[bool, Stored, Answer]):
         if len(stored["largest_shifts"]) > 1:  # How far the same shift is from this one at other draws.
             misses = stored["largest_shifts"] - shifts[largest(shifts)]
             error = float(np.sqrt(np.average(misses**2, weights=stored["weight"])))
+        # The variance that is gained by leaving a pulsar out is that of its shift.
+        variance_gained = stored["clean_var"] / _unit(stored["all_var"]) ** 2 - 1
         return Answer(
             fiducial=facts.fiducial,
             row=int(stored["row"]),
@@ -98,7 +100,7 @@ class LeaveOneOut(Analysis[bool, Stored, Answer]):
             clean=stored["clean"].tolist(),
             sigma=np.sqrt(stored["clean_var"]).tolist(),
             shift=shifts.tolist(),
-            scatter=np.sqrt(np.maximum(stored["clean_var"] / _unit(stored["all_var"]) ** 2 - 1, 0)).tolist(),
+            scatter=np.sqrt(np.maximum(variance_gained, 0)).tolist(),
             draws=1,
             **facts.verdict_on_estimates(stored["rank"], stored["clean"]),
             monte_carlo_error=Errors(largest_shift=error),
@@ -108,7 +110,8 @@ class LeaveOneOut(Analysis[bool, Stored, Answer]):
 def without(amplitudes: Amplitudes, estimator: Estimator, pulsar: int) -> dict[str, np.ndarray]:
     """The clean estimates without the pulsar of that index. One index past the last keeps them all."""
     others = np.flatnonzero(np.arange(len(amplitudes.x)) != pulsar)
-    estimates = replace(estimator, positions=estimator.positions[others], weights="optimal")(amplitudes.take(others))
+    of_others = replace(estimator, positions=estimator.positions[others], weights="optimal")
+    estimates = of_others(amplitudes.take(others))
     return {"clean": estimates.clean, "clean_var": np.diag(estimates.clean_cov), "rank": np.array(estimates.rank)}
 
 

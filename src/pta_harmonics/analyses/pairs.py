@@ -68,7 +68,8 @@ class Pairs(Analysis[PairSettings, Stored, Answer]):
         if setting.covariance:
             pulsars = len(setup.model.array)
             pairs = pulsars * (pulsars - 1) // 2
-            memory = 8.0 * (COPIES * pairs**2 + (pulsars * setup.model.common.size) ** 2)
+            amplitudes = pulsars * setup.model.common.size
+            memory = 8.0 * (COPIES * pairs**2 + amplitudes**2)
             remedy = "Set `pairs: {covariance: false}`, which gives each pair's rho and sigma alone."
             check_memory(f"analyses.pairs: the covariance of {pairs:,} pairs", memory, remedy)
 
@@ -84,11 +85,12 @@ class Pairs(Analysis[PairSettings, Stored, Answer]):
 
     def answer(self, stored: Stored, facts: Facts) -> Answer:
         amplitude2, sigma = stored["covariant"].tolist() if "covariant" in stored else (None, None)
+        optimal_amplitude2, optimal_sigma = stored["optimal"].tolist()
         return Answer(
             amplitude2=amplitude2,
             sigma=sigma,
-            optimal_amplitude2=float(stored["optimal"][0]),
-            optimal_sigma=float(stored["optimal"][1]),
+            optimal_amplitude2=optimal_amplitude2,
+            optimal_sigma=optimal_sigma,
             gamma=float(stored["gamma"]) if "gamma" in stored else None,
             pairs=len(stored["rho"]),
             row=int(stored["row"]),
@@ -104,7 +106,8 @@ def _at_draw(setting: PairSettings, run: Run, draw: int) -> Stored:
     unit = cast(np.ndarray, template.units(run.draws))[draw]
     rho, sigma = pair_correlations(templated)
     pattern = hd[np.triu_indices(len(hd), 1)] / sigma
-    optimal = np.array([pattern @ (rho / sigma) / (pattern @ pattern), (pattern @ pattern) ** -0.5])
+    information = pattern @ pattern
+    optimal = np.array([pattern @ (rho / sigma) / information, information**-0.5])
     stored = Stored(row=np.array(run.draws["row"][draw]), rho=unit * rho, sigma=unit * sigma, optimal=unit * optimal)
     if template.gamma is not None:
         stored["gamma"] = np.array(template.gamma)

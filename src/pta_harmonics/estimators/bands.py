@@ -29,9 +29,10 @@ def errors_at(draws: DrawArrays, index: int, values: np.ndarray) -> tuple[np.nda
     scale = np.minimum(MOST_CORRELATION - values, others) / np.where(others > 0, others, 1)
     terms = (1, values, scale)
     # The constant term is kept apart, since for a faint draw its rounding would swamp the slope.
-    growth = sum(form[:, i, j, None] * terms[i] * terms[j] for i, j in np.ndindex(3, 3) if i or j)
+    growth = sum(form[:, i, j, None] * terms[i] * terms[j] for i, j in np.ndindex(3, 3) if (i, j) != (0, 0))
     sigmas = np.sqrt(np.maximum(form[:, 0, 0, None] + growth, 0))
-    return sigmas, np.gradient(growth, values, axis=1) / (2 * np.where(sigmas > 0, sigmas, np.inf))
+    slopes = np.gradient(growth, values, axis=1) / (2 * np.where(sigmas > 0, sigmas, np.inf))
+    return sigmas, slopes
 
 
 def confidence(draws: DrawArrays, index: int) -> Confidence:
@@ -41,8 +42,11 @@ def confidence(draws: DrawArrays, index: int) -> Confidence:
 
 def clean_quantiles(draws: DrawArrays, levels: ArrayLike, factors: ArrayLike = 1.0) -> np.ndarray:
     """Quantiles (Q, L) of the c_l times positive `factors`: one number, or one for each draw."""
-    each = (confidence(draws, index) for index in range(draws["clean"].shape[1]))
-    return np.transpose([[one.quantile(level, np.ravel(factors)) for level in np.ravel(levels)] for one in each])
+    columns = []
+    for index in range(draws["clean"].shape[1]):
+        of_multipole = confidence(draws, index)
+        columns.append([of_multipole.quantile(level, np.ravel(factors)) for level in np.ravel(levels)])
+    return np.transpose(columns)
 
 
 def median_pulls(draws: DrawArrays, medians: ArrayLike) -> np.ndarray:
@@ -59,8 +63,10 @@ def clean_samples(draws: DrawArrays, uniforms: np.ndarray) -> tuple[np.ndarray, 
     chosen = np.searchsorted(cumulative[:-1], uniforms[:, 0] * cumulative[-1], side="right")
     scores = ndtri(np.clip(uniforms[:, 1:], 1e-12, None))
     order = np.argsort(chosen)
-    for of_draw in np.split(order, np.flatnonzero(np.diff(chosen[order])) + 1):
-        scores[of_draw] = scores[of_draw] @ square_root(draws["clean_corr"][chosen[of_draw[0]]]).T
+    where_draw_changes = np.flatnonzero(np.diff(chosen[order])) + 1
+    for of_draw in np.split(order, where_draw_changes):
+        draw = chosen[of_draw[0]]
+        scores[of_draw] = scores[of_draw] @ square_root(draws["clean_corr"][draw]).T
     columns = [confidence(draws, index).at_scores(chosen, column) for index, column in enumerate(scores.T)]
     return np.transpose(columns), chosen
 

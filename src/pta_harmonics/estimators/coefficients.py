@@ -79,15 +79,19 @@ class Fit:
     @cached_property
     def multipoles(self) -> np.ndarray:
         """The multipoles to project on: the fitted ones, then those held at given values."""
-        return np.array([*self.fitted, *([] if isinstance(self.held, str) else self.held)], dtype=int)
+        return np.array([*self.fitted, *self._given], dtype=int)
+
+    @property
+    def _given(self) -> Mapping[int, float]:
+        """The multipoles that are held at given values."""
+        return {} if isinstance(self.held, str) else self.held
 
     @cached_property
     def offset(self) -> np.ndarray:
         """The held part of the correlation, as multiples of each of `multipoles` and of the HD curve."""
         if self.held == "hd":
             return np.append(-hd_coefficients(self.fitted), 1)
-        given = [] if isinstance(self.held, str) else list(self.held.values())
-        return np.array([0.0] * len(self.fitted) + given + [0.0])
+        return np.array([*np.zeros(len(self.fitted)), *self._given.values(), 0.0])
 
     def held_curve(self, cosine: np.ndarray) -> np.ndarray:
         """The held part of μ(γ)."""

@@ -47,5 +47,7 @@ def common_columns(parameters: Sequence[str], pulsars: Sequence[str]) -> list[in
 def typical_draw(draws: DrawArrays) -> int:
     """The draw whose ĉ and σ are nearest their posterior means."""
     sigma = np.sqrt(diagonals(draws["clean_cov"]))
-    both, scale = np.hstack([draws["clean"], sigma]), np.tile(draws["weight"] @ sigma, 2)
-    return int(np.argmin(np.sum(((both - draws["weight"] @ both) / np.where(scale > 0, scale, 1)) ** 2, axis=1)))
+    figures = np.hstack([draws["clean"], sigma])
+    mean_sigma = np.tile(draws["weight"] @ sigma, 2)
+    offsets = (figures - draws["weight"] @ figures) / np.where(mean_sigma > 0, mean_sigma, 1)
+    return int(np.argmin(np.sum(offsets**2, axis=1)))

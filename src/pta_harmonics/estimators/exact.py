@@ -34,7 +34,9 @@ class Filter:
 
         for state in Autos(modes, inverse).solve(autos):
             self._fisher = (leading + leading.T - state.form(autos)) / 2
-            if np.all(np.diag(state.last_term) <= 2 * TOLERANCE**2 * np.abs(np.diag(self._fisher))):
+            variance = np.abs(np.diag(self._fisher))
+            last_change = np.diag(state.last_term) / 2
+            if np.all(last_change <= TOLERANCE**2 * variance):
                 break
         self._multipliers = state.solution  # Λ
 

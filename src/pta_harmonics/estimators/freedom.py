@@ -24,7 +24,14 @@ class Geometry:
     @property
     def rank(self) -> int:
         """The rank of 𝒢: below L, the array cannot tell the multipoles apart."""
-        return pseudo_inverse(self.G)[1]
+        _, rank = pseudo_inverse(self.G)
+        return rank
+
+    @property
+    def _inverse_diagonal(self) -> np.ndarray:
+        """(𝒢⁺)_ll, (L,)."""
+        inverse, _ = pseudo_inverse(self.G)
+        return np.diag(inverse)
 
     @property
     def matched(self) -> np.ndarray:
@@ -34,7 +41,7 @@ class Geometry:
     @property
     def clean(self) -> np.ndarray:
         """2 L_eff + 1 of Approach 2, 2 ⟨c_l⟩² / (𝒢⁺)_ll (Eq. 38), (L,)."""
-        return _ratio(2 * hd_coefficients(self.l) ** 2, np.diag(pseudo_inverse(self.G)[0]))
+        return _ratio(2 * hd_coefficients(self.l) ** 2, self._inverse_diagonal)
 
     def n_freq_matched(self, u: np.ndarray, fisher: np.ndarray) -> np.ndarray:
         """N_freq of Approach 1, ½ (𝒢_ll / F_ll) (u_l / v_l)² (Eq. 19), (..., L), for u (..., L) and F (..., L, L)."""
@@ -42,7 +49,7 @@ class Geometry:
 
     def n_freq_clean(self, covariance: np.ndarray) -> np.ndarray:
         """N_freq of Approach 2, ½ (𝒢⁺)_ll / (F⁺)_ll (Eq. 39), (..., L), for F⁺ (..., L, L)."""
-        return _ratio(np.diag(pseudo_inverse(self.G)[0]), 2 * np.einsum("...ll->...l", covariance))
+        return _ratio(self._inverse_diagonal, 2 * np.einsum("...ll->...l", covariance))
 
 
 class CrossoverLimit:

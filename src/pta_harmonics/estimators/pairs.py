@@ -14,7 +14,8 @@ def pair_correlations(templated: Amplitudes) -> tuple[np.ndarray, np.ndarray]:
     pairs = np.triu_indices(len(templated.x), 1)
     information = pair_information(templated.Q)[pairs]
     variance = np.divide(1, information, out=np.full(len(information), np.inf), where=information > 0)
-    return (templated.x @ templated.x.T)[pairs] * np.where(information > 0, variance, 0), np.sqrt(variance)
+    rho = (templated.x @ templated.x.T)[pairs] * np.where(information > 0, variance, 0)
+    return rho, np.sqrt(variance)
 
 
 def scaled_covariance(Q: np.ndarray, root: np.ndarray, hd: np.ndarray, sigma: np.ndarray) -> np.ndarray:
@@ -22,7 +23,8 @@ def scaled_covariance(Q: np.ndarray, root: np.ndarray, hd: np.ndarray, sigma: np
 
     The covariance of x_a with x_c is Q_a for one pulsar, and Γ_ac Q_a Q_c for two.
     """
-    count, (first, second) = len(Q), np.triu_indices(len(Q), 1)
+    count = len(Q)
+    first, second = np.triu_indices(count, 1)
     between = (root[:, None] * Q)[:, None] @ (Q * root)[None]
     between *= hd[..., None, None]
     between[np.diag_indices(count)] = Q * np.outer(root, root)
@@ -41,4 +43,5 @@ def covariant_amplitude(rho: np.ndarray, sigma: np.ndarray, scaled: np.ndarray, 
     """Γᵀ C⁻¹ ρ / Γᵀ C⁻¹ Γ and its error, from the `scaled_covariance`."""
     pattern = hd[np.triu_indices(len(hd), 1)] / sigma
     weights = cho_solve(cho_factor(scaled, check_finite=False), pattern)
-    return float(weights @ (rho / sigma) / (weights @ pattern)), float((weights @ pattern) ** -0.5)
+    information = weights @ pattern
+    return float(weights @ (rho / sigma) / information), float(information**-0.5)

@@ -44,25 +44,38 @@ def project_on_patterns(amplitudes: Amplitudes, patterns: np.ndarray, estimator:
 
 def project_by_band(amplitudes: Amplitudes, bands: int, fit: CleanOnly, estimator: Estimator) -> Projection:
     """d and F of each multipole in each band, then of the HD curve."""
-    fast, (loadings, y, counts) = estimator.precision == "fast", eigenmodes(amplitudes)
+    loadings, y, counts = eigenmodes(amplitudes)
     modes = Modes(loadings, y, counts)
     # Its buffers are far larger than the estimator's, and should not outlive it.
     filter_in = partial(HarmonicFilter, sky=estimator.sky, bands=bands, space=Workspace())
-    dtypes = (np.float32, np.float64) if np.median(amplitudes.Q.max(axis=(1, 2))) ** 2 > FAINTEST else (np.float64,)
-    for dtype in dtypes if fast else ():
-        kept = np.minimum(_counts_by_band(loadings, bands), counts) if dtype is np.float32 else counts
-        with suppress(np.linalg.LinAlgError):
-            if in_cores := _in_cores(modes.amplitudes(), filter_in(Modes(loadings, y, kept), dtype=dtype), fit):
-                return in_cores
-
-    if fast:
+    if estimator.precision == "fast":
+        for dtype in _dtypes_to_try(amplitudes):
+            kept = np.minimum(_counts_by_band(loadings, bands), counts) if dtype is np.float32 else counts
+            with suppress(np.linalg.LinAlgError):
+                if in_cores := _in_cores(modes.amplitudes(), filter_in(Modes(loadings, y, kept), dtype=dtype), fit):
+                    return in_cores
         refuse_unasked(len(amplitudes.x), bands, len(estimator.sky.multipoles), "exact bands")
+
     weights = filter_in(modes, dtype=np.float64)
     for projection, last, *_ in weights.steps(weights.inverse @ modes.y):
-        variance = abs(np.diag(projection.fisher))
-        if np.all(last.dirty**2 + np.diag(last.fisher) * TOLERANCE <= TOLERANCE**2 * variance):
+        if _has_converged(projection, last):
             break
     return projection
+
+
+def _dtypes_to_try(amplitudes: Amplitudes) -> list[type]:
+    """float32 first, unless the signal is so faint that its squares would underflow."""
+    typical_strength = np.median(amplitudes.Q.max(axis=(1, 2)))
+    if typical_strength**2 > FAINTEST:
+        return [np.float32, np.float64]
+    return [np.float64]
+
+
+def _has_converged(projection: Projection, last_term: Projection) -> bool:
+    """Whether the last term moved each d by under `TOLERANCE` of its σ, and each variance by under that share."""
+    variance = abs(np.diag(projection.fisher))
+    change = last_term.dirty**2 + np.diag(last_term.fisher) * TOLERANCE
+    return bool(np.all(change <= TOLERANCE**2 * variance))
 
 
 def _counts_by_band(loadings: np.ndarray, bands: int) -> np.ndarray:
@@ -70,7 +83,8 @@ def _counts_by_band(loadings: np.ndarray, bands: int) -> np.ndarray:
     power = np.sum(loadings.reshape(*loadings.shape[:2], bands, -1) ** 2, axis=3)
     partners = (1 - np.eye(len(power))) @ power.sum(axis=1)
     paired = power * partners[:, None]
-    return mode_counts(np.sum(paired / np.maximum(paired.sum(axis=(0, 1)), 1e-300), axis=2), BAND_LOSS)
+    shares = paired / np.maximum(paired.sum(axis=(0, 1)), 1e-300)
+    return mode_counts(shares.sum(axis=2), BAND_LOSS)
 
 
 def _in_cores(amplitudes: Amplitudes, weights: HarmonicFilter, fit: CleanOnly) -> Projection | None:
@@ -89,12 +103,14 @@ def with_simulations(
     amplitudes: Amplitudes, estimator: Estimator, count: int, rng: np.random.Generator
 ) -> tuple[Projection, Iterator[np.ndarray]]:
     """The projection on the multipoles, and its d − u (P, k) in `count` simulated HD universes, k at a time."""
-    counts, problem = np.diff([*range(0, count, UNIVERSES), count]).tolist(), None
+    counts = [min(UNIVERSES, count - start) for start in range(0, count, UNIVERSES)]
     if estimator.precision == "fast":
         problem = Problem.of_multipoles(amplitudes, estimator.sky, estimator.fit, estimator.space)
         if solution := problem.solve():
             return solution.projection, _simulated(solution, counts, rng)
-    exact = problem.exact_filter() if problem else Filter(all_modes(amplitudes), estimator.sky.patterns)
+        exact = problem.exact_filter()
+    else:
+        exact = Filter(all_modes(amplitudes), estimator.sky.patterns)
     universes = (exact.covariance.simulate(size, rng) for size in counts)
     return exact.project(), (exact.dirty(y) - exact.fisher[:, -1:] for y in universes)
 

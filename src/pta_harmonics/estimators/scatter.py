@@ -97,10 +97,13 @@ def _runs(Q: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     totals, turn = totals[::-1], turn[:, ::-1].copy()
     strengths = np.maximum(np.einsum("aij,ij->ja", Q @ turn, turn), 0)
     information = np.vecdot(strengths[:, 1:], np.cumsum(strengths, axis=1)[:, :-1])  # The sum over pairs.
-    in_tail = np.cumsum(information[::-1])[::-1] < TAIL * information.sum()
+    from_here_on = np.cumsum(information[::-1])[::-1]
+    in_tail = from_here_on < TAIL * information.sum()
     starts = [0]
     for direction, total in enumerate(totals):
-        if totals[starts[-1]] > WIDEST_RUN * total and not in_tail[starts[-1]]:
+        start = starts[-1]
+        is_too_weak = totals[start] > WIDEST_RUN * total
+        if is_too_weak and not in_tail[start]:
             starts.append(direction)
     for run in np.split(strengths, starts[1:]):
         yield len(run), np.sqrt(np.mean(run**2, axis=0))

@@ -13,6 +13,8 @@ from .projection import Projection
 
 #: D_a is infinite where a pulsar has no data, so Q_a's eigenvalues are floored at this share of the largest.
 FLOOR = 1e-9
+#: Each error is a product of two residuals. The data's, which is in every d, is made this many times smaller.
+DATA_MARGIN = 30
 
 
 class _PairSystem:
@@ -30,7 +32,8 @@ class _PairSystem:
         stacked, triangle = np.linalg.qr(np.concatenate([roots[a], roots[b]], axis=1))
         first, second = np.split(stacked, 2, axis=1)
         rotation = np.linalg.eigh(first.mT @ first).eigenvectors
-        alpha, beta = (np.sum((part @ rotation) ** 2, axis=1) for part in (first, second))
+        alpha = np.sum((first @ rotation) ** 2, axis=1)
+        beta = np.sum((second @ rotation) ** 2, axis=1)
         self._basis = np.linalg.solve(triangle, rotation)
         self._basis_t = self._basis.mT.copy()
         products = alpha[:, :, None] * beta[:, None]
@@ -43,7 +46,9 @@ class _PairSystem:
 
     def apply(self, vector: np.ndarray) -> np.ndarray:
         """Add to the identity the terms of Σ W Σ that hold Γ."""
-        (a, b), full, (count, size) = self.pairs, self._full, self.data.shape
+        a, b = self.pairs
+        count, size = self.data.shape
+        full = self._full
         full[a, b] = full[b, a] = self._basis @ (vector.reshape(self._scale.shape) * self._scale) @ self._basis_t
         once, half = self._once, self._half
         np.matmul(self._correlation, full.reshape(count, count, -1), out=once.reshape(count, count, -1))  # W Γ
@@ -67,15 +72,16 @@ def project_symmetric(
     `correlation` (N, N) is the fiducial, with a zero diagonal. The errors are of order `tolerance`.
     """
     system = _PairSystem(amplitudes, correlation)
-    (a, b), size = system.pairs, amplitudes.x.shape[1]
+    a, b = system.pairs
+    size = amplitudes.x.shape[1]
     unit = system.reduce(np.eye(size)).reshape(len(a), -1)
     data = system.reduce(system.data[a, :, None] * system.data[b, None])
     targets = np.vstack([(patterns[:, a, b, None] * unit).reshape(len(patterns), -1), data])
 
     solutions, residuals = np.empty_like(targets), np.empty_like(targets)
     for row, target in enumerate(targets):
-        # Each error is a product of two residuals. The data's, which is in every d, is made the smaller.
-        margin = 30 if row == len(patterns) else 1
+        is_data = row == len(patterns)
+        margin = DATA_MARGIN if is_data else 1
         solutions[row], residuals[row], _ = system.solve(target[None], np.sqrt(tolerance) / margin)
     form = Iterate(solutions, residuals, residuals).form(targets)
     return Projection(form[:-1, -1], form[:-1, :-1])

@@ -17,8 +17,7 @@ def columns_by_l(summary: Summary) -> dict[str, Sequence[object]]:
     """The columns of summary.csv."""
     columns: dict[str, Sequence[object]] = {"l": summary["l"], "expected": summary["expected"]}
     for estimator in ESTIMATORS:
-        band = summary[estimator]
-        columns |= {f"{estimator}_{key}": values for key, values in zip(band, stacked(band).tolist(), strict=True)}
+        columns |= _band_columns(estimator, summary[estimator])
     columns["dirty_snr_q50"] = summary["dirty_snr"]["q50"]
     for estimator in ESTIMATORS:
         columns[f"{estimator}_two_l_eff_plus_one"] = summary["two_l_eff_plus_one"][estimator]
@@ -28,9 +27,11 @@ def columns_by_l(summary: Summary) -> dict[str, Sequence[object]]:
     for estimator in ESTIMATORS:
         columns[f"{estimator}_estimate"] = summary["estimate"][estimator]
         columns[f"{estimator}_sigma"] = summary["sigma"][estimator]
-    ranges = summary["fiducial_range"]["matched"]
-    columns |= {f"matched_range_{key}": values for key, values in zip(ranges, stacked(ranges).tolist(), strict=True)}
-    return columns
+    return columns | _band_columns("matched_range", summary["fiducial_range"]["matched"])
+
+
+def _band_columns(name: str, band: Quantiles) -> dict[str, Sequence[object]]:
+    return {f"{name}_{key}": values for key, values in zip(band, stacked(band).tolist(), strict=True)}
 
 
 def as_frame(summary: Summary, sampled: SampledBands) -> Any:
@@ -50,15 +51,17 @@ def as_frame(summary: Summary, sampled: SampledBands) -> Any:
 
 def band_cells(band: Quantiles, places: int, limits: Sequence[object] = ()) -> list[str]:
     """Each median with its 68% band. A posterior that reaches zero has one of the `limits`, and shows that instead."""
-    _, low, median, high, top = ([f"{value:z.{places}f}" for value in row] for row in stacked(band))
-    cells = [f"{q50} [{q16}, {q84}]" for q16, q50, q84 in zip(low, median, high, strict=True)]
+    form = f"z.{places}f"
+    columns = zip(band["q16"], band["q50"], band["q84"], strict=True)
+    cells = [f"{median:{form}} [{low:{form}}, {high:{form}}]" for low, median, high in columns]
     for index, limit in enumerate(limits):
         if limit is not None:
-            cells[index] = f"< {top[index]} (95% limit)"
+            cells[index] = f"< {band['q95'][index]:{form}} (95% limit)"
     return cells
 
 
 def as_html(title: str, summary: Summary, sampled: SampledBands) -> str:
+    """The `title` is a repr, which is shown without its angle brackets."""
     places, cells = decimals(summary["clean"]), {}
 
     def add(name: str, heading: str, multipoles: Sequence[int], texts: list[str]) -> None:
@@ -74,13 +77,14 @@ def as_html(title: str, summary: Summary, sampled: SampledBands) -> str:
     add("matched", f"matched [range {assumed}]", summary["l"], matched)
     for name, (multipoles, band) in sampled.items():
         add(name, name, multipoles, band_cells(band, places, answer_named(summary, name)["upper_limit"]))
-    rows = [
-        [l, f"{hd_coefficients(l):.{max(places, 2)}f}", *(column.get(l, "–") for column in cells.values())]
-        for l in sorted({l for column in cells.values() for l in column})
-    ]
-    body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in rows)
+    body = ""
+    for l in sorted({l for column in cells.values() for l in column}):
+        row = [l, f"{hd_coefficients(l):.{max(places, 2)}f}"]
+        row += [column.get(l, "–") for column in cells.values()]
+        body += "<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>"
     head = "".join(f"<th>{name}</th>" for name in ["ℓ", "HD", *cells])
     warnings = "".join(f"<p><b>Warning:</b> {escape(message)}</p>" for message in summary["warnings"])
     caption = "<caption>Medians of c<sub>ℓ</sub>, with 68% bands</caption>"
     table = f"<table>{caption}<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
-    return f"<p>{escape(title[1:-1])}</p>{warnings}{table}"
+    title = title.removeprefix("<").removesuffix(">")
+    return f"<p>{escape(title)}</p>{warnings}{table}"

@@ -43,7 +43,8 @@ def write_files(folder: Path, files: Mapping[str, bytes], overwrite: bool, outda
     after = {name: [_checksum(name, io.BytesIO(content))] for name, content in files.items()}
 
     # Both versions are listed for a moment, so that a run which is killed here still knows its own files.
-    _save(folder, listed | before | {name: before.get(name, []) + after[name] for name in files})
+    both = {name: before.get(name, []) + after[name] for name in files}
+    _save(folder, listed | before | both)
     for name, content in files.items():
         replace_file(folder / name, content)
     for name in outdated & set(before):
@@ -58,7 +59,9 @@ def is_ours(path: Path) -> bool:
 
 
 def _is_ours(path: Path, listed: Mapping[str, list[str]]) -> bool:
-    return path.name in listed and path.is_file() and not path.is_symlink() and _checksum_of(path) in listed[path.name]
+    if path.name not in listed or not path.is_file() or path.is_symlink():
+        return False
+    return _checksum_of(path) in listed[path.name]
 
 
 def _checksum_of(path: Path) -> str:
