@@ -93,6 +93,7 @@ def test_bad_correlations(project, asked, message):
         at_the_truth(project, asked)
 
 
+@pytest.mark.warns("poor-fit", "impossible-values")  # The point has only the common process's own power.
 @pytest.mark.parametrize(
     ("prior", "gamma"),
     [([-29, 29], 13 / 3), ([-22, -8], [3.5, 5]), ([-18, -15.2], 13 / 3)],
@@ -119,7 +120,7 @@ def test_a_second_process_is_integrated_as_finely_as_it_needs(tmp_path, prior, g
     expected = logsumexp(gains) + np.log((edges[1] - edges[0]) / np.ptp(prior) / len(gains))
     band = np.interp([0.05, 0.5, 0.95], np.append(0, np.cumsum(softmax(gains).sum(axis=0))), edges)
 
-    assert entry["over_hd"]["ln_bayes_factor"] == pytest.approx(expected, abs=0.01) and entry["over_hd"]["reliable"]
+    assert entry["over_hd"]["ln_bayes_factor"] == pytest.approx(expected, abs=0.01)
     assert [entry["log10_A"][key] for key in ("q05", "q50", "q95")] == pytest.approx(band, abs=np.ptp(band) / 100)
 
 

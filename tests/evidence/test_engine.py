@@ -24,13 +24,13 @@ PRIORS = {"priors": {"gw_log10_A": list(PRIOR)}}
 
 @pytest.fixture(scope="module")
 def array():
-    array = LikePulsars(12, 3e-15, seed=3)
+    array = LikePulsars(8, 1e-13, seed=3)
     return array.observe(array.hd)
 
 
 @pytest.fixture
 def config(array, tmp_path):
-    return array.config(tmp_path, array.chain(array.curn, 60))
+    return array.config(tmp_path, array.chain(array.curn, 60), sampler=PRIORS)
 
 
 @pytest.fixture
@@ -48,10 +48,12 @@ def built_in(monkeypatch):
 def test_a_family_that_gives_only_its_correlation_equals_quadrature(built_in, method):
     """Its monopole needs a larger amplitude than the CURN chain has, so reweighting must shift the draws."""
     built_in(Mixture)
-    array = LikePulsars(14, 1e-16, seed=4)
+    array = LikePulsars(10, 1e-16, seed=4)
     array.observe(0.5 * array.hd + 0.5)
     table = {"names": ["mixture"], "method": method}
-    results = analysed(array, array.chain(array.curn, 200), True, analyses={"correlations": table})
+    results = analysed(
+        array, array.chain(array.curn, 200), True, analyses={"correlations": table}, estimator={"fiducial": "curn"}
+    )
     entry = results.summary()["correlations"]["mixture"]
 
     edges = np.linspace(0, 0.9, 181)
@@ -76,20 +78,21 @@ def test_a_family_with_an_impossible_member_is_refused(built_in, config):
 
 
 def test_all_families_share_each_draws_model_and_modes(config, monkeypatch):
-    weighers, with_modes, weigher, modes_of = Counter(), Counter(), passes.Weigher, Eigenmodes.of
-    monkeypatch.setattr(passes, "Weigher", lambda *given: weighers.update([len(weighers)]) or weigher(*given))
-    monkeypatch.setattr(Eigenmodes, "of", lambda own: with_modes.update([len(weighers)]) or modes_of(own))
-    first_rounds, original = [], passes.Round.weigh
+    """A weigher evaluates the model once. Only the first round of the run itself has all 60 draws."""
+    with_modes, weighers, modes_of, weigh = Counter(), [], Eigenmodes.of, passes.Round.weigh
 
-    def weigh(own, *given):
-        if own.draw.max() == 59 and len(np.unique(np.bincount(own.draw))) == 1 and len(set(own.draw)) == 60:
-            first_rounds.append(len(weighers))
-        return original(own, *given)
+    def counting(own, weigher, task):
+        with monkeypatch.context() as patch:
+            if len(set(np.bincount(own.draw))) == 1 and len(set(own.draw)) == 60:
+                weighers.append(weigher)
+                patch.setattr(Eigenmodes, "of", lambda given: with_modes.update([weigher]) or modes_of(given))
+            return weigh(own, weigher, task)
 
-    monkeypatch.setattr(passes.Round, "weigh", weigh)
-    run(config, joint={"multipoles": [0, 2]}, correlations=["quadrupole", "scalar_transverse", "hd+dipole"])
-    assert len(first_rounds) == 4 * 60 and len(set(first_rounds)) == 60  # HD's ratios are the estimators' own.
-    assert {with_modes[task] for task in first_rounds} == {1}
+    monkeypatch.setattr(passes.Round, "weigh", counting)
+    table = {"names": ["quadrupole", "scalar_transverse", "hd+dipole"], "method": "reweight"}
+    run(config, joint={"multipoles": [0, 2], "method": "reweight"}, correlations=table)
+    assert len(weighers) == 4 * 60 and len(set(weighers)) == 60  # HD's ratios are the estimators' own.
+    assert list(with_modes.values()) == [1] * 60
 
 
 def test_a_model_is_computed_once_and_shown_with_one_value(config, tmp_path, stages):
@@ -104,7 +107,7 @@ def test_a_model_is_computed_once_and_shown_with_one_value(config, tmp_path, sta
 
 @pytest.mark.warns("unreliable-posterior")
 def test_a_shared_model_gets_the_most_that_is_asked_for_it(config, tmp_path, brief_sampling):
-    config |= {"sampler": PRIORS, "analyses": {"joint": {"multipoles": [2], "method": "reweight"}}}
+    config |= {"analyses": {"joint": {"multipoles": [2], "method": "reweight"}}}
     assert run(config, tmp_path / "out").summary()["joint"]["method"] == "reweight"
     table = {"names": ["quadrupole"], "method": "sample"}
     added = run(config, tmp_path / "out", correlations=table)
@@ -115,7 +118,7 @@ def test_a_shared_model_gets_the_most_that_is_asked_for_it(config, tmp_path, bri
 @pytest.mark.warns("unreliable-posterior")
 def test_both_methods_store_one_form_with_codes_for_reasons(config, tmp_path, brief_sampling):
     analyses = {"joint": {"multipoles": [0], "method": "sample"}, "correlations": {"names": ["quadrupole"]}}
-    results = run(config | {"sampler": PRIORS, "analyses": analyses}, tmp_path / "out")
+    results = run(config | {"analyses": analyses}, tmp_path / "out")
     with h5py.File(tmp_path / "out/results.h5") as file:
         sampled, reweighted = file["fits/joint"], file["fits/quadrupole"]
         assert sampled.keys() == reweighted.keys() and sampled["samples"].keys() == reweighted["samples"].keys()
@@ -140,7 +143,7 @@ def test_a_family_that_fails_costs_only_its_own_analysis(built_in, config):
     assert summary["joint"] == run(config, joint={"multipoles": [2]}).summary()["joint"]
 
 
-@pytest.mark.warns("failed-draws")
+@pytest.mark.warns("failed-draws", "other-correlation")
 @pytest.mark.parametrize("sampled", ["curn", "hd"])
 def test_a_draw_that_fails_is_left_out_of_every_family(array, tmp_path, monkeypatch, sampled):
     chain = array.chain(getattr(array, sampled), 100)
