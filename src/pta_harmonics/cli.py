@@ -196,7 +196,9 @@ def report(
     from .results.results import Results
 
     folder = expanded(folder)
-    results, folder = Results.load(folder), folder if folder.is_dir() else folder.parent
+    results = Results.load(folder)
+    if not folder.is_dir():
+        folder = folder.parent
     write_report(results, folder, overwrite=overwrite)
     console.show_results(results, folder, verbose)
 
@@ -217,8 +219,9 @@ def sample(
         convergence = sample(settings, overwrite=overwrite, progress=not quiet)
         if not quiet:
             console.show_convergence(convergence)
-            if convergence.converged and settings.posterior and settings.posterior.chain:
-                print(f"The chain is {settings.posterior.chain[0]}. Next, `run` measures the correlation from it.")
+            if convergence.converged:
+                chain = settings.posterior.file_to_sample
+                print(f"The chain is {chain}. Next, `run` measures the correlation from it.")
 
 
 @app.command()

@@ -1,4 +1,7 @@
-"""The two kinds of YAML file: a config for an analysis, and a plan for a forecast or a simulation."""
+"""The settings of a run, and the plan of a forecast or a simulation.
+
+A YAML file, a mapping, keyword arguments and --set all reach them through `load` of inputs/sections.py.
+"""
 
 from typing import Annotated, Any
 
@@ -25,31 +28,53 @@ def _known_codes(codes: list[str]) -> list[str]:
     return codes
 
 
-class Remarks(Section):
-    """What the user says of a run. It changes no number."""
+class Options(Section):
+    """What to do with a model and a chain, wherever those came from."""
 
     label: Annotated[str, Field(max_length=200, coerce_numbers_to_str=True)] | None = None
     accept_warnings: Annotated[Names, AfterValidator(_known_codes)] = Field(default_factory=list)
-
-
-class Options(Remarks):
-    """The blocks that say what to do with a model and a chain, wherever those came from."""
-
     posterior: RowSettings = RowSettings()
     estimator: EstimatorSettings = EstimatorSettings()
     analyses: AnalysisSettings = AnalysisSettings()
     compute: ComputeSettings = ComputeSettings()
+    sampler: SamplerSettings = SamplerSettings()
+
+    def has(self, block: str) -> bool:
+        """Whether the user gave that block."""
+        return block in self.model_fields_set
+
+    def stored(self) -> Settings:
+        """What results.h5 keeps of them."""
+        plain = self.model_dump(mode="json")
+        if not self.has("sampler"):
+            plain["sampler"] = None
+        return plain
 
 
-class Config(Remarks):
+class PtaConfig(Options):
+    """The options, for a model and a chain that are passed in from Python."""
+
+    model: PtaSettings = PtaSettings()
+
+
+class Config(Options):
+    """The options, and the files that hold the model and the chain."""
+
     data: DataSettings
     model: ModelSettings = ModelSettings()
-    posterior: PosteriorSettings | None = None
-    estimator: EstimatorSettings = EstimatorSettings()
-    analyses: AnalysisSettings = AnalysisSettings()
-    compute: ComputeSettings = ComputeSettings()
-    sampler: SamplerSettings | None = None
+    # The default has neither a chain nor a point. Each command that needs one says so.
+    posterior: PosteriorSettings = PosteriorSettings.model_construct()
     output: Located | None = None
+
+    def stored(self) -> Settings:
+        plain = super().stored()
+        model = self.model.model_dump(mode="json", exclude_none=True, exclude={"pulsars"})
+        # For a single pulsar, null removes a process, so only what was set is kept.
+        model |= self.model.model_dump(mode="json", exclude_unset=True, include={"pulsars"})
+        plain["model"] = model
+        # The report shows the keys in this order.
+        first = {key: plain[key] for key in ("label", "accept_warnings", "data", "model")}
+        return first | plain
 
 
 class PlannedArray(Campaign):
@@ -62,17 +87,6 @@ class Plan(Section):
     years: Annotated[list[Years], Field(min_length=1, max_length=100)] | None = None
     estimator: EstimatorSettings = EstimatorSettings()
     seed: NonNegativeInt = 0
-
-
-def plain_config(config: Config | Options, pta: PtaSettings | None = None) -> Settings:
-    """What results.h5 keeps of a config, or of the arguments of a call from Python."""
-    plain = config.model_dump(mode="json")
-    if isinstance(config, Config):  # For a single pulsar, null removes a process, so only what was set is kept.
-        plain["model"] = config.model.model_dump(mode="json", exclude_none=True, exclude={"pulsars"})
-        plain["model"] |= config.model.model_dump(mode="json", exclude_unset=True, include={"pulsars"})
-    elif pta:
-        plain["model"] = pta.model_dump()
-    return plain
 
 
 class _WithFractions(GenerateJsonSchema):

@@ -1,92 +1,102 @@
-"""The keys of a config as keyword arguments in Python, where `help` and an editor can see them."""
+"""The keys of a config as keyword arguments in Python. Their names, defaults and types are those of the fields."""
 
 import inspect
+import operator
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, TypedDict, TypeVar
+from functools import reduce
+from pathlib import Path
+from types import GenericAlias, UnionType
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar, Union, get_args, get_origin
 
-from .config import Options, Remarks
+from pydantic.fields import FieldInfo
+
+from .config import PtaConfig
 from .errors import InputError, listing, suggestion
-from .inputs.sections import changed, validated
+from .inputs.sections import is_section, takes_a_list
 
-BLOCKS = ("posterior", "estimator", "analyses", "compute")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-class EstimatorKeywords(TypedDict, total=False):
-    lmax: int
-    multipoles: Sequence[int] | None
-    held: Literal["zero", "hd"] | Mapping[int, float]
-    fiducial: Literal["hd", "curn"]
-    weights: Literal["optimal", "symmetric"]
-    precision: Literal["fast", "exact"]
+class Keyword(NamedTuple):
+    """The dotted `key` that a keyword sets, and that key's `field`."""
+
+    key: str
+    field: FieldInfo
 
 
-class Keywords(EstimatorKeywords, total=False):
-    """For editors, which read the source and run nothing. The settings themselves decide what is taken."""
-
-    label: str | None
-    accept_warnings: Sequence[str]
-
-    burn: int | float | None
-    thin: int
-    draws: int | Literal["all"]
-    seed: int | None
-    model: int | None
-    names: Sequence[str] | str | os.PathLike | None
-    rename: Mapping[str, str]
-    weight_column: str | None
-    log_weight_column: str | None
-    correlation: Literal["curn", "hd"] | None
-    reweight: bool
-
-    joint: bool | Mapping[str, object]
-    correlations: bool | Sequence[object] | Mapping[str, object]
-    detection: bool | Mapping[str, object]
-    consistency: bool
-    significance: bool
-    by_frequency: bool
-    binned: bool | int | Sequence[float]
-    leave_one_out: bool
-    dropout: bool
-    pairs: bool | Mapping[str, object]
-    subsample: int
-    trials: int
-    trial_seed: int
-
-    workers: int | None
-    scheduler: str | None
-    worker_timeout: float
+Keywords = Mapping[str, Keyword]
 
 
-def homes(blocks: Sequence[str] = BLOCKS) -> dict[str, str]:
-    """Each keyword, and the dotted key that it has in a config."""
-    dotted = {key: f"{block}.{key}" for block in blocks for key in type(getattr(Options(), block)).model_fields}
-    return dotted | {key: key for key in Remarks.model_fields}
+def _of_block(block: str) -> dict[str, Keyword]:
+    """A keyword for each key of a block, under the same name."""
+    section: Any = PtaConfig.model_fields[block].annotation
+    return {name: Keyword(f"{block}.{name}", field) for name, field in section.model_fields.items()}
 
 
-def as_changes(keywords: Mapping[str, object], caller: str, blocks: Sequence[str] = BLOCKS) -> dict[str, object]:
-    """Keyword arguments under their dotted keys."""
-    known = homes(blocks)
-    for key in keywords:
-        if key not in known:
-            raise InputError(f"{caller} has no option '{key}'.{suggestion(key, known)} It has {listing(known, 40)}.")
-    return {known[key]: value for key, value in keywords.items()}
+_REMARKS = {name: Keyword(name, PtaConfig.model_fields[name]) for name in ("label", "accept_warnings")}
+_SAMPLER = _of_block("sampler")
+
+#: Those of `run` and `analyze`. Their `seed` is the posterior's, so the sampler's has a longer name.
+OF_RUN = {
+    **_of_block("posterior"),
+    **_of_block("estimator"),
+    **_of_block("analyses"),
+    **_of_block("compute"),
+    "priors": _SAMPLER["priors"],
+    "sampler_seed": _SAMPLER["seed"],
+    **_REMARKS,
+}
+OF_ANALYZE = OF_RUN | _of_block("model")
+OF_ESTIMATE = _of_block("estimator") | _REMARKS
+OF_SAMPLE = _SAMPLER | _of_block("compute") | _of_block("model")
 
 
-def options_from(keywords: Mapping[str, object], caller: str, blocks: Sequence[str] = BLOCKS) -> Options:
-    return validated(Options, changed(Options, {}, as_changes(keywords, caller, blocks)), caller)
+def as_changes(given: Mapping[str, object], known: Keywords, caller: str) -> dict[str, object]:
+    """Keyword arguments under their dotted keys, as `load` takes them."""
+    for name in given:
+        if name not in known:
+            choices = listing(known, len(known))
+            raise InputError(f"{caller} has no option '{name}'.{suggestion(name, known)} It has {choices}.")
+    return {known[name].key: value for name, value in given.items()}
 
 
-def showing_keywords(function: Function) -> Function:
-    """Put each keyword and its default in the function's signature, in place of its ** parameter."""
-    signature, defaults = inspect.signature(function), Options().model_dump()
-    parameters = [parameter for parameter in signature.parameters.values() if parameter.kind != parameter.VAR_KEYWORD]
-    for key, dotted in homes().items():
-        block = defaults[dotted.partition(".")[0]] if "." in dotted else defaults
-        annotation = Keywords.__annotations__.get(key, inspect.Parameter.empty)
-        parameters.append(
-            inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=block[key], annotation=annotation)
-        )
-    function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    return function
+def showing(keywords: Keywords, **own_defaults: object) -> Callable[[Function], Function]:
+    """A decorator that puts the keywords in a function's signature, for `help`, in place of its ** parameter."""
+
+    def decorate(function: Function) -> Function:
+        signature = inspect.signature(function)
+        parameters = [own for own in signature.parameters.values() if own.kind != own.VAR_KEYWORD]
+        for name, (_, field) in keywords.items():
+            default = own_defaults.get(name, field.get_default(call_default_factory=True))
+            annotation = accepted_type(field.annotation)
+            parameters.append(
+                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+            )
+        function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        return function
+
+    return decorate
+
+
+def accepted_type(annotation: Any) -> Any:
+    """What a user may pass for a field of that type, with no validators and none of our own classes."""
+    if takes_a_list(annotation):
+        return Sequence[object] | Mapping[str, object]
+    if is_section(annotation):
+        return Mapping[str, object]
+    if annotation is Path:
+        return str | os.PathLike
+    origin = get_origin(annotation)
+    if origin in (None, Literal):
+        return annotation
+    if origin is Annotated:
+        return accepted_type(get_args(annotation)[0])
+    parts = tuple(accepted_type(part) for part in get_args(annotation))
+    if origin in (Union, UnionType):
+        return reduce(operator.or_, parts)
+    if origin in (list, tuple):
+        return GenericAlias(Sequence, parts[:1])
+    if origin is dict:
+        return GenericAlias(Mapping, parts)
+    return object

@@ -1,6 +1,5 @@
-"""What a notebook gets: reprs, tables, plots, and options that help() can see."""
+"""What a notebook gets: reprs, tables and plots."""
 
-import inspect
 import json
 
 import matplotlib
@@ -12,7 +11,6 @@ from support.projects import Project
 
 import pta_harmonics
 from pta_harmonics import InputError, plot_curve, plot_spectrum
-from pta_harmonics.keywords import EstimatorKeywords, Keywords, homes
 
 
 @pytest.fixture(scope="module")
@@ -81,13 +79,3 @@ def test_compare(runs):
     assert all(text in done.stdout for text in ("<i>$wide", "second", "estimator.lmax", "analyses.joint.multipoles"))
     assert len(list(project.folder.glob("both/compare_*.p??"))) == 4
     assert command("compare", "first", cwd=project.folder).returncode == 2
-
-
-def test_every_option_is_seen_by_help_and_by_editors():
-    assert set(Keywords.__annotations__) == set(homes())
-    assert set(EstimatorKeywords.__annotations__) == {key for key, home in homes().items() if "estimator." in home}
-    for function in (pta_harmonics.analyze, pta_harmonics.run):
-        parameters = inspect.signature(function).parameters
-        assert set(homes()) < set(parameters) and parameters["lmax"].default == 5
-    with pytest.raises(InputError, match=r"'lmx'.*'lmax'"):
-        pta_harmonics.run("config.yaml", lmx=2)

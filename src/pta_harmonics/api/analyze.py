@@ -5,20 +5,20 @@ from typing import Any, Unpack
 
 from ..chains.opening import open_chains
 from ..chains.points import is_point, point_table
-from ..config import plain_config
+from ..config import PtaConfig
 from ..inputs.paths import expanded
-from ..inputs.sections import validated
-from ..keywords import Keywords, options_from, showing_keywords
+from ..inputs.sections import load
+from ..keywords import OF_ANALYZE, OF_RUN, as_changes, showing
 from ..models.enterprise.internals import borrowed
-from ..models.settings import PtaSettings
 from ..results.results import Results
 from ..runs.job import Inputs
 from ..runs.loading import load_users_model
 from ..runs.stages import Request, carry_out
+from .hints import RunKeywords
 from .session import Location, session
 
 
-@showing_keywords
+@showing(OF_RUN)
 def analyze(
     pulsars: Sequence[Any] | Mapping[str, Any],
     pta: Any,
@@ -31,7 +31,7 @@ def analyze(
     overwrite: bool = False,
     client: Any = None,
     progress: bool = False,
-    **options: Unpack[Keywords],
+    **options: Unpack[RunKeywords],
 ) -> Results:
     """Find the c_l of a model and its chain.
 
@@ -50,21 +50,22 @@ def analyze(
         client: A Dask client to run on. Without one, this machine's cores are used.
         progress: Whether to show progress on stderr.
         options: The keys of a config's posterior, estimator, analyses and compute blocks, such as `draws=500` or
-            `lmax=7`, and its `label` and `accept_warnings`.
+            `lmax=7`, and its `label` and `accept_warnings`. `priors` and `sampler_seed` are its sampler.priors and
+            sampler.seed: the priors that the chain was sampled with, and the seed of any new chains.
 
     Returns:
         The `Results`.
     """
-    chosen = options_from(options, "analyze()")
-    of_pta = validated(PtaSettings, {"common": common, "fixed": dict(fixed or {}), "positions": positions}, "analyze()")
-    with session(chosen.accept_warnings) as warnings, borrowed(pta):
-        loaded = load_users_model(pulsars, pta, of_pta)
-        model = loaded.model
-        tables = (
-            [point_table(chain)]
-            if is_point(chain, model.parameters.free, chosen.posterior.rename)
-            else open_chains(chain, chosen.posterior.names, model.parameters.free, chosen.posterior.rename)
-        )
-        inputs = Inputs(loaded, tables, chosen, plain_config(chosen, of_pta), client is not None)
+    keywords = {"common": common, "fixed": fixed, "positions": positions, **options}
+    settings = load(PtaConfig, {}, "analyze()", as_changes(keywords, OF_ANALYZE, "analyze()"))
+    rows = settings.posterior
+    with session(settings.accept_warnings) as warnings, borrowed(pta):
+        loaded = load_users_model(pulsars, pta, settings.model)
+        free = loaded.model.parameters.free
+        if is_point(chain, free, rows.rename):
+            tables = [point_table(chain)]
+        else:
+            tables = open_chains(chain, rows.names, free, rows.rename)
+        inputs = Inputs(loaded, tables, settings, remote=client is not None)
         folder = None if output is None else expanded(output)
         return carry_out(inputs, Request(warnings, folder, overwrite, client, progress))

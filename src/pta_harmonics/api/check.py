@@ -34,7 +34,7 @@ def check(config: ConfigSource) -> Outlook:
     model, common, draws = job.model, job.model.common, job.draws
     return {
         "pulsars": list(model.array.names),
-        "left_out": list(job.loaded.left_out),
+        "left_out": list(job.inputs.loaded.left_out),
         "common": common.name,
         "amplitudes": common.size,
         "frequencies": None if common.frequencies is None else common.frequencies.tolist(),
@@ -47,7 +47,7 @@ def check(config: ConfigSource) -> Outlook:
         "correlation_assumed": job.correlation_assumed,
         "likelihood_check": job.likelihood,
         "sweep_check": job.sweeps,
-        "estimator": job.config["estimator"],
+        "estimator": job.options.stored()["estimator"],
         "methods": {
             f"{name}: {figure}" if figure else name: foresight
             for name, figures in foreseen.items()

@@ -3,18 +3,24 @@
 from typing import Any, Unpack
 
 from ..chains.points import point_table
-from ..config import plain_config
-from ..keywords import EstimatorKeywords, options_from
+from ..config import Options
+from ..inputs.sections import load
+from ..keywords import OF_ESTIMATE, as_changes, showing
 from ..models.arrays import find_array
 from ..models.given import GivenAmplitudes
 from ..results.results import Results
 from ..runs.job import Inputs
 from ..runs.loading import Loaded
 from ..runs.stages import Request, carry_out
+from .hints import EstimateKeywords
 from .session import session
 
+#: Where they differ from a config's.
+_DEFAULTS = {"precision": "exact"}
 
-def estimate(amplitudes: Any, H: Any, P: Any, positions: Any, **options: Unpack[EstimatorKeywords]) -> Results:
+
+@showing(OF_ESTIMATE, **_DEFAULTS)
+def estimate(amplitudes: Any, H: Any, P: Any, positions: Any, **options: Unpack[EstimateKeywords]) -> Results:
     """The paper's estimators from its own inputs, ⟨Z_a^j Z_b^k*⟩ = μ_ab H_jk + δ_ab P_a^jk with μ_aa = 2/3.
 
     Args:
@@ -28,7 +34,7 @@ def estimate(amplitudes: Any, H: Any, P: Any, positions: Any, **options: Unpack[
     Returns:
         `Results` with one draw.
     """
-    chosen = options_from({"precision": "exact", **options}, "estimate()", ("estimator",))
-    with session(chosen.accept_warnings) as warnings:
+    settings = load(Options, {}, "estimate()", as_changes({**_DEFAULTS, **options}, OF_ESTIMATE, "estimate()"))
+    with session(settings.accept_warnings) as warnings:
         model = GivenAmplitudes(amplitudes, H, P, find_array(positions))
-        return carry_out(Inputs(Loaded(model), [point_table({})], chosen, plain_config(chosen)), Request(warnings))
+        return carry_out(Inputs(Loaded(model), [point_table({})], settings), Request(warnings))

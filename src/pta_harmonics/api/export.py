@@ -41,7 +41,7 @@ def export(source: ConfigSource | tuple[Any, Any], output: Location, *, overwrit
             if config.data.products:
                 raise InputError("data.products is a products file already. Export needs data.pulsars or data.factory.")
             loaded = load_model(config.data, config.model)
-            kept = config.model_dump(exclude_unset=True, include=set(Options.model_fields))
+            kept = config.model_dump(exclude_unset=True, include=set(Options.model_fields) - {"sampler"})
         check_array(len(loaded.model.array), loaded.model.common.size // 2)
         if loaded.convert is None:
             raise InputError("A CustomModel cannot be exported. Write its products file yourself: see docs/models.md.")

@@ -100,8 +100,7 @@ def _check_for_sampling(config: Config) -> None:
     """`check` needs a chain. This does what `sample` does before it starts."""
     loaded = load_model(config.data, config.model)
     check_array(len(loaded.model.array), loaded.model.common.size // 2)
-    given = config.sampler.priors if config.sampler else {}
-    Priors(given, loaded.model.parameters, loaded.priors).refuse_missing()
+    Priors(config.sampler.priors, loaded.model.parameters, loaded.priors).refuse_missing()
 
 
 def _next_step(draft: Draft, marks: Sequence[str]) -> str:

@@ -5,14 +5,15 @@ from typing import Any, Unpack
 from ..config import Config
 from ..inputs.paths import expanded
 from ..inputs.sections import load
-from ..keywords import Keywords, as_changes, showing_keywords
+from ..keywords import OF_RUN, as_changes, showing
 from ..results.results import Results
 from ..runs.job import open_inputs
 from ..runs.stages import Request, carry_out
+from .hints import RunKeywords
 from .session import ConfigSource, Location, session
 
 
-@showing_keywords
+@showing(OF_RUN)
 def run(
     config: ConfigSource,
     output: Location | None = None,
@@ -20,7 +21,7 @@ def run(
     overwrite: bool = False,
     client: Any = None,
     progress: bool = False,
-    **overrides: Unpack[Keywords],
+    **overrides: Unpack[RunKeywords],
 ) -> Results:
     """Run a config, from its model and chain to the c_l and every analysis that it asks for.
 
@@ -33,14 +34,14 @@ def run(
         client: A Dask client to run on. Without one, this machine's cores are used.
         progress: Whether to show progress on stderr.
         overrides: Each replaces the key of that name in the config's posterior, estimator, analyses or compute
-            block, as in `lmax=3`. So do `label` and `accept_warnings`.
+            block, as in `lmax=3`. So do `label` and `accept_warnings`. `priors` and `sampler_seed` replace
+            sampler.priors and sampler.seed.
 
     Returns:
         The `Results`.
     """
-    settings = load(Config, config, "The config", as_changes(overrides, "run()"))
+    settings = load(Config, config, "The config", as_changes(overrides, OF_RUN, "run()"))
     folder = settings.output if output is None else expanded(output)
     with session(settings.accept_warnings) as warnings:
-        return carry_out(
-            open_inputs(settings, client is not None), Request(warnings, folder, overwrite, client, progress)
-        )
+        inputs = open_inputs(settings, remote=client is not None)
+        return carry_out(inputs, Request(warnings, folder, overwrite, client, progress))

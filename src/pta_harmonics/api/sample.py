@@ -1,26 +1,27 @@
 """Make a chain: the one that a config names, or that of a PTA."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Unpack, cast
 
 import numpy as np
 
-from ..config import Config
+from ..chains.settings import SAMPLED_SUFFIXES
+from ..config import Config, Options, PtaConfig
 from ..errors import InputError, warn
 from ..execution.pool import Pool
 from ..execution.settings import ComputeSettings
 from ..inputs.files import writing
 from ..inputs.limits import check_array, check_memory
 from ..inputs.paths import expanded
-from ..inputs.sections import load, validated
+from ..inputs.sections import load
+from ..keywords import OF_SAMPLE, as_changes, showing
 from ..models.enterprise.internals import borrowed
 from ..models.priors import Priors
 from ..models.separable import Separable
-from ..models.settings import PtaSettings
 from ..runs.loading import Loaded, load_model, load_users_model
 from ..runs.locking import locked
 from ..runs.progress import showing_progress
@@ -30,14 +31,15 @@ from ..sampler.ensemble import CONVERGED_AFTER, Ensemble
 from ..sampler.gibbs import CHAINS, Gibbs
 from ..sampler.settings import MOST_STEPS, Sampled, SamplerSettings
 from ..sampler.target import Target
+from .hints import SampleKeywords
 from .session import ConfigSource, Location, session
 
 SAVE_SECONDS = 10.0
 #: A long chain is saved less often, so that saving takes no more than this share of the time.
 SAVING_SHARE = 0.05
-_SUFFIXES = (".h5", ".hdf5")
 
 
+@showing(OF_SAMPLE)
 def sample(
     config: ConfigSource | tuple[Any, Any],
     output: Location | None = None,
@@ -45,7 +47,7 @@ def sample(
     overwrite: bool = False,
     client: Any = None,
     progress: bool = False,
-    **options: Any,
+    **options: Unpack[SampleKeywords],
 ) -> Convergence:
     """Make a chain, under CURN or HD.
 
@@ -65,60 +67,62 @@ def sample(
         each of its `names` it has the `autocorrelation`, `effective_samples` and `r_hat`.
     """
     if isinstance(config, tuple):
-        return _sample_pta(config, output, options, overwrite, client, progress)
+        of_pta, path = _for_a_pta(config, output, options)
+        pulsars, pta = config
+        with session(), borrowed(pta):
+            loaded = load_users_model(pulsars, pta, of_pta.model)
+            return _Sampling(path, of_pta, overwrite, client, progress).carry_out(loaded)
+    settings, path = _for_a_config(config, output, options)
+    with session(settings.accept_warnings):
+        loaded = load_model(settings.data, settings.model)
+        return _Sampling(path, settings, overwrite, client, progress).carry_out(loaded)
+
+
+def _for_a_pta(pair: tuple[Any, ...], output: Location | None, options: Mapping[str, object]) -> tuple[PtaConfig, Path]:
+    """The settings, and the file to write."""
+    if len(pair) != 2 or output is None or expanded(output).suffix not in SAMPLED_SUFFIXES:
+        raise InputError('For a PTA, give the .h5 file to write too: sample((pulsars, pta), "chain.h5").')
+    settings = load(PtaConfig, {}, "sample()", as_changes(options, OF_SAMPLE, "sample()"))
+    return settings, expanded(output)
+
+
+def _for_a_config(config: ConfigSource, output: Location | None, options: Mapping[str, object]) -> tuple[Config, Path]:
+    """The settings, and the file to write."""
     if output is not None or options:
         key = next(iter(options), "output")
         raise InputError(
             f"sample() takes `{key}` only with (pulsars, pta). With a config, put everything in the config."
         )
     settings = load(Config, config, "The config")
-    if settings.sampler is None and not settings.data.factory:
+    if not (settings.has("sampler") or settings.data.factory):
         raise InputError("The config has no `sampler` block. Add one, with `priors`.")
-    posterior = settings.posterior
-    if not (posterior and posterior.chain and len(posterior.chain) == 1 and posterior.chain[0].suffix in _SUFFIXES):
+    path = settings.posterior.file_to_sample
+    if path is None:
         raise InputError("Sampling writes to posterior.chain, which should be one .h5 file, such as chain.h5.")
-    sampler = settings.sampler or SamplerSettings()
-    request = _Request(
-        posterior.chain[0], sampler, settings.compute, overwrite, client, progress, posterior.correlation
-    )
-    with session(settings.accept_warnings):
-        return request.fulfil(load_model(settings.data, settings.model))
-
-
-def _sample_pta(
-    source: tuple[Any, ...],
-    output: Location | None,
-    options: dict[str, Any],
-    overwrite: bool,
-    client: Any,
-    progress: bool,
-) -> Convergence:
-    if len(source) != 2 or output is None or expanded(output).suffix not in _SUFFIXES:
-        raise InputError('For a PTA, give the .h5 file to write too: sample((pulsars, pta), "chain.h5").')
-    of_pta = {key: value for key in PtaSettings.model_fields if (value := options.pop(key, None)) is not None}
-    of_compute = {key: options.pop(key) for key in ComputeSettings.model_fields if key in options}
-    model_settings = validated(PtaSettings, of_pta, "sample()")
-    compute = validated(ComputeSettings, of_compute, "sample()")
-    sampler = validated(SamplerSettings, options, "sample()")
-    request = _Request(expanded(output), sampler, compute, overwrite, client, progress)
-    with session(), borrowed(source[1]):
-        return request.fulfil(load_users_model(source[0], source[1], model_settings))
+    return settings, path
 
 
 @dataclass(frozen=True, eq=False)
-class _Request:
-    """Where and how to sample. `stated` is the config's posterior.correlation."""
+class _Sampling:
+    """The making of one chain, in the file at `path`."""
 
     path: Path
-    settings: SamplerSettings
-    compute: ComputeSettings
+    options: Options
     overwrite: bool
     client: Any
     progress: bool
-    stated: Sampled | None = None
 
-    def fulfil(self, loaded: Loaded) -> Convergence:
-        model, path = cast(Separable, loaded.model), self.path
+    @property
+    def settings(self) -> SamplerSettings:
+        return self.options.sampler
+
+    @property
+    def compute(self) -> ComputeSettings:
+        return self.options.compute
+
+    def carry_out(self, loaded: Loaded) -> Convergence:
+        model = cast(Separable, loaded.model)
+        path = self.path
         check_array(len(model.array), model.common.size // 2)
         if not model.parameters.columns:
             raise InputError("The model has no free parameters to sample. Use posterior.point: {}.")
@@ -132,7 +136,7 @@ class _Request:
             begun = method_of(path) if path.exists() and not self.overwrite else None
             method = self.settings.method_for(begun)
             correlation = self._correlation(model)
-            memory = 16.0 * (len(model.array) * model.common.size) ** 2 * (correlation == "hd")
+            memory = _hd_memory(model) if correlation == "hd" else 0.0
             check_memory("The HD likelihood", memory, "Sample under CURN, or ask for more memory.")
             target = Target(model, priors, correlation)
             sampler = self._sampler(Gibbs if method == "gibbs" else Ensemble, target)
@@ -147,13 +151,15 @@ class _Request:
 
     def _correlation(self, model: Separable) -> Sampled:
         """The likelihood to sample."""
-        asked, described = self.settings.correlation, self.stated or model.common.correlation
-        if asked and self.stated and asked != self.stated:
+        asked = self.settings.correlation
+        stated = self.options.posterior.correlation
+        if asked and stated and asked != stated:
             raise InputError(
-                f"sampler.correlation is {asked}, but posterior.correlation says that the chain is {self.stated}."
+                f"sampler.correlation is {asked}, but posterior.correlation says that the chain is {stated}."
                 " Remove posterior.correlation: the chain records its own."
             )
-        if (correlation := asked or described) == "other":
+        correlation = asked or stated or model.common.correlation
+        if correlation == "other":
             raise InputError(
                 "The PTA's correlations are neither CURN nor HD, which are all that `sample` can evaluate. Set"
                 " sampler.correlation to `curn` to drop them, or to `hd` to give the common process HD's instead."
@@ -191,6 +197,12 @@ class _Request:
         return convergence
 
 
+def _hd_memory(model: Separable) -> float:
+    """The bytes of two dense matrices over every pulsar's amplitudes."""
+    amplitudes = len(model.array) * model.common.size
+    return 2 * 8.0 * amplitudes**2
+
+
 def _shortfall(chain: Convergence, goal: Goal) -> str:
     """What an unconverged chain lacks, and how many steps should supply it."""
     if chain.method == "emcee" and not goal.samples:
@@ -201,7 +213,9 @@ def _shortfall(chain: Convergence, goal: Goal) -> str:
             f" steps, and there should be {CONVERGED_AFTER} of those after the burn-in"
         )
     else:
-        wanted, fewest, widest = goal.samples or FEWEST_SAMPLES, chain.effective_samples.argmin(), chain.r_hat.argmax()
+        wanted = goal.samples or FEWEST_SAMPLES
+        fewest = chain.effective_samples.argmin()
+        widest = chain.r_hat.argmax()
         steps = chain.steps * np.clip(wanted / chain.effective_samples[fewest], 1.5, 100)
         problem = (
             f"it stopped at its limit of {goal.limit} steps, where {chain.names[fewest]} has"

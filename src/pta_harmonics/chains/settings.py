@@ -1,6 +1,7 @@
 """The `posterior` block of a config."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, NonNegativeInt, PositiveInt, Tag, model_validator
@@ -9,11 +10,19 @@ from ..inputs.sections import Located, Paths, Section
 
 #: The settings that do nothing for a single point.
 CHAIN_ONLY = ("burn", "thin", "draws", "seed", "names")
+#: Those of a file that `sample` can write.
+SAMPLED_SUFFIXES = (".h5", ".hdf5")
+
+
+def _as_number(text: str) -> int | float:
+    if text.endswith("%"):
+        return float(text[:-1]) / 100
+    return int(text) if text.isdecimal() else float(text)
 
 
 def _fraction_or_rows(value: Any) -> Any:
     if isinstance(value, str):
-        value = float(value[:-1]) / 100 if value.endswith("%") else int(value) if value.isdecimal() else float(value)
+        value = _as_number(value)
     if isinstance(value, float) and value > 1 and value.is_integer():
         return int(value)
     if not isinstance(value, int | float) or value < 0 or (isinstance(value, float) and not value < 1):
@@ -57,3 +66,10 @@ class PosteriorSettings(RowSettings):
     def _one_source(self) -> Self:
         self._one_of("chain", "point")
         return self
+
+    @property
+    def file_to_sample(self) -> Path | None:
+        """The chain, if it is one file that `sample` could write."""
+        if self.chain and len(self.chain) == 1 and self.chain[0].suffix in SAMPLED_SUFFIXES:
+            return self.chain[0]
+        return None

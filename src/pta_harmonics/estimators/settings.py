@@ -43,7 +43,9 @@ class EstimatorSettings(Section):
 
     def solver_among(self, fast: Solver, exact: Solver) -> Solver:
         """The same for optimal weights, given a problem's two solvers under the `hd` fiducial."""
-        return "curn" if self.fiducial == "curn" else fast if self.precision == "fast" else exact
+        if self.fiducial == "curn":
+            return "curn"
+        return fast if self.precision == "fast" else exact
 
     def build(self, positions: np.ndarray) -> Estimator:
         return Estimator(positions, self.fit, self.fiducial, self.weights, self.precision)

@@ -87,6 +87,11 @@ def or_a_list(schema: JsonDict) -> None:
     schema.update(type=["object", "array", "string"], additionalProperties=False)
 
 
+def takes_a_list(annotation: Any) -> bool:
+    """Whether it is such a block."""
+    return is_section(annotation) and annotation.model_config.get("json_schema_extra") is or_a_list
+
+
 def switch_or(block: Any) -> Any:
     """The type of a key that is true, false, or a block of settings. An error names only what is wrong in the block.
 
@@ -178,39 +183,57 @@ def validated(section: type[S], given: Any, source: str, folder: Path | None = N
     try:
         return section.model_validate(given, context=folder)
     except ValidationError as error:
-        by_problem: dict[str, list[str]] = {}
-        suspects = []
-        for problem in error.errors():
-            key, value = _walk(given, problem["loc"], problem["type"] == "missing")
-            cause = problem.get("ctx", {}).get("error")
-            if isinstance(cause, _UnknownKey):
-                suspects.append(str(cause.args[0]))
-            elif isinstance(problem["input"], str):
-                suspects.append(problem["input"])
-            if problem["type"] == "missing":
-                words = "is required; add it"
-            elif problem["type"] == "value_error":
-                words = cause.explained(section) if isinstance(cause, _UnknownKey) else str(cause).removesuffix(".")
-            elif problem["type"] == "path_type":
-                words = "should be a path; objects in memory go to analyze()"
-            elif problem["type"] in ("model_type", "dict_type"):
-                words = "should be a block of keys and values"
-            else:
-                words = problem["msg"].removeprefix("Input ").split(", unable")[0]
-            shown = f" (it is {value!r:.60})" if isinstance(value, str | int | float) else ""
-            by_problem.setdefault(key + shown, []).append(words)
-        lines = [f"{key or 'top level'}: {', or '.join(dict.fromkeys(words))}." for key, words in by_problem.items()]
-        raise InputError(f"{source}: " + "\n  ".join(lines) + odd_character(" ".join(suspects), text)) from None
+        problems = error.errors()
+    by_place: dict[str, list[str]] = {}
+    for problem in problems:
+        by_place.setdefault(_place(problem, given), []).append(_in_words(problem, section))
+    lines = [f"{place}: {', or '.join(dict.fromkeys(words))}." for place, words in by_place.items()]
+    suspects = " ".join(filter(None, map(_suspect, problems)))
+    raise InputError(f"{source}: " + "\n  ".join(lines) + odd_character(suspects, text))
 
 
-def _walk(given: Any, location: tuple, missing: bool) -> tuple[str, Any]:
-    """The dotted key and the value at an error's location, which also names the branches of unions."""
+def _cause(problem: Mapping[str, Any]) -> Exception | None:
+    """The error that one of our validators raised."""
+    return problem.get("ctx", {}).get("error")
+
+
+def _in_words(problem: Mapping[str, Any], root: type[Section]) -> str:
+    cause = _cause(problem)
+    if isinstance(cause, _UnknownKey):
+        return cause.explained(root)
+    match problem["type"]:
+        case "missing":
+            return "is required; add it"
+        case "value_error":
+            return str(cause).removesuffix(".")
+        case "path_type":
+            return "should be a path; objects in memory go to analyze()"
+        case "model_type" | "dict_type":
+            return "should be a block of keys and values"
+    return problem["msg"].removeprefix("Input ").split(", unable")[0]
+
+
+def _suspect(problem: Mapping[str, Any]) -> str:
+    """The text that an odd character may have spoilt."""
+    cause = _cause(problem)
+    if isinstance(cause, _UnknownKey):
+        return str(cause.args[0])
+    return problem["input"] if isinstance(problem["input"], str) else ""
+
+
+def _place(problem: Mapping[str, Any], given: Any) -> str:
+    """The dotted key that a problem is at, and its value if that is a plain one."""
     keys = []
-    for part in location:
+    for part in problem["loc"]:  # It also names the branches of unions.
         if isinstance(given, Mapping) and part in given:
             keys.append(str(part))
             given = given[part]
-    return (".".join([*keys, str(location[-1])]), None) if missing else (".".join(keys), given)
+    if problem["type"] == "missing":
+        return ".".join([*keys, str(problem["loc"][-1])])
+    place = ".".join(keys) or "top level"
+    if isinstance(given, str | int | float):
+        return f"{place} (it is {given!r:.60})"
+    return place
 
 
 def load(
@@ -219,24 +242,34 @@ def load(
     what: str,
     changes: Mapping[str, object] | None = None,
 ) -> S:
-    """Settings from a YAML file or from a mapping with the same content, with any `changes` to its dotted keys."""
-    given, folder, text = source, None, ""
+    """Settings, however they were given: they are gathered in one nested mapping, which is then validated.
+
+    `source` is a YAML file, a mapping with the same content, or settings that were loaded before. `changes` has new
+    values under dotted keys, from --set or from keyword arguments. Errors name the file, or else `what`.
+    """
+    given: Any = source
+    folder = None
+    text = ""
     if isinstance(source, str | os.PathLike):
         path = existing(expanded(source), what)
+        what = str(path)
+        folder = path.absolute().parent
         text = read_text(path)
-        given, what, folder = parse_yaml(text, path), str(path), path.absolute().parent
-    if changes:
-        given, what = changed(section, given, changes), f"{what}, with {listing(changes)} changed"
+        given = parse_yaml(text, path)
+    if changes and given:
+        what = f"{what}, with {listing(changes)} changed"
+    for dotted, value in (changes or {}).items():
+        given = _changed(section, given, dotted, value)
     return validated(section, given, what, folder, text)
 
 
-def changed(annotation: Any, given: Any, changes: Mapping[str, object]) -> Any:
-    """A copy of nested mappings of that type, with a new value at each dotted key."""
-    for dotted, value in changes.items():
-        block = as_block(given)
-        key, rest, inner = _first_key(annotation, dotted)
-        given = {**block, key: changed(inner, block.get(key), {rest: value}) if rest else value}
-    return given
+def _changed(annotation: Any, given: Any, dotted: str, value: object) -> dict[str, Any]:
+    """A copy of nested mappings of that type, with a new value at the dotted key."""
+    block = as_block(given)
+    key, rest, inner = _first_key(annotation, dotted)
+    if rest:
+        value = _changed(inner, block.get(key), rest, value)
+    return {**block, key: value}
 
 
 def _first_key(annotation: Any, dotted: str) -> tuple[str, str, Any]:
@@ -262,10 +295,18 @@ def _maps_names(annotation: Any) -> bool:
 
 
 def as_block(given: Any) -> Mapping[str, Any]:
-    """A list of names, or one name, stands for a block that turns those on. A list may hold keys with values too."""
+    """The keys that were given, with their values.
+
+    A list of names, or one name, stands for a block that turns those on. A list may hold keys with values too.
+    """
     if isinstance(given, Mapping):
         return given
+    if isinstance(given, Section):
+        return {key: value for key, value in given if key in given.model_fields_set}
+    if isinstance(given, str):
+        return {given: True}
     block: dict[str, Any] = {}
-    for item in [given] if isinstance(given, str) else given if isinstance(given, list | tuple) else ():
-        block |= item if isinstance(item, dict) else {str(item): True}
+    if isinstance(given, list | tuple):
+        for item in given:
+            block |= item if isinstance(item, dict) else {str(item): True}
     return block

@@ -164,3 +164,8 @@ class PtaSettings(Section):
     common: PerProcess[str] | None = None
     fixed: Fixed = Field(default_factory=dict)
     positions: Positions = "corrected"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _none_is_the_default(cls, given: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in given.items() if value is not None}

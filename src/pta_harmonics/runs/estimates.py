@@ -24,8 +24,11 @@ def estimate_draws(loop: Loop, job: Job, geometry: Geometry) -> DrawArrays:
     """The estimators at each draw, with where the draw came from and what it weighs."""
     source = job.draws
     ledger = loop.run(MAIN, source.values, source.chain, source.row)
-    good, draws = ledger.good, cast(DrawArrays, ledger.arrays())
-    draws["row"], draws["chain"], draws["parameters"] = source.row[good], source.chain[good], source.values[good]
+    good = ledger.good
+    draws = cast(DrawArrays, ledger.arrays())
+    draws["row"] = source.row[good]
+    draws["chain"] = source.chain[good]
+    draws["parameters"] = source.values[good]
     draws["weight"] = draws["chain_weight"] = source.weights[good] / source.weights[good].sum()
     if job.options.posterior.reweight:
         draws["weight"] = reweighted(draws["chain_weight"], draws["ln_hd_over_curn"])

@@ -48,8 +48,10 @@ class Identity:
         """Every difference by which this run would lose some of another's work. With none, it only adds to that."""
         conflicts = self.differences(theirs)
         for analysis in ANALYSES:
-            before, now = (settings_of(analysis, run["analyses"]) for run in (theirs, self.fingerprint))
-            if before.get(analysis.name, False) is not False and not _same_settings(AnalysisSettings, before, now):
+            before = settings_of(analysis, theirs["analyses"])
+            now = settings_of(analysis, self.fingerprint["analyses"])
+            was_asked = before.get(analysis.name, False) is not False
+            if was_asked and not _same_settings(AnalysisSettings, before, now):
                 conflicts.append(f"analyses.{analysis.name}")
         if not conflicts and their_sampling and their_sampling != self.sampling:
             conflicts.append("sampler.priors or sampler.seed")
@@ -61,17 +63,19 @@ def identify(job: Job, checksums: Mapping[str, str]) -> Identity:
 
     A PTA in memory has no checksum, so the model also answers for itself, at one draw.
     """
-    draws, response = job.draws, []
+    draws = job.draws
+    response = []
     if example := first_amplitudes(job.model, draws.values):
         x = example.x  # Each pulsar with itself and with the next, which no choice of basis changes.
         response = [np.vecdot(x, x), np.vecdot(x, np.roll(x, 1, axis=0)), np.einsum("aii->a", example.Q)]
     digest = hashlib.sha256(b"".join(array.tobytes() for array in (draws.values, draws.row, draws.weights)))
+    stored = job.options.stored()
     fingerprint: Fingerprint = {
-        "model": job.config.get("model", {}),  # `estimate` has none.
-        "estimator": job.config["estimator"],
-        "analyses": job.config["analyses"],
+        "model": stored.get("model", {}),  # `estimate` has none.
+        "estimator": stored["estimator"],
+        "analyses": stored["analyses"],
         "weighting": [job.setup.correlation, job.options.posterior.reweight],
-        "data files": [checksums[str(path)] for path in job.loaded.files],
+        "data files": [checksums[str(path)] for path in job.inputs.loaded.files],
         "pulsars": list(job.model.array.names),
         "draws": digest.hexdigest(),
         "data": np.concatenate([job.model.array.positions.ravel(), *response]).tolist(),
@@ -86,8 +90,11 @@ def settings_of(analysis: Analysis, block: Settings) -> Settings:
 
 def _same_settings(section: type[Section], theirs: Settings, ours: Settings) -> bool:
     """They are compared as JSON, in which `binned: 1` is not `binned: true`."""
-    first, second = (json.dumps(with_defaults(section, block), sort_keys=True) for block in (theirs, ours))
-    return first == second
+
+    def as_json(block: Settings) -> str:
+        return json.dumps(with_defaults(section, block), sort_keys=True)
+
+    return as_json(theirs) == as_json(ours)
 
 
 def _same_but_for_rounding(theirs: list[float], ours: list[float]) -> bool:

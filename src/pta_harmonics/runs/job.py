@@ -9,7 +9,7 @@ from ..chains.matching import our_names
 from ..chains.opening import open_chains
 from ..chains.points import point_table
 from ..chains.selection import Draws, select_draws
-from ..chains.settings import RowSettings
+from ..chains.settings import PosteriorSettings, RowSettings
 from ..chains.table import ChainTable
 from ..checks.columns import check_amplitude, check_columns
 from ..checks.mixing import check_mixing
@@ -19,33 +19,48 @@ from ..checks.priors import find_priors
 from ..checks.stationarity import SweepCheck, check_stationarity, is_undecided
 from ..checks.stored_likelihood import LikelihoodCheck, check_likelihood
 from ..checks.white_noise import check_white_noise
-from ..config import Config, Options, plain_config
+from ..config import Config, Options
 from ..context import Setup
 from ..errors import InputError, Notice, listing, warn
 from ..execution.work import Work
 from ..inputs import limits
-from ..inputs.files import checksum
+from ..inputs.files import checksum, matching_files
 from ..models.model import Correlation, Model
 from ..models.processes import lacks_dip_columns
 from ..montecarlo.verdicts import Grounds, standing_warnings
-from ..results.record import Settings, grounds_of
-from ..sampler.settings import SamplerSettings
+from ..results.record import grounds_of
 from ..sampler.verdict import check_converged
 from .loading import Loaded, load_model
 
 
 @dataclass(frozen=True, eq=False)
+class Inputs:
+    """A model, its chains, which are opened but not yet read, and the options.
+
+    With `remote`, the draws run on other machines.
+    """
+
+    loaded: Loaded
+    tables: Sequence[ChainTable]
+    options: Options
+    remote: bool = False
+
+    def checksums(self) -> dict[str, str]:
+        """That of each file, under its path."""
+        files = [*self.loaded.files, *(path for table in self.tables for path in table.files)]
+        return {str(path): checksum(path) for path in files}
+
+
+@dataclass(frozen=True, eq=False)
 class Job:
-    """`memory` is the bytes that the hungriest stage may need for one draw.
+    """The `inputs`, and what `prepare` found of them. `memory` is the bytes that a stage may need for one draw.
 
     `sweeps` is None unless the chain's likelihood went unchecked. With `correlation_assumed`, nothing but the model
     says which correlation the chain was sampled with.
     """
 
-    loaded: Loaded
+    inputs: Inputs
     draws: Draws
-    options: Options
-    config: Settings
     setup: Setup
     likelihood: LikelihoodCheck
     sweeps: SweepCheck | None
@@ -54,7 +69,11 @@ class Job:
 
     @property
     def model(self) -> Model:
-        return self.loaded.model
+        return self.inputs.loaded.model
+
+    @property
+    def options(self) -> Options:
+        return self.inputs.options
 
     def work(self) -> Work:
         """What each worker holds."""
@@ -62,7 +81,8 @@ class Job:
 
     def grounds(self, parameters: np.ndarray, warnings: Sequence[Notice]) -> Grounds:
         """Those of draws with these parameters, with the warnings that stand even if the user accepts them."""
-        codes, agrees = [notice.code for notice in warnings], self.likelihood["status"] == "agrees"
+        codes = [notice.code for notice in warnings]
+        agrees = self.likelihood["status"] == "agrees"
         return grounds_of(self.draws.accounts, parameters, standing_warnings(codes, codes, agrees, self.draws.is_point))
 
     @property
@@ -71,33 +91,11 @@ class Job:
         return [account["rows"] for account in self.draws.accounts]
 
 
-@dataclass(frozen=True, eq=False)
-class Inputs:
-    """A model and its chains, opened but not yet read. With `remote`, the draws run on other machines.
-
-    `sampler` is the config's block of that name, for its priors and its seed.
-    """
-
-    loaded: Loaded
-    tables: Sequence[ChainTable]
-    options: Options
-    config: Settings
-    remote: bool = False
-    sampler: SamplerSettings | None = None
-
-    def checksums(self) -> dict[str, str]:
-        """That of each file, under its path."""
-        files = [*self.loaded.files, *(path for table in self.tables for path in table.files)]
-        return {str(path): checksum(path) for path in files}
-
-
 def open_inputs(config: Config, remote: bool = False) -> Inputs:
-    posterior = config.posterior
-    if posterior is None:
+    if not config.has("posterior"):
         raise InputError("The config has no `posterior` block. Add one, with `chain:` or `point:`.")
-    options = Options.model_construct(**{key: getattr(config, key) for key in Options.model_fields})
-    if config.sampler and posterior.chain and not posterior.chain[0].exists():
-        raise InputError(f"posterior.chain: {posterior.chain[0]} does not exist yet. Run `pta-harmonics sample` first.")
+    posterior = config.posterior
+    _refuse_unmade_chain(posterior)
     loaded = load_model(config.data, config.model)
     if posterior.point is None:
         tables = open_chains(posterior.chain, posterior.names, loaded.model.parameters.free, posterior.rename)
@@ -107,13 +105,24 @@ def open_inputs(config: Config, remote: bool = False) -> Inputs:
         columns = our_names(tables[0].names, posterior.rename, tables[0].with_names_file)
         if lacks_dip_columns(loaded.model.parameters, columns):
             loaded = load_model(config.data, config.model, columns)
-    return Inputs(loaded, tables, options, plain_config(config), remote, config.sampler)
+    return Inputs(loaded, tables, config, remote)
+
+
+def _refuse_unmade_chain(posterior: PosteriorSettings) -> None:
+    """A missing chain that `sample` could write is refused before the model is built, with a word on that command."""
+    if path := posterior.file_to_sample:
+        try:
+            matching_files([path], "posterior.chain", folders=True)
+        except InputError as error:
+            raise InputError(f"{error} If the chain is yet to be made, run `pta-harmonics sample` first.") from None
 
 
 def prepare(inputs: Inputs) -> Job:
     """Choose the draws, and make every check that needs no more than a few of them."""
-    loaded, options = inputs.loaded, inputs.options
-    model, rows = loaded.model, options.posterior
+    loaded = inputs.loaded
+    options = inputs.options
+    model = loaded.model
+    rows = options.posterior
     limits.check_array(len(model.array), model.common.size // 2)
     if rows.correlation and model.common.correlation == "other":
         raise InputError(
@@ -138,10 +147,9 @@ def prepare(inputs: Inputs) -> Job:
     needs_sweeps = likelihood["status"] == "unchecked" and not draws.is_point
     uses_priors = not draws.is_point and any(analysis.uses_priors for analysis, _ in options.analyses.asked())
     if needs_sweeps or uses_priors:
-        sampler = inputs.sampler or SamplerSettings()
-        known = find_priors(model, selection, sampler.priors, loaded.priors)
+        known = find_priors(model, selection, options.sampler.priors, loaded.priors)
         if uses_priors:
-            setup = replace(setup, known=known, seed=sampler.seed)
+            setup = replace(setup, known=known, seed=options.sampler.seed)
         if needs_sweeps:
             sweeps = check_stationarity(
                 model, selection.wide_survey, known.priors, assumed.correlation, is_stated=bool(said)
@@ -158,7 +166,7 @@ def prepare(inputs: Inputs) -> Job:
     if setup.correlation == "hd" and _has_stored_positions(inputs, likelihood):
         draws = at_our_positions(model, draws)
     is_assumed = not (said or found or draws.is_point or setup.correlation == "other")
-    return Job(loaded, draws, options, inputs.config, setup, likelihood, sweeps, memory, is_assumed)
+    return Job(inputs, draws, setup, likelihood, sweeps, memory, is_assumed)
 
 
 def _check_analyses(setup: Setup, inputs: Inputs) -> float:
@@ -170,11 +178,21 @@ def _check_analyses(setup: Setup, inputs: Inputs) -> float:
         analysis.check(setting, setup)
         memory = max(memory, analysis.memory(setting, setup))
     if not (inputs.remote or inputs.options.compute.scheduler):
-        savings = ["fewer analyses"] * (memory > setup.draw_memory(setup.estimator.solver))
-        savings += ["`precision: fast`"] * (setup.estimator.precision == "exact")
-        savings += ["`weights: optimal`"] * (setup.estimator.weights == "symmetric")
+        savings = _savings(setup, memory)
         limits.check_draw_memory(len(setup.model.array), setup.model.common.size // 2, memory, savings)
     return memory
+
+
+def _savings(setup: Setup, memory: float) -> list[str]:
+    """What would make a draw need less than that memory."""
+    savings = []
+    if memory > setup.draw_memory(setup.estimator.solver):
+        savings.append("fewer analyses")
+    if setup.estimator.precision == "exact":
+        savings.append("`precision: fast`")
+    if setup.estimator.weights == "symmetric":
+        savings.append("`weights: optimal`")
+    return savings
 
 
 def _recorded_correlation(tables: Sequence[ChainTable]) -> Correlation | None:

@@ -45,7 +45,7 @@ def record_of(
         likelihood_check=job.likelihood,
         sweep_check=job.sweeps,
         reweighted=job.options.posterior.reweight,
-        simulated=job.loaded.simulated,
+        simulated=job.inputs.loaded.simulated,
         failures=failures,
     )
 

@@ -126,7 +126,7 @@ def compute(
         positions=array.positions,
         geometry=geometry,
         analyses=analyses,
-        config=cast(StoredConfig, job.config),
+        config=cast(StoredConfig, job.options.stored()),
         versions=earlier.versions if earlier else installed_versions(),
         checksums=identity.checksums,
         record=record,
