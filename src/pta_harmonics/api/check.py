@@ -36,7 +36,7 @@ def check(config: ConfigSource) -> Outlook:
     model, common, draws = job.model, job.model.common, job.draws
     return {
         "pulsars": list(model.array.names),
-        "left_out": list(job.loaded.left_out),
+        "left_out": list(job.inputs.loaded.left_out),
         "common": common.name,
         "amplitudes": common.size,
         "frequencies": None if common.frequencies is None else common.frequencies.tolist(),
@@ -49,7 +49,7 @@ def check(config: ConfigSource) -> Outlook:
         "correlation_assumed": job.correlation_assumed,
         "likelihood_check": job.likelihood,
         "sweep_check": job.sweeps,
-        "estimator": job.config["estimator"],
+        "estimator": job.options.stored()["estimator"],
         "methods": {
             name: Foresight(method=choice["method"], reason=method_words(choice, tense="future"))
             for name, choice in rehearsed.choices.items()

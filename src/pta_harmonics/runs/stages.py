@@ -142,7 +142,7 @@ def compute(
         geometry=geometry,
         analyses=analyses,
         fits=run.fits,
-        config=cast(StoredConfig, job.config),
+        config=cast(StoredConfig, job.options.stored()),
         versions=earlier.versions if earlier else installed_versions(),
         checksums=identity.checksums,
         record=record,
