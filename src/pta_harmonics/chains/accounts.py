@@ -43,15 +43,16 @@ def are_in_order(accounts: list[Account]) -> bool:
 
 def chain_account(account: Account) -> str:
     """The same in one line."""
-    dropped = f", {account['non_finite']} non-finite" if account["non_finite"] else ""
-    dropped += f", {account['hot']} hot" if account["hot"] else ""
-    line = (
-        f"{account['source']}: {account['rows']} rows, {account['burn']} burnt{dropped},"
-        f" {account['kept']} kept, {account['used']} used"
-    )
+    line = f"{account['source']}: {account['rows']} rows, {account['burn']} burnt"
+    if account["non_finite"]:
+        line += f", {account['non_finite']} non-finite"
+    if account["hot"]:
+        line += f", {account['hot']} hot"
+    line += f", {account['kept']} kept, {account['used']} used"
     if diagnostics := account.get("diagnostics"):
         line += f"; {diagnostics['effective_samples']:.0f} effective samples"
         line += f" of {diagnostics['worst']}, the slowest parameter"
         line += f"; {diagnostics['repeated']:.0%} of rows repeated"
-        line += "" if diagnostics["r_hat"] is None else f"; R-hat at most {diagnostics['r_hat']:.3f}"
+        if diagnostics["r_hat"] is not None:
+            line += f"; R-hat at most {diagnostics['r_hat']:.3f}"
     return line

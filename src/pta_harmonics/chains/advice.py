@@ -30,14 +30,11 @@ def missing_message(
     rules: dict[str, str] = {}
     remarks: dict[str, list[str]] = defaultdict(list)
     for name, our_meaning in ours.items():
-        same = [
-            other
-            for other, their_meaning in (vectors if wanted[name] else theirs).items()
-            if our_meaning.is_same(their_meaning)
-        ]
-        sure = [
-            other for other in same if our_meaning[:2] not in doubled or meaning(other).spelling == our_meaning.spelling
-        ]
+        candidates = vectors if wanted[name] else theirs
+        same = [other for other, their_meaning in candidates.items() if our_meaning.is_same(their_meaning)]
+        sure = same
+        if our_meaning.owner in doubled:
+            sure = [other for other in same if meaning(other).spelling == our_meaning.spelling]
         if len(sure) == 1 and sure[0] not in rules:
             rules[sure[0]] = name
         elif same:
@@ -57,7 +54,8 @@ def missing_message(
     lines += [remark.format(listing(dict.fromkeys(columns), 4)) for remark, columns in remarks.items()]
     if len(rules) < len(missing):
         others = [name for name in spare if name not in rules and _stem(name) not in rules]
-        lines[-1] += f" The chain's other columns are {listing(others)}." if others else ""
+        if others:
+            lines[-1] += f" The chain's other columns are {listing(others)}."
         lines[-1] += (
             " Fix a parameter that was not sampled by giving it a number in the model (as in `gamma: 4.33`)."
             " Use posterior.rename only for another name of the same parameter."
@@ -78,8 +76,8 @@ def _doubled(meanings: list[Meaning]) -> set[tuple]:
     """The pulsars and processes that have one quantity under two names, as with `gw` beside `crn`."""
     spellings = defaultdict(set)
     for read_as in meanings:
-        spellings[read_as[:4]].add(read_as.spelling)
-    return {key[:2] for key, variants in spellings.items() if len(variants) > 1}
+        spellings[read_as.parameter].add(read_as.spelling)
+    return {read_as.owner for read_as in meanings if len(spellings[read_as.parameter]) > 1}
 
 
 def _difference(ours: Meaning, theirs: Meaning) -> str | None:
@@ -112,9 +110,9 @@ def _merged(rules: dict[str, str], spare: Sequence[str], used: Sequence[str]) ->
         rule = re.compile("(.*)".join(map(re.escape, old.split("*", 1))) + r"(_\d+)?")
         caught = [matched for name in (*spare, *used) if (matched := rule.fullmatch(name))]
         others = {*used, *rules} - set(members)
-        if len(members) > 1 and all(
-            PULSAR.fullmatch(hit[1]) and not {hit[0], _stem(hit[0])} & others for hit in caught
-        ):
+        catches_only_pulsars = len(members) > 1 and all(PULSAR.fullmatch(hit[1]) for hit in caught)
+        catches_others = any(hit[0] in others or _stem(hit[0]) in others for hit in caught)
+        if catches_only_pulsars and not catches_others:
             merged[old] = new
         else:
             merged |= {member: rules[member] for member in members}

@@ -38,10 +38,20 @@ def flat_name(name: str) -> str:
     return re.sub(r"\[(\d+)\]$", r"_\1", re.sub(r"\(\d+\)(?=$|\[|_\d+$)", "", name.strip()))
 
 
+def elements_of(name: str, size: int) -> list[str]:
+    """The columns of a parameter of this length, which is 0 for a scalar."""
+    return [f"{name}_{index}" for index in range(size)] or [name]
+
+
 def renamed(name: str, old: str, new: str) -> str | None:
     """The name under one rule, if that covers it. A rule covers a vector's elements too, and its * is any text."""
     hit = re.fullmatch("(.*)".join(map(re.escape, old.split("*", 1))) + r"(_\d+)?", name)
-    return hit and new.replace("*", hit[1] if "*" in old else "*") + (hit.groups()[-1] or "")
+    if hit is None:
+        return None
+    if "*" in old:
+        new = new.replace("*", hit[1])
+    element = hit.groups()[-1] or ""
+    return new + element
 
 
 def label_number(label: object) -> float:

@@ -17,6 +17,8 @@ from .table import ChainTable
 ROWS, FEWEST_ROWS = 400, 50
 #: The most by which the cumulative distribution of a roaming parameter departs from a uniform one.
 UNEVEN = 0.15
+#: It also has more than this share of its values in the top tenth of its range.
+TOP_SHARE = 0.04
 #: A roaming amplitude is often this much louder, in log10, than it ever is in another model. A pulsar's own must be
 #: louder still, because there are many of them and their upper limits are nearly flat.
 LOUDER, OWN_LOUDER = 0.2, 1.0
@@ -79,4 +81,6 @@ def _is_flat(values: np.ndarray) -> bool:
     if not np.ptp(values) > 0:
         return False
     scaled = np.sort(values - values.min()) / np.ptp(values)
-    return bool(abs(scaled - np.linspace(0, 1, len(scaled))).max() < UNEVEN and np.mean(scaled > 0.9) > 0.04)
+    departure = abs(scaled - np.linspace(0, 1, len(scaled))).max()
+    in_top_tenth = np.mean(scaled > 0.9)
+    return bool(departure < UNEVEN and in_top_tenth > TOP_SHARE)

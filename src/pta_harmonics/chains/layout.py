@@ -9,6 +9,16 @@ from .columns import BETAS, COUNTERS, INDICES, LABELS, LIKELIHOODS, POSTERIORS, 
 from .scanning import Scan
 from .table import ChainTable
 
+#: A temperature within this of another is the same.
+SAME_TEMPERATURE = 1e-9
+#: A score that changes fewer times than this shows no order.
+FEWEST_MOVES = 8
+#: Rows are sorted if this share of a score's changes go one way. With fewer than `MANY_MOVES`, all of them must.
+SORTED_SHARE = 0.9
+MANY_MOVES = 40
+#: Walkers take turns if this share of the repeated rows are the same distance apart.
+REGULAR_SHARE = 0.9
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -34,12 +44,14 @@ def find_layout(table: ChainTable, scanned: Scan) -> Layout:
     rows = np.flatnonzero(cold)
     scores = _scores(scanned)
     if table.walkers == 1 and (score := _sorted_by(scores, scanned, rows)):
-        return Layout([rows], cold, ladder, score)
+        return Layout([rows], cold, ladder, sorted_by=score)
     chains = _chains(table, scanned, rows)
     if len(chains) == 1 and (walkers := _walkers_in_turn(scanned.fingerprints[rows])) > 1:
-        return Layout(_grouped(rows, np.arange(len(rows)) % walkers), cold, ladder, None, True, walkers)
+        chains = _grouped(rows, np.arange(len(rows)) % walkers)
+        return Layout(chains, cold, ladder, known_markov=True, rows_per_step=walkers)
     each = [_sorted_by(scores, scanned, chain) for chain in chains]
-    return Layout(chains, cold, ladder, each[0] if all(each) else None, bool(scores) or len(chains) > 1)
+    sorted_by = each[0] if all(each) else None
+    return Layout(chains, cold, ladder, sorted_by, known_markov=bool(scores) or len(chains) > 1)
 
 
 def _cold_rows(table: ChainTable, scanned: Scan) -> tuple[str | None, np.ndarray]:
@@ -50,11 +62,14 @@ def _cold_rows(table: ChainTable, scanned: Scan) -> tuple[str | None, np.ndarray
             continue
         # No temperature is 0, so 0, 1, 2, … number the rungs, which samplers count from the cold one.
         numbered = name in TEMPERATURES and np.array_equal(levels, np.arange(len(levels)))
-        possible = levels[0] > 1 - 1e-9 if name in TEMPERATURES else levels[0] >= 0 and levels[-1] < 1 + 1e-9
+        if name in TEMPERATURES:
+            possible = levels[0] > 1 - SAME_TEMPERATURE
+        else:
+            possible = levels[0] >= 0 and levels[-1] < 1 + SAME_TEMPERATURE
         if not (numbered or possible):
             continue
         coldest = 0 if numbered else 1
-        cold = np.abs(values - coldest) < 1e-9
+        cold = np.abs(values - coldest) < SAME_TEMPERATURE
         if cold.any():
             if not cold.all():
                 warn(
@@ -63,7 +78,9 @@ def _cold_rows(table: ChainTable, scanned: Scan) -> tuple[str | None, np.ndarray
                     f" {cold.sum()} rows with {name} = {coldest} were kept, and the other {np.sum(~cold)} dropped.",
                 )
             return name, cold
-        if name not in ("beta", "betas") or len(levels) <= max(len(values) / 10, 1):
+        has_many_levels = len(levels) > max(len(values) / 10, 1)
+        may_be_a_parameter = name in ("beta", "betas") and has_many_levels
+        if not may_be_a_parameter:
             raise InputError(
                 f"{table.label} has no rows at temperature 1 ({name} is {listing(levels, 4)}), so it is not a"
                 " posterior. Give the cold chain. If the column is no temperature, give it another name with `rename`."
@@ -85,12 +102,16 @@ def _sorted_by(scores: dict[str, np.ndarray], scanned: Scan, rows: np.ndarray) -
     for name, score in scores.items():
         steps = np.diff(score[rows][np.isfinite(score[rows])])
         moves = steps[steps != 0]
-        if len(moves) < max(8, len(steps) / 10):
+        seldom_moves = len(moves) < max(FEWEST_MOVES, len(steps) / 10)
+        if seldom_moves:
             continue
         rising = np.mean(moves > 0)
         # A chain far from the peak only rises too, but in large steps, and with rejections between them.
-        climbing = scanned.weights is None and len(moves) < 0.9 * len(steps) and np.median(moves) > 1
-        if max(rising, 1 - rising) >= (0.9 if len(moves) >= 40 else 1) and not climbing:
+        has_rejections = len(moves) < 0.9 * len(steps)
+        climbing = scanned.weights is None and has_rejections and np.median(moves) > 1
+        one_way = max(rising, 1 - rising)
+        needed = SORTED_SHARE if len(moves) >= MANY_MOVES else 1
+        if one_way >= needed and not climbing:
             return name
     return None
 
@@ -124,10 +145,11 @@ def _walkers_in_turn(fingerprints: np.ndarray) -> int:
     """How many walkers take turns, as in emcee's flat chain. One whose step is rejected repeats its last row."""
     order = np.argsort(fingerprints, kind="stable")
     gaps = np.diff(order)[fingerprints[order][1:] == fingerprints[order][:-1]]
-    if len(gaps) < max(len(order) / 20, 10):
+    seldom_repeats = len(gaps) < max(len(order) / 20, 10)
+    if seldom_repeats:
         return 1
     walkers = int(np.bincount(gaps).argmax())
-    is_regular = np.mean(gaps == walkers) > 0.9
+    is_regular = np.mean(gaps == walkers) > REGULAR_SHARE
     keeps_moving = len(order) - len(gaps) > 3 * walkers  # Unlike a few rows that were written several times over.
     return walkers if is_regular and keeps_moving else 1
 
@@ -156,13 +178,15 @@ def _by_counter(rows: np.ndarray, counter: np.ndarray) -> list[np.ndarray]:
     steps = np.diff(counter)
     if np.ptp(counter) == 0:
         return [rows]
-    if np.sum(steps < 0) > np.count_nonzero(steps) / 3:  # The rows were shuffled or reversed.
+    often_falls = np.sum(steps < 0) > np.count_nonzero(steps) / 3
+    if often_falls:  # The rows were shuffled or reversed.
         order = np.argsort(counter, kind="stable")
         return _by_repeats(rows[order], counter[order])
     starts = [0]
     for fall in np.flatnonzero(steps < 0):
         # A run that resumes from a checkpoint goes back only a little, and is the same chain.
-        if counter[fall + 1] <= (counter[starts[-1]] + counter[fall]) / 2:
+        halfway_back = (counter[starts[-1]] + counter[fall]) / 2
+        if counter[fall + 1] <= halfway_back:
             starts.append(int(fall) + 1)
     runs = np.split(np.arange(len(rows)), starts[1:])
     return [chain for run in runs for chain in _by_repeats(rows[run], counter[run])]
@@ -180,5 +204,6 @@ def _by_repeats(rows: np.ndarray, counter: np.ndarray) -> list[np.ndarray]:
 def _by_index(rows: np.ndarray, index: np.ndarray) -> list[np.ndarray]:
     """Data frames that were joined keep their own indices. Any other disorder in an index means nothing."""
     starts = np.flatnonzero(np.diff(index) <= 0) + 1
-    joined = np.all(index[starts] == index[0]) and np.diff(starts, prepend=0, append=len(rows)).min() > 1
+    lengths = np.diff(starts, prepend=0, append=len(rows))
+    joined = np.all(index[starts] == index[0]) and lengths.min() > 1
     return np.split(rows, starts) if joined else [rows]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ..errors import InputError, listing, repeated, suggestion, warn
 from ..errors.names import meaning
 from .advice import missing_message
-from .columns import BOOKKEEPING, flat_name, renamed
+from .columns import BOOKKEEPING, elements_of, flat_name, renamed
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ def match_columns(
                 f"{label} has {len(elements)} elements of {name}, but the model has {size}."
                 " Give the model the chain's number of components."
             )
-        its_columns = [f"{name}_{index}" for index in range(size)] or [name]
+        its_columns = elements_of(name, size)
         if name not in optional and not all(element in places for element in its_columns):
             missing.append(name)
         columns += [places.pop(element, None) for element in its_columns]
@@ -67,11 +67,17 @@ def our_names(columns: Sequence[str], rename: Mapping[str, str], label: str) -> 
     return result
 
 
+def _are_different_things(old: str, new: str) -> bool:
+    """Whether each name has a pulsar, or each has a process, and those differ."""
+    before = meaning(old)
+    after = meaning(new)
+    if before.pulsar and after.pulsar and before.pulsar != after.pulsar:
+        return True
+    return bool(before.process and after.process and before.process != after.process)
+
+
 def _warn_of_changed_physics(pairs: Iterable[tuple[str, str]]) -> None:
-    changed = []
-    for old, new in pairs:
-        if old != new and any(a and b and a != b for a, b in zip(meaning(old)[:2], meaning(new)[:2], strict=True)):
-            changed.append(f"{old} as {new}")
+    changed = [f"{old} as {new}" for old, new in pairs if old != new and _are_different_things(old, new)]
     if changed:
         warn(
             "renamed-process",

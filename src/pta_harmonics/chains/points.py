@@ -38,5 +38,6 @@ def point_table(point: Path | Mapping[str, Any]) -> ChainTable:
     nested = any(isinstance(value, Mapping) for value in values.values())
     if nested and not any(np.isfinite(numbers(value)).any() for value in values.values()):
         raise InputError(f"{label} gives no parameter a number. Its keys are {listing(values)}. {EXPORT}")
-    columns = [("", [0])] + [(name, [None if isinstance(value, bool) else value]) for name, value in values.items()]
+    columns: list[tuple[str, list[Any]]] = [("", [0])]  # An index, so that even an empty point has its row.
+    columns += [(name, [None if isinstance(value, bool) else value]) for name, value in values.items()]
     return replace(named_columns(columns, label), files=files, is_point=True)

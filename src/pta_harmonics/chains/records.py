@@ -65,7 +65,9 @@ class Record:
         """None stands for the only model."""
         if model is None and len(self.signals) == 1:
             return next(iter(self.signals.values()))
-        return [] if model is None else self.signals.get(model, [])
+        if model is None:
+            return []
+        return self.signals.get(model, [])
 
     def constants(self, model: int | None) -> dict[str, float]:
         """A model's fixed values. If it is not known which model is meant, they are those on which all agree."""

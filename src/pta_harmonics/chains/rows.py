@@ -66,7 +66,10 @@ def usable_rows(table: ChainTable, match: Match, settings: RowSettings) -> Usabl
     if settings.log_weight_column:
         weights = np.exp(weights - np.max(weights[rows], initial=-np.inf, where=weights[rows] < np.inf))
     nmodel = scanned.columns.get("nmodel")
-    bad = ~(scanned.finite & np.isfinite(weights) & (nmodel is None or np.isfinite(nmodel))) & layout.cold
+    finite = scanned.finite & np.isfinite(weights)
+    if nmodel is not None:
+        finite &= np.isfinite(nmodel)
+    bad = layout.cold & ~finite
     _warn_of_non_finite(table, scanned, bad, rows)
     rows = rows[~bad[rows]]
     by_model = {} if nmodel is None else rows_of_each_model(rows, nmodel[rows])
@@ -91,7 +94,16 @@ def usable_rows(table: ChainTable, match: Match, settings: RowSettings) -> Usabl
     )
     in_time = _in_time(table, layout, weights[rows], settings)
     consumed = {name.lower() for name in (settings.weight_column, settings.log_weight_column, layout.ladder) if name}
-    return Usable(rows, lengths, weights[rows], scanned.fingerprints[rows], in_time, account, consumed, by_model)
+    return Usable(
+        rows=rows,
+        lengths=lengths,
+        weights=weights[rows],
+        fingerprints=scanned.fingerprints[rows],
+        in_time=in_time,
+        account=account,
+        consumed=consumed,
+        by_model=by_model,
+    )
 
 
 def _weight_column(table: ChainTable, match: Match, settings: RowSettings) -> int | None:
@@ -109,15 +121,30 @@ def _weight_column(table: ChainTable, match: Match, settings: RowSettings) -> in
     return match.unused[name]
 
 
+def _burn_setting(table: ChainTable, layout: Layout, settings: RowSettings) -> int | float:
+    """A number of rows, or a float for a share of them."""
+    if table.is_point:
+        return 0
+    if settings.burn is not None:
+        return settings.burn
+    if layout.sorted_by:  # la_forge gives every core a burn, even one of sorted samples.
+        return 0
+    if table.burn is not None:
+        return table.burn
+    return 0 if table.independent else DEFAULT_BURN
+
+
 def _burn(table: ChainTable, layout: Layout, steps: int, settings: RowSettings) -> int:
     """How many of one chain's or walker's `steps` to drop."""
-    default = 0 if table.independent or layout.sorted_by else DEFAULT_BURN
-    # la_forge gives every core a burn, even one of sorted samples.
-    recorded = None if layout.sorted_by else table.burn
-    burn = 0 if table.is_point else next(b for b in (settings.burn, recorded, default) if b is not None)
+    burn = _burn_setting(table, layout, settings)
     dropped = int(burn * steps) if isinstance(burn, float) else math.ceil(burn / layout.rows_per_step)
     if dropped >= steps:
-        unit = "rows" if len(layout.chains) == 1 else "steps" if table.walkers > 1 else "rows of one of the chains"
+        if len(layout.chains) == 1:
+            unit = "rows"
+        elif table.walkers > 1:
+            unit = "steps"
+        else:
+            unit = "rows of one of the chains"
         raise InputError(
             f"A burn of {dropped} leaves none of the {steps} {unit} of {table.label}. Lower posterior.burn."
         )
@@ -126,7 +153,8 @@ def _burn(table: ChainTable, layout: Layout, steps: int, settings: RowSettings) 
 
 def _in_time(table: ChainTable, layout: Layout, weights: np.ndarray, settings: RowSettings) -> bool:
     """Whether the rows are a Markov chain's. Weighted ones may be a nested sampler's, whose order looks like drift."""
-    starts_in_prior = weights[: len(weights) // 10 + 1].mean() < weights.mean() / 100
+    first_tenth = weights[: len(weights) // 10 + 1]
+    starts_in_prior = first_tenth.mean() < weights.mean() / 100
     if table.independent or layout.sorted_by or starts_in_prior:
         return False
     return layout.known_markov or bool(settings.burn) or np.array_equal(weights, np.rint(weights))

@@ -9,16 +9,18 @@ import numpy as np
 from ..errors import InputError, listing, warn
 from ..montecarlo.weights import evenly_by_weight
 from .accounts import Account
-from .columns import BOOKKEEPING, DENSITIES, LIKELIHOODS, PRIORS
+from .columns import BOOKKEEPING, DENSITIES, LIKELIHOODS, PRIORS, elements_of
 from .hypermodel import Idle, idle_columns
 from .matching import Match, match_columns
-from .rows import usable_rows
+from .rows import Usable, usable_rows
 from .settings import CHAIN_ONLY, RowSettings
 from .table import ChainTable
 from .traces import Trace, make_trace, rows_to_trace
 
 #: The checks look at this many rows, however many draws a run asks for.
 SURVEYED_ROWS = 200
+#: Beyond this size, a number in single precision is too coarse for a prior to be taken from it.
+LARGEST_SINGLE = 1e5
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,67 +74,195 @@ class Selection(NamedTuple):
     priors: dict[str, tuple[float, ...]]
 
 
+class _Source(NamedTuple):
+    """A table, how its columns `match` the model's numbers, and which of its rows are `usable`."""
+
+    table: ChainTable
+    match: Match
+    usable: Usable
+
+
+class _Chosen(NamedTuple):
+    """Some rows (D,): the table of each, its 0-based row there, and the weight that it stands for."""
+
+    chain: np.ndarray
+    row: np.ndarray
+    weights: np.ndarray
+
+
+class _Read(NamedTuple):
+    """What one table holds at its chosen rows, as in `Draws`, and its `trace` if it has one."""
+
+    values: np.ndarray
+    ln_likelihood: np.ndarray | float
+    ln_prior: np.ndarray | float
+    unused: dict[str, np.ndarray]
+    trace: Trace | None
+
+
 def select_draws(
     tables: Sequence[ChainTable], wanted: Mapping[str, int], defaults: Mapping[str, float], settings: RowSettings
 ) -> Selection:
     """Draws of the `wanted` parameters, whose lengths are given (0 for a scalar)."""
+    sources = _sources(tables, wanted, defaults, settings)
+
+    asked = _choose_rows(sources, settings)
+    surveyed = _choose_rows(sources, RowSettings(draws=SURVEYED_ROWS))
+    widely = _choose_rows(sources, RowSettings(draws=2 * SURVEYED_ROWS))
+    chosen = _joined([asked, surveyed, widely])  # So that one pass over each table serves all three.
+
+    parts = []
+    for index, source in enumerate(sources):
+        source.usable.account["used"] = int(np.count_nonzero(asked.chain == index))
+        parts.append(_read_table(source, chosen.row[chosen.chain == index], wanted, defaults, tables=len(tables)))
+    every = _gathered(sources, parts, chosen)
+
+    draws_end = len(asked.row)
+    survey_end = draws_end + len(surveyed.row)
+    return Selection(
+        draws=every.part(slice(draws_end)),
+        survey=every.part(slice(draws_end, survey_end)),
+        wide_survey=every.part(slice(survey_end, None)),
+        traces={index: part.trace for index, part in enumerate(parts) if part.trace is not None},
+        priors=_recorded_priors(sources[0], wanted),
+    )
+
+
+def _sources(
+    tables: Sequence[ChainTable], wanted: Mapping[str, int], defaults: Mapping[str, float], settings: RowSettings
+) -> list[_Source]:
+    """Every table's columns are matched before any is read, since reading is slow."""
     matches = [
         match_columns(table.names, wanted, settings.rename, table.with_names_file, list(defaults)) for table in tables
     ]
-    is_point = len(tables) == 1 and tables[0].is_point
-    if is_point:
+    if _is_one_point(tables):
         _warn_of_unused_settings(settings)
-    usable = [usable_rows(table, match, settings) for table, match in zip(tables, matches, strict=True)]
-    if len({of_table.account["model"] for of_table in usable} - {None}) > 1:
+    sources = [
+        _Source(table, match, usable_rows(table, match, settings)) for table, match in zip(tables, matches, strict=True)
+    ]
+    models = {source.usable.account["model"] for source in sources} - {None}
+    if len(models) > 1:
         raise InputError("The chains are of different models of a hypermodel. List only those of one model.")
-    # Each chain counts in proportion to its rows, however its own weights are normalised.
-    pooled = np.concatenate([of_table.weights / of_table.weights.mean() for of_table in usable])
-    asked, surveyed = _choose(pooled, settings), _choose(pooled, RowSettings(draws=SURVEYED_ROWS))
-    widely = _choose(pooled, RowSettings(draws=2 * SURVEYED_ROWS))
-    chosen, weights = (np.concatenate(parts) for parts in zip(asked, surveyed, widely, strict=True))
-    count, survey_end = len(asked[0]), len(asked[0]) + len(surveyed[0])
-    chain = np.repeat(np.arange(len(tables)), [len(of_table.rows) for of_table in usable])[chosen]
-    row = np.concatenate([of_table.rows for of_table in usable])[chosen]
+    return sources
 
-    names = [name for name, size in wanted.items() for _ in range(size or 1)]
-    values, stored = np.empty((len(row), len(names))), np.full(len(row), np.nan)
+
+def _is_one_point(tables: Sequence[ChainTable]) -> bool:
+    return len(tables) == 1 and tables[0].is_point
+
+
+def _choose_rows(sources: Sequence[_Source], settings: RowSettings) -> _Chosen:
+    """Each chain counts in proportion to its rows, however its own weights are normalised."""
+    usable = [source.usable for source in sources]
+    pooled = np.concatenate([of_table.weights / of_table.weights.mean() for of_table in usable])
+    chain = np.repeat(np.arange(len(usable)), [len(of_table.rows) for of_table in usable])
+    row = np.concatenate([of_table.rows for of_table in usable])
+    places, weights = _choose(pooled, settings)
+    return _Chosen(chain[places], row[places], weights)
+
+
+def _joined(several: Sequence[_Chosen]) -> _Chosen:
+    return _Chosen(
+        chain=np.concatenate([one.chain for one in several]),
+        row=np.concatenate([one.row for one in several]),
+        weights=np.concatenate([one.weights for one in several]),
+    )
+
+
+def _read_table(
+    source: _Source, rows: np.ndarray, wanted: Mapping[str, int], defaults: Mapping[str, float], tables: int
+) -> _Read:
+    """One pass gives the `rows`, those to trace, and some of each model. So many `tables` share the traces' room."""
+    table, match, usable = source
+    # `sample` measured every row of the chains that it made, and the same rows must give the same figures.
+    to_trace = rows_to_trace(usable, len(match.columns) * tables, whole=table.correlation is not None)
+    block, *others = table.take_several([rows, *to_trace, *usable.by_model.values()])
+    traced = others[: len(to_trace)]
+    by_model = dict(zip(usable.by_model, others[len(to_trace) :], strict=True))
+
+    idle = _idle(table, match, usable.account["model"], by_model)
+    values = _values(source, block, wanted, defaults)
+    ln_likelihood: np.ndarray | float = np.nan
+    unused = {}
+    for name, place in match.unused.items():
+        if name.lower() in LIKELIHOODS:
+            ln_likelihood = block[:, place]
+        elif name.lower() not in BOOKKEEPING | usable.consumed and table.names[place] not in idle.columns:
+            unused[name] = block[:, place]
+    ln_prior: np.ndarray | float = np.nan
+    if _have_flat_priors(idle, table):  # Otherwise the stored ln prior varies with them too.
+        ln_prior = _ln_prior({name.lower(): block[:, place] for name, place in match.unused.items()})
+    return _Read(values, ln_likelihood, ln_prior, unused, _trace(source, traced, wanted))
+
+
+def _values(source: _Source, block: np.ndarray, wanted: Mapping[str, int], defaults: Mapping[str, float]) -> np.ndarray:
+    """The model's numbers in a table's rows, with a default for each that has no column."""
+    parameters = [name for name, size in wanted.items() for _ in range(size or 1)]
+    values = np.empty((len(block), len(parameters)))
+    assumed = []
+    for place, (name, column) in enumerate(zip(parameters, source.match.columns, strict=True)):
+        if column is None:
+            values[:, place] = defaults[name]
+            assumed.append(f"{name} = {defaults[name]}")
+        else:
+            values[:, place] = block[:, column]
+    if assumed:
+        warn(
+            "assumed-value",
+            f"{source.table.label} lacks a column, so {listing(assumed)}, as in Enterprise."
+            " Fix it in the model to say so.",
+        )
+    return values
+
+
+def _sampled_columns(match: Match, wanted: Mapping[str, int]) -> dict[str, int]:
+    """The table's column for each of the model's numbers that has one."""
+    elements = [element for name, size in wanted.items() for element in elements_of(name, size)]
+    return {element: column for element, column in zip(elements, match.columns, strict=True) if column is not None}
+
+
+def _trace(source: _Source, traced: list[np.ndarray], wanted: Mapping[str, int]) -> Trace | None:
+    sampled = _sampled_columns(source.match, wanted)
+    if not sampled or source.usable.account["rows"] <= 1:
+        return None
+    chains = [chain[:, list(sampled.values())] for chain in traced]
+    return make_trace(source.table.label, list(sampled), chains, source.usable)
+
+
+def _gathered(sources: Sequence[_Source], parts: Sequence[_Read], chosen: _Chosen) -> Draws:
+    """What was read from each table, in the order in which the rows were chosen."""
+    count = len(chosen.row)
+    values = np.empty((count, parts[0].values.shape[1]))
+    ln_likelihood = np.empty(count)
+    ln_prior = np.empty(count)
     unused: dict[str, np.ndarray] = {}
-    elements = [f"{name}_{index}" if size else name for name, size in wanted.items() for index in range(size or 1)]
-    accounts, traces, ln_prior = [of_table.account for of_table in usable], {}, np.full(len(row), np.nan)
-    for index, (table, match, kept) in enumerate(zip(tables, matches, usable, strict=True)):
-        in_table = np.flatnonzero(chain == index)
-        kept.account["used"] = int(np.count_nonzero(in_table < count))
-        # `sample` measured every row of the chains that it made, and the same rows must give the same figures.
-        to_trace = rows_to_trace(kept, len(names) * len(tables), whole=table.correlation is not None)
-        block, *others = table.take_several([row[in_table], *to_trace, *kept.by_model.values()])
-        traced, samples = others[: len(to_trace)], dict(zip(kept.by_model, others[len(to_trace) :], strict=True))
-        idle = _idle(table, match, kept.account["model"], samples)
-        sampled = {name: column for name, column in zip(elements, match.columns, strict=True) if column is not None}
-        if sampled and kept.account["rows"] > 1:
-            chains = [part[:, list(sampled.values())] for part in traced]
-            traces[index] = make_trace(table.label, list(sampled), chains, kept)
-        values[in_table] = block[:, [column or 0 for column in match.columns]]
-        if absent := [place for place, column in enumerate(match.columns) if column is None]:
-            values[in_table[:, None], absent] = [defaults[names[place]] for place in absent]
-            assumed = listing(f"{names[place]} = {defaults[names[place]]}" for place in absent)
-            warn(
-                "assumed-value",
-                f"{table.label} lacks a column, so {assumed}, as in Enterprise. Fix it in the model to say so.",
-            )
-        for name, place in match.unused.items():
-            if name.lower() in LIKELIHOODS:
-                stored[in_table] = block[:, place]
-            elif name.lower() not in BOOKKEEPING | kept.consumed and table.names[place] not in idle.columns:
-                unused.setdefault(name, np.full(len(row), np.nan))[in_table] = block[:, place]
-        if _have_flat_priors(idle, table):  # Otherwise the stored ln prior varies with them too.
-            ln_prior[in_table] = _ln_prior({name.lower(): block[:, place] for name, place in match.unused.items()})
-    places = zip(elements, matches[0].columns, strict=True)
-    titles = {element: tables[0].names[column] for element, column in places if column is not None}
-    recorded = tables[0].record.priors
-    priors = {element: recorded[title] for element, title in titles.items() if title in recorded}
-    every = Draws(values, chain, row, weights, stored, ln_prior, unused, accounts, is_point)
-    survey, wide_survey = every.part(slice(count, survey_end)), every.part(slice(survey_end, None))
-    return Selection(every.part(slice(count)), survey, wide_survey, traces, priors)
+    for index, part in enumerate(parts):
+        in_table = chosen.chain == index
+        values[in_table] = part.values
+        ln_likelihood[in_table] = part.ln_likelihood
+        ln_prior[in_table] = part.ln_prior
+        for name, column in part.unused.items():
+            unused.setdefault(name, np.full(count, np.nan))[in_table] = column
+    return Draws(
+        values=values,
+        chain=chosen.chain,
+        row=chosen.row,
+        weights=chosen.weights,
+        ln_likelihood=ln_likelihood,
+        ln_prior=ln_prior,
+        unused=unused,
+        accounts=[source.usable.account for source in sources],
+        is_point=_is_one_point([source.table for source in sources]),
+    )
+
+
+def _recorded_priors(source: _Source, wanted: Mapping[str, int]) -> dict[str, tuple[float, ...]]:
+    recorded = source.table.record.priors
+    priors = {}
+    for element, column in _sampled_columns(source.match, wanted).items():
+        title = source.table.names[column]
+        if title in recorded:
+            priors[element] = recorded[title]
+    return priors
 
 
 def _idle(table: ChainTable, match: Match, model: int | None, samples: Mapping[int, np.ndarray]) -> Idle:
@@ -164,16 +294,23 @@ def _have_flat_priors(idle: Idle, table: ChainTable) -> bool:
 
 def _ln_prior(columns: Mapping[str, np.ndarray]) -> np.ndarray | float:
     """The stored ln prior, or the stored ln posterior less ln L. NaN if neither is there, or is too rounded to use."""
-    prior, posterior, likelihood = (
-        next((columns[name] for name in names if name in columns), None) for names in (PRIORS, DENSITIES, LIKELIHOODS)
-    )
+    prior = _first_of(PRIORS, columns)
     if prior is not None:
         return prior
+    posterior = _first_of(DENSITIES, columns)
+    likelihood = _first_of(LIKELIHOODS, columns)
     if posterior is None or likelihood is None or len(np.unique(posterior)) < 2:
         return np.nan
     with np.errstate(all="ignore"):
-        coarse = np.array_equal(posterior, posterior.astype(np.float32)) and abs(posterior).max() > 1e5
-        return np.nan if coarse or np.array_equal(posterior, posterior.round(1)) else posterior - likelihood
+        is_single = np.array_equal(posterior, posterior.astype(np.float32))
+        has_one_decimal = np.array_equal(posterior, posterior.round(1))
+        if has_one_decimal or (is_single and abs(posterior).max() > LARGEST_SINGLE):
+            return np.nan
+        return posterior - likelihood
+
+
+def _first_of(names: Sequence[str], columns: Mapping[str, np.ndarray]) -> np.ndarray | None:
+    return next((columns[name] for name in names if name in columns), None)
 
 
 def _warn_of_unused_settings(settings: RowSettings) -> None:

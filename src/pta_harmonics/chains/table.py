@@ -95,7 +95,11 @@ def numbered(tables: list[ChainTable]) -> list[ChainTable]:
 def recorded_correlation(attributes: Mapping[str, Any]) -> Literal["curn", "hd"] | None:
     """The likelihood that our own sampler says it sampled, in the attributes of a file or a group."""
     said = strings(attributes.get("pta_harmonics_correlation", ""))
-    return "hd" if said == ["hd"] else "curn" if said == ["curn"] else None
+    if said == ["hd"]:
+        return "hd"
+    if said == ["curn"]:
+        return "curn"
+    return None
 
 
 def recorded_verdict(attributes: Mapping[str, Any]) -> bool | None:

@@ -1,5 +1,6 @@
 """The rows on which a table's mixing is measured: few enough to hold in memory, however large the table."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,19 +30,25 @@ def make_trace(label: str, names: list[str], chains: list[np.ndarray], usable: U
     A person fixes a parameter at a round value, such as 4.33 or 13/3. A sampler sticks at an arbitrary one.
     """
     constant, value = np.ptp(np.concatenate(chains), axis=0) == 0, chains[0][0]
-    is_round = np.isclose(value, value.round(3), rtol=2e-7, atol=0) | (np.abs(value - np.rint(3 * value) / 3) < 1e-4)
-    sampled = np.flatnonzero(~(constant & is_round) | constant.all())
+    has_few_decimals = np.isclose(value, value.round(3), rtol=2e-7, atol=0)
+    is_in_thirds = np.abs(value - np.rint(3 * value) / 3) < 1e-4
+    held_fixed = constant & (has_few_decimals | is_in_thirds)
+    sampled = np.flatnonzero(~held_fixed | constant.all())
     return Trace(label, [names[place] for place in sampled], [chain[:, sampled] for chain in chains], usable)
 
 
 def rows_to_trace(usable: Usable, width: int, whole: bool) -> list[np.ndarray]:
     """Evenly spaced rows of each chain, where each row costs `width` values, or the `whole` of each chain."""
-    most = len(usable.rows) if whole else max(min(TRACED_VALUES // max(width, 1), MOST_ROWS), FEWEST_ROWS)
+    affordable = min(TRACED_VALUES // max(width, 1), MOST_ROWS)
+    most = len(usable.rows) if whole else max(affordable, FEWEST_ROWS)
     if not usable.in_time:
         # So few, drawn by weight, seldom repeat a row. Shuffled, they compare with other chains as a perfect one.
         count = min(int(np.ceil(usable.distinct / 2)), most)
         places = np.random.default_rng(0).choice(len(usable.rows), count, p=usable.weights / usable.weights.sum())
         return [usable.rows[places]]
-    stride = -(-len(usable.rows) // most)
-    chains = np.split(usable.rows, np.cumsum(usable.lengths)[:-1])
-    return [chain[:: max(min(stride, len(chain) // FEWEST_ROWS), 1)] for chain in chains]
+    stride = math.ceil(len(usable.rows) / most)
+    traced = []
+    for chain in np.split(usable.rows, np.cumsum(usable.lengths)[:-1]):
+        longest_stride = max(len(chain) // FEWEST_ROWS, 1)
+        traced.append(chain[:: min(stride, longest_stride)])
+    return traced

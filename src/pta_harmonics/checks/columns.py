@@ -14,6 +14,10 @@ from ..chains.table import ChainTable
 from ..errors import listing, warn
 from ..models.model import Model
 
+#: The log10 of any background's strain lies between these.
+LEAST_LOG10_A = -25
+MOST_LOG10_A = -8
+
 
 def check_columns(model: Model, tables: Sequence[ChainTable], draws: Draws, left_out: Sequence[str]) -> None:
     """Warn of sampled parameters that the model fixes or lacks, and of fixed ones that the sampler fixed otherwise."""
@@ -57,7 +61,10 @@ def _check_stored_likelihood(table: ChainTable, stored: np.ndarray) -> None:
     One with no number at all stands in for a likelihood that was not kept, and is as good as no column.
     """
     column = next((name for name in table.names if name.lower() in LIKELIHOODS), None)
-    if column and 2 * (bad := np.sum(~np.isfinite(stored))) > len(stored) and not np.isnan(stored).all():
+    if not column or np.isnan(stored).all():
+        return
+    bad = np.sum(~np.isfinite(stored))
+    if 2 * bad > len(stored):
         warn(
             "unreadable-likelihood",
             f"The column '{column}' of {table.label} is not a finite number in {bad} of the {len(stored)} rows looked"
@@ -69,7 +76,10 @@ def _check_stored_likelihood(table: ChainTable, stored: np.ndarray) -> None:
 def check_amplitude(model: Model, draws: Draws) -> None:
     """Warn of a common amplitude that cannot be the logarithm of a strain."""
     name = model.common.amplitude
-    if name and not -25 < (typical := np.median(model.parameters.column(name, draws.values))) < -8:
+    if not name:
+        return
+    typical = np.median(model.parameters.column(name, draws.values))
+    if not LEAST_LOG10_A < typical < MOST_LOG10_A:
         warn(
             "implausible-amplitude",
             f"{name} is typically {typical:.3g}, where a background has about −15. Check that it is a logarithm,"

@@ -12,6 +12,14 @@ from ..errors import listing
 TOLERANCE = 0.05
 #: The same for a row that agrees exactly. Two programs' arithmetic differs by less; two models seldom do.
 EXACT = 0.003
+#: A chain with some wrong rows is odd if less than this share of its rows are exact.
+ODD_CHAIN_SHARE = 0.4
+#: A stretch of a chain is long if it has this many rows.
+LONG_STRETCH = 6
+#: So many rows must agree exactly with another quantity before it is taken to be the stored one.
+CONVINCING_COINCIDENCES = 4
+#: A fit of Gaussian priors needs this many more rows than it has unknowns.
+SPARE_ROWS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,15 +95,14 @@ class Comparison:
     def odd_chains(self) -> list[int]:
         """The chains in which most rows are inexact and some are wrong."""
         odd = [rows for rows in self.members if len(rows) > 3 and self.wrong[rows].any()]
-        return [int(self.chain[rows[0]]) for rows in odd if self.exact[rows].mean() < 0.4]
+        return [int(self.chain[rows[0]]) for rows in odd if self.exact[rows].mean() < ODD_CHAIN_SHARE]
 
     @property
     def changes(self) -> bool:
         """Whether a chain has a long stretch of exact rows at one end, and a long one with none at the other."""
         for rows in self.members:
-            for exact, wrong in ((self.exact[rows][::way], self.wrong[rows][::way]) for way in (1, -1)):
-                count = int(np.argmax(wrong))
-                if min(count, wrong.sum()) >= 6 and exact[:count].mean() > 0.9 and exact[count:].mean() < 0.1:
+            for in_turn in (rows, rows[::-1]):
+                if _goes_wrong(self.exact[in_turn], self.wrong[in_turn]):
                     return True
         return False
 
@@ -109,7 +116,15 @@ class Comparison:
     def explained_by(self, ours: np.ndarray) -> bool:
         """Whether the stored values are these, more closely than another model's could be by chance."""
         other = replace(self, ours=ours)
-        return other.mostly_exact and other.coincidences >= 4 and not self.partly_exact
+        return other.mostly_exact and other.coincidences >= CONVINCING_COINCIDENCES and not self.partly_exact
+
+
+def _goes_wrong(exact: np.ndarray, wrong: np.ndarray) -> bool:
+    """Whether nearly all rows are exact until the first wrong one, and hardly any from there on."""
+    first_wrong = int(np.argmax(wrong))
+    if first_wrong < LONG_STRETCH or wrong.sum() < LONG_STRETCH:
+        return False
+    return bool(exact[:first_wrong].mean() > 0.9 and exact[first_wrong:].mean() < 0.1)
 
 
 def other_quantity(comparison: Comparison, columns: Sequence[str]) -> str | None:
@@ -130,8 +145,10 @@ def other_quantity(comparison: Comparison, columns: Sequence[str]) -> str | None
     families = [
         [index for index in logarithms if word in columns[index]] for word in ("", "log10_A", "log10_rho", "red_noise")
     ]
-    for family in [*families, *([index] for index in logarithms)]:
-        if family and comparison.explained_by(comparison.ours + np.log(10) * comparison.values[:, family].sum(axis=1)):
+    families += [[index] for index in logarithms]
+    for family in filter(None, families):
+        ln_prior = np.log(10) * comparison.values[:, family].sum(axis=1)
+        if comparison.explained_by(comparison.ours + ln_prior):
             return (
                 "The stored values are a log-posterior: the model's log-likelihood plus a prior that is uniform in"
                 " an amplitude, as for an upper limit. If you meant that prior, call the column lnpost."
@@ -162,19 +179,27 @@ def clues(comparison: Comparison, ignored: Sequence[str]) -> list[str]:
 
 def _slope(comparison: Comparison) -> float | None:
     """The median slope of stored against ours, over the pairs of rows in one chain."""
-    rise, run = (values[:, None] - values for values in (comparison.stored, comparison.ours))
+    rise = comparison.stored[:, None] - comparison.stored
+    run = comparison.ours[:, None] - comparison.ours
     usable = (comparison.chain[:, None] == comparison.chain) & (run > TOLERANCE)
-    return (float(np.median(rise[usable] / run[usable])) or None) if usable.any() else None
+    if not usable.any():
+        return None
+    return float(np.median(rise[usable] / run[usable])) or None
 
 
 def _like_gaussian_priors(comparison: Comparison) -> bool:
     """Whether the difference is a sum of downward parabolas, in one parameter or in all of them."""
     values, errors = comparison.values - comparison.values.mean(axis=0), comparison.centred(comparison.errors)
-    for chosen in (values, *values.T[:, :, None]):
+    single_columns = values.T[:, :, None]
+    for chosen in (values, *single_columns):
         terms = comparison.centred(np.hstack([chosen, chosen**2]))
-        if len(comparison) - len(comparison.members) >= terms.shape[1] + 6:
-            fit = np.linalg.lstsq(terms, errors)[0]
-            bends = (fit * np.ptp(terms, axis=0))[chosen.shape[1] :]
-            if abs(terms @ fit - errors).max() <= EXACT + comparison.rounding and bends.max() < EXACT < -bends.min():
-                return True
+        unknowns = len(comparison.members) + terms.shape[1]
+        if len(comparison) < unknowns + SPARE_ROWS:
+            continue
+        fit = np.linalg.lstsq(terms, errors)[0]
+        bends = (fit * np.ptp(terms, axis=0))[chosen.shape[1] :]
+        fits_exactly = abs(terms @ fit - errors).max() <= EXACT + comparison.rounding
+        bends_only_down = bends.max() < EXACT and bends.min() < -EXACT
+        if fits_exactly and bends_only_down:
+            return True
     return False

@@ -26,6 +26,8 @@ LEAST_R_HAT = 1.05
 #: A chain is stuck if it keeps one value for this share of its rows, and for at least this many.
 HALT_SHARE = 1 / 3
 HALT_ROWS = 20
+#: So is one with few different rows, of which this share repeat the one before.
+REPEATED_SHARE = 0.9
 #: R-hat and drift are infinite for chains that never move, which JSON cannot hold.
 LARGEST_FIGURE = 1000.0
 
@@ -90,8 +92,9 @@ def _worst_first(names: list[str], flagged: np.ndarray, badness: np.ndarray) -> 
 
 def _warn_if_stuck(trace: Trace) -> bool:
     rows, label, repeated = len(trace.usable.rows), trace.label, trace.usable.repeated
-    remedy = "Check the sampler's acceptance rate, starting point and proposals, and sample again."
-    if rows > 1 and repeated >= 0.9 and trace.usable.distinct < FEWEST_SAMPLES:
+    what_to_check = "the sampler's acceptance rate, starting point and proposals"
+    remedy = f"Check {what_to_check}, and sample again."
+    if rows > 1 and repeated >= REPEATED_SHARE and trace.usable.distinct < FEWEST_SAMPLES:
         warn(
             "stuck-chain",
             f"{label} is stuck: {repeated:.0%} of its {rows} rows after the burn-in repeat the one before, so"
@@ -103,7 +106,9 @@ def _warn_if_stuck(trace: Trace) -> bool:
     for in_chain, chain in zip(halted, trace.chains, strict=True):
         halt = mixing.longest_halt(chain)
         in_chain[:] = halt >= max(HALT_SHARE * len(chain), HALT_ROWS)
-        in_chain |= (halt == len(chain)) & (len(np.unique(chain[:HALT_ROWS], axis=0)) >= MEASURABLE_ROWS)
+        moves_in_some = len(np.unique(chain[:HALT_ROWS], axis=0)) >= MEASURABLE_ROWS
+        if moves_in_some:
+            in_chain |= halt == len(chain)
     if not halted.any():
         return False
     chains, parameters = halted.sum(axis=1) > 0, halted.sum(axis=0) > 0
@@ -115,7 +120,9 @@ def _warn_if_stuck(trace: Trace) -> bool:
         )
     if not parameters.all() and not np.ptp(np.concatenate(trace.chains)[:, parameters], axis=0).any():
         how = "the value never changes after the burn-in"
-        remedy = f"If it was held fixed, give it that value in the model. {remedy.replace('Check', 'If not, check')}"
+        remedy = (
+            f"If it was held fixed, give it that value in the model. If not, check {what_to_check}, and sample again."
+        )
     else:
         how = "the value stays the same for a third or more of the rows after the burn-in"
     warn("stuck-chain", f"{label} is stuck in {what}{where}: {how}. {remedy}")
@@ -126,13 +133,22 @@ def _warn_if_drifting(measures: _Measured, chance: float) -> None:
     if measures.drift is None:
         return
     names, size = measures.trace.names, measures.drift.size
-    if (flagged := (size > LEAST_DRIFT) & (measures.drift.chance < chance / len(names))).any():
+    flagged = (size > LEAST_DRIFT) & (measures.drift.chance < chance / len(names))
+    if flagged.any():
         warn(
             "drifting-chain",
             f"{measures.trace.label} is still drifting after the burn-in: its early and late rows differ by up to"
             f" {min(size[flagged].max(), LARGEST_FIGURE):.1f} standard deviations, in"
             f" {_worst_first(names, flagged, size)}. Plot the chain, then raise posterior.burn or sample for longer.",
         )
+
+
+def _too_slow(scores: ChainRows, samples: np.ndarray) -> np.ndarray:
+    """Which parameters have few effective `samples`, as a test of their `scores` confirms."""
+    if not scores:
+        return np.zeros(len(samples), bool)
+    confirmed = mixing.slowness(scores).chance < FALSE_ALARMS / len(samples)
+    return (samples < FEW_SAMPLES) & confirmed
 
 
 def _warn_if_short(measured: list[_Measured], names: list[str]) -> None:
@@ -150,11 +166,10 @@ def _warn_if_short(measured: list[_Measured], names: list[str]) -> None:
     elif round(distinct) < FEWEST_SAMPLES:
         problem = f"the {counted(rows, 'row')} kept can be worth at most {counted(distinct, 'independent sample')}"
         dropped = any(one.trace.usable.account["rows"] > 2 * len(one.trace.usable.rows) for one in measured)
-        remedy = "Sample for longer" + ", or let posterior.burn and posterior.thin drop fewer rows" * dropped + "."
-    elif (
-        scores
-        and (slow := (samples < FEW_SAMPLES) & (mixing.slowness(scores).chance < FALSE_ALARMS / len(names))).any()
-    ):
+        remedy = "Sample for longer."
+        if dropped:
+            remedy = "Sample for longer, or let posterior.burn and posterior.thin drop fewer rows."
+    elif (slow := _too_slow(scores, samples)).any():
         problem = (
             f"the {rows} rows kept are worth as few as {counted(samples[slow].min(), 'independent sample')}, in"
             f" {_worst_first(names, slow, -samples)}"

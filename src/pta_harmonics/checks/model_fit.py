@@ -51,7 +51,9 @@ def check_model_fit(model: Model, draws: np.ndarray, weights: np.ndarray) -> Non
         with suppress(*NUMERICAL), np.errstate(all="ignore"):  # The run reports the draws that fail.
             amplitudes = amplitudes_at(model, draws[row])
             informative = _informative(amplitudes)
-            powers += [(informative, *whitened_power(amplitudes, informative))] * count
+            of_pulsars, of_array = whitened_power(amplitudes, informative)
+            for _ in range(count):
+                powers.append((informative, of_pulsars, of_array))
     if not powers:
         return
     used, pulsars, array = zip(*powers, strict=True)
@@ -85,7 +87,8 @@ def whitened_power(amplitudes: Amplitudes, informative: np.ndarray) -> tuple[Pow
         pairs = pair_information((vectors * (weights * shares)[:, None]) @ vectors.mT)
         ratio.append(np.sum(weights * squares) / weights.sum())
         # A mild deficit may be a monopole that happens to be quiet, and so leaves no correlation to estimate.
-        coupling = 1 if 1 / 3 < ratio[-1] < 1 else estimate
+        is_mild_deficit = 1 / 3 < ratio[-1] < 1
+        coupling = 1 if is_mild_deficit else estimate
         half_variance = np.sum(weights**2) + coupling * (pairs.sum() - pairs.trace())
         freedom.append(weights.sum() ** 2 / half_variance)
     return pulsars, Power(np.array(ratio), np.array(freedom))
@@ -118,9 +121,16 @@ def _far_off(powers: Sequence[Power], chance: float, factor: float) -> dict[int,
     """The median ratio of each sum that is off the same way in most draws, the farthest first."""
     verdicts = np.array([power.verdict(chance, factor) for power in powers])
     ratios = np.array([power.ratio for power in powers])
-    off = np.flatnonzero(np.maximum(np.mean(verdicts > 0, axis=0), np.mean(verdicts < 0, axis=0)) > 0.5)
+    mostly_loud = np.mean(verdicts > 0, axis=0) > 0.5
+    mostly_quiet = np.mean(verdicts < 0, axis=0) > 0.5
+    off = np.flatnonzero(mostly_loud | mostly_quiet)
     typical = {int(index): float(np.nanmedian(ratios[:, index])) for index in off}
-    return dict(sorted(typical.items(), key=lambda item: min(item[1], 1 / item[1]) if item[1] else 0))
+    return {index: typical[index] for index in sorted(typical, key=lambda index: _nearness(typical[index]))}
+
+
+def _nearness(ratio: float) -> float:
+    """1 for a ratio of 1, falling to 0 in either direction."""
+    return min(ratio, 1 / ratio) if ratio else 0
 
 
 def _warn_of_misfit(names: Sequence[str], pulsars: dict[int, float], array: dict[int, float]) -> None:

@@ -31,7 +31,8 @@ def check_possible(l: np.ndarray, clean: np.ndarray, clean_cov: np.ndarray, weig
     rank = np.linalg.matrix_rank(clean_cov / scale[:, :, None] / scale[:, None], rtol=1e-13, hermitian=True)
     limits = np.where(rank[:, None] < len(l), np.linalg.norm(limits), limits)
 
-    impossible = np.flatnonzero(weights @ (abs(clean) - SIGMAS * sigma > limits) > 0.5)
+    is_beyond = abs(clean) - SIGMAS * sigma > limits
+    impossible = np.flatnonzero(weights @ is_beyond > 0.5)
     if len(impossible):
         value, error = weighted_quantiles(clean, weights, 0.5), weighted_quantiles(sigma, weights, 0.5)
         offenders = (

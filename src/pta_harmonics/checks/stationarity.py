@@ -89,7 +89,8 @@ def check_stationarity(
         return {"status": "unchecked", "reason": "the model failed at those rows"}
     if trial.ln_odds() > -np.log(OVERWHELMING):
         trial.finish()
-    if trial.ln_odds() < -np.log(OVERWHELMING if is_stated else DECISIVE):
+    odds_to_switch = OVERWHELMING if is_stated else DECISIVE
+    if trial.ln_odds() < -np.log(odds_to_switch):
         other = _Trial(model, survey, priors, "hd" if assumed == "curn" else "curn", held)
         if len(other.onward.places) >= FEWEST_ROWS:
             other.finish()
@@ -152,7 +153,8 @@ class _Trial:
         count, is_open = affordable_draws(self._model, self.correlation), abs(self.ln_odds()) < np.log(OVERWHELMING)
         self.onward.extend(count, with_ratios=is_open)
         chances = self.changes().chances
-        is_suspicious = FALSE_ALARMS <= len(chances) * chances.min(initial=1) < SUSPICIOUS
+        shared_chance = len(chances) * chances.min(initial=1)
+        is_suspicious = FALSE_ALARMS <= shared_chance < SUSPICIOUS
         if is_suspicious or (abs(self.ln_odds()) < np.log(DECISIVE) and self._cost() > HARMLESS_COST):
             self.onward.extend(2 * count, with_ratios=is_open)
 
@@ -163,8 +165,9 @@ class _Trial:
         first. Under the other correlation, each is first in proportion to its ratio of the two likelihoods.
         """
         ln_ratios, weights = self._ratios()
-        rise = (ln_ratios[1] - ln_ratios[0]) * (1 if self.correlation == "curn" else -1)
-        time = self._times(ln_ratios[0][:, None])[0]
+        before, after = ln_ratios
+        rise = after - before if self.correlation == "curn" else before - after
+        time = self._times(before[:, None])[0]
         count = effective_size(weights) / ((time + 1) / 2)  # Half of each rise is fresh, however alike the draws are.
         return float(count * np.average(np.logaddexp(0, rise) - np.log(2), weights=weights))
 
@@ -190,7 +193,8 @@ class _Trial:
         significant.sort(key=lambda place: names[place] not in self._model.wiring.spectral)  # The common ones lead.
         moved = {names[place]: float(shifts[place]) for place in significant}
         if self.ln_odds() < -np.log(OVERWHELMING):
-            (before, after), weights = self._ratios()
+            ln_ratios, weights = self._ratios()
+            before, after = ln_ratios
             moved["ln L(HD) − ln L(CURN)"] = float(np.average(after - before, weights=weights) / np.sqrt(self._cost()))
         return SweepCheck(
             status="moved" if moved else "agrees",
@@ -227,8 +231,8 @@ def _ranges(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     ends = []
     for column in values.T:
         distinct = np.unique(column)
-        first, last = (distinct[1] - distinct[0], distinct[-1] - distinct[-2]) if len(distinct) > 1 else (1, 1)
-        ends.append((distinct[0] - first, distinct[-1] + last))
+        gaps = np.diff(distinct) if len(distinct) > 1 else np.ones(1)
+        ends.append((distinct[0] - gaps[0], distinct[-1] + gaps[-1]))
     low, high = np.transpose(ends)
     return low, high
 

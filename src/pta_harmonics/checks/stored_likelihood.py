@@ -17,6 +17,16 @@ from .discrepancy import Comparison, clues, other_quantity
 
 #: Parameters of spectra. Any other may change the noise of each TOA, which is hundreds of times slower to evaluate.
 SPECTRAL = re.compile(r"log10_A|gamma|log10_rho")
+#: Where only spectra are sampled, the rows times the pulsars may be this, and there are at least so many rows.
+PULSAR_ROWS = 6400
+FEWEST_QUICK_ROWS = 48
+#: The rows where anything else is sampled.
+SLOW_ROWS = 36
+#: Under HD, the rows times the cube of the number of amplitudes may be this, and there are at least so many rows.
+HD_WORK = 2e11
+FEWEST_HD_ROWS = 6
+#: A quarter of the rows are compared first, and at least this many.
+FIRST_ROWS = 12
 Agreement = Literal["agrees", "mixed", "disagrees", "unchecked"]
 
 
@@ -91,9 +101,11 @@ def affordable_rows(model: Model, correlation: Correlation) -> int:
     """How many rows to recompute. It depends on the model's size, so that every machine gives the same verdict."""
     pulsars = len(model.array)
     spectral = all(SPECTRAL.search(name) for name in model.parameters.free)
-    rows = max(6400 // pulsars, 48) if spectral else 36
-    if correlation == "hd":  # Its cost is the cube of the number of amplitudes.
-        return min(rows, max(int(2e11 / (pulsars * model.common.size) ** 3), 6))
+    rows = max(PULSAR_ROWS // pulsars, FEWEST_QUICK_ROWS) if spectral else SLOW_ROWS
+    if correlation == "hd":
+        amplitudes = pulsars * model.common.size
+        hd_rows = max(int(HD_WORK / amplitudes**3), FEWEST_HD_ROWS)
+        return min(rows, hd_rows)
     return rows
 
 
@@ -108,9 +120,11 @@ class _Recomputed:
     def in_stages(self, rows: np.ndarray) -> Comparison | None:
         """Compare the leading rows, and go on to as many as are affordable unless this is plainly another model."""
         rows = rows[: affordable_rows(self._model, correlation_of(self._likelihood))]
-        first, rest = np.split(rows, [max(12, len(rows) // 4)])
+        first, rest = np.split(rows, [max(FIRST_ROWS, len(rows) // 4)])
         comparison = self._add(first)
-        return self._add(rest) if comparison is None or comparison.agrees or comparison.partly_exact else comparison
+        if comparison is None or comparison.agrees or comparison.partly_exact:
+            return self._add(rest)
+        return comparison
 
     def _add(self, new: np.ndarray) -> Comparison | None:
         draws = self._draws
@@ -198,5 +212,7 @@ def _disagrees(
 def resolution(values: np.ndarray) -> float:
     """The step to which values were rounded: by float32, or to a few decimals."""
     single = values.astype(np.float32)
-    steps = [float(np.spacing(abs(single).max()))] if np.array_equal(single, values) else [0.0]
-    return max(steps + [10.0**-digits for digits in range(3) if np.array_equal(values.round(digits), values)])
+    steps = [10.0**-digits for digits in range(3) if np.array_equal(values.round(digits), values)]
+    if np.array_equal(single, values):
+        steps.append(float(np.spacing(abs(single).max())))
+    return max(steps, default=0.0)

@@ -93,7 +93,7 @@ def check_white_noise(model: Model, toas: ToaSource, draws: np.ndarray, weights:
             return
     worst = toas(names.index(found[0].pulsar), values)
     assert worst is not None
-    others = [name for name, white in worst.readings.items() if not np.allclose(white, worst.white, 1e-6, 0)]
+    others = [name for name, white in worst.readings.items() if not np.allclose(white, worst.white, rtol=1e-6, atol=0)]
     _warn_of_misfits(found, [name for name in others if _is_cured(_pulsars(names, toas, values), name)])
 
 

@@ -50,8 +50,10 @@ class _DataSet(NamedTuple):
         """As far as they are known without reading their TOAs."""
         if self.products:
             return {pulsar_in(name) or name for name in self.products.array.names}
-        unnamed = set() if self.files[0].suffix in PICKLES else {path.stem for path in self.files}
-        return {pulsar_in(path.stem) for path in self.files} - {""} or unnamed
+        named = {pulsar_in(path.stem) for path in self.files} - {""}
+        if named or self.files[0].suffix in PICKLES:
+            return named
+        return {path.stem for path in self.files}
 
     @property
     def shown(self) -> str:
@@ -83,7 +85,7 @@ def choose_data(draft: Draft, found: Found, posterior: Posterior, allow_pickle: 
         draft.set(("data", "allow_pickle"), None, "open", text)
         return Data(noise=_noise_files(draft, found, [], {}, files[0]))
     if any(path.suffix in PICKLES for path in files):
-        draft.set(("data", "allow_pickle"), True)
+        draft.set(("data", "allow_pickle"), value=True)
     sources = pulsar_sources(draft.config().data)
     draft.used.update(tim for path in files if path.suffix == ".par" for tim in with_includes(tim_file(path)))
     return _with_noise(draft, found, posterior, sources)
@@ -96,7 +98,8 @@ def same_key(key: str) -> str:
 
 def _data_sets(found: Found) -> list[_DataSet]:
     if found.named["products"] or found.named["pulsars"]:
-        products, groups = found.named["products"], [found.of("pulsars")] if found.named["pulsars"] else []
+        products = found.named["products"]
+        groups = [found.of("pulsars")] if found.named["pulsars"] else []
     else:
         products, groups = found.inside["products"], _grouped(found.of("pulsars"))
     return [_DataSet([path], read_products(path)) for path in products] + [_DataSet(files, None) for files in groups]
@@ -106,7 +109,9 @@ def place_of(path: Path) -> tuple[Path, str]:
     """A folder and an ending. Pulsars that each have a folder share one place, and a pickled array has its own."""
     if path.suffix in PICKLES and not pulsar_in(f"{path.parent.name}/{path.name}"):
         return path, path.suffix
-    return path.parent.parent / "*" if pulsar_in(path.parent.name) else path.parent, path.suffix
+    if pulsar_in(path.parent.name):
+        return path.parent.parent / "*", path.suffix
+    return path.parent, path.suffix
 
 
 def _grouped(files: list[Path]) -> list[list[Path]]:
@@ -123,12 +128,12 @@ def _with_noise(draft: Draft, found: Found, posterior: Posterior, sources: dict[
     noise = _noise_files(draft, found, list(sources), recorded, next(iter(sources.values())))
     embeds = all(pulsar.noisedict and not (pulsar.par_noise and pulsar.par_noise.unread) for pulsar in sources)
     if not embeds or any(key.endswith("efac") for key in noise):
-        return Data(names, None, sources, noise)
+        return Data(names, sources=sources, noise=noise)
     is_par = all(pulsar.par_noise for pulsar in sources)
     text = "each par file's lines of white noise" if is_par else "each file holds its own noise dictionary"
     draft.set(NOISE, "embedded", "found", text)
     embedded = NoiseDictionary.of((path, pulsar.noisedict) for pulsar, path in sources.items())
-    return Data(names, None, sources, embedded, spare=noise)
+    return Data(names, sources=sources, noise=embedded, spare=noise)
 
 
 def _noise_files(
@@ -143,11 +148,12 @@ def _noise_files(
         groups = _grouped(chosen)
         groups.sort(key=lambda files: _fitness(files, values, pulsars, recorded, near), reverse=True)
         chosen, rivals = _consistent([path for files in groups for path in files], values)
-    if chosen:
-        text = listing((str(Path(*path.parts[-3:])) if rivals else path.name for path in chosen), 1 if rivals else 3)
-        if rivals:
-            text += f". {counted(len(rivals), 'other file')} would give other values; name the ones that you mean"
-        draft.set(NOISE, as_pattern(chosen), "guessed" if rivals else "found", text)
+    if chosen and rivals:
+        text = listing((Path(*path.parts[-3:]) for path in chosen), 1)
+        text += f". {counted(len(rivals), 'other file')} would give other values; name the ones that you mean"
+        draft.set(NOISE, as_pattern(chosen), "guessed", text)
+    elif chosen:
+        draft.set(NOISE, as_pattern(chosen), "found", listing((path.name for path in chosen), 3))
     return NoiseDictionary.of((path, contents[path]) for path in chosen)
 
 
@@ -155,7 +161,8 @@ def _pulsars_values(path: Path, content: Mapping[str, Any], pulsars: Sequence[Pu
     """A file's values for these pulsars or, if they are not known, for any."""
     names, values = [pulsar.name for pulsar in pulsars], {}
     for key, (entry,) in NoiseDictionary.of([(path, content)]).entries.items():
-        if (owner_of(key, names) if names else pulsar_in(key)) and not SAMPLERS_NOTES.search(key):
+        pulsar = owner_of(key, names) if names else pulsar_in(key)
+        if pulsar and not SAMPLERS_NOTES.search(key):
             values[same_key(key)] = None if entry.value != entry.value else entry.value  # NaN differs from itself.
     return values
 
@@ -172,11 +179,12 @@ def _fitness(
     efacs = {key for key in given if key.endswith("efac")}
     wanted = {f"{pulsar.name}_{backend}_efac" for pulsar in pulsars for backend in set(pulsar.backend_flags)}
     whole = {f"{pulsar.name}_efac" for pulsar in pulsars}
-    return (
-        sum(given.get(same_key(key)) == value for key, value in recorded.items()),
-        len(efacs & (wanted | whole)) - len(efacs - wanted - whole) if pulsars else 0,
-        len(set(files[0].parent.parts) & set(near.parent.parts)),
-    )
+    with_record = sum(given.get(same_key(key)) == value for key, value in recorded.items())
+    with_backends = 0
+    if pulsars:
+        with_backends = len(efacs & (wanted | whole)) - len(efacs - wanted - whole)
+    with_folder = len(set(files[0].parent.parts) & set(near.parent.parts))
+    return with_record, with_backends, with_folder
 
 
 def _consistent(files: list[Path], values: Mapping[Path, Mapping[str, Any]]) -> tuple[list[Path], list[Path]]:

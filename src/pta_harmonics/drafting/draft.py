@@ -22,6 +22,9 @@ HEADINGS: dict[Standing, str] = {
 }
 _PREFIXES: dict[Standing, str] = {"found": "", "matched": "", "guessed": "GUESS: ", "open": "TO DO: "}
 _CUT = " … (the config's last lines have them all)"
+#: In characters. A longer list has a line for each item, and a longer line has its comment above it.
+_LONGEST_LIST = 100
+_LONGEST_COMMENTED = 112
 #: A place in the config, such as ("model", "common", "components").
 Key = tuple[str, ...]
 
@@ -116,15 +119,22 @@ class Draft:
         shown = f" = {value}" if isinstance(value, int | float | str) else ""
         return f"{'.'.join(key)}{shown}: {self.notes[key].text}"
 
+    def _comment_on(self, key: Key) -> str:
+        """Its note, or else its remark, on one line."""
+        note = self.notes.get(key)
+        text = _PREFIXES[note.standing] + note.text if note else self.remarks.get(key, "")
+        return " ".join(text.split())
+
     def _lines(self, block: dict[str, Any], above: Key, folder: Path) -> list[str]:
         lines, indent = [], "  " * len(above)
         for name, value in block.items():
             key, is_block = (*above, name), isinstance(value, dict) and bool(value)
-            is_long = isinstance(value, list) and len(_flow(value, folder)) > 100
-            line = f"{indent}{_flow(name, folder)}:" + ("" if is_block or is_long else f" {_flow(value, folder)}")
-            note = self.notes.get(key)
-            words = " ".join((_PREFIXES[note.standing] + note.text if note else self.remarks.get(key, "")).split())
-            if words and len(line) + len(words) < 112:
+            is_long = isinstance(value, list) and len(_flow(value, folder)) > _LONGEST_LIST
+            line = f"{indent}{_flow(name, folder)}:"
+            if not (is_block or is_long):
+                line += f" {_flow(value, folder)}"
+            words = self._comment_on(key)
+            if words and len(line) + len(words) < _LONGEST_COMMENTED:
                 lines.append(f"{line:<30}  # {words}")
             else:
                 lines += [*_comment(words, indent), line]

@@ -93,7 +93,8 @@ def _read(draft: Draft, sources: dict[Pulsar, Path], noise: NoiseDictionary, pos
     structure = load_structure(config.data, config.model, sources, posterior.names)[0]
     if posterior.tables:
         draws = selected(draft, structure.parameters, posterior.tables).survey
-        values = structure.parameters.named(draws.values[np.argmax(draws.weights.cumsum() >= 0.5)])
+        middle = np.argmax(draws.weights.cumsum() >= 0.5)
+        values = structure.parameters.named(draws.values[middle])
     else:
         values = _stand_ins(structure, noise)
     return _Reading(structure, values)

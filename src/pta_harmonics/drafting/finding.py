@@ -132,7 +132,10 @@ def _sort(found: Found, path: Path) -> None:
         if path in found.look_like or path.suffix.lower() in PARTICULAR:
             found.reasons[path] = str(error) if isinstance(error, InputError) else described(error)
         return
-    (found.named if path in found.folders else found.inside)[kind].append(path)
+    if path in found.folders:
+        found.named[kind].append(path)
+    else:
+        found.inside[kind].append(path)
 
 
 def _likely_kind(path: Path) -> Kind | None:

@@ -113,7 +113,8 @@ def _kind_of_values(path: Path) -> Kind | None:
         return "noise"
     if not all(map(pulsar_in, spectral)):
         return "point"
-    return "noise" if spectral or any(key.endswith("_components") and pulsar_in(key) for key in values) else None
+    has_counts = any(key.endswith("_components") and pulsar_in(key) for key in values)
+    return "noise" if spectral or has_counts else None
 
 
 def _is_text_noise(path: Path) -> bool:

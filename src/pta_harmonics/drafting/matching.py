@@ -44,6 +44,8 @@ _SCALES = ("tspan", "convention", "sign_param")
 FREQUENCIES = 100
 #: Two programs' ln L differ by less than this, and HD's is computed to that accuracy.
 ARITHMETIC, HD_TOLERANCE = 1e-4, 1e-3
+#: The likelihood cannot tell apart two models whose misfits differ by less than this.
+SAME_MISFIT = 0.2
 
 
 class Models:
@@ -118,7 +120,9 @@ class Matcher:
         self.selection = selected(draft, model.parameters, tables)
         self._draws = self.selection.survey
         self._columns, self.rows = model.parameters.columns, spread_rows(self._draws)[:ROWS]
-        self._likelihoods = [one for one in likelihoods_of(model.array) if is_correlated in (None, one != "curn")]
+        self._likelihoods = list(likelihoods_of(model.array))
+        if is_correlated is not None:
+            self._likelihoods = [one for one in self._likelihoods if (one != "curn") == is_correlated]
         self._others = [] if is_correlated is False else list(OTHERS)
         self._tried: dict[str, Comparison | None] = {}
 
@@ -187,7 +191,8 @@ class Matcher:
         return [present, *self._draft.options[key], *(count for count in counts if count > 0)]
 
     def _is_exact(self, choice: Choice, likelihood: str) -> bool:
-        return bool((comparison := self._compare(choice, likelihood)) and comparison.exact.all())
+        comparison = self._compare(choice, likelihood)
+        return bool(comparison and comparison.exact.all())
 
     def _misfit(self, choice: Choice, likelihood: str) -> float:
         """The mean logarithm of the differences, in units of their noise. A few stale rows hardly change it."""
@@ -197,17 +202,24 @@ class Matcher:
         return float(np.mean(np.log1p(abs(comparison.errors) / noise)))
 
     def _compare(self, choice: Choice, likelihood: str) -> Comparison | None:
-        if (name := f"{likelihood} {choice}") not in self._tried:
-            self._tried[name], draws, rows = None, self._draws, self.rows
+        name = f"{likelihood} {choice}"
+        if name not in self._tried:
+            self._tried[name] = None
             with suppress(InputError, *NUMERICAL), np.errstate(all="ignore"):
-                model = self._models(self._draft.changed(choice))
-                if set(model.parameters.columns) <= set(self._columns):
-                    values = draws.values[rows][:, [self._columns.index(name) for name in model.parameters.columns]]
-                    ours = np.array([_ln_likelihood(model, draw, likelihood) for draw in values])
-                    stored = draws.ln_likelihood[rows]
-                    comparison = Comparison(stored, ours, draws.chain[rows], draws.values[rows], resolution(stored))
-                    self._tried[name] = comparison if np.isfinite(ours).all() else None
+                self._tried[name] = self._comparison(self._models(self._draft.changed(choice)), likelihood)
         return self._tried[name]
+
+    def _comparison(self, model: Model, likelihood: str) -> Comparison | None:
+        """None if the model has a parameter that the draws lack, or fails at any of the rows."""
+        if not set(model.parameters.columns) <= set(self._columns):
+            return None
+        values = self._draws.values[self.rows]
+        places = [self._columns.index(name) for name in model.parameters.columns]
+        ours = np.array([_ln_likelihood(model, draw, likelihood) for draw in values[:, places]])
+        if not np.isfinite(ours).all():
+            return None
+        stored = self._draws.ln_likelihood[self.rows]
+        return Comparison(stored, ours, self._draws.chain[self.rows], values, resolution(stored))
 
     def _adopt(self, best: Choice, likelihood: str) -> str:
         """A key stays a guess, or as it was found, if the likelihood cannot tell its value from another."""
@@ -219,7 +231,7 @@ class Matcher:
         adopted = dict(best)
         for key, value in best.items():
             others = [other for other in self._values(key, value) if other != value]
-            alike = [other for other in others if self._misfit(best | {key: other}, likelihood) < least + 0.2]
+            alike = [other for other in others if self._misfit(best | {key: other}, likelihood) < least + SAME_MISFIT]
             was_found = key in draft.notes and draft.notes[key].standing == "found"
             if was_found and alike and draft.get(key) in [value, *alike]:
                 adopted[key] = draft.get(key)

@@ -36,7 +36,8 @@ def with_model(draft: Draft, data: Data, posterior: Posterior) -> tuple[Draft, D
         return draft, data, posterior
 
     tried = []
-    for version in [*alternatives, posterior] if posterior.stores_likelihood else alternatives[:1]:
+    versions = [*alternatives, posterior] if posterior.stores_likelihood else alternatives[:1]
+    for version in versions:
         tried.append(copy.deepcopy(draft))
         _model(tried[-1], data, version, recorded)
         if tried[-1].has("matched"):
@@ -116,7 +117,12 @@ def _other_names(draft: Draft, data: Data, keys: Sequence[str]) -> None:
     """A pulsar's B name and its J name do not stand for each other in the name of a parameter."""
     ours = {one_pulsar(name): name for name in data.names}
     theirs = dict.fromkeys(key.partition("_")[0] for key in keys)
-    if pairs := [f"{ours[one_pulsar(name)]} as {name}" for name in theirs if ours.get(one_pulsar(name), name) != name]:
+    pairs = []
+    for name in theirs:
+        in_the_data = ours.get(one_pulsar(name), name)
+        if in_the_data != name:
+            pairs.append(f"{in_the_data} as {name}")
+    if pairs:
         text = (
             f"The chain or the noise files have {listing(pairs)}, so what they say of it was not used. Change the"
             " names in them to the data's, and run init again."

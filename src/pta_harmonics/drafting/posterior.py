@@ -118,7 +118,9 @@ def _tables(draft: Draft, found: Found) -> list[ChainTable]:
     else:
         tables = [point_table(files[0])]
         draft.set(("posterior", "point"), files[0], "found", f"{files[0].name} has one value for each parameter")
-    draft.used.update(files, *((*table.files, *table.record.files) for table in tables))
+    draft.used.update(files)
+    for table in tables:
+        draft.used.update(table.files, table.record.files)
     return tables
 
 
@@ -126,7 +128,8 @@ def _one_model(draft: Draft, tables: list[ChainTable], asked: int | None) -> Pos
     """Unless one is `asked` for, it is the first that has a common process and enough rows."""
     table = tables[0]
     nmodel = np.concatenate([block[:, table.names.index("nmodel")].copy() for block in table.blocks()])
-    rows = np.arange(int(DEFAULT_BURN * len(nmodel)) if table.burn is None else table.burn, len(nmodel))
+    burn = int(DEFAULT_BURN * len(nmodel)) if table.burn is None else table.burn
+    rows = np.arange(burn, len(nmodel))
     rows = rows[np.isfinite(nmodel[rows])]
     by_model = rows_of_each_model(rows, nmodel[rows])
     if asked not in (None, *by_model) or not by_model:
@@ -137,13 +140,14 @@ def _one_model(draft: Draft, tables: list[ChainTable], asked: int | None) -> Pos
     samples, choices = dict(zip(by_model, table.take_several(list(by_model.values())), strict=True)), {}
     for model, sample in samples.items():
         values = dict(zip(table.names, sample.T, strict=True))
-        choices[model] = Posterior(tables, [], idle_columns(table, model, samples), values, len(samples))
+        choices[model] = Posterior(tables, idle=idle_columns(table, model, samples), sample=values, models=len(samples))
 
     key = ("posterior", "model")
     model = max(choices, key=lambda one: (bool(choices[one].common), len(by_model[one]) >= FEWEST_ROWS))
     shares = listing(f"{one} ({np.mean(np.rint(nmodel[rows]) == one):.0%} of the rows)" for one in choices)
     if asked is not None:
-        draft.set(key, model := asked, "found", f"as you asked. The hypermodel has the models {shares}")
+        model = asked
+        draft.set(key, model, "found", f"as you asked. The hypermodel has the models {shares}")
     elif len(choices) > 1:
         draft.set(key, model, "guessed", f"the hypermodel has the models {shares}. For another, run init with --model")
     elif len(table.record.members) > 1:

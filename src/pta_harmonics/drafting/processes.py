@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import mode
 
 import numpy as np
 
@@ -112,7 +113,9 @@ class Describer:
         if all(counts):
             draft.set((*key, "components"), each(counts), "found", RECORDED if self.recorded.counts else FREE_SPECTRUM)
         else:
-            options = [each([count or usual for count in counts]) if any(counts) else usual for usual in COMMON_COUNTS]
+            options: list[object] = list(COMMON_COUNTS)
+            if any(counts):
+                options = [each([count or usual for count in counts]) for usual in COMMON_COUNTS]
             draft.guess((*key, "components"), options, "a customary number of frequencies, since no file records it")
 
         for process in processes.values():
@@ -139,7 +142,7 @@ class Describer:
         """One kind of noise, in the pulsars that have it."""
         draft, key = self.draft, ("model", kind)
         forms = {pulsar: self._form(kind, process) for pulsar, process in by_pulsar.items()}
-        usual = dict(Counter(tuple(form.items()) for form in forms.values()).most_common(1)[0][0])
+        usual = dict(mode(tuple(form.items()) for form in forms.values()))
         draft.set(key, usual)
         draft.set((*key, "name"), usual["name"], "found", f"in {counted(len(by_pulsar), 'pulsar')}, from {source}")
         for pulsar, form in forms.items():
@@ -188,7 +191,7 @@ class Describer:
             if counts.get(pulsar, 0) == number_of_frequencies(entry):
                 draft.used.add(entry.file)
                 draft.copied.add(entry.key)
-        usual = Counter(counts.values()).most_common(1)[0][0] if len(counts) == len(by_pulsar) else None
+        usual = mode(counts.values()) if len(counts) == len(by_pulsar) else None
         if usual is None:
             others = " for the pulsars that have none below" if counts else ""
             draft.guess(key, NOISE_COUNTS, f"a customary number of frequencies{others}, since no file records it")

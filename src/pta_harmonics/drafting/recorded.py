@@ -73,11 +73,12 @@ class Recorded:
         names = [in_our_order(name) for name in (*signal.columns, *signal.constants)]
         processes = {(owner_of(name, [pulsar]), split_key(name.removeprefix(f"{pulsar}_"))[0]) for name in names}
         if len(processes) == 1 and signal.selected == signal.toas:
-            ((owner, process),) = processes
+            owner, process = processes.pop()
             if owner and signal.kind == "FourierBasisGP":
                 self.kinds[process] = "red_noise"
             taken = ByProcess.of(names, [pulsar], self.kinds)
-            if not taken.others and signal.kind in (("Deterministic",) if taken.dips else _FOURIER_SIGNALS):
+            expected_kinds = ("Deterministic",) if taken.dips else _FOURIER_SIGNALS
+            if not taken.others and signal.kind in expected_kinds:
                 if signal.width:
                     self.counts[owner, process] = signal.width // 2
                 return None if owner else process

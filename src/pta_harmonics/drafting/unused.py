@@ -55,7 +55,8 @@ def _keep_noise_files(draft: Draft, data: Data, is_built: bool) -> None:
     """A file that only has numbers of frequencies is left out if the config states them itself."""
     files = dict.fromkeys(entry.file for entries in data.noise.entries.values() for entry in entries)
     given = data.noise.given()
-    idle = {entry.file for entry in given} - {entry.file for entry in given if not entry.key.endswith("_components")}
+    with_values = {entry.file for entry in given if not entry.key.endswith("_components")}
+    idle = {entry.file for entry in given} - with_values
     kept = [path for path in files if path not in idle or path in data.noise.files_used() or not is_built]
     draft.used.update(kept)
     if not kept:

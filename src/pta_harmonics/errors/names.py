@@ -65,9 +65,20 @@ class Meaning(NamedTuple):
     correlation: str
     spelling: tuple[str, ...]
 
+    @property
+    def owner(self) -> tuple[str, str]:
+        """Whose parameter it is."""
+        return self.pulsar, self.process
+
+    @property
+    def parameter(self) -> tuple:
+        """Which parameter it is, whatever its correlation and its spelling."""
+        return self.pulsar, self.process, self.quantity, self.rest
+
     def is_same(self, other: "Meaning") -> bool:
         """Whether two names can differ in spelling alone. `gw` may be `crn` or `hd`, but those are not each other."""
-        return self[:4] == other[:4] and len({self.correlation, other.correlation} - {""}) < 2
+        correlations = {self.correlation, other.correlation} - {""}
+        return self.parameter == other.parameter and len(correlations) < 2
 
 
 def owner_of(name: str, pulsars: Iterable[str]) -> str:
@@ -78,10 +89,15 @@ def owner_of(name: str, pulsars: Iterable[str]) -> str:
 def pulsar_in(name: str) -> str:
     """The pulsar that a name mentions, by its J name where that is known, or else ''."""
     hit = PULSAR.search(name)
-    if not hit or hit["number"]:
-        return f"pulsar{hit['number']}" if hit else ""
+    if not hit:
+        return ""
+    if hit["number"]:
+        return f"pulsar{hit['number']}"
     epoch = hit["epoch"] or ("J" if len(hit["dec"]) > 2 else "B")
-    dec = f"{'+' if hit['sign'] in '+pP' else '-'}{hit['dec']}{hit['letter'] or ''}" if hit["dec"] else ""
+    dec = ""
+    if hit["dec"]:
+        sign = "+" if hit["sign"] in "+pP" else "-"
+        dec = sign + hit["dec"] + (hit["letter"] or "")
     written = f"{epoch}{hit['ra']}{dec}".upper()
     return J_NAMES.get(written, written)
 
@@ -98,7 +114,12 @@ def meaning(name: str, mistyped: bool = False) -> Meaning:
     words: list[str] = []
     for word in re.findall(r"[^\W_]+", text):
         parts = _WORD.findall(word)
-        words += parts if "".join(parts) == word else [_corrected(word) if mistyped else word]
+        if "".join(parts) == word:
+            words += parts
+        elif mistyped:
+            words.append(_corrected(word))
+        else:
+            words.append(word)
     pulsar, quantity = pulsar_in(name), tuple(sorted(word for word in words if word in _QUANTITIES | WHITE))
     pulsar = pulsar or ("*" if name.startswith("*") else "")  # A pattern for every pulsar.
     processes = {_PROCESSES[word] for word in words if word in _PROCESSES}
@@ -129,7 +150,7 @@ def intended(word: str, choices: Iterable[str]) -> str | None:
     """The choice that the word is another spelling of, or a slip for. A near name for another thing is neither."""
     meanings = {choice: meaning(choice) for choice in choices}
     for reading in (meaning(word), meaning(word, mistyped=True)):
-        reading = Meaning(_completed(reading.pulsar, {other.pulsar for other in meanings.values()}), *reading[1:])
+        reading = reading._replace(pulsar=_completed(reading.pulsar, {other.pulsar for other in meanings.values()}))
         if same := [choice for choice, other in meanings.items() if reading.is_same(other)]:
             alike = [choice for choice in same if meanings[choice].spelling == reading.spelling]
             return same[0] if len(same) == 1 else next(iter(_nearest(word, alike, 0)), None)
@@ -150,6 +171,13 @@ def _completed(start: str, pulsars: set[str]) -> str:
 
 def _may_be_a_slip(reading: Meaning, other: Meaning) -> bool:
     """In a parameter's name, the other words are its backend or band. Elsewhere only their numbers must agree."""
-    numbers = [[int(run) for run in re.findall(r"\d+", " ".join(one.rest)) if int(run)] for one in (reading, other)]
-    agree = numbers[0] == numbers[1] or not all(numbers)
-    return agree and not reading.quantity and Meaning(*reading[:3], other.rest, *reading[4:]).is_same(other)
+    ours = _numbers_in(reading.rest)
+    theirs = _numbers_in(other.rest)
+    if reading.quantity or (ours and theirs and ours != theirs):
+        return False
+    return reading._replace(rest=other.rest).is_same(other)
+
+
+def _numbers_in(words: Iterable[str]) -> list[int]:
+    """Those that are not zero."""
+    return [int(run) for run in re.findall(r"\d+", " ".join(words)) if int(run)]

@@ -30,7 +30,8 @@ class Cluster:
         now = time.monotonic()
         if now - self._asked > 1:
             try:
-                self._threads, self._asked = sum(self._client.nthreads().values()), now
+                self._threads = sum(self._client.nthreads().values())
+                self._asked = now
             except (OSError, RuntimeError, AttributeError) as error:
                 raise RunError(f"The Dask scheduler was lost ({error}).{_KEPT}") from error
             if self._threads:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import RunError, listing
 from .journal import Journal
-from .pool import Calls, Pool
+from .pool import Calls, Executor, Pool
 from .work import Batch, ModelTask, Outcome, Task
 
 #: Called with a stage's name, its draws done and its draws in all.
@@ -79,7 +79,7 @@ class Ledger:
         if outcome.failure is None:
             return
         self.failures[outcome.draw] = outcome.failure
-        allowed = min(max(3, len(self.done) // 100), len(self.done) // 4)
+        allowed = _allowed_failures(len(self.done))
         if len(self.failures) > allowed:
             reasons = listing(reason for reason, _ in Counter(self.failures.values()).most_common(3))
             raise TooManyFailures(
@@ -87,6 +87,11 @@ class Ledger:
                 f" {listing(self._rows[sorted(self.failures)])}): {reasons}. Check that the chain's columns hold"
                 " what their names say, and that its burn-in is removed."
             )
+
+
+def _allowed_failures(draws: int) -> int:
+    """One draw in a hundred, or three if that is more, but never over a quarter."""
+    return min(max(3, draws // 100), draws // 4)
 
 
 class Loop:
@@ -120,8 +125,9 @@ class Loop:
 
     def _filled(self, ledger: Ledger, key: str, task: Task | ModelTask, draws: np.ndarray) -> Iterator[int]:
         """Fill the ledger, first from the journal, and yield the number of draws that it has so far."""
-        for outcome in self._journal.outcomes(key) if self._journal else ():
-            ledger.add(outcome)
+        if self._journal:
+            for outcome in self._journal.outcomes(key):
+                ledger.add(outcome)
         done = int(ledger.done.sum())
         yield done
         for outcomes in self._finished(task, draws, deque(np.flatnonzero(~ledger.done).tolist())):
@@ -134,22 +140,35 @@ class Loop:
 
     def _finished(self, task: Task | ModelTask, draws: np.ndarray, waiting: deque[int]) -> Iterator[list[Outcome]]:
         """Draws are computed here until workers are worth starting. A wait with nothing new yields no outcomes."""
-        seconds, size, so_far = 0.0, 1, self._parts_seconds
-        while waiting and not (executor := self._pool.start(len(waiting), so_far + len(waiting) * seconds)):
+        so_far = self._parts_seconds
+        seconds = 0.0  # Those of the latest draw.
+        while waiting:
+            executor = self._pool.start(len(waiting), so_far + len(waiting) * seconds)
+            if executor:
+                yield from _on_workers(executor, task, draws, waiting)
+                return
             index = waiting.popleft()
             outcomes, seconds = Batch(task, [index], draws[[index]])(self._pool.held)
             yield outcomes
-        if not (waiting and executor):
-            return
 
-        calls = Calls(executor)
-        while waiting or calls.running:
-            places = calls.places()
-            while waiting and len(calls.running) < places:
-                indices = [waiting.popleft() for _ in range(max(1, min(size, len(waiting) // places)))]
-                calls.submit(Batch(task, indices, draws[indices]))
-            outcomes = []
-            if returned := calls.wait():
-                _, (outcomes, seconds) = returned
-                size = min(2 * size, int(BATCH_SECONDS * len(outcomes) / max(seconds, 1e-6)) + 1)
-            yield outcomes
+
+def _on_workers(
+    executor: Executor, task: Task | ModelTask, draws: np.ndarray, waiting: deque[int]
+) -> Iterator[list[Outcome]]:
+    """Batches start with one draw, and at most double until each takes about `BATCH_SECONDS`."""
+    calls = Calls(executor)
+    size = 1
+    while waiting or calls.running:
+        places = calls.places()
+        while waiting and len(calls.running) < places:
+            even_share = len(waiting) // places
+            count = max(1, min(size, even_share))
+            indices = [waiting.popleft() for _ in range(count)]
+            calls.submit(Batch(task, indices, draws[indices]))
+        outcomes = []
+        if returned := calls.wait():
+            _, result = returned
+            outcomes, seconds = result
+            fitting = int(BATCH_SECONDS * len(outcomes) / max(seconds, 1e-6)) + 1
+            size = min(2 * size, fitting)
+        yield outcomes

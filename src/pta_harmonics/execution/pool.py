@@ -15,6 +15,8 @@ from .workers import LocalWorkers
 ALWAYS_ALLOWED = 4
 #: Less work than this is done before workers would have started.
 WORTH_WORKERS_SECONDS = 4.0
+#: What a worker takes before it has any work.
+WORKER_BYTES = 2e8
 #: Somewhere that calls run.
 Executor = LocalWorkers | Cluster
 
@@ -23,7 +25,8 @@ def worker_count(compute: ComputeSettings, memory: float) -> int:
     """The workers asked for, as far as the job can use them; else one for each core with `memory` bytes to spare."""
     if compute.workers:
         return min(compute.workers, max(job_cores(), ALWAYS_ALLOWED))
-    return max(1, min(job_cores(), int(spare_memory() // (memory + 2e8))))
+    fitting = int(spare_memory() // (memory + WORKER_BYTES))
+    return max(1, min(job_cores(), fitting))
 
 
 class Pool:

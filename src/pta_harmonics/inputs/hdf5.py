@@ -56,20 +56,36 @@ def may_be_live(path: Path) -> bool:
 
 def read_hdf5(path: Path, read: Callable[[h5py.File], T]) -> T:
     """`read(file)`, tried again if it fails while a writer may be half way through a save."""
-    still = tries = 0
-    while True:
+    still_tries = 0  # The latest failures in a row through which the file did not change.
+    for _ in range(MOST_TRIES - 1):
         before = _stamp(path)
         try:
-            with open_hdf5(path) as file:
-                return read(file)
+            return _read_once(path, read)
         except Exception as error:  # Half-written metadata can raise nearly anything.
-            still, tries = still + 1 if _stamp(path) == before else 0, tries + 1
-            settled = still > STILL_PAUSES or (still and (isinstance(error, InputError) or not may_be_live(path)))
-            if settled or tries == MOST_TRIES:
-                raise
+            if _stamp(path) == before:
+                still_tries += 1
+                if _is_final(error, path, still_tries):
+                    raise
+            else:
+                still_tries = 0
         time.sleep(PAUSE_SECONDS)
         if _stamp(path) != before:
-            still = 0
+            still_tries = 0
+    return _read_once(path, read)
+
+
+def _read_once(path: Path, read: Callable[[h5py.File], T]) -> T:
+    with open_hdf5(path) as file:
+        return read(file)
+
+
+def _is_final(error: Exception, path: Path, still_tries: int) -> bool:
+    """Whether a read that failed on an unchanging file would only fail again."""
+    if isinstance(error, InputError):  # The file was read, and refused for what it holds.
+        return True
+    if not may_be_live(path):
+        return True
+    return still_tries > STILL_PAUSES  # A writer that paused in a save would have gone on by now.
 
 
 def _stamp(path: Path) -> tuple[int, int]:

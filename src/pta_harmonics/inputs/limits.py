@@ -26,19 +26,17 @@ def draw_memory(pulsars: int, frequencies: int, multipoles: int, solver: Solver 
     common = 8.0 * (3 * (multipoles + 1) * pulsars**2 + 8 * packed)
     for_bands = 100.0 * multipoles * pulsars**2  # The small problems that give the clean bands.
     by_band = 2.5 * modes**2 + harmonics * modes
-    return (
-        common
-        + {
-            "curn": for_bands,
-            "fast": for_bands + 5 * (3 * strong**2 + 2 * harmonics * strong),
-            "exact": 8 * (multipoles + 7) * modes**2,
-            "symmetric": 4 * (4 * multipoles + 30) * modes**2,
-            "patterns": 4 * ((multipoles / 4 + 3.5) * strong**2 + 8 * multipoles * kept**2 * packed),
-            "bands": 4 * (by_band + 3 * multipoles * frequencies * packed),
-            "exact bands": 8 * (by_band + 8 * multipoles * frequencies * packed),
-            "ratio": 8 * (min(2 * strong, modes) ** 2 + 24 * packed),
-        }[solver]
-    )
+    by_solver = {
+        "curn": for_bands,
+        "fast": for_bands + 5 * (3 * strong**2 + 2 * harmonics * strong),
+        "exact": 8 * (multipoles + 7) * modes**2,
+        "symmetric": 4 * (4 * multipoles + 30) * modes**2,
+        "patterns": 4 * ((multipoles / 4 + 3.5) * strong**2 + 8 * multipoles * kept**2 * packed),
+        "bands": 4 * (by_band + 3 * multipoles * frequencies * packed),
+        "exact bands": 8 * (by_band + 8 * multipoles * frequencies * packed),
+        "ratio": 8 * (min(2 * strong, modes) ** 2 + 24 * packed),
+    }
+    return common + by_solver[solver]
 
 
 def refuse_unasked(pulsars: int, frequencies: int, multipoles: int, solver: Solver) -> None:

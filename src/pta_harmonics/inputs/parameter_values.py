@@ -56,5 +56,9 @@ def _number(value: Any) -> Any:
 
 def fraction_as_number(value: Any) -> Any:
     """The number that text such as 13/3 stands for. Any other value is returned as it is."""
-    parts = isinstance(value, str) and _FRACTION.fullmatch(value.strip())
-    return float(parts[1]) / float(parts[2]) if parts and float(parts[2]) else value
+    if not isinstance(value, str):
+        return value
+    parts = _FRACTION.fullmatch(value.strip())
+    if parts is None or float(parts[2]) == 0:
+        return value
+    return float(parts[1]) / float(parts[2])

@@ -45,7 +45,8 @@ def _cgroup_limits() -> Iterator[Allowance]:
         _, controllers, group = line.split(":", 2)
         if controllers and "memory" not in controllers.split(","):
             continue
-        root, name = (CGROUPS / "memory", "memory.limit_in_bytes") if controllers else (CGROUPS, "memory.max")
+        root = CGROUPS / "memory" if controllers else CGROUPS
+        name = "memory.limit_in_bytes" if controllers else "memory.max"
         relative = Path(group.lstrip("/"))
         for folder in (relative, *relative.parents):
             if (limit := _text(root / folder / name).strip()).isdecimal():

@@ -59,7 +59,7 @@ class FunctionModel(Separable):
             name: np.array(value, float) if np.ndim(value) else float(value)
             for name, value in custom.parameters.items()
         }
-        sizes = {name: np.size(value) * np.ndim(value) for name, value in typical.items()}
+        sizes = {name: np.size(value) * np.ndim(value) for name, value in typical.items()}  # A scalar has 0.
         parameters = Parameters(sizes).fixing(fixed)
         self._typical = {**typical, **parameters.fixed}
         self.common, given = self._described(), self._call({})
@@ -126,7 +126,8 @@ class FunctionModel(Separable):
         for key, array in given.items():
             if key not in shapes:
                 raise InputError(f"The model's function returns '{key}', which is none of {listing(shapes)}.")
-            if (array.shape != shapes[key] and (key in _KEYS or array.ndim)) or not np.isfinite(array).all():
+            is_summed = key == "ln_likelihood" and array.ndim == 0
+            if not (array.shape == shapes[key] or is_summed) or not np.isfinite(array).all():
                 raise InputError(
                     f"The model's {key} should be finite and of shape {shapes[key]}, for {self._count} pulsars and the"
                     f" {size} variances in phi. It has the shape {array.shape}."
@@ -167,15 +168,17 @@ class FunctionModel(Separable):
                 owners[name] = None
                 continue
             others = [pulsar != owners[name] for pulsar in everyone]
-            by_pulsar = (key for key in given if key != "phi")
             if not np.array_equal(nudged["phi"], given["phi"]):
                 owners[name] = None
-                if np.allclose(
-                    self._without_common(nudged)[1], noise, 0, 1e-6 * abs(noise).max(axis=(1, 2), keepdims=True)
-                ):
+                rounding = 1e-6 * abs(noise).max(axis=(1, 2), keepdims=True)
+                if np.allclose(self._without_common(nudged)[1], noise, rtol=0, atol=rounding):
                     spectral.append(name)
-            elif not all(
-                given[key].ndim and np.array_equal(nudged[key][others], given[key][others]) for key in by_pulsar
-            ):
+            elif not _are_same_for(others, given, nudged):
                 owners[name] = None
         return owners, spectral
+
+
+def _are_same_for(pulsars: list[bool], given: Mapping[str, np.ndarray], nudged: Mapping[str, np.ndarray]) -> bool:
+    """Whether two results agree for the marked pulsars. A summed ln L cannot show that."""
+    by_pulsar = [key for key in given if key != "phi"]
+    return all(given[key].ndim and np.array_equal(nudged[key][pulsars], given[key][pulsars]) for key in by_pulsar)

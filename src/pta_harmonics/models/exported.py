@@ -71,5 +71,6 @@ def _difference(original: Model, copy: Model, rename: dict[str, str], probes: li
         theirs = original.evaluate(values).amplitudes()
         renamed = {new: values[old] for old, new in rename.items()}
         ours = copy.evaluate({**copy.parameters.fixed, **renamed}).amplitudes()
-        differences += [abs(a - b).max() / abs(a).max() for a, b in ((theirs.x, ours.x), (theirs.Q, ours.Q))]
+        differences.append(abs(theirs.x - ours.x).max() / abs(theirs.x).max())
+        differences.append(abs(theirs.Q - ours.Q).max() / abs(theirs.Q).max())
     return float(np.max(differences))

@@ -76,7 +76,8 @@ def _as_real(data: np.ndarray, signal: np.ndarray, noise: np.ndarray) -> tuple[n
     distance = np.array([abs(data - column.conj()[:, None]).max(axis=0) for column in data.T])
     mirrors = distance < 1e-8 * abs(data).max(axis=0)
     if not np.any(mirrors & ~np.eye(size, dtype=bool)):  # Positive frequencies only, uncorrelated with their mirrors.
-        data, mirrors = np.hstack([data, data.conj()]), np.roll(np.eye(2 * size, dtype=bool), size, axis=0)
+        data = np.hstack([data, data.conj()])
+        mirrors = np.roll(np.eye(2 * size, dtype=bool), size, axis=0)
         signal = block_diag(signal, signal.conj())
         noise = np.array([block_diag(of_pulsar, of_pulsar.conj()) for of_pulsar in noise])
     if np.any(mirrors.sum(axis=0) != 1):

@@ -51,7 +51,8 @@ class Priors:
         self.missing = [name for name in parameters.free if name not in chosen]
         rows, custom = np.tile(Plain(), (len(parameters.columns), 1)), {}
         for name, prior in chosen.items():
-            if plain := prior.plain() if isinstance(prior, PtaPrior) else prior:
+            plain = prior.plain() if isinstance(prior, PtaPrior) else prior
+            if plain:
                 rows[places[name]] = np.column_stack(np.broadcast_arrays(*plain))
             elif isinstance(prior, PtaPrior):
                 custom[name] = prior
@@ -70,9 +71,9 @@ class Priors:
             self.custom.append(Custom(of_enterprise, np.concatenate(read)))
             centre = parameters.named(np.nan_to_num(self.box, posinf=0, neginf=0).mean(axis=0))
             self.box[0][places[name]], self.box[1][places[name]] = _range(name, of_enterprise, centre)
-        if empty := [
-            name for name in chosen if not all(0 < width < np.inf for width in np.ptp(self.box, axis=0)[places[name]])
-        ]:
+        widths = np.ptp(self.box, axis=0)
+        empty = [name for name in chosen if not all(0 < width < np.inf for width in widths[places[name]])]
+        if empty:
             raise InputError(
                 f"The PTA's prior on {listing(empty)} has no finite width. Give one in sampler.priors, or a value in"
                 " model.fixed."
@@ -123,8 +124,10 @@ def _chosen(given: Given, parameters: Parameters, known: Mapping[str, Plain | Pt
             raise InputError(f"sampler.priors: '{key}' should be [low, high], with low below high.")
     chosen: dict[str, Plain | PtaPrior] = {}
     for name in parameters.free:
-        if key := name if name in given else next((key for key in given if fnmatchcase(name, key)), ""):
-            chosen[name] = _plain(given[key])
+        if name in given:
+            chosen[name] = _plain(given[name])
+        elif patterns := [key for key in given if fnmatchcase(name, key)]:
+            chosen[name] = _plain(given[patterns[0]])
         elif name in known:
             chosen[name] = known[name]
     return chosen

@@ -119,7 +119,8 @@ def resolve_processes(
     free: dict[str, int] = {}
     fixed, defaults = {}, {}
     owners = [*zip(pulsars, by_pulsar, strict=True), ("", common)]
-    for pulsar, process in ((pulsar, process) for pulsar, processes in owners for process in processes):
+    owned = [(pulsar, process) for pulsar, processes in owners for process in processes]
+    for pulsar, process in owned:
         for role, name in process.names.items():
             if name in free:
                 raise InputError(f"Two processes have the parameter '{name}'. Give each its own `name`.")
@@ -170,14 +171,11 @@ def _dips(pulsar: str, settings: ModelSettings, noise: NoiseDictionary, columns:
     has_values = {*noise, *settings.fixed}
     if block.values == "chain":
         has_values.update(columns)
-    times = (
-        re.fullmatch(rf"{re.escape(pulsar)}_(.*(?:exp|dip).*)_t0", key)
-        for key in dict.fromkeys([*noise, *settings.fixed])
-    )
     dips = []
-    for name in (
-        block.names if block.names is not None else [time[1] for time in times if time and "cusp" not in time[1]]
-    ):
+    dip_names = block.names
+    if dip_names is None:
+        dip_names = _dips_named_in([*noise, *settings.fixed], pulsar)
+    for name in dip_names:
         prefix, stated = f"{pulsar}_{name}", re.match(r"expd-(\d+(?:\.\d+)?)_", name)
         index = block.index
         if index is None and f"{prefix}_idx" in has_values:
@@ -197,6 +195,12 @@ def _dips(pulsar: str, settings: ModelSettings, noise: NoiseDictionary, columns:
         names = {role: f"{prefix}_{role}" for role in roles}
         dips.append(Process("dips", name, 0, names, block.model_copy(update={"index": index})))
     return dips
+
+
+def _dips_named_in(keys: Sequence[str], pulsar: str) -> list[str]:
+    """Those of which the keys give the pulsar a time."""
+    times = (re.fullmatch(rf"{re.escape(pulsar)}_(.*(?:exp|dip).*)_t0", key) for key in dict.fromkeys(keys))
+    return [time[1] for time in times if time and "cusp" not in time[1]]
 
 
 def is_number(value: object) -> bool:

@@ -69,7 +69,9 @@ def read_products(path: Path) -> Products:
                 f"{path}: {key} should be real numbers of shape {shape}, for {count} pulsars and"
                 f" {size // 2} frequencies. It is {arrays[key].dtype} of shape {arrays[key].shape}."
             )
-    frequencies, FNF, FNr = (arrays[key].astype(float) for key in ("frequencies", "FNF", "FNr"))
+    frequencies = arrays["frequencies"].astype(float)
+    FNF = arrays["FNF"].astype(float)
+    FNr = arrays["FNr"].astype(float)
     if not (size and np.all(np.diff(frequencies, prepend=0) > 0) and np.isfinite(frequencies).all()):
         raise InputError(f"{path}: the frequencies should be positive and increasing, in Hz.")
     for name, matrix, vector in zip(array.names, FNF, FNr, strict=True):
@@ -78,4 +80,5 @@ def read_products(path: Path) -> Products:
         rounding = 1e-6 * abs(matrix).max()
         if abs(matrix - matrix.T).max() > rounding or np.linalg.eigvalsh(matrix)[0] < -rounding:
             raise InputError(f"{path}: FNF of {name} is not symmetric and positive semi-definite. Rebuild the file.")
-    return Products(array, frequencies, (FNF + FNF.mT) / 2, FNr, bool(np.any(arrays.get("simulated", False))))
+    simulated = "simulated" in arrays and bool(np.any(arrays["simulated"]))
+    return Products(array, frequencies, (FNF + FNF.mT) / 2, FNr, simulated=simulated)

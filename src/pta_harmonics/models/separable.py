@@ -121,9 +121,10 @@ def on_common_columns(terms: Terms) -> Terms:
 
 def stacked(several: Sequence[Terms]) -> Terms:
     """Terms on the common columns alone, as one batch with the pulsars of each in turn."""
-    products, overlaps, variances = (
-        np.concatenate([terms.batches[0][part] for terms in several]) for part in (1, 2, 3)
-    )
+    batches = [terms.batches[0] for terms in several]
+    products = np.concatenate([batch.products for batch in batches])
+    overlaps = np.concatenate([batch.overlaps for batch in batches])
+    variances = np.concatenate([batch.variances for batch in batches])
     ln_white = np.concatenate([terms.ln_white for terms in several])
     return Terms([PulsarBatch(slice(None), products, overlaps, variances)], several[0].common, ln_white)
 
@@ -132,7 +133,9 @@ class Reduced:
     """Terms as a function of the common spectrum alone. The pulsars of `several` sets of them are taken in turn."""
 
     def __init__(self, several: Sequence[Terms]) -> None:
-        (self._batch,), _, self._ln_white = stacked([on_common_columns(terms) for terms in several])
+        together = stacked([on_common_columns(terms) for terms in several])
+        self._batch = together.batches[0]
+        self._ln_white = together.ln_white
 
     def terms(self, common: np.ndarray) -> Terms:
         """Those for a diagonal spectrum (n,)."""

@@ -100,9 +100,11 @@ class Simulator:
 
     def correlation(self) -> np.ndarray:
         """Γ_ab of the background, with a unit diagonal."""
-        given, hd = self.background.coefficients, self.background.correlation == "hd"
+        given = self.background.coefficients
+        hd_weight = 1.0 if self.background.correlation == "hd" else 0.0
         sky = Sky(self.array.positions, np.array(list(given), dtype=int))
-        weights = np.append(np.array(list(given.values())) - hd * hd_coefficients(sky.multipoles), hd)
+        beyond_hd = np.array(list(given.values())) - hd_weight * hd_coefficients(sky.multipoles)
+        weights = np.append(beyond_hd, hd_weight)
         correlation = np.tensordot(weights, sky.patterns, 1) + np.eye(len(self.array))
         lowest = np.linalg.eigvalsh(correlation)[0]
         if lowest < -1e-10:
@@ -123,7 +125,9 @@ class Simulator:
                 if name in self._red:
                     coefficients[index] += rng.normal(size=shape[1]) * self._sigmas(self._red[name])
             whitened = np.matvec(response, coefficients) + rng.normal(size=shape)
-        return Products(self.array, self.frequencies, response.mT @ response, np.vecmat(whitened, response), True)
+        FNF = response.mT @ response
+        FNr = np.vecmat(whitened, response)
+        return Products(self.array, self.frequencies, FNF, FNr, simulated=True)
 
     def _sigmas(self, law: PowerLaw) -> np.ndarray:
         return np.repeat(np.sqrt(powerlaw(self.frequencies, law.log10_A, law.gamma)), 2)
@@ -138,4 +142,7 @@ def _response(start: float, end: float, cadence: float, frequencies: np.ndarray)
     waves = [wave(2 * np.pi * frequency * times) for frequency in frequencies for wave in (np.sin, np.cos)]
     columns = np.column_stack(timing + waves)
     triangle = np.linalg.qr(np.vstack([columns, np.zeros((columns.shape[1],) * 2)])).R
-    return triangle[len(timing) :, len(timing) :] * (len(times) > len(timing))
+    response = triangle[len(timing) :, len(timing) :]
+    if len(times) <= len(timing):  # The fit absorbs everything.
+        return np.zeros_like(response)
+    return response

@@ -13,6 +13,8 @@ from .model import Values
 
 #: The two meanings of an EQUAD.
 CONVENTIONS = {"t2equad": "which EFAC scales", "tnequad": "which EFAC does not scale"}
+#: A column may be an epoch's only if the pulsar's TOAs would fill this many epochs of its size.
+FEWEST_EPOCHS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,7 @@ def split_off_ecorr(bases: Sequence[np.ndarray]) -> tuple[sparse.csr_array, np.n
     ecorr, others = [sparse.csr_array((len(bases[0]), 0))], []
     for basis in bases:
         counts = np.count_nonzero(basis, axis=0)
-        is_epoch = counts <= len(basis) / 20
+        is_epoch = counts <= len(basis) / FEWEST_EPOCHS
         if is_epoch.any():
             is_epoch &= np.sum(basis == basis.max(axis=0), axis=0) == counts
             ecorr.append(sparse.csr_array(basis[:, is_epoch]))

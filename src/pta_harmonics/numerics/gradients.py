@@ -42,15 +42,19 @@ def conjugate_gradients(
     apply: Operator, precondition: Operator, targets: np.ndarray, start: Iterate | None = None
 ) -> Iterator[Iterate]:
     """Successive solutions of apply(x) = targets for each row at once. The caller decides when to stop."""
-    solution, residual, direction = start or (np.zeros_like(targets), targets, precondition(targets))
+    if start is None:
+        start = Iterate(np.zeros_like(targets), targets, precondition(targets))
+    solution, residual, direction = start
     norm = np.vecdot(residual, direction)
     for _ in range(MOST_STEPS):
         image = apply(direction)
         step = _ratio(norm, np.vecdot(direction, image))
-        solution, residual = solution + step * direction, residual - step * image
+        solution = solution + step * direction
+        residual = residual - step * image
         correction = precondition(residual)
         yield Iterate(solution, residual, correction)
-        norm, previous = np.vecdot(residual, correction), norm
+        previous = norm
+        norm = np.vecdot(residual, correction)
         direction = correction + _ratio(norm, previous) * direction
     raise np.linalg.LinAlgError(f"conjugate gradients did not converge in {MOST_STEPS} steps")
 
@@ -73,9 +77,10 @@ def settle(sweep: Operator, start: np.ndarray, tolerance: float) -> np.ndarray:
             return result
         argument = result
         if earlier:
-            difference = change - earlier[1]
+            earlier_result, earlier_change = earlier
+            difference = change - earlier_change
             share = np.vdot(difference, change) / (np.vdot(difference, difference) or 1)
-            argument = result - share * (result - earlier[0])
+            argument = result - share * (result - earlier_result)
         earlier = result, change
     raise NotSettled(f"the sweeps did not settle in {MOST_SWEEPS} steps")
 

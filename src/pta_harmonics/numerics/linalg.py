@@ -9,6 +9,8 @@ from scipy.linalg import get_lapack_funcs, lapack
 
 RANK_TOLERANCE = 1e-10
 PANEL = 320
+#: A matrix of up to this size is inverted by LAPACK alone.
+MOST_DIRECT = 96
 
 
 @cache
@@ -69,7 +71,7 @@ def invert_in_place(matrix: np.ndarray, scratch: np.ndarray) -> float:
     all of it in matrix products, and fills both triangles. `scratch` is flat and as large as the matrix.
     """
     size = len(matrix)
-    if size <= 96:
+    if size <= MOST_DIRECT:
         potrf, trtri = get_lapack_funcs(("potrf", "trtri"), (matrix,))
         factor, failed = potrf(matrix.T, lower=True)
         if failed:
@@ -80,7 +82,8 @@ def invert_in_place(matrix: np.ndarray, scratch: np.ndarray) -> float:
 
     half = size // 32 * 16
     first, side, second = matrix[:half, :half], matrix[half:, :half], matrix[half:, half:]
-    solved, scratch = scratch[: side.size].reshape(side.shape), scratch[side.size :]
+    solved = scratch[: side.size].reshape(side.shape)
+    scratch = scratch[side.size :]
     ln_det = invert_in_place(first, scratch)
     np.matmul(side, first, out=solved)
     _subtract_symmetric(second, solved, side.T, scratch)
@@ -111,7 +114,10 @@ def pseudo_inverse(matrix: np.ndarray) -> tuple[np.ndarray, int]:
     if rank == len(matrix):
         vectors = vectors / scale[:, None]
     else:
-        values, vectors = (part[..., len(matrix) - rank :] for part in np.linalg.eigh(matrix))
+        values, vectors = np.linalg.eigh(matrix)
+        largest = slice(len(matrix) - rank, None)
+        values = values[largest]
+        vectors = vectors[:, largest]
     return (vectors / values) @ vectors.T, rank
 
 

@@ -25,7 +25,8 @@ def logging_to(folder: Path, warnings: list[Notice], overwrite: bool) -> Iterato
         lines = [*(f"warning [{notice.code}]: {notice.message}" for notice in warnings[logged:]), text]
         logged = len(warnings)
         with suppress(OSError), path.open("ab") as stream:
-            stream.write(b"" if stream.tell() else HEADING)
+            if not stream.tell():
+                stream.write(HEADING)
             stream.writelines(
                 f"{time.strftime('%Y-%m-%d %H:%M:%S')} {line}\n".encode(errors="replace") for line in lines
             )

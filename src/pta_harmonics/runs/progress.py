@@ -77,7 +77,9 @@ class _Lines:
         elif done - self._first < min(3, total // 50):  # Starting the workers took most of that time.
             note = ""
         else:
-            note = f", about {duration((now - self._began) / (done - self._first) * (total - done))} left"
+            seconds_each = (now - self._began) / (done - self._first)
+            note = f", about {duration(seconds_each * (total - done))} left"
         self._printed = now
-        note = f", {state}{note}" if state else note
+        if state:
+            note = f", {state}{note}"
         print(f"{time.strftime('%H:%M:%S')} {stage}: {done}/{total}{note}", file=sys.stderr, flush=True)

@@ -49,8 +49,9 @@ class _Stored:
 
 
 def _header(stream: BinaryIO) -> tuple[tuple[int, ...], bool, np.dtype]:
-    first_version = np.lib.format.read_magic(stream) == (1, 0)
-    return (np.lib.format.read_array_header_1_0 if first_version else np.lib.format.read_array_header_2_0)(stream)
+    if np.lib.format.read_magic(stream) == (1, 0):
+        return np.lib.format.read_array_header_1_0(stream)
+    return np.lib.format.read_array_header_2_0(stream)
 
 
 def npy_file(path: Path, names: NamesSource) -> ChainTable:
@@ -91,7 +92,8 @@ def array_table(array: Any, label: str, names: GivenNames | None, ordered: bool 
             f"{label} is {array.dtype} of shape {array.shape}. A chain is numbers, (rows, columns) or (steps, walkers,"
             f" columns). {'If its walkers come first, use swapaxes(0, 1).' if reversed_axes else EXPORT}"
         )
-    width, walkers = array.shape[-1], array.shape[1] if array.ndim == 3 else 1
+    width = array.shape[-1]
+    walkers = array.shape[1] if array.ndim == 3 else 1
     columns = fitted_names(names, width, label)
     return ChainTable(
         label, columns, lambda: (block.reshape(-1, width) for block in array_blocks(array)), walkers=walkers

@@ -73,8 +73,9 @@ def dictionary_tables(content: Mapping[str, Any], label: str) -> list[ChainTable
     def variables(group: Mapping[str, Any]) -> Variables:
         return {name: Variable(("chain", "draw"), np.array(values, dtype=float)) for name, values in group.items()}
 
-    groups = variables(content["posterior"]), variables(content.get("log_likelihood", {}))
-    return _tables(*groups, content["posterior_attrs"], "warmup_posterior" in content, label)
+    posterior = variables(content["posterior"])
+    likelihood = variables(content.get("log_likelihood", {}))
+    return _tables(posterior, likelihood, content["posterior_attrs"], "warmup_posterior" in content, label)
 
 
 def is_xarray(source: Any) -> bool:
@@ -104,7 +105,8 @@ def _stacked(posterior: Any, label: str) -> list[ChainTable]:
     """A Dataset with one axis of samples, as arviz.extract gives it."""
     if not {"chain", "draw"} <= set(posterior.coords) or "sample" not in posterior.dims:
         return [named_columns(posterior.data_vars.items(), label)]
-    chain, draw = (np.asarray(posterior[name]) for name in ("chain", "draw"))
+    chain = np.asarray(posterior["chain"])
+    draw = np.asarray(posterior["draw"])
     arrays = {name: np.asarray(array.transpose("sample", ...)) for name, array in posterior.data_vars.items()}
     order = np.argsort(draw, kind="stable")
     tables = [
@@ -123,7 +125,8 @@ def _tables(
     # The group holds ln L point by point. Of several variables, some may be terms of the prior.
     terms = [_by_chain(variable) for variable in likelihood.values() if "draw" in variable.axes]
     shape = next(iter(arrays.values())).shape[:2]
-    if len(terms) == 1 and terms[0].shape[:2] == shape and not {name.lower() for name in arrays} & set(LIKELIHOODS):
+    has_likelihood = any(name.lower() in LIKELIHOODS for name in arrays)
+    if len(terms) == 1 and terms[0].shape[:2] == shape and not has_likelihood:
         arrays["log_likelihood"] = terms[0].sum(axis=tuple(range(2, terms[0].ndim)), dtype=float)
     tables = grouped_tables(arrays, label)
     if _library(attrs) == "emcee":  # Its "chains" are the walkers of one ensemble.

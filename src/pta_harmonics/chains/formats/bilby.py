@@ -35,26 +35,27 @@ def is_bilby(content: Mapping[str, Any]) -> bool:
 
 def bilby_json(content: Mapping[str, Any], label: str) -> ChainTable:
     posterior = content.get("posterior") or {}
-    return _table(posterior.get("content"), content.get("sampler"), bool(content.get("nested_samples")), label)
+    return _table(posterior.get("content"), content.get("sampler"), label, nested=bool(content.get("nested_samples")))
 
 
 def bilby_hdf5(file: h5py.File, label: str) -> ChainTable:
     posterior = file.get("posterior")
     columns = {key: values[()] for key, values in posterior.items()} if isinstance(posterior, h5py.Group) else None
     sampler = strings(file["sampler"][()])[0] if "sampler" in file else None
-    return _table(columns, sampler, isinstance(file.get("nested_samples"), h5py.Group), label)
+    return _table(columns, sampler, label, nested=isinstance(file.get("nested_samples"), h5py.Group))
 
 
 def bilby_object(result: Any) -> ChainTable:
-    return _table(dict(result.posterior.items()), result.sampler, False, "The bilby result")
+    return _table(dict(result.posterior.items()), result.sampler, "The bilby result", nested=False)
 
 
-def _table(columns: Mapping[str, Any] | None, sampler: str | None, nested: bool, label: str) -> ChainTable:
+def _table(columns: Mapping[str, Any] | None, sampler: str | None, label: str, *, nested: bool) -> ChainTable:
     if not columns:
         raise InputError(
             f"{label} is a bilby result with no posterior. Let its run finish, or call samples_to_posterior() and save"
             " it again."
         )
     sampler = str(sampler).lower()
-    kept = [pair for pair in columns.items() if pair[0] != "log_likelihood" or sampler not in SHUFFLED_LIKELIHOOD]
-    return replace(named_columns(kept, label), burn=0, independent=nested or sampler in NESTED)
+    if sampler in SHUFFLED_LIKELIHOOD:
+        columns = {name: values for name, values in columns.items() if name != "log_likelihood"}
+    return replace(named_columns(columns.items(), label), burn=0, independent=nested or sampler in NESTED)

@@ -35,14 +35,21 @@ def ensemble_file(path: Path, file: h5py.File, runs: list[str], names: NamesSour
     run = file[group]
     if run.attrs.get("pta_harmonics_format_version", 1) > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer pta-harmonics. Upgrade to read it.")
-    columns, read = (_eryn if isinstance(run["chain"], h5py.Group) else _emcee)(run, label, names)
-    shape = finished_steps(run, read, label), int(run.attrs["nwalkers"]), len(columns)
-    sampled, is_ours = recorded_correlation(run.attrs), "pta_harmonics_format_version" in run.attrs and "priors" in run
-    priors = dict(zip(columns, map(tuple, run["priors"][()]), strict=False)) if is_ours else {}
-    blocks = partial(step_blocks, path, group, read, shape)
-    made = Made("emcee", shape[0] * shape[1], recorded_verdict(file.attrs)) if is_ours else None
-    record = Record(priors=priors)
-    return ChainTable(label, columns, blocks, walkers=shape[1], correlation=sampled, record=record, made=made)
+    if isinstance(run["chain"], h5py.Group):
+        columns, read = _eryn(run, label, names)
+    else:
+        columns, read = _emcee(run, label, names)
+    steps = finished_steps(run, read, label)
+    walkers = int(run.attrs["nwalkers"])
+    blocks = partial(step_blocks, path, group, read, (steps, walkers, len(columns)))
+    record = Record()
+    made = None
+    is_ours = "pta_harmonics_format_version" in run.attrs and "priors" in run
+    if is_ours:
+        record = Record(priors=dict(zip(columns, map(tuple, run["priors"][()]), strict=False)))
+        made = Made("emcee", steps * walkers, recorded_verdict(file.attrs))
+    correlation = recorded_correlation(run.attrs)
+    return ChainTable(label, columns, blocks, walkers=walkers, correlation=correlation, record=record, made=made)
 
 
 def eryn_object(backend: Any, names: NamesSource) -> ChainTable:
@@ -87,7 +94,10 @@ def _eryn_columns(
         return np.dstack([part.reshape(*part.shape[:2], int(np.prod(part.shape[2:]))) for part in parts]).astype(float)
 
     width = sum(int(np.prod(run["chain"][branch].shape[3:])) for branch in branches)
-    return fitted_names(given_names(names), width, label, trailing=0) + ["lnlike"] * len(stored), read
+    columns = fitted_names(given_names(names), width, label, trailing=0)
+    if stored:
+        columns = [*columns, "lnlike"]
+    return columns, read
 
 
 def _cold_place(betas: np.ndarray, label: str) -> int:

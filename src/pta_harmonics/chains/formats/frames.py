@@ -73,7 +73,9 @@ def numbers(values: Any) -> np.ndarray:
             return np.array(array.tolist() if array.dtype == object else array, dtype=float)
     except (TypeError, ValueError):
         pass
-    return np.full(len(values) if isinstance(values, Sized) and not isinstance(values, str | dict) else (), np.nan)
+    if isinstance(values, Sized) and not isinstance(values, str | dict):
+        return np.full(len(values), np.nan)
+    return np.array(np.nan)
 
 
 def _flatten(columns: Iterable[tuple[Any, Any]], label: str) -> tuple[list[str], np.ndarray]:

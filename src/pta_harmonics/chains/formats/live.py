@@ -23,9 +23,13 @@ def finished_steps(run: h5py.Group, read: StepReader, label: str) -> int:
     if steps > 1:
         before, last = read(run, slice(steps - 2, steps))
         # A parameter that is sometimes exactly zero is no sign of that.
-        steps -= bool(np.any((last == 0) & before.all(axis=0)))
+        never_zero = before.all(axis=0)
+        if np.any((last == 0) & never_zero):
+            steps -= 1
     elif steps:
-        steps -= not read(run, slice(0, 1)).any(axis=1).all()
+        has_values = read(run, slice(0, 1)).any(axis=1)
+        if not has_values.all():
+            steps -= 1
     if steps < 1:
         raise InputError(f"{label} has no complete rows. If its sampler has only just started, wait for it.")
     return steps

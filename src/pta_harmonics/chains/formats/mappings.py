@@ -67,7 +67,7 @@ def _grouping(arrays: Mapping[Any, np.ndarray], label: str, sizes: Sizes) -> tup
         key: array.shape[: array.ndim - axes] for key, array in arrays.items() if (axes := sizes.axes(key)) is not None
     }
     if any(len(shape) > 1 for shape in leading.values()):
-        if len(shapes := set(leading.values())) == 1 and len(shape := shapes.pop()) == 2:
+        if shape := _shared_pair(set(leading.values())):
             return shape
         given = listing(f"{key} {arrays[key].shape}" for key in leading)
         raise InputError(
@@ -75,10 +75,18 @@ def _grouping(arrays: Mapping[Any, np.ndarray], label: str, sizes: Sizes) -> tup
             " every one as (chains, draws), with one more axis, the last, for a vector."
         )
     starts = {array.shape[:2] for array in arrays.values()}
-    if not leading and len(starts) == 1 and len(shape := starts.pop()) == 2:
+    if not leading and (shape := _shared_pair(starts)):
         raise InputError(
             f"{label} has arrays of shape {shape}, which may be (chains, draws) or (draws, elements of a vector), and"
             f" their names ({listing(arrays)}) do not say which. Give them the model's names, in the file or with"
             " posterior.rename, or flatten them to one value a draw."
         )
     return None
+
+
+def _shared_pair(shapes: set[tuple[int, ...]]) -> tuple[int, ...] | None:
+    """The only shape, if there is just one and it has two axes."""
+    if len(shapes) != 1:
+        return None
+    (shape,) = shapes
+    return shape if len(shape) == 2 else None

@@ -80,10 +80,14 @@ def plain_names(labels: Iterable[Any]) -> list[str]:
         if len(parts) > 1 and _OTHER_GROUPS.fullmatch(str(parts[0])):
             names.append("")
             continue
-        name, *coordinates = map(str, parts[1:] if len(parts) > 1 and parts[0] == "posterior" else parts)
+        if len(parts) > 1 and parts[0] == "posterior":
+            parts = parts[1:]
+        name, *coordinates = map(str, parts)
         if coordinates and not name.endswith("]"):
+            are_numbers = all(map(str.isdigit, coordinates))
+            index = ",".join(coordinates) if are_numbers else str(seen[name])
             seen[name] += 1
-            name += f"[{','.join(coordinates) if all(map(str.isdigit, coordinates)) else seen[name] - 1}]"
+            name += f"[{index}]"
         names.append(name)
     return names
 

@@ -22,12 +22,27 @@ from .failures import EXPORT, HotChain
 _CHAIN = re.compile(r"chain_(\d+(?:\.\d+)?(?:e\+?\d+)?|hot|inf)\.(?:txt(?:\.gz|\.bz2|\.xz)?|npy|npz)")
 _BY_NAME = "by its name; rename the file if that is not its temperature"
 _IMPULSE = ["lnlike", "lnpost", "accept"]
+#: A temperature is fitted to at least this many different values of ln L.
+FEWEST_FITTED = 10
+#: The fit is exact if it misses by less than this share of the ln posterior's range.
+EXACT_FIT = 1e-4
+#: A fitted 1/T under this is a hot chain's.
+HOT_SLOPE = 0.999
 
 
 def named_temperature(path: Path) -> float | None:
     """The number in the name of one of these samplers' files, or None for any other file."""
     match = _CHAIN.fullmatch(path.name)
-    return None if match is None else np.inf if match[1] == "hot" else float(match[1])
+    if match is None:
+        return None
+    if match[1] == "hot":
+        return np.inf
+    return float(match[1])
+
+
+def _is_named_hot(path: Path) -> bool:
+    """0 is the number of impulse-mcmc's cold chain."""
+    return named_temperature(path) not in (None, 0, 1)
 
 
 def cold_chain(folder: Path) -> Path:
@@ -64,7 +79,10 @@ def refuse_hot_name(path: Path) -> None:
     chain_2.txt may be only the user's second run, so its columns decide, unless it is empty as PTMCMCSampler
     leaves its hot chains' files.
     """
-    if (named_temperature(path) or 1) != 1 and not (re.match(r"chain_\d+\.[a-z]", path.name) and path.stat().st_size):
+    if not _is_named_hot(path):
+        return
+    may_be_another_run = re.match(r"chain_\d+\.[a-z]", path.name) and path.stat().st_size
+    if not may_be_another_run:
         raise _hot(str(path), _BY_NAME)
 
 
@@ -76,12 +94,13 @@ def at_temperature_one(table: ChainTable, path: Path | None = None) -> ChainTabl
     tail = _first_tail(table)
     accepted, last = tail[:, 2], tail[:, 3]
     # PTMCMCSampler's last two columns are running rates, so neither exceeds 1 and the first never returns to 0.
-    flags = np.isin(accepted, (0, 1)).all()
-    if len(tail) and (last > 1).all() and (flags or named is not None):
+    are_flags = np.isin(accepted, (0, 1)).all()
+    ever_falls = (np.diff(accepted) < 0).any()
+    if len(tail) and (last > 1).all() and (are_flags or named is not None):
         raise _hot(table.label, f"its last column gives the temperature {last[-1]:.4g}")
-    if len(tail) and (last == 1).all() and flags and (named == 0 or (np.diff(accepted) < 0).any()):
+    if len(tail) and (last == 1).all() and are_flags and (named == 0 or ever_falls):
         return _impulse(table)
-    if (named or 1) != 1:
+    if path and _is_named_hot(path):
         raise _hot(table.label, _BY_NAME)
     if (temperature := _fitted_temperature(tail[:, 0], tail[:, 1])) is not None:
         raise _hot(table.label, f"its ln posterior is that of the temperature {temperature:.4g}")
@@ -96,12 +115,12 @@ def _first_tail(table: ChainTable) -> np.ndarray:
 
 def _fitted_temperature(ln_posterior: np.ndarray, ln_likelihood: np.ndarray) -> float | None:
     """T > 1 if ln posterior is exactly ln L / T plus a constant, as in a hot chain under flat priors."""
-    if len(np.unique(ln_likelihood)) < 10:
+    if len(np.unique(ln_likelihood)) < FEWEST_FITTED:
         return None
     x, y = ln_likelihood - ln_likelihood.mean(), ln_posterior - ln_posterior.mean()
     slope = x @ y / (x @ x)
-    exact = abs(y - slope * x).max() < 1e-4 * abs(y).max()
-    return 1 / slope if exact and 0 < slope < 0.999 else None
+    exact = abs(y - slope * x).max() < EXACT_FIT * abs(y).max()
+    return 1 / slope if exact and 0 < slope < HOT_SLOPE else None
 
 
 def _impulse(table: ChainTable) -> ChainTable:
@@ -124,9 +143,10 @@ def _hot(label: str, evidence: str) -> HotChain:
 
 def record_beside(chain: Path) -> Record:
     """What enterprise_extensions wrote in the chain's folder. A chain is of use without it."""
-    paths, texts = [chain.with_name("runtime_info.txt"), chain.with_name("priors.txt")], {}
-    for path in paths:
+    runtime_info = chain.with_name("runtime_info.txt")
+    priors = chain.with_name("priors.txt")
+    texts = {}
+    for path in (runtime_info, priors):
         with suppress(InputError):
             texts[path] = read_text(path)
-    runtime_info, priors = (texts.get(path, "") for path in paths)
-    return read_record(runtime_info, priors, {}, list(texts))
+    return read_record(texts.get(runtime_info, ""), texts.get(priors, ""), members={}, files=list(texts))

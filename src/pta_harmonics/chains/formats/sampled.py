@@ -73,7 +73,8 @@ def read_sampled(path: Path, file: h5py.File) -> SampledChains:
     _check_version(path, file)
     names, warm_up = strings(file["params"][()]), file["warm_up"][()]
     rows = file["chain"][()].reshape(-1, len(warm_up), len(names)).swapaxes(0, 1)
-    correlation, seed = (strings(file.attrs[key])[0] for key in ("pta_harmonics_correlation", "seed"))
+    correlation = strings(file.attrs["pta_harmonics_correlation"])[0]
+    seed = strings(file.attrs["seed"])[0]
     return SampledChains(names[:-2], correlation, int(seed), file["prior_table"][()], warm_up, rows)
 
 
@@ -91,17 +92,23 @@ def sampled_bytes(chains: SampledChains, attributes: Mapping[str, str | int]) ->
         file["metadata/burn"] = "0"
         _variable(file, "warm_up", chains.warm_up, "warm_up_chain", "sweep", "parameter")
         _variable(file, "prior_table", chains.priors, "parameter", "prior_field")
-        groups = {
-            "posterior": {name.replace("/", "_"): rows[:, :, index] for index, name in enumerate(chains.names)},
-            "sample_stats": {"lp": rows[:, :, -2]},
-            "log_likelihood": {"lnlike": rows[:, :, -1]},
-        }
-        for title, variables in groups.items() if rows.size else ():
-            group = file.create_group(title)
-            group.attrs.update(stamp)
-            for name, values in variables.items():
-                _variable(group, name, values, "chain", "draw")
+        if rows.size:
+            _write_arviz_groups(file, chains, stamp)
     return buffer.getvalue()
+
+
+def _write_arviz_groups(file: h5py.File, chains: SampledChains, stamp: Mapping[str, str]) -> None:
+    rows = chains.rows
+    groups = {
+        "posterior": {name.replace("/", "_"): rows[:, :, index] for index, name in enumerate(chains.names)},
+        "sample_stats": {"lp": rows[:, :, -2]},
+        "log_likelihood": {"lnlike": rows[:, :, -1]},
+    }
+    for title, variables in groups.items():
+        group = file.create_group(title)
+        group.attrs.update(stamp)
+        for name, values in variables.items():
+            _variable(group, name, values, "chain", "draw")
 
 
 def _variable(group: h5py.Group, name: str, values: Any, *axes: str) -> None:

@@ -42,11 +42,15 @@ class TextChain:
         with open_text(self.path) as stream:
             for number, line in islice(enumerate(iter(stream.readline, ""), 1), self.start - 1, None):
                 if self._repeats_header(number, line):
-                    parts += [replace(part, stop=number)] * has_rows
-                    part, has_rows = replace(self, start=number + 1, position=stream.tell()), False
+                    if has_rows:
+                        parts.append(replace(part, stop=number))
+                    part = replace(self, start=number + 1, position=stream.tell())
+                    has_rows = False
                 elif not has_rows:
                     has_rows = not (is_blank(line) or is_comment(line))
-        return [*parts, part] if has_rows or not parts else parts
+        if has_rows or not parts:
+            parts.append(part)
+        return parts
 
     def blocks(self) -> Iterator[np.ndarray]:
         lines = self._lines()
@@ -61,7 +65,8 @@ class TextChain:
     def _lines(self) -> Iterator[tuple[int, str]]:
         with open_text(self.path) as stream:
             stream.seek(self.position or 0)
-            for number, line in enumerate(islice(stream, 0 if self.position else self.start - 1, None), self.start):
+            skipped = 0 if self.position else self.start - 1
+            for number, line in enumerate(islice(stream, skipped, None), self.start):
                 if number == self.stop:
                     return
                 if line[0] not in "-0123456789" and (is_blank(line) or is_comment(line)):  # The first test is quick.
@@ -79,7 +84,8 @@ class TextChain:
         if not self.header or not any(name in line for name in self.header[-2:]):
             return False
         cells = words(line, self.dialect)
-        if cells != self.header and len(set(cells) & set(self.header) - {""}) > 1:
+        shared_names = (set(cells) & set(self.header)) - {""}
+        if cells != self.header and len(shared_names) > 1:
             raise InputError(
                 f"{self.path}, line {number}, is another header, with other columns or another order."
                 " Keep each chain in a file of its own, and list them under posterior.chain."

@@ -91,7 +91,10 @@ def _shape(line: str, dialect: Dialect) -> tuple[int, float]:
     """The width of a line that is mostly numbers, and the share of its cells that are; else zeros."""
     cells = [] if is_comment(line) else words(line, dialect)
     numbers = sum(map(looks_like_number, cells))
-    return (len(cells), numbers / len(cells)) if 2 * numbers > sum(map(bool, cells)) else (0, 0.0)
+    filled = sum(map(bool, cells))
+    if 2 * numbers <= filled:
+        return 0, 0.0
+    return len(cells), numbers / len(cells)
 
 
 def _why_no_rows(path: Path, head: Head) -> str:

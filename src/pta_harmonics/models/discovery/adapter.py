@@ -154,9 +154,11 @@ class Discovered:
         bases, labels, parameters = kernels.bases, kernels.labels, kernels.parameters
         if process:
             bases = [[*own, last] for own, last in zip(bases, process.bases, strict=True)]
-            labels, parameters = [own + process.labels for own in labels], parameters | process.parameters
+            labels = [own + process.labels for own in labels]
+            parameters = parameters | process.parameters
         amplitudes = [name for name in values if AMPLITUDE.fullmatch(name) and self._theirs[name] in parameters]
-        variances, by_column = Compiled(kernels.variances), Compiled(process.by_column) if process else None
+        variances = Compiled(kernels.variances)
+        by_column = Compiled(process.by_column) if process else None
         of_globalgp = [name for name in amplitudes if process and self._theirs[name] in process.parameters]
         is_one_process = process is not None and len(of_globalgp) == len(set(process.labels)) == 1
 
@@ -222,7 +224,7 @@ class Discovered:
             frequencies = (turns[-1] - turns[0]) / np.ptp(toas) * np.arange(1, basis.shape[1] // 2 + 1)
             expected = (fourier_basis(pulsar.toas, frequencies) for pulsar in self.pulsars)
             if all(
-                ours.shape == theirs.shape and np.allclose(ours, theirs, 0, 1e-6)
+                ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=0, atol=1e-6)
                 for ours, theirs in zip(expected, bases, strict=True)
             ):
                 return frequencies
@@ -276,7 +278,7 @@ def as_custom(
 def _correlation(pattern: np.ndarray, positions: np.ndarray) -> Correlation:
     if not pattern.any():
         return "curn"
-    return "hd" if np.allclose(pattern, Sky(positions).hd, 0, 1e-6) else "other"
+    return "hd" if np.allclose(pattern, Sky(positions).hd, rtol=0, atol=1e-6) else "other"
 
 
 def _typical(theirs: str, shape: tuple[int, ...]) -> Any:

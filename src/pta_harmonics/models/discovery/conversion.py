@@ -12,6 +12,9 @@ from ..spectra import SPECTRA, fourier_basis
 from .adapter import Discovered
 from .kernels import Compiled
 
+#: The products are checked at the typical values, and with every sampled one lower by this.
+PROBE_STEP = 0.4
+
 
 def convert(discovered: Discovered, original: FunctionModel) -> Converted:
     """The products are the model's with every sampled process silenced."""
@@ -47,11 +50,13 @@ def convert(discovered: Discovered, original: FunctionModel) -> Converted:
 
     frequencies = lowest * np.arange(1, 1 + max(process["components"] for process in (common, *red.values())))
     bases = [fourier_basis(pulsar.toas, frequencies) for pulsar in discovered.pulsars]
-    _, overlaps, matrices = map(np.asarray, Compiled(discovered.terms(bases, silenced))(values))
+    solved = Compiled(discovered.terms(bases, silenced))(values)
+    overlaps = np.asarray(solved.overlaps)
+    matrices = np.asarray(solved.products)
     kept = [everyone.index(name) for name in original.array.names]
     products = Products(original.array, frequencies, (matrices + matrices.mT)[kept] / 2, overlaps[kept])
     model: Block = {"common": {"name": "gw", **common}}
     if fixed:
         model["fixed"] = fixed
-    probes = [{name: value + step * (name in free) for name, value in values.items()} for step in (0, -0.4)]
-    return checked(original, products, model, red, rename, list(probes))
+    moved = {name: value - PROBE_STEP if name in free else value for name, value in values.items()}
+    return checked(original, products, model, red, rename, probes=[values, moved])

@@ -65,7 +65,8 @@ class Kernels:
         if getattr(model, "commongp", None) is not None:
             together = matrix.VectorCompoundGP(model.commongp)
             self._stacked, self.parameters = together.Phi.getN, set(together.Phi.params)
-            for process in model.commongp if isinstance(model.commongp, Sequence) else [model.commongp]:
+            processes = model.commongp if isinstance(model.commongp, Sequence) else [model.commongp]
+            for process in processes:
                 of_commongp += _labels(process, process.F[0].shape[1], names)
             is_dense = isinstance(together.Phi, matrix.VectorNoiseMatrix2D_var)
             kind = matrix.NoiseMatrix2D_var if is_dense else matrix.NoiseMatrix1D_var

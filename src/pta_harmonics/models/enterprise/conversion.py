@@ -67,9 +67,12 @@ def _common_block(names: list[str], blocks: list[Block]) -> Block:
 
 
 def _refuse_varying(name: str, parts: Parts) -> None:
-    if parts.white_varies or parts.delay_varies or parts.moving:
-        what = "white noise" if parts.white_varies else "delay" if parts.delay_varies else "basis"
-        raise cannot(f"the {what} of {name} is sampled")
+    if parts.white_varies:
+        raise cannot(f"the white noise of {name} is sampled")
+    if parts.delay_varies:
+        raise cannot(f"the delay of {name} is sampled")
+    if parts.moving:
+        raise cannot(f"the basis of {name} is sampled")
     if len(parts.steady) > 2:
         signal_ids = ", ".join(signal.signal_id for signal in parts.steady[:-1])
         raise cannot(f"{name} has more than one sampled process of its own ({signal_ids})")

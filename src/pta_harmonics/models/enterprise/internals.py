@@ -174,7 +174,9 @@ def basis_at(signal: Any, toas: np.ndarray, values: Values) -> np.ndarray | None
 def labels(signal: Any) -> list[np.ndarray]:
     """What each selection's columns stand for: frequencies, or times. Known once the basis is built."""
     by_key = getattr(signal, "_labels", {})
-    return [np.asarray(label) for label in (by_key.values() if isinstance(by_key, dict) else [by_key])]
+    if not isinstance(by_key, dict):
+        return [np.asarray(by_key)]
+    return [np.asarray(label) for label in by_key.values()]
 
 
 def fresh_phi(signal: Any, values: Values) -> np.ndarray:

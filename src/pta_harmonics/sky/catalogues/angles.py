@@ -15,6 +15,8 @@ HEADINGS_ADVICE = (
     " ecliptic ones are `elong_deg` and `elat_deg`, and galactic ones `gl_deg` and `gb_deg`."
 )
 _DEGREES = {"deg": 1.0, "rad": 180 / np.pi, "hours": 15.0, "arcmin": 1 / 60, "arcsec": 1 / 3600, "mas": 1 / 3.6e6}
+#: An angle may be beyond its range by so many degrees.
+_ROUNDING = 1e-4
 _PARTS = ("sign", "minutes", "seconds")
 #: An angle has a mark on its first part, or none at all. astropy would take the whole of 4:45:00s for seconds.
 _IN_PARTS = re.compile(r"\W?\d+( ?[hd°] ?\d.*|[: ][\d:. ]+)")
@@ -56,10 +58,8 @@ def directions(table: Catalogue) -> Directions:
     names = _names(table, headings)
     # A bare number could be in hours or radians, unless a longitude is beyond 24.
     evidently = pair[0].unit in ("", "deg") and any((table.dialect.number(cell) or 0) > 24 for cell in pair[0].cells)
-    lon, lat = (
-        np.radians([_degrees(cell, column, evidently, table, row) for row, cell in enumerate(column.cells)])
-        for column in pair
-    )
+    lon = _radians(pair[0], evidently, table)
+    lat = _radians(pair[1], evidently, table)
     vectors = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     if frame != "icrs" and len(lon):
         from astropy.coordinates import SkyCoord
@@ -106,7 +106,9 @@ def _axis(table: Catalogue, headings: list[Heading], axis: str) -> Column:
         (heading.unit != "deg", heading.unit not in _DEGREES, not heading.unit, heading.title.startswith("_"))
         for heading in whole
     ]
-    if not whole or ranks.count(min(ranks)) > 1 or (parts and (len(whole) > 1 or "minutes" not in parts)):
+    has_one_best = bool(whole) and ranks.count(min(ranks)) == 1
+    parts_fit = not parts or (len(whole) == 1 and "minutes" in parts)
+    if not (has_one_best and parts_fit):
         raise InputError(
             f"{table.source} has {'two columns' if len(candidates) > 1 else 'only part of an angle'} for {axis}:"
             f" {listing(column.title for column in candidates)}. Keep one, which holds the whole angle."
@@ -133,6 +135,10 @@ def _unit(column: Column, heading: Heading, source: str) -> str:
     return stated
 
 
+def _radians(column: Column, evidently: bool, table: Catalogue) -> np.ndarray:
+    return np.radians([_degrees(cell, column, evidently, table, row) for row, cell in enumerate(column.cells)])
+
+
 def _degrees(cell: str, column: Column, evidently: bool, table: Catalogue, row: int) -> float:
     axis, unit, where = column.title, column.unit, f"{table.source}, {table.rows[row]}"
     if cell in _ABSENT:
@@ -155,7 +161,8 @@ def _degrees(cell: str, column: Column, evidently: bool, table: Catalogue, row: 
             f" Write the unit in each heading, as in {axis}_deg or {axis}_rad."
         )
     is_longitude = any(axis == pair[0] for pair in FRAMES.values())
-    if angle is None or not abs(angle) <= (360 if is_longitude else 90) + 1e-4:
+    largest = 360 if is_longitude else 90
+    if angle is None or not abs(angle) <= largest + _ROUNDING:
         form = {"deg": "degrees", "hms": "hh:mm:ss", "dms": "dd:mm:ss"}.get(unit, unit)
         form = form or ("hh:mm:ss" if axis.startswith("ra") else "dd:mm:ss")
         advice = table.dialect.advice(cell) if angle is None else " Correct it."

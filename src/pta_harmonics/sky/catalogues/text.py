@@ -99,18 +99,26 @@ def _units(line: str, header: _Header, where: str) -> list[str] | None:
     if is_comment(line) and 2 * len(known) <= len(list(filter(None, cells))):
         return None
     if not header.spans or len(cells) == len(header.titles):
-        return (cells + [""] * len(header.titles))[: len(header.titles)]
+        return _fitted(cells, len(header.titles))
     axes = [read_heading(title).axis for title in header.titles]
     under = [" ".join(word[0] for word in _under(span, words)) for span in header.spans]
-    if all(
-        unit_of(unit) in ("", "ref") if "name" in axis else unit_of(unit)
-        for axis, unit in zip(axes, under, strict=True)
-        if axis
-    ):
+    if all(_suits(unit, axis) for axis, unit in zip(axes, under, strict=True) if axis):
         return under
     if len(cells) == sum("name" not in axis for axis in axes):
         return ["" if "name" in axis else cells.pop(0) for axis in axes]
     raise InputError(f"{where} has units that do not stand under their headings. Line them up, or use commas.")
+
+
+def _suits(unit: str, axis: str) -> bool:
+    """A coordinate needs a unit, and a name has none."""
+    if "name" in axis:
+        return unit_of(unit) in ("", "ref")
+    return bool(unit_of(unit))
+
+
+def _fitted(cells: list[str], count: int) -> list[str]:
+    """Cut to that many, or filled with empty ones."""
+    return (cells + [""] * count)[:count]
 
 
 def _under(span: tuple[int, int], words: list[re.Match]) -> list[re.Match]:
@@ -130,11 +138,13 @@ def _rows(lines: dict[int, str], header: _Header, needed: list[bool], aligned: b
     for number, line in lines.items():
         cells, unquoted = header.dialect.split(line), [word[0].strip("\"'") for word in words.get(number, [])]
         # A row that has slipped too far follows those of as many words, if they all agree.
-        layout = places.get(number) or (min(layouts[len(unquoted)]) if len(layouts[len(unquoted)]) == 1 else None)
+        layout = places.get(number)
+        if not layout and len(layouts[len(unquoted)]) == 1:
+            (layout,) = layouts[len(unquoted)]
         # psrcat gives row numbers, errors and references no heading, so there a count of cells proves nothing.
         if layout and (header.numbered or count not in (len(cells), len(unquoted))):
             cells = ["" if place is None else unquoted[place] for place in layout]
-        elif len(cells) != count == len(unquoted):
+        elif len(cells) != count and len(unquoted) == count:
             cells = unquoted
         elif any(cells[count:]) or any(needed[len(cells) :]):
             advice = "Use one delimiter throughout, and not the decimal comma as well."
@@ -142,7 +152,7 @@ def _rows(lines: dict[int, str], header: _Header, needed: list[bool], aligned: b
                 advice = "Give each pulsar a position under its heading, or use CSV (psrcat's `-o short_csv`)."
             hint = why_miscounted(line) or f"{odd_character(line)} {advice}"
             raise InputError(f"{path}, line {number}, has {len(cells)} cells under a header of {count}.{hint}")
-        rows.append((cells + [""] * count)[:count])
+        rows.append(_fitted(cells, count))
     return rows
 
 
