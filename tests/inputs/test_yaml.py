@@ -8,10 +8,9 @@ from hypothesis import strategies as st
 
 from pta_harmonics import InputError
 from pta_harmonics.config import Config
-from pta_harmonics.inputs.documents import parse_yaml, read_changes
+from pta_harmonics.inputs.documents import as_yaml, parse_yaml, read_changes, write_config
 from pta_harmonics.inputs.parameter_values import flat_values
 from pta_harmonics.inputs.sections import load
-from pta_harmonics.inputs.writing import as_yaml, write_config
 
 
 def config(folder, text, *assignments):

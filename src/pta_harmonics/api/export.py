@@ -5,11 +5,11 @@ from typing import Any
 
 from ..config import Config, Options
 from ..errors import InputError
+from ..inputs.documents import write_config
 from ..inputs.files import make_folder
 from ..inputs.limits import check_array
 from ..inputs.paths import expanded
 from ..inputs.sections import load
-from ..inputs.writing import write_config
 from ..models.settings import PtaSettings
 from ..results.ownership import refuse_users_files
 from ..runs.loading import load_model, load_users_model

@@ -13,7 +13,7 @@ from ..config import Config
 from ..errors import InputError, warn
 from ..execution.pool import Pool
 from ..execution.settings import ComputeSettings
-from ..inputs.files import writing
+from ..inputs.files import locked, writing
 from ..inputs.limits import check_array, check_memory
 from ..inputs.paths import expanded
 from ..inputs.sections import load, validated
@@ -22,7 +22,6 @@ from ..models.priors import Priors
 from ..models.separable import Separable
 from ..models.settings import PtaSettings
 from ..runs.loading import Loaded, load_model, load_users_model
-from ..runs.locking import locked
 from ..runs.progress import showing_progress
 from ..sampler.chain_files import is_this_requests, method_of, restore, save, verdict_in
 from ..sampler.convergence import FEWEST_SAMPLES, R_HAT, Convergence, Goal, Status

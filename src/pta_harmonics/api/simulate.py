@@ -7,10 +7,10 @@ import numpy as np
 
 from ..config import Plan
 from ..inputs import limits
+from ..inputs.documents import write_config
 from ..inputs.files import make_folder, replace_file
 from ..inputs.paths import expanded
 from ..inputs.sections import load
-from ..inputs.writing import write_config
 from ..models.arrays import find_array
 from ..models.simulation import Simulator
 from ..results.ownership import refuse_users_files

@@ -12,8 +12,17 @@ from pathlib import Path
 from ..errors import listing, warn
 from ..errors.names import owner_of
 from ..models.enterprise.white_noise import WHITE
-from ..models.noise_dictionary import PULSARS_NOTES, SAMPLERS_NOTES, Entry, NoiseDictionary, files_of
-from ..models.processes import KINDS, Process, Processes, count_key, is_number, kind_of, split_key
+from ..models.noise_dictionary import (
+    KINDS,
+    PULSARS_NOTES,
+    SAMPLERS_NOTES,
+    Entry,
+    NoiseDictionary,
+    count_key,
+    files_of,
+    kind_of,
+)
+from ..models.processes import Process, Processes, is_number, split_key
 
 #: A single-pulsar run's stand-in for the background.
 _BACKGROUND = re.compile("(gwb?|cu?rn)(_|$)", re.IGNORECASE)

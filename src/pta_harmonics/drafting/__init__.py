@@ -8,6 +8,6 @@ names.py        Takes parameters' names apart, and recorded.py what the sampler 
 white.py        Writes the white noise, and equads.py asks the TOAs how their EQUADs are meant.
 processes.py    Writes the other processes.
 modelling.py    Tries the model that those give against the chain: by its stored likelihood in matching.py, or else
-                by sweeps in sweeping.py.
+                by sweeps of our sampler.
 unused.py       Names every file, key and column that the config does not use.
 """

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 from ..errors import counted, listing
 from ..errors.names import owner_of, pulsar_in
 from ..models.enterprise.white_noise import kernel_key
-from ..models.noise_dictionary import SAMPLERS_NOTES, NoiseDictionary
-from ..models.noise_files import read_noise_file
+from ..models.noise_dictionary import SAMPLERS_NOTES, NoiseDictionary, read_noise_file
 from ..models.products import Products, read_products
 from ..models.pulsars import Pulsar
 from ..models.timing_files import tim_file, with_includes

@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple
 
 from ..config import Config
 from ..errors import Notice
+from ..inputs.documents import as_yaml
 from ..inputs.sections import load
-from ..inputs.writing import as_yaml
 
 #: Read from the files; confirmed by the chain's stored ln L; only guessed; or left for the user.
 Standing = Literal["found", "matched", "guessed", "open"]

@@ -18,7 +18,7 @@ from ..inputs.files import first_bytes, open_text, reading
 from ..inputs.hdf5 import open_hdf5
 from ..inputs.parameter_values import flat_values
 from ..models.enterprise.white_noise import WHITE
-from ..models.noise_files import read_noise_file
+from ..models.noise_dictionary import read_noise_file
 from ..models.processes import split_key
 from ..models.timing_files import tim_file
 from .names import in_our_order

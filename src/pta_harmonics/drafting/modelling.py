@@ -5,9 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..chains.selection import Selection
+from ..checks.mixing import check_mixing
+from ..checks.priors import find_priors
+from ..checks.stationarity import check_stationarity, describe_sweeps, is_undecided
 from ..errors import InputError, counted, listing
 from ..errors.names import one_pulsar
-from ..models.processes import KINDS
+from ..models.model import Model
+from ..models.noise_dictionary import KINDS
 from .data import Data
 from .draft import Draft, Note
 from .equads import choose_equad
@@ -16,7 +21,6 @@ from .names import ByProcess
 from .posterior import Posterior
 from .processes import CUSTOMARY, Describer
 from .recorded import Recorded
-from .sweeping import sweep_draft
 from .white import describe_white_noise, is_recorded
 
 NAME, FACTORY, TSPAN = ("model", "common", "name"), ("data", "factory"), ("model", "tspan")
@@ -174,7 +178,7 @@ def _try(draft: Draft, data: Data, posterior: Posterior, recorded: Recorded) -> 
     if not matcher or tables[0].is_point or draft.standing(TSPAN) == "open":
         return
     if not len(matcher.rows):
-        sweep_draft(draft, model, matcher.selection)
+        _sweep(draft, model, matcher.selection)
     elif fitted := matcher.settle(may_be_near=FACTORY not in draft.notes):
         _note_match(draft, fitted)
     elif FACTORY not in draft.notes:
@@ -221,3 +225,33 @@ def _note_failure(draft: Draft, tries: int, is_correlated: bool | None, posterio
     if posterior.is_unrecorded_hypermodel:
         advice += " Some columns may be another model's, which the sampler's runtime_info.txt would show."
     draft.notes["model",] = Note("open", f"{searched} {advice}")
+
+
+def _sweep(draft: Draft, model: Model, selection: Selection) -> None:
+    """With no stored ln L, say whether sweeps find that the draws fit the `model`, and set any correlation shown."""
+    check_mixing(selection)  # It measures the effective samples, which the test needs.
+    priors = find_priors(model, selection, {}, {}).priors
+    recorded = draft.get(CORRELATION)
+    finding = check_stationarity(model, selection.wide_survey, priors, recorded or "curn", is_stated=bool(recorded))
+    no_likelihood = "The chain stores no log-likelihood"
+    if finding["status"] == "moved":
+        draft.notes["model",] = Note(
+            "open",
+            f"{no_likelihood}, and it is not a sample of this model: under sweeps of our sampler,"
+            f" {describe_sweeps(finding)}. Compare the guesses with your sampler's model, and give any priors that were"
+            " not flat in sampler.priors, until `pta-harmonics check` agrees.",
+        )
+    elif finding["status"] == "agrees":
+        draft.notes["model",] = Note(
+            "guessed",
+            f"{no_likelihood}. Under sweeps of our sampler, {describe_sweeps(finding)}. So any wrong guess hardly moves"
+            " the posterior.",
+        )
+
+    if recorded:
+        return
+    if "correlation" in finding:
+        draft.set(CORRELATION, finding["correlation"], "found", "sweeps of our sampler show that the draws are of this")
+    else:
+        text = f"{no_likelihood}, and its draws do not show the correlation. Say whether it is `curn` or `hd`."
+        draft.set(CORRELATION, None, "open" if is_undecided(finding) else "guessed", text)

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..errors.names import PULSAR, owner_of, pulsar_in
-from ..models.processes import DIP_ROLES, kind_of, split_key
+from ..models.noise_dictionary import kind_of
+from ..models.processes import DIP_ROLES, split_key
 from ..models.spectra import SPECTRA
 
 _SPECTRAL = {role for spectrum in SPECTRA.values() for role in spectrum.parameters}

@@ -10,8 +10,8 @@ from statistics import mode
 import numpy as np
 
 from ..errors import counted, listing
-from ..models.noise_dictionary import Entry
-from ..models.processes import KINDS, count_key, is_number, number_of_frequencies, split_key
+from ..models.noise_dictionary import KINDS, Entry, count_key
+from ..models.processes import is_number, number_of_frequencies, split_key
 from ..models.spectra import SPECTRA
 from .data import Data
 from .draft import Draft, Key, Note, Standing

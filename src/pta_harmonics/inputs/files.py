@@ -1,4 +1,4 @@
-"""Opening, fingerprinting and safely replacing files."""
+"""Opening, fingerprinting, locking and safely replacing files."""
 
 import bz2
 import csv
@@ -13,14 +13,14 @@ import uuid
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 import charset_normalizer
 import numpy as np
 
-from ..errors import InputError, RunError, suggestion
+from ..errors import InputError, RunError, suggestion, warn
 from ..errors.characters import odd_character
 
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
@@ -183,3 +183,31 @@ def replace_file(path: Path, content: bytes | str) -> None:
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def locked(folder: Path, name: str = ".lock") -> Iterator[None]:
+    """Keep other commands from writing to a folder. The system frees the lock when its process ends, however it ends.
+
+    filelock's "soft" marker file would not do, since one that a killed job left behind would block the folder for ever.
+    """
+    from filelock import FileLock, Timeout
+
+    make_folder(folder)
+    with ExitStack() as held:
+        with writing(folder / name):
+            try:
+                held.enter_context(FileLock(folder / name, timeout=0, fallback_to_soft=False))
+            except Timeout:
+                raise InputError(
+                    f"Another run is writing to {folder}. Wait for it, or choose another output."
+                ) from None
+            except OSError as error:
+                if error.filename:  # It is the opening of the file that failed, and not the locking.
+                    raise
+                warn(
+                    "not-locked",
+                    f"The folder {folder} is not locked, because its file system has no locks ({error})."
+                    " The results are not affected, as long as no second run writes to it at the same time.",
+                )
+        yield

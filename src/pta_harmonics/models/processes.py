@@ -7,20 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError, listing, repeated, warn
-from .fixed import FIXED
 from .model import Parameters, Values
-from .noise_dictionary import Entry, NoiseDictionary
+from .noise_dictionary import FIXED, KINDS, Entry, NoiseDictionary, count_key, kind_of
 from .settings import ModelSettings
 from .spectra import SPECTRA
 
-#: Each kind of noise: its usual name in parameters, and in a noise dictionary's component counts.
-KINDS = {"red_noise": ("red_noise", "red"), "dm_noise": ("dm_gp", "dm_gp"), "chromatic_noise": ("chrom_gp", "chrom")}
-#: The names that each kind goes by in published noise dictionaries.
-_NAMES = {
-    "red_noise": r"(achrom(atic)?_?)?(red|spin)(_?noise|_gp)?|rn|sn|tn",
-    "dm_noise": r"dm(_?gp|_?noise|n)?",
-    "chromatic_noise": r"(chrom(atic)?|cn|scat(tering)?|sv)(_[\d.]+)?(_?gp|_?noise)?",
-}
 #: What every dip has: its depth in seconds, its decay time in days, and its MJD.
 DIP_ROLES = ("log10_Amp", "log10_tau", "t0")
 _ROLES = "|".join(
@@ -64,18 +55,8 @@ def split_key(words: str) -> tuple[str, str]:
     return (parts[1], parts[2]) if parts else (words, "")
 
 
-def kind_of(name: str) -> str | None:
-    """The kind of noise that a process's name customarily stands for."""
-    return next((kind for kind, names in _NAMES.items() if re.fullmatch(names, name, re.IGNORECASE)), None)
-
-
-def count_key(pulsar: str, kind: str) -> str:
-    """The key under which a noise dictionary gives the number of frequencies of a pulsar's noise."""
-    return f"{pulsar}_{KINDS[kind][1]}_components"
-
-
 def number_of_frequencies(entry: Entry) -> int:
-    """The value of such a key. A null is 0, and so is the NaN that pandas writes for one."""
+    """The value of a `count_key`. A null is 0, and so is the NaN that pandas writes for one."""
     count = entry.value
     if count is None or (isinstance(count, float) and math.isnan(count)):
         return 0

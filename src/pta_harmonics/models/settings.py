@@ -16,7 +16,7 @@ from pydantic import (
 
 from ..inputs import limits
 from ..inputs.sections import Located, Names, Paths, Section
-from .fixed import flattened
+from .noise_dictionary import flattened
 
 CommonComponents = Annotated[PositiveInt, limits.at_most(limits.MOST_FREQUENCIES, "use fewer frequencies")]
 #: Zero leaves the process out, as it does in a noise dictionary.

@@ -8,7 +8,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from ..chains.accounts import chain_account
-from ..inputs.writing import as_yaml
+from ..inputs.documents import as_yaml
 from ..results.results import Results
 from ..results.summary import Summary
 from .answers import answers

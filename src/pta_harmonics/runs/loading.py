@@ -24,10 +24,8 @@ from ..models.enterprise.structure import Structure, inspect_pta
 from ..models.enterprise.toas import toa_model
 from ..models.enterprise.white_noise import white_terms
 from ..models.exported import Converted
-from ..models.fixed import of_pulsars_kept
 from ..models.model import Model
-from ..models.noise_dictionary import NoiseDictionary
-from ..models.noise_files import read_noise_file
+from ..models.noise_dictionary import NoiseDictionary, of_pulsars_kept, read_noise_file
 from ..models.processes import resolve_processes
 from ..models.products import read_products
 from ..models.products_model import ProductsModel

@@ -18,13 +18,13 @@ from ..estimators.freedom import sky_geometry
 from ..execution.journal import Journal
 from ..execution.loop import Loop, Progress, TooManyFailures
 from ..execution.pool import Pool
+from ..inputs.files import locked
 from ..results.record import StoredConfig
 from ..results.results import Results
 from .estimates import estimate_draws
 from .folder import Folder, adds_to, repeat_warnings, still_valid
 from .identity import Identity, identify, settings_of
 from .job import Inputs, Job, prepare
-from .locking import locked
 from .logbook import logging_to
 from .progress import showing_progress
 from .recording import installed_versions, record_of

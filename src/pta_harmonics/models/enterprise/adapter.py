@@ -1,9 +1,9 @@
 """Any Enterprise PTA as a `Model`. A draw recomputes only what it changes."""
 
-from collections import defaultdict
+from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,8 +13,34 @@ from ..separable import PulsarBatch, Separable, Separated, Terms, on_common_colu
 from ..spectra import padded_sum
 from . import internals
 from .elimination import Fitted, FixedNoise, eliminated
-from .recent import Recent
 from .structure import Parts, Structure
+
+Result = TypeVar("Result")
+
+
+class _Recent(Generic[Result]):
+    """A function's last `size` results, by the values of the parameters that it reads.
+
+    A sampler comes back to a pulsar's values whenever it rejects a step, or moves others.
+    """
+
+    def __init__(self, names: Iterable[str], size: int) -> None:
+        self._names, self._size = sorted(set(names)), size
+        self._results: OrderedDict[tuple, Result] = OrderedDict()
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return _Recent, (self._names, self._size)  # A copy sent to a worker starts empty.
+
+    def get(self, values: Values, compute: Callable[[], Result]) -> Result:
+        key = tuple(
+            value if isinstance(value, float) else np.asarray(value).tobytes() for value in map(values.get, self._names)
+        )
+        if key not in self._results:
+            self._results[key] = compute()
+        self._results.move_to_end(key)
+        if len(self._results) > self._size:
+            self._results.popitem(last=False)
+        return self._results[key]
 
 
 class _Term(NamedTuple):
@@ -88,8 +114,8 @@ class _Pulsar:
             for signal in parts.collection.signals
             if len(priors) > 1 or signal not in parts.steady + parts.common
         ]
-        self._recent_products = Recent[tuple[np.ndarray, float]](_names(at_toas), 4)
-        self._recent_terms = Recent[Terms](
+        self._recent_products = _Recent[tuple[np.ndarray, float]](_names(at_toas), 4)
+        self._recent_terms = _Recent[Terms](
             _names(signal for signal in parts.collection.signals if signal not in parts.common), 16
         )
 

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import InputError, listing, warn
-from ..fixed import FIXED
-from ..noise_dictionary import NoiseDictionary, files_of
+from ..noise_dictionary import FIXED, NoiseDictionary, files_of
 from ..processes import is_number
 from ..pulsars import Pulsar
 from ..settings import ModelSettings

@@ -3,7 +3,7 @@
 import pytest
 
 from pta_harmonics import InputError, RunError
-from pta_harmonics.runs.locking import locked
+from pta_harmonics.inputs.files import locked
 
 
 def test_a_folder_is_held_until_its_run_ends_and_the_file_is_left_alone(tmp_path):
