@@ -18,7 +18,7 @@ from ..inputs.files import first_bytes, open_text, reading
 from ..inputs.hdf5 import open_hdf5
 from ..inputs.parameter_values import flat_values
 from ..models.enterprise.white_noise import WHITE
-from ..models.noise_files import read_noise_file
+from ..models.noise_dictionary import read_noise_file
 from ..models.processes import split_key
 from ..models.timing_files import tim_file
 from .names import in_our_order
@@ -113,7 +113,8 @@ def _kind_of_values(path: Path) -> Kind | None:
         return "noise"
     if not all(map(pulsar_in, spectral)):
         return "point"
-    return "noise" if spectral or any(key.endswith("_components") and pulsar_in(key) for key in values) else None
+    has_counts = any(key.endswith("_components") and pulsar_in(key) for key in values)
+    return "noise" if spectral or has_counts else None
 
 
 def _is_text_noise(path: Path) -> bool:

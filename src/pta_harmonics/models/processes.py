@@ -7,20 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError, listing, repeated, warn
-from .fixed import FIXED
 from .model import Parameters, Values
-from .noise_dictionary import Entry, NoiseDictionary
+from .noise_dictionary import FIXED, KINDS, Entry, NoiseDictionary, count_key, kind_of
 from .settings import ModelSettings
 from .spectra import SPECTRA
 
-#: Each kind of noise: its usual name in parameters, and in a noise dictionary's component counts.
-KINDS = {"red_noise": ("red_noise", "red"), "dm_noise": ("dm_gp", "dm_gp"), "chromatic_noise": ("chrom_gp", "chrom")}
-#: The names that each kind goes by in published noise dictionaries.
-_NAMES = {
-    "red_noise": r"(achrom(atic)?_?)?(red|spin)(_?noise|_gp)?|rn|sn|tn",
-    "dm_noise": r"dm(_?gp|_?noise|n)?",
-    "chromatic_noise": r"(chrom(atic)?|cn|scat(tering)?|sv)(_[\d.]+)?(_?gp|_?noise)?",
-}
 #: What every dip has: its depth in seconds, its decay time in days, and its MJD.
 DIP_ROLES = ("log10_Amp", "log10_tau", "t0")
 _ROLES = "|".join(
@@ -64,18 +55,8 @@ def split_key(words: str) -> tuple[str, str]:
     return (parts[1], parts[2]) if parts else (words, "")
 
 
-def kind_of(name: str) -> str | None:
-    """The kind of noise that a process's name customarily stands for."""
-    return next((kind for kind, names in _NAMES.items() if re.fullmatch(names, name, re.IGNORECASE)), None)
-
-
-def count_key(pulsar: str, kind: str) -> str:
-    """The key under which a noise dictionary gives the number of frequencies of a pulsar's noise."""
-    return f"{pulsar}_{KINDS[kind][1]}_components"
-
-
 def number_of_frequencies(entry: Entry) -> int:
-    """The value of such a key. A null is 0, and so is the NaN that pandas writes for one."""
+    """The value of a `count_key`. A null is 0, and so is the NaN that pandas writes for one."""
     count = entry.value
     if count is None or (isinstance(count, float) and math.isnan(count)):
         return 0
@@ -119,7 +100,8 @@ def resolve_processes(
     free: dict[str, int] = {}
     fixed, defaults = {}, {}
     owners = [*zip(pulsars, by_pulsar, strict=True), ("", common)]
-    for pulsar, process in ((pulsar, process) for pulsar, processes in owners for process in processes):
+    owned = [(pulsar, process) for pulsar, processes in owners for process in processes]
+    for pulsar, process in owned:
         for role, name in process.names.items():
             if name in free:
                 raise InputError(f"Two processes have the parameter '{name}'. Give each its own `name`.")
@@ -170,14 +152,11 @@ def _dips(pulsar: str, settings: ModelSettings, noise: NoiseDictionary, columns:
     has_values = {*noise, *settings.fixed}
     if block.values == "chain":
         has_values.update(columns)
-    times = (
-        re.fullmatch(rf"{re.escape(pulsar)}_(.*(?:exp|dip).*)_t0", key)
-        for key in dict.fromkeys([*noise, *settings.fixed])
-    )
     dips = []
-    for name in (
-        block.names if block.names is not None else [time[1] for time in times if time and "cusp" not in time[1]]
-    ):
+    dip_names = block.names
+    if dip_names is None:
+        dip_names = _dips_named_in([*noise, *settings.fixed], pulsar)
+    for name in dip_names:
         prefix, stated = f"{pulsar}_{name}", re.match(r"expd-(\d+(?:\.\d+)?)_", name)
         index = block.index
         if index is None and f"{prefix}_idx" in has_values:
@@ -197,6 +176,12 @@ def _dips(pulsar: str, settings: ModelSettings, noise: NoiseDictionary, columns:
         names = {role: f"{prefix}_{role}" for role in roles}
         dips.append(Process("dips", name, 0, names, block.model_copy(update={"index": index})))
     return dips
+
+
+def _dips_named_in(keys: Sequence[str], pulsar: str) -> list[str]:
+    """Those of which the keys give the pulsar a time."""
+    times = (re.fullmatch(rf"{re.escape(pulsar)}_(.*(?:exp|dip).*)_t0", key) for key in dict.fromkeys(keys))
+    return [time[1] for time in times if time and "cusp" not in time[1]]
 
 
 def is_number(value: object) -> bool:

@@ -18,6 +18,7 @@ from ..evidence.engine import fit, merged
 from ..execution.journal import Journal
 from ..execution.loop import Loop, Progress, TooManyFailures
 from ..execution.pool import Pool
+from ..inputs.files import locked
 from ..montecarlo.fit import Fit
 from ..results.record import StoredConfig
 from ..results.results import Results
@@ -26,7 +27,6 @@ from .fitting import RIVALS_STAGE, needs_rivals, wanted_by_analyses, wanted_by_r
 from .folder import Folder, adds_to, has_new_priors, repeat_warnings, still_valid
 from .identity import Identity, identify, settings_of
 from .job import Inputs, Job, prepare
-from .locking import locked
 from .logbook import logging_to
 from .progress import showing_progress
 from .recording import installed_versions, record_of
