@@ -1,6 +1,7 @@
 """One engine serves every family: once in a run, in shared passes, by both methods, and in one stored form."""
 
 import json
+import re
 from collections import Counter
 
 import h5py
@@ -10,6 +11,7 @@ from joint_accuracy import analysed
 from like_pulsars import GRID, PRIOR, LikePulsars
 from scipy.special import logsumexp, softmax
 from support.families import Mixture
+from support.projects import ROOT
 from support.warned import warned
 
 from pta_harmonics import InputError, Results, run
@@ -69,6 +71,17 @@ def test_a_family_that_gives_only_its_correlation_equals_quadrature(built_in, me
     assert [found["q16"], found["q50"], found["q84"]] == pytest.approx(band, abs=np.ptp(band) / 10)
     cells = [cell for own in chapters(results, results.summary()) for table in own.tables for cell in table.rows[0]]
     assert "part" in cells
+
+
+def test_the_manuals_family(built_in, array, config):
+    (code,) = re.findall(r"```py\n(.*?)```", (ROOT / "docs/development.md").read_text(), re.DOTALL)
+    exec(code, names := dict(vars(families)))
+    built_in(names["PartlyHd"])
+    entry = run(config | {"posterior": {"point": {"gw_log10_A": -14.7}}}, correlations=["mixture"]).summary()
+    by_strength = [array.curn + part * (array.hd - array.curn) for part in (np.arange(100) + 0.5) / 100]
+    ln_likelihoods = [array.ln_likelihood(own, np.array([-14.7])).item() for own in (array.curn, *by_strength)]
+    expected = logsumexp(ln_likelihoods[1:]) - np.log(100) - ln_likelihoods[0]
+    assert entry["correlations"]["mixture"]["ln_bayes_factor"] == pytest.approx(expected, abs=0.01)
 
 
 def test_a_family_with_an_impossible_member_is_refused(built_in, config):

@@ -25,7 +25,7 @@ from ..models.model import NUMERICAL, first_amplitudes
 from ..montecarlo.fit import Choice
 from ..results.outlook import Costs
 from .estimates import MAIN, estimate_draws
-from .fitting import RIVALS_STAGE, needs_rivals, wanted_by_analyses, wanted_by_run
+from .fitting import RIVALS_STAGE, needs_rivals, wanted_by_analyses
 from .job import Job
 
 #: The report's time, and what each analysis adds to it.
@@ -68,7 +68,7 @@ class Rehearsed:
         grounds = job.grounds(draws["parameters"], self._warnings)
         by_analysis = wanted_by_analyses(job)
         everything = merged(by_analysis.values())
-        if needs_rivals(wanted_by_run(job, draws), by_analysis):
+        if needs_rivals(job, draws):
             with self._timing(RIVALS_STAGE) as loop:
                 rivals_over_hd(Run(job.setup, draws, loop, RIVALS_STAGE, {}, grounds))
 

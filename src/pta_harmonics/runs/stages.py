@@ -14,16 +14,14 @@ from ..checks.possible_values import check_possible
 from ..context import Run
 from ..errors import Notice, listing, warn
 from ..estimators.freedom import sky_geometry
-from ..evidence.engine import fit, merged
 from ..execution.journal import Journal
 from ..execution.loop import Loop, Progress, TooManyFailures
 from ..execution.pool import Pool
 from ..inputs.files import locked
-from ..montecarlo.fit import Fit
 from ..results.record import StoredConfig
 from ..results.results import Results
 from .estimates import estimate_draws
-from .fitting import RIVALS_STAGE, needs_rivals, wanted_by_analyses, wanted_by_run
+from .fitting import RIVALS_STAGE, fit_together, needs_rivals
 from .folder import Folder, adds_to, has_new_priors, repeat_warnings, still_valid
 from .identity import Identity, identify, settings_of
 from .job import Inputs, Job, prepare
@@ -84,7 +82,6 @@ def compute(
     options = job.options
     geometry = sky_geometry(array.positions, np.array(options.estimator.fit.fitted))
     analyses = {name: earlier.analyses[name] for name in still_valid(earlier, job)} if earlier else {}
-    pending = {name: wanted for name, wanted in wanted_by_analyses(job).items() if name not in analyses}
 
     with closing(Pool(job.work(), options.compute, request.client, job.memory)) as pool:
         loop = Loop(pool, journal, progress)
@@ -94,34 +91,27 @@ def compute(
         grounds = job.grounds(draws["parameters"], request.warnings)
         check_estimates(draws, grounds.spare_rows, options.posterior.reweight)
         check_possible(geometry.l, draws["clean"], draws["clean_cov"], draws["weight"])
-        run = Run(job.setup, draws, loop, "", {}, grounds, _valid_fits(earlier, job))
+        run = Run(job.setup, draws, loop, "", {}, grounds)
+        if earlier and not has_new_priors(earlier, job):
+            run.fits.update(earlier.fits)
 
         # 2. Whether HD beats a monopole and a dipole. The report says if this failed.
-        own = wanted_by_run(job, draws)
         rivals = earlier.record["rivals_over_hd"] if earlier else {}
-        if not rivals and needs_rivals({} if earlier else own, pending):
+        if not rivals and needs_rivals(job, draws, analyses if earlier else None):
             with suppress(TooManyFailures):
                 rivals = rivals_over_hd(replace(run, title=RIVALS_STAGE))
 
-        # 3. Every analysis's families, in passes that they share. If that fails, each tries its own again below.
-        known = dict(run.fits)
-        with suppress(TooManyFailures):
-            settings = {name: identity.fingerprint["analyses"][name] for name in pending}
-            fit(replace(run, title=" and ".join(pending), settings=settings), merged(pending.values()))
-        fit(run, own)
-        for name, families in wanted_by_analyses(job).items():
-            if any(run.fits.get(family) is not known.get(family) for family in families):
-                analyses.pop(name, None)  # A new analysis has asked more of a family that this one reads.
+        # 3. The families of correlations, in passes that they share.
+        for name in fit_together(job, run, identity, finished=analyses):
+            del analyses[name]
 
         # 4. The analyses that were asked for.
         facts = Facts(geometry.l, array.names, options.estimator.fiducial, replace(grounds, warnings=()), run.fits)
         for analysis, setting in options.analyses.asked():
-            settings = settings_of(analysis, identity.fingerprint["analyses"])
+            own = replace(run, title=analysis.name, settings=settings_of(analysis, identity.fingerprint["analyses"]))
             try:
                 if analysis.name not in analyses:
-                    analyses[analysis.name] = analysis.compute(
-                        setting, replace(run, title=analysis.name, settings=settings)
-                    )
+                    analyses[analysis.name] = analysis.compute(setting, own)
             except TooManyFailures as error:
                 warn("analysis-failed", f"The analysis {analysis.name} is left out: {error}")
             else:
@@ -147,10 +137,3 @@ def compute(
         checksums=identity.checksums,
         record=record,
     )
-
-
-def _valid_fits(earlier: Results | None, job: Job) -> dict[str, Fit]:
-    """With priors that it lacked until now, a run finds all its fits again."""
-    if earlier is None or has_new_priors(earlier, job):
-        return {}
-    return dict(earlier.fits)
