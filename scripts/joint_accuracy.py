@@ -133,9 +133,15 @@ def has_red_noise(seed: int) -> bool:
     return (triple + place) % 3 == 0
 
 
-def must_be_sampled(seed: int) -> bool:
-    """Every other array with red noise is, since `auto` can reweight most arrays that are so small."""
-    return has_red_noise(seed) and seed // 3 % 2 == 1
+def must_be_sampled(seed: int) -> list[str]:
+    """The analyses that get `method: sample`, since `auto` can reweight most arrays that are so small.
+
+    Every other array with red noise has some. Half of those have the joint posterior, which takes longest.
+    """
+    triple = seed // 3
+    if not has_red_noise(seed) or triple % 2 == 0:
+        return []
+    return ["correlations", "joint"] if triple % 4 == 3 else ["correlations"]
 
 
 def array_of(seed: int, rng: np.random.Generator) -> LikePulsars | RedPulsars:
@@ -185,12 +191,13 @@ def outcome(seed: int, priors: bool, method: str = "auto", draws: int = DRAWS) -
     reference = find_reference(array, (multipoles, held), fixed, sampled, draws)
     reference_seconds = time.process_time() - start
 
-    if method == "auto" and priors and must_be_sampled(seed):
-        method = "sample"
     analyses = {
         "joint": {"multipoles": multipoles, "held": held, "method": method},
         "correlations": {"names": list(fixed), "method": method},
     }
+    if method == "auto" and priors:
+        for name in must_be_sampled(seed):
+            analyses[name]["method"] = "sample"
     summary = analysed(array, reference.chain, priors, analyses=analyses, estimator={"fiducial": "curn"}).summary()
     figures = [
         band_figure(summary["joint"], reference.quantiles),

@@ -28,7 +28,7 @@ def test_with_no_red_noise_the_chains_give_the_like_pulsars_figures():
 
 def test_with_red_noise_the_chains_give_what_a_grid_does():
     """The two pulsars are so correlated that either one's red noise can explain their difference."""
-    array = RedPulsars(2, 1e-17, seed=3, components=4)
+    array = RedPulsars(2, 1e-17, seed=4, components=4)
     correlation = array.with_shares({0: 1})
     array.observe(array.with_shares({0: 0.9}))
 
