@@ -2,6 +2,7 @@
 
 import csv
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -18,7 +19,6 @@ from pta_harmonics.analyses.detection import npmv, optimal_hd
 from pta_harmonics.analyses.significance import of_multipole
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
-from pta_harmonics.estimators.optimal import LOSS, accurate_null
 from pta_harmonics.likelihood.amplitudes import Amplitudes, from_covariances
 from pta_harmonics.numerics.quadratic_forms import QuadraticForm
 from pta_harmonics.report.words import plain_words
@@ -134,28 +134,61 @@ def test_without_correlations_the_p_values_are_uniform(statistic):
     for _ in range(400):
         z = np.matvec(np.linalg.cholesky(problem.phi + problem.noise), rng.normal(size=problem.z.shape))
         snr, null = STATISTICS[statistic](from_covariances(z, problem.phi, problem.noise), estimator)
-        p_values.append(np.exp(accurate_null(null, snr, False).ln_tail(snr)))
+        p_values.append(np.exp(null(snr).ln_tail(snr)))
     assert kstest(p_values, "uniform").pvalue > 0.01
+
+
+def made_up_array(loudness, decades=3, slope=4, mixing=0.1):
+    """30 pulsars with 8 frequencies, whose strengths span some `decades`, and fall as the frequency to the `slope`."""
+    rng = np.random.default_rng(0)
+    strengths = loudness * 10 ** rng.uniform(1 - decades, 1, (30, 1)) * np.repeat(np.arange(1.0, 9), 2) ** -slope
+    turns = np.linalg.qr(np.eye(16) + mixing * rng.normal(size=(30, 16, 16)))[0]
+    roots = turns * np.sqrt(strengths / (1 + strengths))[:, None]
+    return Amplitudes(np.matvec(roots, rng.normal(size=(30, 16))), roots @ roots.mT), brute.sky(rng, 30)
+
+
+def fast_laws(statistic, amplitudes, positions):
+    """The fast laws for several S/N, once each is seen to be within a hundredth of that of the dense eigenvalues."""
+    snr, null = statistic(amplitudes, Estimator(positions, Fit([0, 1, 2])))
+    exact_snr, exact_null = statistic(amplitudes, Estimator(positions, Fit([0, 1, 2]), precision="exact"))
+    assert snr == pytest.approx(exact_snr, abs=1e-3)
+    exact = exact_null(0)
+    assert len(exact.eigenvalues) == amplitudes.x.size
+    laws = {value: null(value) for value in (-3, 1, 5, 20, 200)}
+    for value, law in laws.items():
+        for lower in (value, min(value, 0)):
+            assert law.ln_tail(lower) == pytest.approx(exact.ln_tail(lower), abs=0.01)
+    return laws
 
 
 @pytest.mark.parametrize("statistic", STATISTICS)
 @pytest.mark.parametrize("loudness", [1e-9, 1, 1e4])
-def test_leaving_out_weak_modes_keeps_any_p_value_within_a_hundredth(statistic, loudness):
-    rng = np.random.default_rng(0)
-    strengths = loudness * 10 ** rng.uniform(-2, 1, (30, 1)) * np.repeat(np.arange(1.0, 9), 2) ** -4
-    turns = np.linalg.qr(np.eye(16) + 0.1 * rng.normal(size=(30, 16, 16)))[0]
-    roots = turns * np.sqrt(strengths / (1 + strengths))[:, None]
-    amplitudes, positions = (
-        Amplitudes(np.matvec(roots, rng.normal(size=(30, 16))), roots @ roots.mT),
-        brute.sky(rng, 30),
-    )
-    (snr, null), (exact_snr, exact) = (
-        STATISTICS[statistic](amplitudes, Estimator(positions, Fit([0, 1, 2]), precision=precision))
-        for precision in ("fast", "exact")
-    )
-    assert snr == pytest.approx(exact_snr, abs=1e-3) and (loudness > 1 or len(null(LOSS).eigenvalues) < 400)
-    for value in (1, 5, 20, 200):
-        assert accurate_null(null, value, False).ln_tail(value) == pytest.approx(exact(0).ln_tail(value), abs=0.01)
+def test_the_fast_law_keeps_any_p_value_within_a_hundredth(statistic, loudness):
+    laws = fast_laws(STATISTICS[statistic], *made_up_array(loudness))
+    if loudness <= 1:
+        assert len(laws[1].eigenvalues) < 400
+
+
+@pytest.mark.parametrize("multipole", [0, 2])
+@pytest.mark.parametrize(
+    "array",
+    [
+        pytest.param({"loudness": 1e-30}, id="very faint"),
+        pytest.param({"loudness": 3, "decades": 0}, id="loud and alike"),
+        pytest.param({"loudness": 100, "decades": 8, "mixing": 3}, id="very uneven"),
+        pytest.param({"loudness": 1, "decades": 0, "mixing": 0}, id="repeated eigenvalues"),
+    ],
+)
+def test_a_multipoles_outer_eigenvalues_give_its_far_tail(multipole, array):
+    laws = fast_laws(partial(of_multipole, multipole), *made_up_array(**array))
+    assert max(len(law.eigenvalues) for law in laws.values()) < 250
+
+
+@pytest.mark.parametrize("multipole", [0, 2])
+@pytest.mark.parametrize("slope", [0, 4])
+def test_an_array_that_is_loud_at_every_frequency_has_its_p_values_too(multipole, slope):
+    """No few eigenvalues stand out."""
+    fast_laws(partial(of_multipole, multipole), *made_up_array(100, decades=0, slope=slope))
 
 
 @pytest.fixture(scope="module")

@@ -33,3 +33,10 @@ def test_a_few_large_terms_against_many_small_ones_equal_simulation(sign, value)
     assert np.exp(law.ln_tail(value)) == pytest.approx(
         share, abs=4 * np.sqrt(max(share, 1e-6) * (1 - share) / 400_000) + 1e-9
     )
+
+
+@pytest.mark.parametrize("freedom", [0.5, 2.5, 1e5])
+@pytest.mark.parametrize("p", [0.9, 0.1, 1e-30])
+def test_a_count_and_a_shift_give_the_moved_chi_squared_law(freedom, p):
+    law = QuadraticForm(np.array([0.37]), counts=np.array([freedom]), shift=-2.0)
+    assert law.ln_tail(0.37 * stats.chi2.isf(p, freedom) - 2) == pytest.approx(np.log(p), abs=1e-5)

@@ -169,7 +169,7 @@ def fits(variances: np.ndarray | None, amplitudes: Amplitudes, estimator: Estima
 
 def optimal_hd(variances: np.ndarray | None, amplitudes: Amplitudes, estimator: Estimator) -> tuple[float, Null]:
     """The optimal statistic, as a `Statistic`."""
-    return of_pattern(under_template(amplitudes, variances)[0], estimator.sky.hd)
+    return of_pattern(under_template(amplitudes, variances)[0], estimator.sky.hd, exact=estimator.precision == "exact")
 
 
 def npmv(amplitudes: Amplitudes, estimator: Estimator) -> tuple[float, Null]:

@@ -15,7 +15,7 @@ from scipy.special import logsumexp, ndtri_exp, softmax
 from ..context import Run
 from ..errors.codes import Figures
 from ..estimators.estimator import Estimator
-from ..estimators.optimal import Null, accurate_null
+from ..estimators.optimal import Null
 from ..likelihood.amplitudes import Amplitudes
 from ..montecarlo.precision import effective_size, mean_error
 from ..montecarlo.verdicts import Grounds, Verdict
@@ -23,6 +23,8 @@ from ..montecarlo.weights import evenly_by_weight, mean_ratio
 
 #: A draw's S/N and its law.
 Statistic = Callable[[Amplitudes, Estimator], tuple[float, Null]]
+#: The typical null is that of the draw at this quantile of the S/N.
+TYPICAL_QUANTILE = 0.2
 #: A mean that fewer draws than this carry is mostly that of its luckiest one, and so is its error.
 FEWEST_CARRYING = 5
 #: Nor can a mean be quoted whose logarithm has a larger error than this.
@@ -59,7 +61,8 @@ def exact_p_values(
 ) -> StoredP:
     """For the run's `draws` of those indices, which have that `snr`, from the nulls of up to `count` of them."""
     grid = np.linspace(min(snr.min(), -1) - 1, max(snr.max(), 4) + 1, 25)
-    low = np.argsort(snr, kind="stable")[np.searchsorted(np.cumsum(weights[np.argsort(snr)]), 0.2 * weights.sum())]
+    rising = np.argsort(snr, kind="stable")
+    low = rising[np.searchsorted(np.cumsum(weights[rising]), TYPICAL_QUANTILE * weights.sum())]
     typical = run.evaluate(f"{step} null", partial(_tails, statistic, grid), draws[[low]], grid, draws[[low]]).arrays()
     ln_guess = PchipInterpolator(grid, typical["ln_tail"][0])(snr)
 
@@ -67,7 +70,9 @@ def exact_p_values(
     ln_exact = typical["ln_p"]
     if len(draws) > 1:
         ledger = run.evaluate(f"{step} p-values", partial(_tails, statistic, grid[:0]), draws[chosen], draws[chosen])
-        chosen, share, ln_exact = chosen[ledger.good], share[ledger.good], ledger.arrays()["ln_p"]
+        chosen = chosen[ledger.good]
+        share = share[ledger.good]
+        ln_exact = ledger.arrays()["ln_p"]
     return StoredP(
         grid=grid,
         ln_tail=typical["ln_tail"][0],
@@ -112,5 +117,5 @@ def _tails(
     statistic: Statistic, grid: np.ndarray, amplitudes: Amplitudes, estimator: Estimator, _: int
 ) -> dict[str, object]:
     snr, null = statistic(amplitudes, estimator)
-    law = accurate_null(null, snr, estimator.precision == "exact")
+    law = null(grid.max(initial=snr))
     return {"ln_p": law.ln_tail(snr), "ln_tail": [law.ln_tail(value) for value in grid] or None}

@@ -9,23 +9,33 @@ from ..likelihood.amplitudes import Amplitudes, pair_information
 from ..likelihood.bounded import Correlated
 from ..likelihood.plain import TOLERANCE, Eigenmodes
 from ..numerics.quadratic_forms import QuadraticForm
-from .optimal import LOSS, normalised
+from .optimal import BUDGET, dense_law
+
+#: The share of the S/N's variance that is first left to a normal term.
+LOSS = 3e-4
 
 
 class Npmv:
     """One draw's `snr`, for the correlation `hd` (N, N)."""
 
     def __init__(self, amplitudes: Amplitudes, hd: np.ndarray, exact: bool) -> None:
-        self._modes, self._hd, self._loss = Eigenmodes.of(amplitudes), hd, 0.0 if exact else LOSS
+        self._modes = Eigenmodes.of(amplitudes)
+        self._hd = hd
+        self._loss = 0.0 if exact else LOSS
         self._coupling = np.vdot(hd**2, pair_information(amplitudes.Q))
         correlated, self._kept, self._squares = self._weights(self._loss)
         y = self._modes.y
         form = np.vdot(y, correlated.explained()) + np.vdot(y, np.matvec(correlated.own_blocks(), y))
         self.snr = float(form / np.sqrt(2 * self._squares))
 
-    def null(self, loss: float) -> QuadraticForm:
-        """The S/N's law, as a `Null`."""
-        return normalised(self._kept, self._squares) if loss == self._loss else normalised(*self._weights(loss)[1:])
+    def null(self, value: float) -> QuadraticForm:
+        """The S/N's law, as a `Null`. The further out the value is, the more modes it needs."""
+        law = dense_law(self._kept / np.sqrt(2 * self._squares))
+        error = law.rest_error(value)
+        if self._loss == 0 or error <= BUDGET:
+            return law
+        _, kept, squares = self._weights(law.rest * BUDGET / error / 2)
+        return dense_law(kept / np.sqrt(2 * squares))
 
     def _weights(self, loss: float) -> tuple[Correlated, np.ndarray, float]:
         """W among the strong modes, and tr W². Between weak modes, −K is the coupling in S, to first order."""
