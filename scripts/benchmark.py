@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 import warnings
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -25,6 +26,7 @@ import pta_harmonics
 from pta_harmonics.analyses.binned import in_bins
 from pta_harmonics.analyses.by_frequency import spectra
 from pta_harmonics.analyses.consistency import against_hd
+from pta_harmonics.analyses.registry import AnalysisSettings
 from pta_harmonics.analyses.significance import null_trials
 from pta_harmonics.config import Config
 from pta_harmonics.estimators.coefficients import Fit
@@ -34,8 +36,10 @@ from pta_harmonics.inputs.sections import load
 from pta_harmonics.models.model import amplitudes_at
 from pta_harmonics.models.products import Products, read_products
 from pta_harmonics.models.products_model import ProductsModel
+from pta_harmonics.runs.identity import identify
 from pta_harmonics.runs.job import open_inputs, prepare
 from pta_harmonics.runs.loading import load_model
+from pta_harmonics.runs.stages import Request, compute
 from pta_harmonics.sky.positions import random_array
 
 TASKS = {
@@ -152,10 +156,22 @@ def large_config(shared: Path, folder: str, uneven: bool = False) -> Config:
     return load(Config, pta_harmonics.simulate(plan, folder), "The config")
 
 
+def stages_of(config: Config) -> Callable:
+    """A function that runs the config's stages in this process, but for those that the results it is given hold."""
+    one_worker = config.compute.model_copy(update={"workers": 1})
+    job = prepare(open_inputs(config.model_copy(update={"compute": one_worker})))
+    identity = identify(job, defaultdict(str))
+    return lambda earlier: compute(job, identity, Request([]), lambda *_: None, earlier=earlier)
+
+
 def time_large(config: Config) -> None:
+    """The main draw, and then each whole analysis as a run computes it."""
     ours, point = whole_draw(load_model(config.data, config.model).model), points_of(config, 1)
     print(f"  the main draw: {in_turns(ours, [point] * 5)}; the peak is {peak_memory() / 1e6:.0f} MB", flush=True)
-    time_analyses(config, 1, 1)
+    earlier = stages_of(config)(None)
+    for name in TASKS:
+        stages = stages_of(config.model_copy(update={"analyses": AnalysisSettings(**{name: True})}))
+        print(f"  {name}: {in_turns(stages, [[earlier]])}; the peak so far is {peak_memory() / 1e6:.0f} MB", flush=True)
 
 
 def large(shared: Path) -> None:
