@@ -27,6 +27,11 @@ class Move(ABC):
         """New values (B, d), and ln q(current | new) − ln q(new | current) for each block."""
 
 
+def joined(blocks: list[list[int]]) -> list[int]:
+    """All of an owner's columns."""
+    return [column for block in blocks for column in block]
+
+
 def covariances(draws: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """The covariances (B, d, d) of draws, made positive definite even if the draws are few or never moved."""
     _, count, size = draws.shape

@@ -17,7 +17,8 @@ class Histogram(Move):
 
     def __init__(self, draws: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
         count, rows, size = draws.shape
-        self._shape, self._blocks = (BINS,) * size, np.arange(count)
+        self._shape = (BINS,) * size
+        self._blocks = np.arange(count)
         self._edges = np.array(
             [[_edges(*axis) for axis in zip(*block, strict=True)] for block in zip(draws.mT, low, high, strict=True)]
         )
@@ -28,10 +29,12 @@ class Histogram(Move):
         cells = self._cells(draws.transpose(1, 0, 2)).T
         counts = np.array([np.bincount(of_block, minlength=BINS**size) for of_block in cells], float)
         width = np.clip(BINS / 5 * rows ** (-1 / (size + 2)), 0.5, 2)
-        smooth = gaussian_filter(counts.reshape(count, *self._shape), (0, *[width] * size)).reshape(count, -1)
+        grids = counts.reshape(count, *self._shape)
+        smooth = gaussian_filter(grids, width, axes=tuple(range(1, grids.ndim))).reshape(count, -1)
         chances = (1 - FLOOR) * smooth / smooth.sum(axis=1, keepdims=True)
         chances += FLOOR * volumes / volumes.sum(axis=1, keepdims=True)
-        self._cumulative, self._ln_densities = chances.cumsum(axis=1), np.log(chances / volumes)
+        self._cumulative = chances.cumsum(axis=1)
+        self._ln_densities = np.log(chances / volumes)
 
     @staticmethod
     def choose(blocks: list[list[int]]) -> list[list[int]]:
@@ -53,10 +56,13 @@ class Histogram(Move):
 
 def _edges(values: np.ndarray, low: float, high: float) -> np.ndarray:
     """Bins that are narrow among the draws and widen away from them, from one end of the prior to the other."""
-    low, high = min(low, values.min()), max(high, values.max())
-    centre, spread = values.mean(), values.std() + 1e-6 * (high - low)
+    low = min(low, values.min())
+    high = max(high, values.max())
+    centre = values.mean()
+    spread = values.std() + 1e-6 * (high - low)
     grid = np.linspace(low, high, 101)
     grid = np.unique(np.clip([*grid, *(centre + spread * np.sinh(np.linspace(-4, 4, 101)))], low, high))
+    # Each bin has an equal part of a blend of three distributions: the draws', a Cauchy about them, and a uniform.
     among = np.searchsorted(np.sort(values), grid) / len(values)
     measure = 0.45 * among + 0.35 * np.arctan((grid - centre) / (2 * spread)) / np.pi + 0.2 * grid / (high - low)
     return np.interp(np.linspace(measure[0], measure[-1], BINS + 1), measure, grid)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaln
 
-from .base import Move, covariances, pick
+from .base import Move, covariances, joined, pick
 
 FREEDOM = 8
 MOST_COMPONENTS = 6
@@ -20,14 +20,16 @@ class Mixture(Move):
         weights = np.column_stack([(1 - WIDE) * weights, np.full(len(draws), WIDE)])
         self._means = np.concatenate([means, draws.mean(axis=1, keepdims=True)], axis=1)
         self._roots = np.linalg.cholesky(np.concatenate([spreads, 1.5 * whole[:, None]], axis=1))
-        self._inverses, self._cumulative = np.linalg.inv(self._roots), weights.cumsum(axis=1)
+        self._inverses = np.linalg.inv(self._roots)
+        self._cumulative = weights.cumsum(axis=1)
         self._ln_heights = np.log(weights) - np.log(np.einsum("bkii->bki", self._roots)).sum(axis=2)
         half = draws.shape[2] / 2
         self._ln_heights += gammaln(FREEDOM / 2 + half) - gammaln(FREEDOM / 2) - half * np.log(FREEDOM * np.pi)
 
     @staticmethod
     def choose(blocks: list[list[int]]) -> list[list[int]]:
-        return [[column for block in blocks for column in block]] * (1 + min(len(blocks) // 3, 2))
+        turns = 1 + min(len(blocks) // 3, 2)
+        return [joined(blocks) for _ in range(turns)]
 
     def propose(self, current: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         chosen = np.arange(len(current)), pick(self._cumulative, rng)
@@ -48,8 +50,10 @@ def _components(draws: np.ndarray, whole: np.ndarray) -> tuple[np.ndarray, np.nd
     Each is given a few draws' worth of the `whole` covariance, so that none collapses on repeated rows.
     """
     blocks, rows, size = draws.shape
-    count = int(np.clip(rows // (15 * size * (size + 3) // 2), 1, MOST_COMPONENTS))
-    weights, means = np.full((blocks, count), 1 / count), draws[:, np.linspace(0, rows - 1, count).astype(int)]
+    unknowns = size * (size + 3) // 2  # In one component's mean and covariance. Each needs some 15 rows.
+    count = int(np.clip(rows // (15 * unknowns), 1, MOST_COMPONENTS))
+    weights = np.full((blocks, count), 1 / count)
+    means = draws[:, np.linspace(0, rows - 1, count).astype(int)]
     spreads = np.repeat(whole[:, None], count, axis=1)
     points = np.ascontiguousarray(draws.mT[:, None])
     for _ in range(15):
@@ -60,7 +64,8 @@ def _components(draws: np.ndarray, whole: np.ndarray) -> tuple[np.ndarray, np.nd
         shares = np.exp(ln_shares - ln_shares.max(axis=1, keepdims=True)) + 1e-12
         shares /= shares.sum(axis=1, keepdims=True)
         totals = shares.sum(axis=2)
-        weights, means = totals / rows, shares @ draws / totals[..., None]
+        weights = totals / rows
+        means = shares @ draws / totals[..., None]
         offsets = points - means[..., None]
         scatter = (offsets * shares[:, :, None]) @ offsets.mT
         spreads = (scatter + (size + 2) * whole[:, None]) / (totals + size + 2)[..., None, None]
