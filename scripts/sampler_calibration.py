@@ -55,10 +55,9 @@ def ranks(correlation: Sampled, seed: int) -> dict[str, int]:
     priors = {f"*_{key}": bounds for key, bounds in RANGES.items()}
     settings = SamplerSettings(priors=priors, chains=2, warm_up=45, steps=100, seed=seed)
     posterior = Target(model, Priors(settings.priors, model.parameters, {}), correlation)
-    sampler = Gibbs(posterior, settings)
-    for _ in sampler.run(lambda stretches: [stretch(posterior) for stretch in stretches]):
-        pass
-    draws = np.delete(np.concatenate(sampler.rows[:, 9::10])[:DRAWS], -2, axis=1)
+    sampler = Gibbs(posterior, settings, lambda stretches: [stretch(posterior) for stretch in stretches])
+    sampler.run(report=lambda status: None)
+    draws = np.delete(np.concatenate(sampler.kept[:, 9::10])[:DRAWS], -2, axis=1)
     true = np.array([truth[name] for name in posterior.names])
     below = np.sum(draws < [*true, posterior.ln_likelihood(true)], axis=0)
     return dict(zip([*posterior.names, "lnlike"], below, strict=True))

@@ -14,6 +14,7 @@ from pta_harmonics.analyses.joint import rounds
 from pta_harmonics.checks import stationarity
 from pta_harmonics.evidence import chains, ladder, rungs
 from pta_harmonics.execution.loop import Loop
+from pta_harmonics.sampler.driver import Schedule
 
 FEWEST_SWEPT_ROWS = stationarity.FEWEST_ROWS
 
@@ -101,9 +102,11 @@ def sweeps(monkeypatch):
 @pytest.fixture
 def brief_sampling(monkeypatch):
     """The analyses stop their chains, ladders and rounds early, for tests in which precision is not the point."""
+    near = Schedule(refits=(8,), shortest=8)
+    far = Schedule(refits=(8, 16), shortest=16)
     for module, limits in (
-        (chains, {"BLOCK": 4, "FAR": (8, 16), "MOST_SWEEPS": 32}),
-        (ladder, {"NEAR": (8,), "FAR": (8, 16), "MOST_COUNT": 16}),
+        (chains, {"BLOCK": 4, "FAR": far, "MOST_SWEEPS": 32}),
+        (ladder, {"NEAR": near, "FAR": far, "MOST_COUNT": 16}),
         (rungs, {"SPACING": 1}),
         (rounds, {"LEAST_SAMPLES": 300, "QUANTILE_TARGET": 0.3, "LN_TARGET": 0.15}),
     ):

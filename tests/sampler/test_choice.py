@@ -7,6 +7,7 @@ from support.warned import codes
 import pta_harmonics
 from pta_harmonics import InputError
 from pta_harmonics.sampler import gibbs
+from pta_harmonics.sampler.driver import Schedule
 
 PRIORS = {"*_log10_A": [-16, -13], "*_gamma": [2, 6]}
 
@@ -15,7 +16,7 @@ PRIORS = {"*_log10_A": [-16, -13], "*_gamma": [2, 6]}
 @pytest.mark.parametrize("stated", [None, "curn", "hd"])
 def test_gibbs_is_the_default_and_samples_the_stated_correlation(tmp_path, monkeypatch, stated):
     project = Project(tmp_path, pulsars=3)
-    monkeypatch.setattr(gibbs, "REFITS", [10])
+    monkeypatch.setattr(gibbs, "FROM_PRIORS", Schedule(refits=(10,), shortest=10))
     project.write(sampler={"priors": PRIORS, "steps": 20}, posterior={"chain": "chain.h5", "correlation": stated})
     found = pta_harmonics.sample(project.path)
     assert (found.method, found.correlation) == ("gibbs", stated or "curn")
@@ -59,7 +60,7 @@ def build():
     ],
 )
 def test_what_a_correlated_factory_gets(feathers, tmp_path, monkeypatch, orf, sampler, expected):
-    monkeypatch.setattr(gibbs, "REFITS", [10])
+    monkeypatch.setattr(gibbs, "FROM_PRIORS", Schedule(refits=(10,), shortest=10))
     (tmp_path / "model.py").write_text(FACTORY.format(folder=str(feathers), orf=orf))
     config = {
         "data": {"factory": f"{tmp_path}/model.py:build"},

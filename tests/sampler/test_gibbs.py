@@ -26,7 +26,7 @@ from pta_harmonics.inputs.sections import load
 from pta_harmonics.likelihood.modes import all_modes
 from pta_harmonics.likelihood.plain import ModeCovariance
 from pta_harmonics.runs.loading import load_model
-from pta_harmonics.sampler import gibbs, plan
+from pta_harmonics.sampler import gibbs, plan, tuning
 from pta_harmonics.sky.multipoles import Sky
 
 PRIORS = {"*_log10_A": [-16, -13], "*_gamma": [2, 6]}
@@ -136,7 +136,7 @@ def test_a_chain_is_the_same_however_it_is_stopped(tmp_path, monkeypatch, correl
 @pytest.mark.warns("not-converged")
 def test_the_moves_are_fitted_to_the_warm_up_alone(project, monkeypatch):
     fitted = []
-    monkeypatch.setattr(gibbs, "make_plan", lambda *given: fitted.append(given[1]) or plan.make_plan(*given))
+    monkeypatch.setattr(tuning, "make_plan", lambda *given: fitted.append(given[1]) or plan.make_plan(*given))
     pta_harmonics.sample(config_of(project, steps=60))
     pta_harmonics.sample(config_of(project, steps=80))
     with h5py.File(project.folder / "chain.h5") as file:

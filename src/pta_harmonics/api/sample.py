@@ -1,9 +1,10 @@
 """Make a chain: the one that a config names, or that of a PTA."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -25,11 +26,13 @@ from ..runs.loading import Loaded, load_model, load_users_model
 from ..runs.locking import locked
 from ..runs.progress import showing_progress
 from ..sampler.chain_files import is_this_requests, method_of, restore, save, verdict_in
-from ..sampler.convergence import FEWEST_SAMPLES, R_HAT, Convergence, Goal, Status
-from ..sampler.ensemble import CONVERGED_AFTER, Ensemble
-from ..sampler.gibbs import CHAINS, Gibbs
+from ..sampler.convergence import Convergence, Goal, Status
+from ..sampler.driver import CHAINS
+from ..sampler.ensemble import Ensemble
+from ..sampler.gibbs import Gibbs
 from ..sampler.settings import MOST_STEPS, Sampled, SamplerSettings
 from ..sampler.target import Target
+from ..thresholds import CONVERGED_AUTOCORRELATION_TIMES, CONVERGED_R_HAT, CONVERGED_SAMPLES
 from .session import ConfigSource, Location, session
 
 SAVE_SECONDS = 10.0
@@ -135,10 +138,12 @@ class _Request:
             memory = 16.0 * (len(model.array) * model.common.size) ** 2 * (correlation == "hd")
             check_memory("The HD likelihood", memory, "Sample under CURN, or ask for more memory.")
             target = Target(model, priors, correlation)
-            sampler = self._sampler(Gibbs if method == "gibbs" else Ensemble, target)
             with closing(Pool(target, self.compute, self.client, memory, self.settings.chains or CHAINS)) as pool:
-                run = sampler.run(pool.map) if isinstance(sampler, Gibbs) else sampler.run()
-                convergence = self._follow(sampler, run)
+                if method == "gibbs":
+                    sampler = self._sampler(partial(Gibbs, target, self.settings, pool.map))
+                else:
+                    sampler = self._sampler(partial(Ensemble, target, self.settings))
+                convergence = self._follow(sampler)
             with writing(path):  # A chain that was already finished must still look up to date to Make.
                 path.touch()
         if not convergence.converged:
@@ -160,31 +165,38 @@ class _Request:
             )
         return correlation
 
-    def _sampler(self, kind: type[Gibbs | Ensemble], target: Target) -> Gibbs | Ensemble:
+    def _sampler(self, fresh: Callable[[], Gibbs | Ensemble]) -> Gibbs | Ensemble:
         """One that holds the file's chain, if that is to be continued.
 
         A scheduler starts a stopped job again with the same flags, so `overwrite` does not discard that job's chain.
         """
-        sampler = kind(target, self.settings)
+        sampler = fresh()
         if self.path.exists() and (not self.overwrite or is_this_requests(self.path, self.settings)):
             try:
                 restore(self.path, sampler)
             except InputError:
                 if not self.overwrite:
                     raise
-                return kind(target, self.settings)
+                return fresh()
         return sampler
 
-    def _follow(self, sampler: Gibbs | Ensemble, run: Iterator[Status]) -> Convergence:
+    def _follow(self, sampler: Gibbs | Ensemble) -> Convergence:
         """Show the sampler's progress, and save its chain now and then, and with its verdict at the end."""
-        saved, due = sampler.length, time.monotonic() + SAVE_SECONDS
+        saved = sampler.length
+        due = time.monotonic() + SAVE_SECONDS
+
+        def report(status: Status) -> None:
+            nonlocal saved, due
+            advance(*status)
+            began = time.monotonic()
+            if began > due and sampler.length > saved:
+                save(self.path, sampler, converged=False)
+                saved = sampler.length
+                now = time.monotonic()
+                due = now + max(SAVE_SECONDS, (now - began) / SAVING_SHARE)
+
         with showing_progress(self.progress) as advance:
-            for status in run:
-                advance(*status)
-                if (began := time.monotonic()) > due and sampler.length > saved:
-                    save(self.path, sampler, converged=False)
-                    saved, now = sampler.length, time.monotonic()
-                    due = now + max(SAVE_SECONDS, (now - began) / SAVING_SHARE)
+            sampler.run(report)
         convergence = sampler.convergence()
         if sampler.length > saved or verdict_in(self.path) != convergence.converged:
             save(self.path, sampler, convergence.converged)
@@ -195,18 +207,20 @@ def _shortfall(chain: Convergence, goal: Goal) -> str:
     """What an unconverged chain lacks, and how many steps should supply it."""
     if chain.method == "emcee" and not goal.samples:
         slowest = int(np.argmax(chain.autocorrelation))
-        steps = chain.autocorrelation[slowest] * CONVERGED_AFTER / 0.75
+        steps = chain.autocorrelation[slowest] * CONVERGED_AUTOCORRELATION_TIMES / 0.75
         problem = (
             f"the autocorrelation time of {chain.names[slowest]} is at least {chain.autocorrelation[slowest]:.0f}"
-            f" steps, and there should be {CONVERGED_AFTER} of those after the burn-in"
+            f" steps, and there should be {CONVERGED_AUTOCORRELATION_TIMES} of those after the burn-in"
         )
     else:
-        wanted, fewest, widest = goal.samples or FEWEST_SAMPLES, chain.effective_samples.argmin(), chain.r_hat.argmax()
+        wanted = goal.samples or CONVERGED_SAMPLES
+        fewest = chain.effective_samples.argmin()
+        widest = chain.r_hat.argmax()
         steps = chain.steps * np.clip(wanted / chain.effective_samples[fewest], 1.5, 100)
         problem = (
             f"it stopped at its limit of {goal.limit} steps, where {chain.names[fewest]} has"
             f" {chain.effective_samples[fewest]:.0f} effective samples and {chain.names[widest]} has an R-hat of"
-            f" {chain.r_hat[widest]:.3f}. There should be {wanted} samples, and R-hat should be under {R_HAT}"
+            f" {chain.r_hat[widest]:.3f}. There should be {wanted} samples, and R-hat should be under {CONVERGED_R_HAT}"
         )
     return (
         f"The chain has not converged: {problem}. Raise sampler.steps to {min(1.2 * steps, MOST_STEPS):.0f} or"

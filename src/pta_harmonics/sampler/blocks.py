@@ -21,6 +21,11 @@ class Ownership(NamedTuple):
     of_prior: np.ndarray
     blocks: dict[int, list[list[int]]]
 
+    @property
+    def is_shared(self) -> np.ndarray:
+        """For each column, whether no one pulsar owns it."""
+        return self.of_column == self.array
+
 
 def find_owners(model: Model, priors: Priors, values: int, held: Collection[int] = ()) -> Ownership:
     """A number is a pulsar's own if neither the likelihood nor a prior ties it to another pulsar.
@@ -28,7 +33,8 @@ def find_owners(model: Model, priors: Priors, values: int, held: Collection[int]
     That many `values` of a family of correlations follow the model's numbers, and are shared. The `held` columns are in
     no block, and so never move.
     """
-    places, array = column_places(model.parameters), len(model.array)
+    places = column_places(model.parameters)
+    array = len(model.array)
     owners = np.full(len(model.parameters.columns), array)
     for name, columns in places.items():
         if len(pulsars := model.wiring.pulsars[name]) == 1:

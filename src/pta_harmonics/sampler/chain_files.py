@@ -20,6 +20,8 @@ from .gibbs import Gibbs
 from .settings import Method, SamplerSettings
 from .target import Target
 
+#: The last draws of this many chains show whether the model and the priors are still the same.
+CHECKED_DRAWS = 4
 _REQUEST = "pta_harmonics_request"
 _SEED = "pta_harmonics_seed"
 _KIND = "a chain to continue (--overwrite starts afresh)"
@@ -56,8 +58,9 @@ def save(path: Path, sampler: Gibbs | Ensemble, converged: bool) -> None:
     if isinstance(sampler, Ensemble):
         replace_file(path, _ensemble_bytes(sampler, attributes))
         return
-    target, seed = sampler.target, sampler.settings.seed
-    chains = SampledChains(target.names, target.correlation, seed, target.priors.table, sampler.warm_up, sampler.rows)
+    target = sampler.target
+    seed = sampler.settings.seed
+    chains = SampledChains(target.names, target.correlation, seed, target.priors.table, sampler.warm, sampler.kept)
     replace_file(path, sampled_bytes(chains, attributes))
 
 
@@ -83,25 +86,35 @@ def _request(settings: SamplerSettings) -> str:
 
 
 def _restore_gibbs(path: Path, file: h5py.File, sampler: Gibbs) -> dict[str, bool]:
-    stored, target = read_sampled(path, file), sampler.target
-    sampler.warm_up, sampler.rows = stored.warm_up, stored.rows
-    wanted, sweeps, begun = sampler.settings.warm_up, stored.warm_up.shape[1], bool(stored.rows.size)
+    stored = read_sampled(path, file)
+    target = sampler.target
+    sampler.warm = stored.warm_up
+    sampler.kept = stored.rows
     different = {
         "parameters": stored.names != target.names,
         "priors": not np.array_equal(stored.priors, target.priors.table),
         "correlation": stored.correlation != target.correlation,
-        "chains": len(stored.warm_up) != sampler.chains,
+        "chains": len(stored.warm_up) != len(sampler.starts),
         "seed": stored.seed != sampler.settings.seed,
-        "warm_up": (wanted or sweeps) != sweeps if begun else sweeps > sampler.longest_warm_up,
+        "warm_up": not _warm_up_fits(sampler),
     }
     # A warm-up is no part of the posterior, so one from another model does no harm.
-    if begun and not any(different.values()):
-        different |= _other_posterior(target, stored.rows[:4, -1, :-2], *stored.rows[:4, -1, -2:].T)
+    if sampler.steps and not any(different.values()):
+        last = stored.rows[:CHECKED_DRAWS, -1]
+        different |= _other_posterior(target, last[:, :-2], ln_post=last[:, -2], ln_like=last[:, -1])
     return different
 
 
+def _warm_up_fits(sampler: Gibbs) -> bool:
+    """Whether its settings allow the warm-up that it has been given, which is over if any step has been kept."""
+    if sampler.steps:
+        return sampler.settings.warm_up in (None, sampler.burn)
+    return sampler.burn <= sampler.schedule.refits[-1]
+
+
 def _restore_ensemble(group: h5py.Group, sampler: Ensemble) -> dict[str, bool]:
-    backend, target = sampler.backend, sampler.target
+    backend = sampler.backend
+    target = sampler.target
     backend.reset(int(group.attrs["nwalkers"]), int(group.attrs["ndim"]))
     for key in ("chain", "log_prob", "blobs", "accepted"):
         setattr(backend, key, group[key][()])
@@ -115,8 +128,9 @@ def _restore_ensemble(group: h5py.Group, sampler: Ensemble) -> dict[str, bool]:
         "seed": _SEED in group.attrs and int(group.attrs[_SEED]) != sampler.settings.seed,
     }
     if not any(different.values()):
+        last = np.s_[-1, :CHECKED_DRAWS]
         different |= _other_posterior(
-            target, backend.chain[-1, :4], backend.log_prob[-1, :4], backend.blobs["lnlike"][-1, :4]
+            target, backend.chain[last], backend.log_prob[last], backend.blobs["lnlike"][last]
         )
     return different
 
@@ -133,7 +147,9 @@ def _other_posterior(target: Target, draws: np.ndarray, ln_post: np.ndarray, ln_
 
 def _ensemble_bytes(sampler: Ensemble, attributes: dict[str, str | int]) -> bytes:
     """In the layout of emcee's HDFBackend, which can open it. That backend's own writes do not survive a kill."""
-    backend, target, buffer = sampler.backend, sampler.target, io.BytesIO()
+    backend = sampler.backend
+    target = sampler.target
+    buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         file.attrs.update(attributes)
         group = file.create_group("mcmc")

@@ -1,5 +1,6 @@
 """How far chains have come, and when they may stop. Chains are arrays (chains, steps, parameters)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,12 +9,13 @@ import numpy as np
 from ..inputs.limits import check_memory
 from ..inputs.resources import process_memory
 from ..montecarlo.chains import MEASURABLE_ROWS, effective_samples, r_hat
+from ..thresholds import CONVERGED_R_HAT, CONVERGED_SAMPLES
 from .settings import Method, Sampled, SamplerSettings
 
-#: Vehtari et al. (2021) advise an R̂ under this, and at least so many effective samples.
-R_HAT, FEWEST_SAMPLES = 1.01, 400
-#: What a sampler does when it is given neither `steps` nor `effective_samples`.
-GIBBS_SAMPLES, EMCEE_STEPS = 1000, 2000
+#: Given neither `steps` nor `effective_samples`, Gibbs aims at this many effective samples,
+GIBBS_SAMPLES = 1000
+#: and emcee takes this many steps.
+EMCEE_STEPS = 2000
 #: Unless `steps` says otherwise, each chain gives up after this many steps for each effective sample asked for.
 STEPS_PER_SAMPLE = 25
 #: Saving a chain and measuring it take about this many times its own memory.
@@ -49,6 +51,10 @@ class Status(NamedTuple):
     note: str = ""
 
 
+#: Told how far chains have come, whenever they have grown.
+Report = Callable[[Status], None]
+
+
 def measure(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The effective sample size and R̂ of each parameter. Chains that cannot be measured get 1 and ∞."""
     if chains.shape[1] < MEASURABLE_ROWS:
@@ -64,17 +70,29 @@ class Goal:
     The chains are judged only at fixed lengths, so they stop at the same one whether or not they were interrupted.
     """
 
+    #: A chain file must hold all that decides what its chains do next, so their moves stay those of the warm-up.
+    refits = False
+
     def __init__(self, settings: SamplerSettings, method: Method, chains: int, size: int) -> None:
         """The goal of that many `chains` or walkers, of `size` parameters. One too large for memory is refused."""
-        self.samples = settings.effective_samples or (None if settings.steps or method == "emcee" else GIBBS_SAMPLES)
-        by_default = STEPS_PER_SAMPLE * max(self.samples, FEWEST_SAMPLES) if self.samples else EMCEE_STEPS
-        self.limit, step_bytes = settings.steps or by_default, COPIES * 8.0 * chains * (size + 2)
-        least = {"effective_samples": self.samples / chains} if self.samples else {"steps": self.limit}
-        for key, steps in (least | {"warm_up": settings.warm_up or 0}).items():
-            remedy = f"Lower sampler.{key}, use fewer {'chains' if method == 'gibbs' else 'walkers'}, or ask for more."
-            check_memory(f"The chain that sampler.{key} asks for", steps * step_bytes, remedy)
+        self.samples = settings.effective_samples
+        if method == "gibbs" and not self.samples and not settings.steps:
+            self.samples = GIBBS_SAMPLES
+        self.limit = settings.steps or _default_limit(self.samples)
+
+        step_bytes = COPIES * 8.0 * chains * (size + 2)
+        if self.samples:
+            _check_fits("effective_samples", step_bytes * self.samples / chains, method)
+        else:
+            _check_fits("steps", step_bytes * self.limit, method)
+        _check_fits("warm_up", step_bytes * (settings.warm_up or 0), method)
         self.limit = min(self.limit, int(process_memory().size / step_bytes))
-        self._slowest, self._least, self._r_hat, self._met = np.arange(0), 0.0, np.inf, False
+
+        # What the last judgement found.
+        self._slowest = np.arange(0)
+        self._least = 0.0
+        self._r_hat = np.inf
+        self._met = False
 
     def next_stop(self, steps: int) -> int:
         """The first length beyond `steps` at which the chains are judged."""
@@ -96,7 +114,7 @@ class Goal:
         return self._met or steps >= self.limit
 
     def satisfied(self, samples: np.ndarray, r_hat: np.ndarray) -> bool:
-        return bool(samples.min() >= (self.samples or FEWEST_SAMPLES) and r_hat.max() < R_HAT)
+        return bool(samples.min() >= (self.samples or CONVERGED_SAMPLES) and r_hat.max() < CONVERGED_R_HAT)
 
     def status(self, steps: int) -> Status:
         if not self.samples:
@@ -106,4 +124,19 @@ class Goal:
         return Status("effective samples", done, self.samples, f"{r_hat}step {steps}")
 
     def _judge(self, samples: np.ndarray, r_hat: np.ndarray) -> None:
-        self._least, self._r_hat, self._met = samples.min(), r_hat.max(), self.satisfied(samples, r_hat)
+        self._least = samples.min()
+        self._r_hat = r_hat.max()
+        self._met = self.satisfied(samples, r_hat)
+
+
+def _default_limit(samples: int | None) -> int:
+    if samples is None:
+        return EMCEE_STEPS
+    return STEPS_PER_SAMPLE * max(samples, CONVERGED_SAMPLES)
+
+
+def _check_fits(key: str, size: float, method: Method) -> None:
+    """Refuse a chain of that many bytes, which that key of the settings asks for, if memory is short."""
+    members = "chains" if method == "gibbs" else "walkers"
+    remedy = f"Lower sampler.{key}, use fewer {members}, or ask for more."
+    check_memory(f"The chain that sampler.{key} asks for", size, remedy)

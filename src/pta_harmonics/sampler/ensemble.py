@@ -7,12 +7,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..errors import InputError
-from .convergence import Convergence, Goal, Status, measure
+from ..thresholds import CONVERGED_AUTOCORRELATION_TIMES
+from .convergence import Convergence, Goal, Report, measure
 from .settings import SamplerSettings
 from .target import Target
-
-#: emcee's advice: a chain shorter than this many autocorrelation times does not even measure them.
-CONVERGED_AFTER = 50
 
 
 def after_burn_in(walkers: np.ndarray) -> np.ndarray:
@@ -28,15 +26,18 @@ def autocorrelation_times(walkers: np.ndarray) -> np.ndarray:
 
 
 def is_long_enough(steps: int, times: np.ndarray) -> bool:
-    return bool(0.75 * steps >= CONVERGED_AFTER * times.max())
+    return bool(0.75 * steps >= CONVERGED_AUTOCORRELATION_TIMES * times.max())
 
 
 class Ensemble:
     """Walkers that continue from wherever `backend` stopped. The first quarter of their steps is burn-in."""
 
     def __init__(self, target: Target, settings: SamplerSettings) -> None:
-        self.target, self.settings, size = target, settings, len(target.names)
-        self.walkers, self.backend = settings.walkers or max(16, 4 * size), emcee.backends.Backend()
+        size = len(target.names)
+        self.target = target
+        self.settings = settings
+        self.walkers = settings.walkers or max(16, 4 * size)
+        self.backend = emcee.backends.Backend()
         if self.walkers < 2 * size:
             raise InputError(f"sampler.walkers should be at least {2 * size}, twice the number of parameters.")
         self.goal = Goal(settings, "emcee", self.walkers, size)
@@ -46,8 +47,8 @@ class Ensemble:
         """The steps taken."""
         return self.backend.iteration if self.backend.initialized else 0
 
-    def run(self) -> Iterator[Status]:
-        """Yield after each step, until the goal is reached."""
+    def run(self, report: Report) -> None:
+        """Go on until the goal is reached, and report after each step."""
         sampler = emcee.EnsembleSampler(
             self.walkers,
             len(self.target.names),
@@ -62,7 +63,7 @@ class Ensemble:
         while True:
             done = sampler.iteration
             finished = bool(done) and self.goal.reached(self._kept(), done)
-            yield self.goal.status(done)
+            report(self.goal.status(done))
             if finished:
                 return
             if next(steps, None) is None:
@@ -73,9 +74,9 @@ class Ensemble:
                 next(steps)
 
     def convergence(self) -> Convergence:
-        steps, kept = self.backend.iteration, self._kept()
+        steps = self.backend.iteration
         times = autocorrelation_times(self.backend.get_chain().swapaxes(0, 1))
-        samples, r_hat = measure(kept)
+        samples, r_hat = measure(self._kept())
         return Convergence(
             names=self.target.names,
             autocorrelation=times,
@@ -94,7 +95,8 @@ class Ensemble:
 
     def _start(self) -> emcee.State:
         """Walkers around the best of a few local maxima. From the whole prior, some would stay on its plateaus."""
-        rng, (low, high) = np.random.default_rng(self.settings.seed), self.target.priors.box
+        rng = np.random.default_rng(self.settings.seed)
+        low, high = self.target.priors.box
 
         def cost(unit: np.ndarray) -> float:
             return min(-self.target.ln_posterior(low + unit * (high - low))[0], 1e100)

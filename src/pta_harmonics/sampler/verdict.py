@@ -9,7 +9,8 @@ import numpy as np
 
 from ..chains.table import ChainTable
 from ..errors import warn
-from .convergence import R_HAT, measure
+from ..thresholds import CONVERGED_R_HAT
+from .convergence import measure
 from .ensemble import after_burn_in, autocorrelation_times, is_long_enough
 
 
@@ -39,4 +40,5 @@ def _may_have_converged(table: ChainTable) -> bool:
         if is_long_enough(chains.shape[1], autocorrelation_times(chains)):
             return True
         chains = after_burn_in(chains)
-    return bool(measure(chains)[1].max() < R_HAT)
+    _, r_hat = measure(chains)
+    return bool(r_hat.max() < CONVERGED_R_HAT)
