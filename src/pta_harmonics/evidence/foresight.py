@@ -8,7 +8,8 @@ import numpy as np
 from ..context import Run
 from ..execution.work import Work
 from ..likelihood.family import Family, Fixed
-from .chains import CHAINS, NEAR, QUANTILE_ERROR, SHORTEST, Chains
+from ..sampler.sweeps import Stretch
+from .chains import CHAINS, FAR, NEAR, QUANTILE_ERROR, Chains
 from .density import Frame
 from .ladder import AIMED, aimed_error
 from .rungs import SPACING
@@ -46,7 +47,7 @@ class Timer:
 
     def sampling(self, family: Family, error: float = QUANTILE_ERROR) -> float:
         """For the posterior of a family's values."""
-        sweeps = SHORTEST + USUAL_SWEEPS * (QUANTILE_ERROR / error) ** 2 * family.box.shape[1] ** 0.7
+        sweeps = FAR.shortest + USUAL_SWEEPS * (QUANTILE_ERROR / error) ** 2 * family.box.shape[1] ** 0.7
         return CHAINS * sweeps * self._sweep(family)
 
     def ladder(self, goal: Family, model: Fixed, scatter: float) -> float:
@@ -55,14 +56,13 @@ class Timer:
         steps, sweep = np.ceil(max(scatter, 0.1) / AIMED), self._sweep(model)
         draws = max(1.5 * (scatter / aimed_error(scatter, goal, self._run)) ** 2, 16 * CHAINS * steps)
         weight = self._weights(Shift(self.frame, model), np.empty((1, 0)))
-        root = (CHAINS * NEAR[-1] + SPACING * draws / steps) * self._sweep(self._run.setup.of_chain)
-        return (
-            root + steps * (CHAINS * NEAR[-1] * sweep + 16 * CHAINS * weight) + draws * (SPACING * sweep + 3 * weight)
-        )
+        warm_up = NEAR.shortest
+        root = (CHAINS * warm_up + SPACING * draws / steps) * self._sweep(self._run.setup.of_chain)
+        return root + steps * (CHAINS * warm_up * sweep + 16 * CHAINS * weight) + draws * (SPACING * sweep + 3 * weight)
 
     def _weights(self, shift: Shift, values: np.ndarray) -> float:
         return cpu_seconds(lambda: Weigher(self.work, self.frame, self.draw).ln_weights(shift, values))
 
     def _sweep(self, family: Family) -> float:
         chains = Chains.from_users(self._run, family)
-        return cpu_seconds(lambda: chains.task(range(3))(self.work, chains.starts[0], 0)) / 3
+        return cpu_seconds(lambda: Stretch(chains.plan, chains.starts[0], (0,), range(3))(chains.target)) / 3
