@@ -85,7 +85,8 @@ class Goal:
             _check_fits("effective_samples", step_bytes * self.samples / chains, method)
         else:
             _check_fits("steps", step_bytes * self.limit, method)
-        _check_fits("warm_up", step_bytes * (settings.warm_up or 0), method)
+        if settings.warm_up:
+            _check_fits("warm_up", step_bytes * settings.warm_up, method)
         self.limit = min(self.limit, int(process_memory().size / step_bytes))
 
         # What the last judgement found.
