@@ -38,3 +38,20 @@ OUT_OF_REACH = 2.5
 SECOND_OUT_OF_REACH = 1.2
 #: No shift makes up for a posterior whose curvature is less than the chain's by this part.
 TOO_WIDE = 0.6
+
+# Markov chains
+
+#: A warm-up has settled once its later part has this many effective samples,
+SETTLED_SAMPLES = 50
+#: and an R̂ under this. A model gets a bound on its Bayes factor only from chains that have settled.
+SETTLED_R_HAT = 1.1
+#: A chain of `sample` is not-converged unless every R̂ is under this, as Vehtari et al. (2021) advise.
+CONVERGED_R_HAT = 1.01
+#: It also needs this many effective samples of every parameter, unless the user asks for another number.
+CONVERGED_SAMPLES = 400
+#: Where none is asked of emcee, its chain needs this many autocorrelation times instead, as its authors advise.
+CONVERGED_AUTOCORRELATION_TIMES = 50
+#: The chains of a family's values are unconverged if a quantile's error is this many half-widths of the 68% band.
+WORST_QUANTILE_ERROR = 0.2
+#: So they are if a shared parameter has this R̂.
+WORST_FAMILY_R_HAT = 1.06
