@@ -257,10 +257,10 @@ def test_further_samples_go_where_they_lower_the_variance_most():
     shares, taken = np.array([0.6, 0.3, 0.09, 0.01]), np.array([40, 1, 1, 1])
 
     def variance(tasks):
-        return np.sum(shares**2 / (taken + 4 * np.bincount(tasks, minlength=4)))
+        return np.sum(shares**2 / (taken + rounds.STEP * np.bincount(tasks, minlength=4)))
 
     best = min(map(variance, combinations_with_replacement(range(4), 9)))
-    assert np.sum(shares**2 / (taken + rounds.most_useful(shares, taken, 36))) == pytest.approx(best)
+    assert np.sum(shares**2 / (taken + rounds.most_useful(shares, taken, 9 * rounds.STEP))) == pytest.approx(best)
 
 
 def test_a_proposal_follows_its_points_and_has_the_density_that_it_states():

@@ -26,17 +26,18 @@ from .trial import SECOND_SAMPLES
 
 #: This many effective samples are taken for each draw, up to that many. With fewer, an error may look small by luck.
 EFFECTIVE_FOR_EACH_DRAW = 4
-MOST_EFFECTIVE = 4000
+MOST_EFFECTIVE = 3000
 #: About this part of a later round's samples are effective.
-EFFICIENCY = 0.5
+EFFICIENCY = 0.35
 #: A later round adds at least this part of the samples so far. One heavy weight can overstate the error, so for that
 #: it adds at most the second part.
 LEAST_GROWTH = 0.1
 MOST_GROWTH = 0.3
-#: A later round allots samples at least this many at a time, so that they share the work of their draw.
-STEP = 4
-#: Samples whose matrices have fewer rows than this cost less than the draw that they are taken at.
+#: A later round allots samples at least this many at a time, since coming back to a draw costs about as much as they do.
+STEP = 8
+#: Samples whose matrices have fewer rows than this cost less than their draw, so each draw starts with that many.
 CHEAP_ROWS = 300
+CHEAP_SAMPLES = 4
 #: A new proposal is fitted only to this many effective samples.
 ENOUGH_TO_FIT = 50
 
@@ -137,7 +138,7 @@ class Rounds:
             return max(for_the_least, SECOND_SAMPLES)
         model = self._run.setup.model
         is_cheap = matrix_rows(self.family, len(model.array), model.common.size) < CHEAP_ROWS and not self.shift.moves
-        return max(for_the_least, STEP if is_cheap else 1)
+        return max(for_the_least, CHEAP_SAMPLES if is_cheap else 1)
 
     def _round(self, counts: np.ndarray) -> Round:
         self._counts += counts
@@ -188,6 +189,6 @@ def most_useful(weights: np.ndarray, taken: np.ndarray, more: int) -> np.ndarray
     """Each draw's part of about that many `more` samples, such that the variance, Σ weights² / taken, is least."""
     step = max(STEP, more // 2000)
     after = taken.copy()
-    for _ in range(more // step):
+    for _ in range(-(-more // step)):
         after[np.argmax(weights**2 * (1 / after - 1 / (after + step)))] += step
     return after - taken

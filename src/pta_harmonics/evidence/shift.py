@@ -98,7 +98,8 @@ class Shifter:
     def __init__(self, run: Run, shift: Shift) -> None:
         self._run = run
         self.shift = shift
-        self._mismatch = Mismatch(0, 0)
+        #: What `improve` last found.
+        self.last_mismatch = Mismatch(0, 0)
         places = column_places(run.setup.model.parameters)
         unknown = [place for name in run.setup.priors.priors.missing for place in places[name]]
         self._knows_prior = not np.isin(unknown, shift.frame.columns).any()
@@ -107,10 +108,10 @@ class Shifter:
 
     @property
     def doubts(self) -> list[str]:
-        if self._mismatch.wider > TOO_WIDE:
+        if self.last_mismatch.wider > TOO_WIDE:
             return ["beyond-chain"]
         reach = OUT_OF_REACH if self.shift.moves else _unshifted_reach(self._run)
-        if self._mismatch.distance <= reach:
+        if self.last_mismatch.distance <= reach:
             return []
         return ["beyond-chain" if self._knows_prior else "unknown-prior"]
 
@@ -129,8 +130,8 @@ class Shifter:
 
     def improve(self, designs: np.ndarray = NO_VALUES) -> bool:
         """Fit the shift to the designs, unless it suits them already or is barred. Returns whether it changed."""
-        self._mismatch = self.mismatch(designs)
-        if self._mismatch.distance < WORTH_SHIFTING or not self._knows_prior:
+        self.last_mismatch = self.mismatch(designs)
+        if self.last_mismatch.distance < WORTH_SHIFTING or not self._knows_prior:
             return False
         better = self.shift.fitted(designs, np.median(self._at_central_draws(_Climb, designs)["offset"], axis=1))
         if self._mean_density(better, designs) - self._mean_density(self.shift, designs) > LEAST_IMPROVEMENT:

@@ -202,5 +202,5 @@ def _pulls_away(run: Run, second: SecondProcess, of_hd: Shifter, weighed: Weighe
     by_amplitude = weighed.values[np.argsort(weighed.values[:, 0])]
     near_limit = by_amplitude[int(0.93 * len(by_amplitude)) : int(0.97 * len(by_amplitude)) + 1]
     with_it = Shifter(run, replace(of_hd.shift, family=second.at(np.median(near_limit, axis=0))))
-    clearly_further = of_hd.mismatch().distance + 0.3
+    clearly_further = of_hd.last_mismatch.distance + 0.3
     return with_it.mismatch().distance > max(clearly_further, SECOND_OUT_OF_REACH)

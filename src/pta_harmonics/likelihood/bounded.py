@@ -31,7 +31,7 @@ class Correlated:
 
     def __init__(self, modes: Eigenmodes, correlation: np.ndarray, tolerance: float = TOLERANCE) -> None:
         self.modes, self._correlation = modes, correlation
-        floor = modes.remaining(min(-np.linalg.eigvalsh(correlation)[0], 1))
+        self._floor = floor = modes.remaining(min(-np.linalg.eigvalsh(correlation)[0], 1))
         # An error δS moves ln det S by tr(S⁻¹ δS). Where that is small, many modes are factorised in float32.
         rounding = 4 * np.finfo(np.float32).eps * np.sum(1 / floor)
         is_small = rounding < tolerance / 4
@@ -59,6 +59,17 @@ class Correlated:
             for state in conjugate_gradients(self._apply, self._precondition, targets)
             if np.all(np.vecdot(state.residual, state.correction) <= tolerance * np.vecdot(state.solution, targets))
         )
+
+    def products(self, columns: np.ndarray, tolerance: float) -> np.ndarray:
+        """Vᵀ K V (P, P) for the rows of V, of whose diagonal at most that share is estimated rather than found.
+
+        With x = S₀⁻¹ V and r = V − S x, all that is missing is rᵀ K r. That is near rᵀ r, and K is at most D⁻¹.
+        """
+        solution = self._precondition(columns)
+        residual = columns - self._apply(solution)
+        if np.all(residual**2 @ (1 / self._floor.ravel()) <= tolerance * np.vecdot(solution, columns)):
+            return Iterate(solution, residual, correction=residual).form(columns)
+        return self.solve(columns, tolerance).form(columns)
 
     @cached_property
     def strong_inverse(self) -> np.ndarray:

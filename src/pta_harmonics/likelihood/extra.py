@@ -24,7 +24,7 @@ class ExtraProcess:
         # An error in the products moves a gain in proportion to this. `form` adds the last term, and only the weak
         # modes' coupling makes that inexact, so what remains is a small part of it.
         loudness = len(columns) + np.sum(self._overlaps**2 / np.maximum(np.vecdot(columns, columns), 1e-300))
-        self._products = first.solve(columns, float(np.clip(5 * TOLERANCE / loudness, 1e-6, 3e-4))).form(columns)
+        self._products = first.products(columns, float(np.clip(5 * TOLERANCE / loudness, 1e-6, 3e-4)))
 
     def ln_ratios(self, shapes: np.ndarray, powers: np.ndarray) -> np.ndarray:
         """The gain in ln L (G, A) for each Φ_extra that is one of the `shapes` (G, n) times one of the `powers` (A,).
@@ -39,7 +39,8 @@ class ExtraProcess:
             bordered = np.zeros((size, size), order="F")
             inner = slice(1, len(used) + 1)
             bordered[inner, 0] = (scale * self._overlaps)[used]
-            bordered[inner, inner] = self._products[np.ix_(used, used)] * np.outer(scale[used], scale[used])
+            products = self._products if len(used) == len(scale) else self._products[used][:, used]
+            bordered[inner, inner] = products * np.outer(scale[used], scale[used])
             _, diagonals[:, index, 0], sides[:-1, index, 0], *_ = lapack.dsytrd(bordered, lower=True, overwrite_a=True)
 
         # The pivots of I + power × products, from its last row to its first. Only rounding could put one below 1.

@@ -47,7 +47,10 @@ class Eigenmodes:
         """(S − I) v = Uᵀ Γ U v for each row v (P, N n), with one Γ (N, N) for them all or one for each."""
         shape, result = (len(vectors), *self.y.shape), np.empty(vectors.shape)
         amplitudes = vectors.reshape(shape).swapaxes(0, 1) @ self.loadings
-        mixed = (correlation @ amplitudes.swapaxes(0, 1)).swapaxes(0, 1)
+        if correlation.ndim == 2:
+            mixed = np.tensordot(correlation, amplitudes, 1)
+        else:
+            mixed = (correlation @ amplitudes.swapaxes(0, 1)).swapaxes(0, 1)
         np.matmul(mixed, self.loadings.mT, out=result.reshape(shape).swapaxes(0, 1))
         return result
 

@@ -26,7 +26,7 @@ NEARLY_FULL_RANK = 0.75
 FEWEST_TOGETHER = 4
 TOGETHER_PART = 0.8
 #: Finding a draw's eigenmodes takes about as long as factorising harmonic.py's Ω_a for this many correlations.
-WORTH_EIGENMODES = 6
+WORTH_EIGENMODES = 3
 
 
 class Ratios:
