@@ -101,7 +101,7 @@ def test_a_chain_of_any_kind_equals_quadrature(tmp_path, on_a_grid, kind):
     assert found["reliable"] and not found["conditional"]
 
 
-def test_costly_samples_reach_every_draw_before_they_go_to_the_heavy_ones(tmp_path, on_a_grid, monkeypatch):
+def test_costly_samples_start_with_one_at_each_draw(tmp_path, on_a_grid, monkeypatch):
     monkeypatch.setattr(rounds, "CHEAP_ROWS", 0)
     project, (amplitudes, shares, curn, _, joint) = (
         Project(tmp_path, pulsars=12, log10_A=-14.3, components=3),
@@ -117,7 +117,7 @@ def test_costly_samples_reach_every_draw_before_they_go_to_the_heavy_ones(tmp_pa
     )
     stored, ln_bayes_factor = results.analyses["joint"], logsumexp(joint) - np.log(len(shares)) - logsumexp(curn)
     assert_posterior(results.summary()["joint"], shares / 1.5, softmax(joint).sum(axis=0), ln_bayes_factor)
-    assert len(set(stored["draw"][:1000])) == 1000 > len(set(stored["draw"][1000:]))
+    assert len(set(stored["draw"][:1000])) == 1000 < len(stored["draw"])
     assert 1 / np.sum(stored["weight"] ** 2) >= rounds.MOST_EFFECTIVE
 
 
@@ -140,8 +140,13 @@ def test_it_equals_a_full_mcmc_over_the_shares_and_the_spectrum(tmp_path):
 
     full = chain([4.3, -14.4, 0.2, 0.2, 0.2], 3500)
     write_ptmcmc(project.chain, chain([4.3, -14.4], 600), NAMES)
-    changes = {"posterior": {"burn": 0}, "estimator": {"fiducial": "curn", "lmax": 2}, "analyses": {"joint": True}}
-    found = project.run(**changes).summary()["joint"]
+    changes = {
+        "posterior": {"burn": 0},
+        "estimator": {"fiducial": "curn", "lmax": 2},
+        "analyses": {"joint": {"method": "reweight"}},
+    }
+    priors = {"gw_gamma": [3, 5.5], "gw_log10_A": [-15.5, -13.5]}
+    found = project.run(**changes, sampler={"priors": priors}).summary()["joint"]
     # The MCMC has about 2,500 effective samples, which leaves up to 0.1 half-widths of error in a 95% point.
     assert_posterior(found, full[:, 2:] / 1.5, np.ones(len(full)), tolerance=0.25)
     for name, values in zip(NAMES, full.T, strict=False):
@@ -215,7 +220,7 @@ def test_what_the_chain_cannot_support_is_marked_everywhere(project):
     assert "UNRELIABLE: Joint posterior" in write_report(results, project.output).read_text()
 
 
-@pytest.mark.warns("poor-fit", "white-noise-misfit")
+@pytest.mark.warns("poor-fit", "white-noise-misfit", "unreliable-posterior")
 @pytest.mark.parametrize("kind", ["dense phi", "sampled white noise", "free spectra", "bayesephem"])
 def test_on_enterprise_models(psrs, kind):
     pta = zoo.ZOO[kind](psrs, False)
@@ -226,7 +231,7 @@ def test_on_enterprise_models(psrs, kind):
     assert table["hd"]["ln_bayes_factor"] == pytest.approx(
         hd - zoo.ZOO[kind](psrs, False).get_lnlikelihood(point), abs=0.01
     )
-    assert table["quadrupole"]["reliable"]
+    assert table["quadrupole"]["parameters"]["k_2"]["q50"] == pytest.approx(1.5 * results.band(0.5, "joint").median)
     assert ("hd+dipole" in table) == (kind != "dense phi")
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from like_pulsars import LikePulsars
+from like_pulsars import PRIOR, LikePulsars
 from support.projects import ROOT, Project
 from support.warned import warned
 from support.words import headlines
@@ -24,7 +24,14 @@ from pta_harmonics.report.words import plain_words
 KINDS = {
     Figures.ESTIMATES: {"", "binned", "by_frequency", "leave_one_out"},
     Figures.TESTS: {"consistency", "significance"},
-    Figures.POSTERIORS: {"bayes_factor", "joint", "joint.bands", "correlations.hd", "correlations.quadrupole"},
+    Figures.POSTERIORS: {
+        "bayes_factor",
+        "joint",
+        "joint.bands",
+        "correlations.hd",
+        "correlations.quadrupole",
+        "correlations.quadrupole.bands",
+    },
 }
 EVERYTHING = dict.fromkeys(("consistency", "significance", "by_frequency", "binned", "leave_one_out"), True)
 EVERYTHING |= {"joint": {"multipoles": [2]}, "correlations": ["hd", "quadrupole"], "subsample": 2, "trials": 20}
@@ -55,8 +62,8 @@ def hd_array():
 @pytest.fixture(scope="module")
 def sound(hd_array, tmp_path_factory):
     chain = hd_array.chain(hd_array.curn, 100)
-    chain["lnpost"] = chain["lnlike"] - 1
-    return run(hd_array.config(tmp_path_factory.mktemp("sound"), chain, analyses=EVERYTHING))
+    config = hd_array.config(tmp_path_factory.mktemp("sound"), chain, analyses=EVERYTHING)
+    return run(config, priors={"gw_log10_A": list(PRIOR)})
 
 
 def with_warning(results, code, status="unchecked", accepted=()):
@@ -205,7 +212,7 @@ def test_the_error_beside_a_median_is_the_medians(sound):
     errors = [Samples.of_chain(row[:, None]).quantile_errors(with_chain=True)[2, 0] for row in values]
     assert np.mean(errors) == pytest.approx(np.median(values, axis=1).std(), rel=0.2)
     summary = sound.summary()
-    (table,) = (own for chapter in chapters(sound, summary) for own in chapter.tables if "parameter" in own.header)
+    (table,) = (own for chapter in chapters(sound, summary) for own in chapter.tables if own.header[0] == "parameter")
     assert table.rows[0][2] == f"{summary['joint']['common']['gw_log10_A']['median_error']:.1g}"
 
 

@@ -38,9 +38,11 @@ def finished(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("report"), rows=80).with_true_chain()
     project.edit_products(names=lambda names: np.array([*ODD_NAMES, *names[3:]]))
     project.config["label"] = LABEL
-    analyses = {**EVERYTHING, "joint": {"multipoles": [2]}, "correlations": True, "subsample": 3, "trials": 30}
+    analyses = {**EVERYTHING, "subsample": 3, "trials": 30}
+    analyses |= {"joint": {"multipoles": [2], "method": "reweight"}, "correlations": {"method": "reweight"}}
+    sampler = {"priors": {"gw_gamma": [0, 7], "gw_log10_A": [-18, -11]}}
     with plots.rendered_by():
-        project.run(project.output, posterior={"correlation": "curn"}, analyses=analyses)
+        project.run(project.output, posterior={"correlation": "curn"}, analyses=analyses, sampler=sampler)
     return project.output
 
 

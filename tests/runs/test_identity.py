@@ -19,7 +19,7 @@ def test_a_key_that_the_folder_never_knew_counts_only_off_its_default(project, s
         del results.record["fingerprint"][block][key]
     results.save(project.output / "results.h5")
     project.run(project.output, estimator={"held": "zero"})
-    assert stages == ["draws", "monopole and dipole"]
+    assert stages == ["draws", "monopole and dipole, round 1"]
     with pytest.raises(InputError, match=r"different estimator"):
         project.run(project.output, estimator={"held": "hd"})
 
@@ -27,7 +27,7 @@ def test_a_key_that_the_folder_never_knew_counts_only_off_its_default(project, s
 def test_one_more_analysis_costs_only_itself(project, stages):
     project.run(project.output, posterior={"draws": 6}, analyses={"binned": 3, "subsample": 2})
     project.run(project.output, analyses={"consistency": True, "trials": 9})
-    assert stages == ["draws", "monopole and dipole", "binned", "consistency"]
+    assert stages == ["draws", "monopole and dipole, round 1", "binned", "consistency"]
     assert json.loads((project.output / "summary.json").read_text()) == project.run().summary()
 
     for change in ({"trials": 10}, {"trials": 9, "consistency": False}):  # Either would lose a result.

@@ -27,13 +27,13 @@ from .trial import SECOND_SAMPLES
 #: This many effective samples are taken for each draw, up to that many. With fewer, an error may look small by luck.
 EFFECTIVE_FOR_EACH_DRAW = 4
 MOST_EFFECTIVE = 3000
-#: About this part of a later round's samples are effective.
-EFFICIENCY = 0.35
+#: At least this part of a later round is counted on to be effective, since its proposal is fitted anew.
+LEAST_EFFICIENCY = 0.35
 #: A later round adds at least this part of the samples so far. One heavy weight can overstate the error, so for that
 #: it adds at most the second part.
 LEAST_GROWTH = 0.1
 MOST_GROWTH = 0.3
-#: A later round allots samples at least this many at a time, since coming back to a draw costs about as much as they do.
+#: A later round allots samples at least this many at a time, since coming back to a draw costs about as much.
 STEP = 8
 #: Samples whose matrices have fewer rows than this cost less than their draw, so each draw starts with that many.
 CHEAP_ROWS = 300
@@ -94,11 +94,13 @@ class Rounds:
         if self.is_exact or self._counts.sum() >= self._budget.most:
             return None
         pooled = self.pooled(base)
-        more = _more_samples(pooled.samples, len(self._counts))
-        if not more:
+        wanted = min(EFFECTIVE_FOR_EACH_DRAW * len(self._counts), MOST_EFFECTIVE)
+        lacking = wanted - effective_size(pooled.samples.weights)
+        if pooled.samples.shortfall <= 1 and lacking <= 0:
             return None
         if self._forecast is None:
             self._forecast = _forecast(self._run, pooled)
+        more = _more_samples(pooled, self._forecast, lacking)
         if effective_size(pooled.samples.weights) > ENOUGH_TO_FIT:
             self._proposal = Proposal.fitted(pooled.points, pooled.samples.weights)
         return self._round(most_useful(self._forecast, self._counts, more))
@@ -146,14 +148,15 @@ class Rounds:
         return Round(self.family, self.shift, np.repeat(np.arange(len(counts)), counts), points)
 
 
-def _more_samples(samples: Samples, draws: int) -> int:
-    """How many the next round should take, in a run with that many draws."""
+def _more_samples(pooled: Pooled, forecast: np.ndarray, lacking: float) -> int:
+    """How many the next round should take, if that many effective ones are `lacking`."""
+    samples = pooled.samples
     taken = len(samples.draw)
-    lacking = min(EFFECTIVE_FOR_EACH_DRAW * draws, MOST_EFFECTIVE) - effective_size(samples.weights)
-    if samples.shortfall <= 1 and lacking <= 0:
-        return 0
+    # The part that would have been effective if each draw's number of them had followed its forecast.
+    over_forecast = np.bincount(samples.draw) / forecast[pooled.draws]
+    efficiency = effective_size(samples.weights * over_forecast[samples.draw]) / taken
     for_errors = taken * min(samples.shortfall**2 - 1, MOST_GROWTH)  # An error falls as 1/√n.
-    return int(max(for_errors, lacking / EFFICIENCY, LEAST_GROWTH * taken))
+    return int(max(for_errors, lacking / max(efficiency, LEAST_EFFICIENCY), LEAST_GROWTH * taken))
 
 
 def _forecast(run: Run, pooled: Pooled) -> np.ndarray:
@@ -170,7 +173,7 @@ def _forecast(run: Run, pooled: Pooled) -> np.ndarray:
     fitted = covariates @ np.linalg.lstsq(covariates, observed, rcond=1e-6)[0]
     foretold = softmax(samples.ln_base + np.minimum(fitted, observed.max()))
     weights = np.zeros(len(run.draws["row"]))
-    weights[pooled.draws] = 0.95 * foretold + 0.05 * softmax(samples.ln_base)  # In case the fit is poor.
+    weights[pooled.draws] = 0.95 * foretold + 0.05 / len(foretold)  # In case the fit is poor.
     return weights
 
 

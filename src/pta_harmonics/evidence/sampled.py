@@ -103,7 +103,7 @@ def _fit(run: Run, family: Family, top: Rung | Climbed, over_curn: Climbed, doub
         over_curn=figure,
         draws=int(over_curn.draws),
         bands=Support(effective_draws=effective, pareto_k=None, reliable=not doubts, doubts=doubts),
-        samples=Samples.of_chain(rows[:, size:], CHAINS),
+        samples=Samples.of_chain(rows[:, size:].copy(), CHAINS),  # Laid out as from a file, so that sums round alike.
         origin=np.arange(0),
         moved_columns=np.arange(size),
         moved=rows[:, :size],
