@@ -48,7 +48,7 @@ def ln_ratios_together(
 
     solved = {central: typical}
     for index, correlation in enumerate(correlations):
-        if index != central and (own := ordered.solve(correlation, WIDE_RANGE, fewest=typical.count // 2)):
+        if index != central and (own := ordered.solve(correlation, WIDE_RANGE, fewest=typical.kept // 2)):
             solved[index] = own
     found = list(solved)
     ln_dets = np.array([own.ln_det(typical) for own in solved.values()])
@@ -68,14 +68,14 @@ class _Solved(NamedTuple):
     guess: np.ndarray
 
     @property
-    def count(self) -> int:
+    def kept(self) -> int:
         return len(self.leading)
 
     def ln_det(self, typical: "_Solved") -> float:
         """That of S. Its part of the range is the typical one, scaled as their last modes' parts are."""
-        last = self.count - 1
+        last = self.kept - 1
         part = 0.5
-        if self.count < typical.count and typical.ranges[last] > 0:
+        if self.kept < typical.kept and typical.ranges[last] > 0:
             part = (typical.leading[last] - typical.ln_det(typical)) / typical.ranges[last]
             ours, theirs = self.part_taken(last), typical.part_taken(last)
             if min(ours, theirs) > 0:
