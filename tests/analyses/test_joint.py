@@ -121,7 +121,9 @@ def test_costly_samples_start_with_one_at_each_draw(tmp_path, on_a_grid, monkeyp
     assert 1 / np.sum(stored["weight"] ** 2) >= rounds.MOST_EFFECTIVE
 
 
+@pytest.mark.warns("unreliable-posterior")
 def test_it_equals_a_full_mcmc_over_the_shares_and_the_spectrum(tmp_path):
+    """The posterior is at the edge of the shifted draws' reach, so reweighting may be marked although it is right."""
     project = Project(tmp_path, pulsars=10, log10_A=-14.4, components=2)
     ln_likelihood, _, positions = brute.products_likelihood(project.products, 2)
     patterns = np.array([brute.of_shares(positions, [l], [1]) - np.eye(10) for l in range(3)])
@@ -143,14 +145,15 @@ def test_it_equals_a_full_mcmc_over_the_shares_and_the_spectrum(tmp_path):
     changes = {
         "posterior": {"burn": 0},
         "estimator": {"fiducial": "curn", "lmax": 2},
-        "analyses": {"joint": {"method": "reweight"}},
+        "sampler": {"priors": {"gw_gamma": [3, 5.5], "gw_log10_A": [-15.5, -13.5]}},
     }
-    priors = {"gw_gamma": [3, 5.5], "gw_log10_A": [-15.5, -13.5]}
-    found = project.run(**changes, sampler={"priors": priors}).summary()["joint"]
-    # The MCMC has about 2,500 effective samples, which leaves up to 0.1 half-widths of error in a 95% point.
-    assert_posterior(found, full[:, 2:] / 1.5, np.ones(len(full)), tolerance=0.25)
-    for name, values in zip(NAMES, full.T, strict=False):
-        assert found["common"][name]["mean"] == pytest.approx(values.mean(), abs=0.15 * values.std())
+    for method in ("reweight", "auto"):
+        found = project.run(**changes, analyses={"joint": {"method": method}}).summary()["joint"]
+        # The MCMC has about 2,500 effective samples, which leaves up to 0.1 half-widths of error in a 95% point.
+        assert_posterior(found, full[:, 2:] / 1.5, np.ones(len(full)), tolerance=0.25)
+        for name, values in zip(NAMES, full.T, strict=False):
+            assert found["common"][name]["mean"] == pytest.approx(values.mean(), abs=0.15 * values.std())
+    assert found["reliable"]
 
 
 def test_the_ranks_of_the_truth_are_uniform_and_those_of_the_prior_are_not():

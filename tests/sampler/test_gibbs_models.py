@@ -153,7 +153,7 @@ def test_the_signal_and_its_integrals_against_dense_algebra(psrs, kind, integrat
     assert abs(white.mean(axis=0)).max() < 0.1 and abs(np.cov(white.T) - np.eye(len(gram))).max() < 0.13
     assert abs(white.var() - 1) < 0.02
 
-    free = np.zeros(seen.scales.shape, bool)
+    free = np.zeros(seen.shape.scales.shape, bool)
     free[entries] = True
     free, held = free.ravel(), draws[0] * ~free.ravel()
     left, block = (eta - gram @ held)[free], np.ix_(free, free)

@@ -143,7 +143,9 @@ class CorrelationsSection(ReportSection[Answer]):
             tables.append(Table("Bayes factors over HD alone", ["correlation", *header, "log10 A"], rows, note))
         if rows := _parameter_rows(answer):
             header = ["correlation", "parameter", "median and 68% band", "the median's Monte Carlo error"]
-            tables.append(Table("The correlations' free parameters", header, rows, folded=True))
+            tables.append(
+                Table("The correlations' free parameters", header, rows, " ".join(_objections(answer)), folded=True)
+            )
         return tables
 
 
