@@ -7,6 +7,7 @@ import json
 import tempfile
 import time
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,10 +21,18 @@ from pta_harmonics.analyses.registry import AnalysisSettings
 from pta_harmonics.config import Config
 from pta_harmonics.execution.journal import Journal
 from pta_harmonics.inputs.sections import load
+from pta_harmonics.likelihood.harmonic import harmonic_ln_ratios
+from pta_harmonics.likelihood.plain import Eigenmodes
+from pta_harmonics.likelihood.ratios import Ratios
+from pta_harmonics.likelihood.simplex import Simplex
+from pta_harmonics.models.model import amplitudes_at
 from pta_harmonics.models.products import read_products
+from pta_harmonics.numerics.linalg import Workspace
 from pta_harmonics.runs.identity import identify
 from pta_harmonics.runs.job import open_inputs, prepare
+from pta_harmonics.runs.loading import load_model
 from pta_harmonics.runs.stages import Request, compute
+from pta_harmonics.sky.multipoles import Sky
 
 
 class Stopwatch:
@@ -88,6 +97,30 @@ def whole(shared: Path) -> None:
     print(f"In all: {sum(watch.seconds.values()):.0f} s, {sum(watch.units().values()):.0f} units")
 
 
+def together(shared: Path) -> None:
+    """How far the joint posterior moves if ln R is found for each sample alone, and not for a draw's together."""
+    config = config_of(shared, "ng15_whole")
+    results = timed_run(config, joint=config.analyses.joint)
+    fit, model = results.fits["joint"], load_model(config.data, config.model).model
+    samples = fit.samples
+    simplex = Simplex(Sky(model.array.positions, results.analyses["joint"]["l"]))
+    errors = np.zeros(len(samples.draw))
+    for draw in np.unique(fit.origin):
+        later = np.flatnonzero(fit.origin == draw)[1:]  # The first round has one sample, which is found alone.
+        if len(later):
+            amplitudes = amplitudes_at(model, results.draws["parameters"][draw])
+            factors = np.array([simplex.factor(values) for values in samples.values[later]])
+            alone = harmonic_ln_ratios(Eigenmodes.of(amplitudes), factors, Workspace())
+            errors[later] = Ratios(amplitudes, Workspace())(simplex, samples.values[later]) - alone
+    found = errors[errors != 0]
+    print(f"ln R of {len(found)} samples: {found.mean():.4f} ± {found.std():.4f}, at most {abs(found).max():.4f}")
+
+    exact = replace(samples, ln_terms=samples.ln_terms - errors)
+    of_quantiles = abs(exact.quantiles - samples.quantiles) / samples.quantile_errors(with_chain=True)
+    of_bayes_factor = abs(exact.ln_bayes_factor - samples.ln_bayes_factor) / fit.over_curn["ln_error"]
+    print(f"In stated errors, quantiles move by up to {of_quantiles.max():.3f}, and ln B by {of_bayes_factor:.3f}")
+
+
 def loud(shared: Path) -> None:
     """The simulated array of 120 pulsars, from a chain that is sampled first."""
     content = yaml.safe_load((shared / "acceptance/next.yaml").read_text())
@@ -122,4 +155,4 @@ def enterprise(shared: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, {"analyses": analyses, "whole": whole, "loud": loud, "enterprise": enterprise})
+    run_parts(__doc__, {part.__name__: part for part in (analyses, whole, together, loud, enterprise)})

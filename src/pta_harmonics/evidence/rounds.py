@@ -34,7 +34,7 @@ LEAST_EFFICIENCY = 0.35
 LEAST_GROWTH = 0.1
 MOST_GROWTH = 0.3
 #: A later round allots samples at least this many at a time, since coming back to a draw costs about as much.
-STEP = 8
+STEP = 12
 #: Samples whose matrices have fewer rows than this cost less than their draw, so each draw starts with that many.
 CHEAP_ROWS = 300
 CHEAP_SAMPLES = 4
@@ -167,9 +167,8 @@ def _forecast(run: Run, pooled: Pooled) -> np.ndarray:
     """
     samples = pooled.samples
     covariates = _covariates(run)[pooled.draws]
-    observed = np.maximum(
-        samples.ln_ratios, np.quantile(samples.ln_ratios, 0.1)
-    )  # How low the lowest are is no matter.
+    # How low the lowest are is no matter.
+    observed = np.maximum(samples.ln_ratios, np.quantile(samples.ln_ratios, 0.1))
     fitted = covariates @ np.linalg.lstsq(covariates, observed, rcond=1e-6)[0]
     foretold = softmax(samples.ln_base + np.minimum(fitted, observed.max()))
     weights = np.zeros(len(run.draws["row"]))

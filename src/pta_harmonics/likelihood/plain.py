@@ -8,7 +8,7 @@ from scipy.linalg import cho_solve, cholesky
 from .amplitudes import Amplitudes
 from .modes import Modes, all_modes, eigenmodes
 
-#: The most by which any faster ln R may differ from `plain_ln_ratio`.
+#: The most by which a faster ln R may differ from `plain_ln_ratio`. In together.py, only the typical one is held to it.
 TOLERANCE = 0.01
 
 

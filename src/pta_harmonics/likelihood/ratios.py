@@ -1,8 +1,14 @@
-"""The one entry to ln R. It takes whichever form is quickest, and each is within the tolerance of plain.py's.
+"""The one entry to ln R. It takes whichever form is quickest, and plain.py's is the reference for them all.
 
 The choice depends only on the model and the number of its values, so a model's figures are the same beside any others.
+These times are for NANOGrav, on one core. The last three forms also need the draw's eigenmodes, which take 4 ms.
 
-TABLE
+    Form           Serves                                 Time
+    plain.py       `precision: exact`, and the tests      55 ms
+    harmonic.py    a correlation of low rank              1 ms for l = 2, and 7 ms for l ≤ 5
+    bounded.py     one of full rank, such as HD           6 ms
+    together.py    many large ones at one draw            7 ms, and then 1 ms for each
+    extra.py       a second process, at all its spectra   3 ms for a monopole, and 7 ms for a dipole, after HD's
 """
 
 from functools import cached_property
