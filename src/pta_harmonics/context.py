@@ -156,7 +156,8 @@ class Run:
         `content` is whatever defines the task beside the settings.
         """
         settings = [self.settings, self.setup.sampling, f"{digest(*content):x}"] if content else self.settings
-        draws, stage = self.draws, Stage(self.title, task, step, settings)
+        draws = self.draws
+        stage = Stage(self.title, task, step, settings)
         return self.loop.run(stage, draws["parameters"][chosen], draws["chain"][chosen], draws["row"][chosen])
 
     def evaluate_points(

@@ -22,7 +22,8 @@ from ..numerics.linalg import pseudo_inverse
 from ..sky.multipoles import ORF_SCALE, Sky
 from .base import Analysis, Facts
 
-DEFAULT_BINS, MOST_BINS = 15, 100
+DEFAULT_BINS = 15
+MOST_BINS = 100
 #: Edges that all lie below this are taken to be radians, given by mistake.
 JUST_OVER_PI = 3.2
 #: True for the default, a number of bins that hold equally many pairs, or their edges in degrees.

@@ -64,7 +64,8 @@ class ByFrequency(Analysis[bool, Stored, Answer]):
         warn_if_singular(stored["rank"], stored["clean"], self.name)
 
     def answer(self, stored: Stored, facts: Facts) -> Answer:
-        mixture, weights = (stored["clean"], stored["clean_var"], stored["weight"]), stored["weight"]
+        mixture = (stored["clean"], stored["clean_var"], stored["weight"])
+        weights = stored["weight"]
         band = bands(*mixture)
         median = np.array(band["q50"])
         expected = facts.fiducial_value(hd_coefficients(facts.l))[:, None]
@@ -73,7 +74,8 @@ class ByFrequency(Analysis[bool, Stored, Answer]):
         edge = np.where(excess > 0, band["q16"], band["q84"])
         sigma = np.where(edge != median, abs(median - edge), np.inf)
         departure = excess / sigma
-        median_pulls, edge_pulls = quantile_pulls(*mixture, median), quantile_pulls(*mixture, edge)
+        median_pulls = quantile_pulls(*mixture, median)
+        edge_pulls = quantile_pulls(*mixture, edge)
         departure_pulls = (median_pulls - abs(departure) * (median_pulls - edge_pulls)) / sigma
         return Answer(
             fiducial=facts.fiducial,
@@ -92,8 +94,10 @@ class ByFrequency(Analysis[bool, Stored, Answer]):
 
 def spectra(amplitudes: Amplitudes, estimator: Estimator, _: int) -> dict[str, np.ndarray]:
     """The clean c_l(f_k) and their variances (L, m), all fitted together so that none leaks into another."""
-    fit, frequencies = estimator.fit, amplitudes.x.shape[1] // 2
-    count, offset = len(fit.fitted) * frequencies, np.append(np.repeat(fit.offset[:-1], frequencies), fit.offset[-1])
+    fit = estimator.fit
+    frequencies = amplitudes.x.shape[1] // 2
+    count = len(fit.fitted) * frequencies
+    offset = np.append(np.repeat(fit.offset[:-1], frequencies), fit.offset[-1])
     if estimator.fiducial == "curn":
         projection = _uncorrelated(amplitudes, estimator.sky, frequencies)
     else:
@@ -109,7 +113,8 @@ def spectra(amplitudes: Amplitudes, estimator: Estimator, _: int) -> dict[str, n
 
 def _uncorrelated(amplitudes: Amplitudes, sky: Sky, frequencies: int) -> Projection:
     """As `project_by_band`, under the `curn` fiducial."""
-    pulsars, patterns = len(amplitudes.x), len(sky.patterns)
+    pulsars = len(amplitudes.x)
+    patterns = len(sky.patterns)
     x = amplitudes.x.reshape(pulsars, frequencies, 2).swapaxes(0, 1)
     blocks = amplitudes.Q.reshape(pulsars, frequencies, 2, frequencies, 2)
     Q = blocks.transpose(1, 3, 0, 2, 4).reshape(frequencies, frequencies, pulsars, 4)

@@ -59,7 +59,8 @@ class Consistency(Analysis[bool, Stored, Answer]):
         return run.on_subsample(partial(against_hd, shared.trials, shared.trial_seed), effort=run.setup.trial_effort)
 
     def answer(self, stored: Stored, facts: Facts) -> Answer:
-        weights, trials = stored["weight"], int(stored["trials"][0])
+        weights = stored["weight"]
+        trials = int(stored["trials"][0])
         p = float(np.average(stored["p_simulated"], weights=weights))
         # Each draw has its own simulations, so the scatter between draws holds their error too.
         binomial = np.sqrt(p * (1 - p) / trials / len(weights))
@@ -80,7 +81,8 @@ class Consistency(Analysis[bool, Stored, Answer]):
 
 def against_hd(trials: int, seed: int, amplitudes: Amplitudes, estimator: Estimator, index: int) -> dict[str, object]:
     """χ² = (d − u)ᵀ F⁺ (d − u) under the HD fiducial, and the share of simulated HD universes that exceed it."""
-    count, rng = len(estimator.fit.fitted), np.random.default_rng([seed, index])
+    count = len(estimator.fit.fitted)
+    rng = np.random.default_rng([seed, index])
     projection, simulations = with_simulations(amplitudes, estimator, trials, rng)
     covariance, rank = pseudo_inverse(projection.fisher_matrix(count))
 

@@ -93,9 +93,12 @@ class Detection(Analysis[TemplateSettings, Stored, Answer]):
 
     def compute(self, setting: TemplateSettings, run: Run) -> Stored:
         """The draws keep the chain's own weights, since the null is that nothing is correlated."""
-        template, count = Template.of(setting, run.setup, self.name), run.setup.subsample(P_EFFORT)
+        template = Template.of(setting, run.setup, self.name)
+        count = run.setup.subsample(P_EFFORT)
         ledger = run.evaluate("", partial(fits, template.variances), np.arange(len(run.draws["row"])))
-        fitted, good, weights = ledger.arrays(), ledger.good, run.draws["chain_weight"][ledger.good]
+        fitted = ledger.arrays()
+        good = ledger.good
+        weights = run.draws["chain_weight"][ledger.good]
         snr = fitted["value"] / np.where(fitted["sigma"] > 0, fitted["sigma"], 1)
         of_hd = exact_p_values(run, "HD", partial(optimal_hd, template.variances), good, snr[:, 0, 0], weights, count)
 
@@ -121,12 +124,15 @@ class Detection(Analysis[TemplateSettings, Stored, Answer]):
         return stored
 
     def answer(self, stored: Stored, facts: Facts) -> Answer:
-        weights, snr, npmv_weights = stored["weight"], stored["snr"][:, 0, 0].copy(), stored["npmv_p"]["weight"]
+        weights = stored["weight"]
+        snr = stored["snr"][:, 0, 0].copy()
+        npmv_weights = stored["npmv_p"]["weight"]
         median = sigma = band = error = None
         if "amplitude2" in stored:
             both = np.column_stack([stored["amplitude2"][:, 0, 0], stored["sigma"][:, 0, 0]])
             samples = Samples(both, np.arange(len(snr)), np.zeros(len(snr)), np.log(weights))
-            (median, sigma), band = samples.quantiles[2].tolist(), samples.quantiles[[1, 3], 0].tolist()
+            median, sigma = samples.quantiles[2].tolist()
+            band = samples.quantiles[[1, 3], 0].tolist()
             error = (
                 float(samples.quantile_errors(with_chain=True, in_order=facts.in_order)[2, 0]) if len(snr) > 1 else None
             )
@@ -161,7 +167,9 @@ def fits(variances: np.ndarray | None, amplitudes: Amplitudes, estimator: Estima
     sky = estimator.sky
     patterns = pairs_only(np.array([sky.hd, np.ones_like(sky.hd), sky.cosines]))
     projection = project_uncorrelated(under_template(amplitudes, variances)[0], patterns)
-    value, sigma, rank = np.zeros((3, 3)), np.zeros((3, 3)), np.zeros(3, int)
+    value = np.zeros((3, 3))
+    sigma = np.zeros((3, 3))
+    rank = np.zeros(3, int)
     for fit in range(3):
         covariance, rank[fit] = pseudo_inverse(projection.fisher_matrix(fit + 1))
         value[fit, : fit + 1] = covariance @ projection.dirty_map(fit + 1)
@@ -184,7 +192,8 @@ def _npmv_snr(amplitudes: Amplitudes, estimator: Estimator, _: int) -> dict[str,
 
 
 def _component(stored: Stored, fit: int, member: int, facts: Facts) -> Component:
-    weights, snr = stored["weight"], stored["snr"][:, fit, member].copy()
+    weights = stored["weight"]
+    snr = stored["snr"][:, fit, member].copy()
     power = stored["amplitude2"][:, fit, member].copy() if "amplitude2" in stored else None
     return Component(
         snr=float(weights @ snr),

@@ -48,7 +48,8 @@ class Dropout(Analysis[bool, Stored, Answer]):
 
     def compute(self, setting: bool, run: Run) -> Stored:
         ledger = run.evaluate("", ln_gains, np.arange(len(run.draws["row"])))
-        good, ln_hd = ledger.good, ledger.arrays()["ln_hd"]
+        good = ledger.good
+        ln_hd = ledger.arrays()["ln_hd"]
         return Stored(
             draw=good,
             row=run.draws["row"][good],
@@ -58,7 +59,8 @@ class Dropout(Analysis[bool, Stored, Answer]):
         )
 
     def answer(self, stored: Stored, facts: Facts) -> Answer:
-        grounds, doubts = facts.grounds.of(stored["draw"]), list(stored["doubts"])
+        grounds = facts.grounds.of(stored["draw"])
+        doubts = list(stored["doubts"])
         pulsars = {
             str(name): evidence(stored["ln_weight"] - gains, gains.copy(), TOLERANCE, grounds, doubts)
             for name, gains in zip(facts.pulsars, stored["ln_gains"].T, strict=True)
@@ -76,6 +78,7 @@ def ln_gains(amplitudes: Amplitudes, estimator: Estimator, _: int) -> dict[str, 
     """ln R of HD, and what each pulsar adds to it: ½ (y_aᵀ y_a − w_aᵀ K_aa⁻¹ w_a + ln det K_aa), with w = K y."""
     modes = Eigenmodes.of(amplitudes)
     hd = Correlated(modes, estimator.sky.hd, 0 if estimator.precision == "exact" else TOLERANCE)
-    blocks, w = hd.own_blocks() + np.eye(modes.y.shape[1]), hd.solved.reshape(modes.y.shape)
+    blocks = hd.own_blocks() + np.eye(modes.y.shape[1])
+    w = hd.solved.reshape(modes.y.shape)
     squares = np.vecdot(modes.y, modes.y) - np.vecdot(w, np.linalg.solve(blocks, w[..., None])[..., 0])
     return {"ln_hd": hd.ln_ratio, "ln_gains": (squares + np.linalg.slogdet(blocks)[1]) / 2}

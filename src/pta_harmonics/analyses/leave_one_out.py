@@ -63,12 +63,15 @@ class LeaveOneOut(Analysis[bool, Stored, Answer]):
             raise InputError("analyses.leave_one_out needs at least three pulsars. Turn it off.")
 
     def compute(self, setting: bool, run: Run) -> Stored:
-        typical, count = typical_draw(run.draws), len(run.setup.model.array)
+        typical = typical_draw(run.draws)
+        count = len(run.setup.model.array)
         ledger = run.evaluate("", without, np.full(count + 1, typical))
         if reason := ledger.failures.get(count):
             raise TooManyFailures(f"it failed for the whole array: {reason}.")
         by_draw = ledger.arrays()
-        pulsars, clean, variance = ledger.good[:-1], by_draw["clean"], by_draw["clean_var"]
+        pulsars = ledger.good[:-1]
+        clean = by_draw["clean"]
+        variance = by_draw["clean_var"]
         pulsar, l = largest(_shifts(clean[:-1], clean[-1], variance[-1]))
         again = run.on_subsample(partial(_shift, int(pulsars[pulsar]), l), "error", ERROR_EFFORT)
         return Stored(
@@ -87,7 +90,8 @@ class LeaveOneOut(Analysis[bool, Stored, Answer]):
         warn_if_singular(stored["rank"], stored["clean"], self.name)
 
     def answer(self, stored: Stored, facts: Facts) -> Answer:
-        shifts, error = _shifts(stored["clean"], stored["all"], stored["all_var"]), None
+        shifts = _shifts(stored["clean"], stored["all"], stored["all_var"])
+        error = None
         if len(stored["largest_shifts"]) > 1:  # How far the same shift is from this one at other draws.
             misses = stored["largest_shifts"] - shifts[largest(shifts)]
             error = float(np.sqrt(np.average(misses**2, weights=stored["weight"])))
@@ -121,7 +125,8 @@ def largest(shifts: np.ndarray) -> tuple[int, int]:
 
 
 def _shift(pulsar: int, l: int, amplitudes: Amplitudes, estimator: Estimator, _: int) -> dict[str, float]:
-    part, whole = without(amplitudes, estimator, pulsar), without(amplitudes, estimator, len(amplitudes.x))
+    part = without(amplitudes, estimator, pulsar)
+    whole = without(amplitudes, estimator, len(amplitudes.x))
     return {"shift": _shifts(part["clean"], whole["clean"], whole["clean_var"])[l]}
 
 

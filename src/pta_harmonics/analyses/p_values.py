@@ -85,10 +85,14 @@ def exact_p_values(
 
 
 def mean_p_value(stored: StoredP, grounds: Grounds) -> PValue:
-    weights, ln_each, error, doubts = stored["weight"], stored["ln_guess"], None, []
+    weights = stored["weight"]
+    ln_each = stored["ln_guess"]
+    error = None
+    doubts = []
     ln_ratios = stored["ln_exact"] - ln_each[stored["chosen"]]
     if len(stored["chosen"]) == len(weights):
-        ln_each, ratio_error = stored["ln_exact"], 0.0
+        ln_each = stored["ln_exact"]
+        ratio_error = 0.0
     else:
         ln_correction = logsumexp(ln_ratios, b=stored["share"])
         ln_each = ln_each + ln_correction

@@ -100,8 +100,10 @@ class Pairs(Analysis[PairSettings, Stored, Answer]):
 
 
 def _at_draw(setting: PairSettings, run: Run, draw: int) -> Stored:
-    model, template = run.setup.model, Template.of(setting, run.setup, Pairs.name)
-    amplitudes, hd = amplitudes_at(model, run.draws["parameters"][draw]), Sky(model.array.positions).hd
+    model = run.setup.model
+    template = Template.of(setting, run.setup, Pairs.name)
+    amplitudes = amplitudes_at(model, run.draws["parameters"][draw])
+    hd = Sky(model.array.positions).hd
     templated, root = under_template(amplitudes, template.variances)
     unit = cast(np.ndarray, template.units(run.draws))[draw]
     rho, sigma = pair_correlations(templated)

@@ -102,8 +102,10 @@ class Significance(Analysis[bool, Stored, Answer]):
 
         def p_values(observed: np.ndarray, nulls: np.ndarray) -> np.ndarray:
             """Their errors, in the second row, come from the number of trials and from that of the S/N."""
-            snr, trials = np.average(observed, axis=0, weights=weights), np.average(nulls, axis=0, weights=weights)
-            p, error = exceedance(snr, trials), mean_error(observed, weights, facts.in_order)
+            snr = np.average(observed, axis=0, weights=weights)
+            trials = np.average(nulls, axis=0, weights=weights)
+            p = exceedance(snr, trials)
+            error = mean_error(observed, weights, facts.in_order)
             shift = exceedance(snr - error, trials) - exceedance(snr + error, trials)
             return np.array([p, np.hypot(np.sqrt(p * (1 - p) / len(trials)), shift / 2)])
 

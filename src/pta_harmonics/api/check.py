@@ -33,7 +33,9 @@ def check(config: ConfigSource) -> Outlook:
     if compute.scheduler:
         likely["workers"] = None
     warnings = [notice for notice in said if notice.code not in settings.accept_warnings]
-    model, common, draws = job.model, job.model.common, job.draws
+    model = job.model
+    common = job.model.common
+    draws = job.draws
     return {
         "pulsars": list(model.array.names),
         "left_out": list(job.inputs.loaded.left_out),

@@ -38,7 +38,8 @@ def forecast(plan: ConfigSource) -> Forecast:
         multipoles = int(settings.estimator.fit.multipoles.max()) + 1
         limits.check_array(*size)
         limits.check_draw_memory(*size, limits.draw_memory(*size, multipoles, settings.estimator.solver))
-        estimator, by_span = settings.estimator.build(array.positions), []
+        estimator = settings.estimator.build(array.positions)
+        by_span = []
         for span in years:
             simulator = Simulator(array, settings.array, settings.background, span)
             model = ProductsModel(simulator.products(None), simulator.model)

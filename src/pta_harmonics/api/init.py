@@ -82,7 +82,8 @@ def _read_back(draft: Draft, path: Path, is_sampled: bool) -> list[str]:
             config = load(Config, path, "The config")
             if is_sampled:
                 job = prepare(open_inputs(config))
-                agrees, is_point = job.likelihood["status"] == "agrees", job.draws.is_point
+                agrees = job.likelihood["status"] == "agrees"
+                is_point = job.draws.is_point
             else:
                 _check_for_sampling(config)
         except InputError as error:

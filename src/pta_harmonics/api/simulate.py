@@ -28,7 +28,8 @@ def simulate(plan: ConfigSource, output: Location, *, overwrite: bool = False) -
     Returns:
         The path of the config, which runs the estimator at the injected values.
     """
-    settings, folder = load(Plan, plan, "The plan"), expanded(output)
+    settings = load(Plan, plan, "The plan")
+    folder = expanded(output)
     products, truth, config = (folder / name for name in ("products.npz", "truth.json", "config.yaml"))
     refuse_users_files(folder, [products.name, truth.name, config.name], overwrite)
     with session():

@@ -38,7 +38,8 @@ class Idle(NamedTuple):
 
 def rows_of_each_model(rows: np.ndarray, nmodel: np.ndarray) -> dict[int, np.ndarray]:
     """Some of these rows for each model, evenly spaced. `nmodel` has an entry for each row."""
-    index, chosen = np.rint(nmodel).astype(int), {}
+    index = np.rint(nmodel).astype(int)
+    chosen = {}
     for model in np.unique(index).tolist():
         its_rows = rows[index == model]
         chosen[model] = its_rows[np.linspace(0, len(its_rows) - 1, min(len(its_rows), ROWS)).astype(int)]
@@ -56,7 +57,8 @@ def idle_columns(table: ChainTable, model: int, samples: Mapping[int, np.ndarray
     if model not in visited or len(samples) == 1:
         return Idle()
     ours = dict(zip(table.names, visited.pop(model).T, strict=True))
-    roaming, measured = set(), set()
+    roaming = set()
+    measured = set()
     for place, (name, values) in enumerate(ours.items()):
         if not _AMPLITUDE.search(name):
             continue

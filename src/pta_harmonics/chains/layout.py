@@ -90,7 +90,8 @@ def _cold_rows(table: ChainTable, scanned: Scan) -> tuple[str | None, np.ndarray
 
 def _scores(scanned: Scan) -> dict[str, np.ndarray]:
     """The stored likelihoods and posteriors, by any of which rows may have been sorted."""
-    likelihoods, priors = scanned.named(LIKELIHOODS), scanned.named(PRIORS)
+    likelihoods = scanned.named(LIKELIHOODS)
+    priors = scanned.named(PRIORS)
     with np.errstate(invalid="ignore"):
         sums = {f"{one} + {other}": likelihoods[one] + priors[other] for one in likelihoods for other in priors}
     scores = likelihoods | scanned.named(POSTERIORS) | sums

@@ -31,7 +31,8 @@ def match_columns(
         raise InputError(f"{label}: several columns stand for {listing(twice)}. Keep one, or correct posterior.rename.")
     places = {name: place for place, name in enumerate(as_ours)}
 
-    columns, missing = [], []
+    columns = []
+    missing = []
     for name, size in wanted.items():
         elements = [other for other in places if re.fullmatch(rf"{re.escape(name)}_\d+", other)] if size else []
         if elements and len(elements) != size:

@@ -94,7 +94,8 @@ def read_record(runtime_info: str, priors: str, members: Mapping[int, Collection
 
 def _signals(summary: str) -> list[Signal]:
     """Those in the text of Enterprise's PTA.summary."""
-    parts, signals = _SIGNAL.split(summary)[1:], []
+    parts = _SIGNAL.split(summary)[1:]
+    signals = []
     for name, kind, text in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
         columns = [column for match in _SAMPLED.finditer(text) for column in _elements(match[1], match[4])]
         constants = _constants(text)

@@ -41,7 +41,10 @@ def scan(table: ChainTable, match: Match, weight: int | None) -> Scan:
     if "" in table.names:
         places[""] = table.names.index("")
     multipliers = np.random.default_rng(0).integers(2**63, size=len(used), dtype=np.uint64) * 2 + 1
-    finite, fingerprints, special, troubled = [], [], [], np.zeros(len(used), bool)
+    finite = []
+    fingerprints = []
+    special = []
+    troubled = np.zeros(len(used), bool)
     for block in table.blocks():
         values = np.asarray(block[:, used], dtype=float)
         good = np.isfinite(values)

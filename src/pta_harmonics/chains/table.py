@@ -70,7 +70,8 @@ class ChainTable:
         """The rows with these increasing numbers."""
         if self.pick:
             return self.pick(rows)
-        pieces, start = [], 0
+        pieces = []
+        start = 0
         for block in self.blocks():
             pieces.append(block[rows[(rows >= start) & (rows < start + len(block))] - start])
             start += len(block)

@@ -29,7 +29,8 @@ def make_trace(label: str, names: list[str], chains: list[np.ndarray], usable: U
 
     A person fixes a parameter at a round value, such as 4.33 or 13/3. A sampler sticks at an arbitrary one.
     """
-    constant, value = np.ptp(np.concatenate(chains), axis=0) == 0, chains[0][0]
+    constant = np.ptp(np.concatenate(chains), axis=0) == 0
+    value = chains[0][0]
     has_few_decimals = np.isclose(value, value.round(3), rtol=2e-7, atol=0)
     is_in_thirds = np.abs(value - np.rint(3 * value) / 3) < 1e-4
     held_fixed = constant & (has_few_decimals | is_in_thirds)

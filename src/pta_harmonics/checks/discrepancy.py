@@ -189,7 +189,8 @@ def _slope(comparison: Comparison) -> float | None:
 
 def _like_gaussian_priors(comparison: Comparison) -> bool:
     """Whether the difference is a sum of downward parabolas, in one parameter or in all of them."""
-    values, errors = comparison.values - comparison.values.mean(axis=0), comparison.centred(comparison.errors)
+    values = comparison.values - comparison.values.mean(axis=0)
+    errors = comparison.centred(comparison.errors)
     single_columns = values.T[:, :, None]
     for chosen in (values, *single_columns):
         terms = comparison.centred(np.hstack([chosen, chosen**2]))

@@ -18,7 +18,8 @@ MOST_ERROR_FACTOR = 10
 
 def check_estimates(draws: DrawArrays, spare_rows: bool, reweighted: bool) -> None:
     """Warn of estimates that cannot be taken at face value."""
-    count, effective = len(draws["weight"]), effective_size(draws["weight"])
+    count = len(draws["weight"])
+    effective = effective_size(draws["weight"])
     are_few = effective < max(FEW_EFFECTIVE_DRAWS, count / 20)
     are_uneven = effective < count / 1.5
     if are_few and are_uneven:

@@ -71,7 +71,8 @@ def _measurable(trace: Trace) -> ChainRows:
 
 
 def _measure(trace: Trace, tables: int) -> _Measured:
-    chains, ones = _measurable(trace), np.ones(len(trace.names))
+    chains = _measurable(trace)
+    ones = np.ones(len(trace.names))
     if not (chains and trace.usable.in_time):
         return _Measured(trace, [], trace.usable.distinct * ones, ones, None)
     scores = mixing.normal_scores(chains)
@@ -91,7 +92,9 @@ def _worst_first(names: list[str], flagged: np.ndarray, badness: np.ndarray) -> 
 
 
 def _warn_if_stuck(trace: Trace) -> bool:
-    rows, label, repeated = len(trace.usable.rows), trace.label, trace.usable.repeated
+    rows = len(trace.usable.rows)
+    label = trace.label
+    repeated = trace.usable.repeated
     what_to_check = "the sampler's acceptance rate, starting point and proposals"
     remedy = f"Check {what_to_check}, and sample again."
     if rows > 1 and repeated >= REPEATED_SHARE and trace.usable.distinct < FEWEST_SAMPLES:
@@ -111,7 +114,8 @@ def _warn_if_stuck(trace: Trace) -> bool:
             in_chain |= halt == len(chain)
     if not halted.any():
         return False
-    chains, parameters = halted.sum(axis=1) > 0, halted.sum(axis=0) > 0
+    chains = halted.sum(axis=1) > 0
+    parameters = halted.sum(axis=0) > 0
     what = "every parameter" if parameters.all() else _worst_first(trace.names, parameters, halted.sum(axis=0))
     where = ""
     if not chains.all():
@@ -132,7 +136,8 @@ def _warn_if_stuck(trace: Trace) -> bool:
 def _warn_if_drifting(measures: _Measured, chance: float) -> None:
     if measures.drift is None:
         return
-    names, size = measures.trace.names, measures.drift.size
+    names = measures.trace.names
+    size = measures.drift.size
     flagged = (size > LEAST_DRIFT) & (measures.drift.chance < chance / len(names))
     if flagged.any():
         warn(
@@ -191,7 +196,8 @@ def _compare(measured: list[_Measured], names: list[str], quiet: bool) -> float 
         measures.time[_columns(measures.trace, names)] for measures in measured for _ in _measurable(measures.trace)
     ]
     scores = mixing.normal_scores(chains)
-    r_hats, flagged = np.clip(np.nan_to_num(r_hat(chains), nan=1), 1, LARGEST_FIGURE), np.zeros(len(names), bool)
+    r_hats = np.clip(np.nan_to_num(r_hat(chains), nan=1), 1, LARGEST_FIGURE)
+    flagged = np.zeros(len(names), bool)
     for version in (scores, mixing.folded(scores)):
         finding = mixing.disagreement(version, times)
         flagged |= (finding.size > LEAST_R_HAT) & (finding.chance < FALSE_ALARMS / (2 * len(names)))

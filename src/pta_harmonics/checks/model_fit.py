@@ -82,7 +82,8 @@ def whitened_power(amplitudes: Amplitudes, informative: np.ndarray) -> tuple[Pow
 
     # A correlation Γ_ab between the pulsars correlates their powers as Γ_ab², which leaves fewer degrees of freedom.
     estimate = _squared_correlation(amplitudes.take(informative))
-    ratio, freedom = [], []
+    ratio = []
+    freedom = []
     for weights in (kept, shares / shares.max()):
         pairs = pair_information((vectors * (weights * shares)[:, None]) @ vectors.mT)
         ratio.append(np.sum(weights * squares) / weights.sum())
@@ -103,8 +104,10 @@ def _squared_correlation(amplitudes: Amplitudes) -> float:
     directions = amplitudes.x / np.linalg.norm(amplitudes.x, axis=1, keepdims=True)
     traces = np.einsum("aii->a", amplitudes.Q)
     pairs = np.triu_indices(len(traces), 1)
-    overlap, scale = pair_information(amplitudes.Q)[pairs], np.outer(traces, traces)[pairs]
-    seen, monopole = (directions @ directions.T)[pairs] ** 2 - overlap / scale, overlap**2 / scale
+    overlap = pair_information(amplitudes.Q)[pairs]
+    scale = np.outer(traces, traces)[pairs]
+    seen = (directions @ directions.T)[pairs] ** 2 - overlap / scale
+    monopole = overlap**2 / scale
     estimate = np.sum(seen * monopole) / np.sum(monopole**2)
     return float(np.fmin(1, 0.02 + 3 * np.maximum(estimate, 0)))
 

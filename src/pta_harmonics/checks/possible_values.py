@@ -21,7 +21,9 @@ def check_possible(l: np.ndarray, clean: np.ndarray, clean_cov: np.ndarray, weig
     usable = np.isfinite(clean).all(axis=1) & np.isfinite(clean_cov).all(axis=(1, 2)) & (weights > 0)
     if not usable.any():
         return
-    clean, clean_cov, weights = clean[usable], clean_cov[usable], weights[usable] / weights[usable].sum()
+    clean = clean[usable]
+    clean_cov = clean_cov[usable]
+    weights = weights[usable] / weights[usable].sum()
     sigma = np.sqrt(np.maximum(diagonals(clean_cov), 0))
     bounds = np.array([largest_coefficient(int(multipole)) for multipole in l])
     limits = np.maximum(bounds, _loudest_universe(l))
@@ -34,7 +36,8 @@ def check_possible(l: np.ndarray, clean: np.ndarray, clean_cov: np.ndarray, weig
     is_beyond = abs(clean) - SIGMAS * sigma > limits
     impossible = np.flatnonzero(weights @ is_beyond > 0.5)
     if len(impossible):
-        value, error = weighted_quantiles(clean, weights, 0.5), weighted_quantiles(sigma, weights, 0.5)
+        value = weighted_quantiles(clean, weights, 0.5)
+        error = weighted_quantiles(sigma, weights, 0.5)
         offenders = (
             f"c_{l[i]} = {value[i]:.3g} ± {error[i]:.2g} (at most {bounds[i]:.2f} in size)" for i in impossible
         )

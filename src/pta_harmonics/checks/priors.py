@@ -114,7 +114,8 @@ def _misfit(priors: Priors, survey: Draws) -> float:
     if stored.sum() < 5:
         return np.nan
     ours = [priors.ln_density(draw) for draw in np.clip(survey.values[stored], priors.low, priors.high)]
-    differences, chain = survey.ln_prior[stored] - ours, survey.chain[stored]
+    differences = survey.ln_prior[stored] - ours
+    chain = survey.chain[stored]
     return float(np.nan_to_num(max(np.ptp(differences[chain == index]) for index in np.unique(chain)), nan=np.inf))
 
 

@@ -118,7 +118,9 @@ def _held_columns(model: Model, survey: Draws) -> set[int]:
 
 def affordable_draws(model: Model, correlation: Sampled) -> int:
     """It depends on the model's size, so that every machine gives the same verdict."""
-    wiring, pulsars, free = model.wiring, len(model.array), model.parameters.free
+    wiring = model.wiring
+    pulsars = len(model.array)
+    free = model.parameters.free
     if not all(name in wiring.spectral or SPECTRAL.search(name) for name in free):
         return FIRST_DRAWS
     # A sweep has four steps, and one more for each pair of scalars or element of a vector that one owner has.
@@ -143,14 +145,17 @@ class _Trial:
     """The survey's draws, swept under one `correlation`: at first only a few of them."""
 
     def __init__(self, model: Model, survey: Draws, priors: Priors, correlation: Sampled, held: set[int]) -> None:
-        self._model, self._survey, self.correlation = model, survey, correlation
+        self._model = model
+        self._survey = survey
+        self.correlation = correlation
         bounded = priors.flat_where_missing(*_ranges(survey.values))
         self.onward = Onward(cast(Separable, model), bounded, correlation, survey.values, held)
         self.onward.extend(FIRST_DRAWS, with_ratios=True)
 
     def finish(self) -> None:
         """Go on to as many as can be afforded, and to twice that if a question that matters is still open."""
-        count, is_open = affordable_draws(self._model, self.correlation), abs(self.ln_odds()) < np.log(OVERWHELMING)
+        count = affordable_draws(self._model, self.correlation)
+        is_open = abs(self.ln_odds()) < np.log(OVERWHELMING)
         self.onward.extend(count, with_ratios=is_open)
         chances = self.changes().chances
         shared_chance = len(chances) * chances.min(initial=1)
@@ -173,14 +178,17 @@ class _Trial:
 
     def changes(self) -> _Changes:
         """Those of each pulsar's ln L, of their sum, and of each parameter."""
-        model, pairs = self._model, self.onward.pairs
-        names, figures = model.parameters.columns, pairs.values
+        model = self._model
+        pairs = self.onward.pairs
+        names = model.parameters.columns
+        figures = pairs.values
         if model.wiring.has_likelihood:
             names = ["ln L", *(f"the ln L of {pulsar}" for pulsar in model.array.names), *names]
             figures = np.dstack([pairs.ln_likelihoods.sum(axis=2), pairs.ln_likelihoods, figures])
         is_moving = np.any(figures[0] != figures[1], axis=0)
         before, after = normal_scores(list(figures[..., is_moving]))  # Ranks tame the heavy tails of ln L.
-        weights, times = self._survey.weights[self.onward.places], self._times(before)
+        weights = self._survey.weights[self.onward.places]
+        times = self._times(before)
         shifts = np.average(after - before, axis=0, weights=weights)
         errors = mean_error(after - before, weights, in_order=False) * np.sqrt(times)
         scores = abs(shifts) / np.maximum(errors, 1e-12)

@@ -113,7 +113,9 @@ class _Recomputed:
     """One likelihood at rows of the draws, each evaluated once. `rows` are those of the latest comparison."""
 
     def __init__(self, model: Model, draws: Draws, likelihood: Likelihood) -> None:
-        self._model, self._draws, self._likelihood = model, draws, likelihood
+        self._model = model
+        self._draws = draws
+        self._likelihood = likelihood
         self._ours = np.full(len(draws), np.nan)
         self.rows = np.arange(0)
 
@@ -132,7 +134,8 @@ class _Recomputed:
         self.rows = rows = _with_company(np.flatnonzero(np.isfinite(self._ours)), draws.chain)
         if not len(rows):
             return None
-        stored, chain = draws.ln_likelihood[rows], draws.chain[rows]
+        stored = draws.ln_likelihood[rows]
+        chain = draws.chain[rows]
         rounding = max(resolution(stored[chain == chain_id]) for chain_id in np.unique(chain))
         return Comparison(stored, self._ours[rows], chain, draws.values[rows], rounding)
 

@@ -85,7 +85,8 @@ class Misfit(NamedTuple):
 
 def check_white_noise(model: Model, toas: ToaSource, draws: np.ndarray, weights: np.ndarray) -> None:
     """Warn of backends whose white noise, at these posterior draws (D, K), is wrong in a way that matters."""
-    names, found = model.array.names, []
+    names = model.array.names
+    found = []
     for row in np.unique(resampled(weights, CHECKED_ROWS)):
         values = model.parameters.named(draws[row])
         found = misfits(_pulsars(names, toas, values))
@@ -138,13 +139,16 @@ def scatters(pulsar: ToaModel) -> tuple[list[Scatter], np.ndarray]:
     for of_epochs in (False, True):
         rows, backends = _epoch_averages(pulsar, precision) if of_epochs else _single_toas(pulsar)
         # Vᵀ P V is `white` less `others` times its transpose. It is never formed, since it is dense.
-        white, others = _without_others(precision, rows), rows @ precision.of_others
-        data, seen = rows @ precision.weighted, rows @ response
+        white = _without_others(precision, rows)
+        others = rows @ precision.of_others
+        data = rows @ precision.weighted
+        seen = rows @ response
         for backend in np.unique(backends):
             own = slice(np.searchsorted(backends, backend), np.searchsorted(backends, backend, side="right"))
             mean, variance = _moments(white[own, own], others[own])
             if variance > LEAST_VARIANCE:
-                squares, share = float(data[own] @ data[own]), seen[own].T @ seen[own]
+                squares = float(data[own] @ data[own])
+                share = seen[own].T @ seen[own]
                 found.append(Scatter(str(backend), of_epochs, squares, mean, variance, share))
     return found, common.T @ response
 
@@ -158,7 +162,8 @@ def _single_toas(pulsar: ToaModel) -> tuple[sparse.csr_array, np.ndarray]:
 def _epoch_averages(pulsar: ToaModel, precision: Precision) -> tuple[sparse.csr_array, np.ndarray]:
     """The same with a row for each epoch of several TOAs, scaled so that no eigenvalue of Vᵀ P V exceeds 1."""
     order = np.lexsort((pulsar.times, pulsar.backends))
-    times, backends = pulsar.times[order], pulsar.backends[order]
+    times = pulsar.times[order]
+    backends = pulsar.backends[order]
     starts = np.flatnonzero((np.diff(times) >= EPOCH) | (backends[1:] != backends[:-1])) + 1
     epochs = [run for run in np.split(order, starts) if len(run) > 1]
     rows = epoch_columns(epochs, np.ones(len(epochs)), len(order)).T @ sparse.diags_array(precision.scale)

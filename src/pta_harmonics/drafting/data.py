@@ -70,9 +70,11 @@ def choose_data(draft: Draft, found: Found, posterior: Posterior, allow_pickle: 
     files, products = sets[0]
     draft.used.update(files)
     if products:
-        key, text = ("data", "products"), f"{len(products.array)} pulsars, with their white noise"
+        key = ("data", "products")
+        text = f"{len(products.array)} pulsars, with their white noise"
     else:
-        key, text = ("data", "pulsars"), counted(len(files), "file")
+        key = ("data", "pulsars")
+        text = counted(len(files), "file")
     if rivals := [one.shown for one in sets[1:] if len(sampled & one.pulsars) == len(sampled & sets[0].pulsars)]:
         text = f"{sets[0].shown} ({text}). It could also be {listing(rivals, 4)}; name the one that you mean"
     draft.set(key, as_pattern(files), "guessed" if rivals else "found", text)
@@ -100,7 +102,8 @@ def _data_sets(found: Found) -> list[_DataSet]:
         products = found.named["products"]
         groups = [found.of("pulsars")] if found.named["pulsars"] else []
     else:
-        products, groups = found.inside["products"], _grouped(found.of("pulsars"))
+        products = found.inside["products"]
+        groups = _grouped(found.of("pulsars"))
     return [_DataSet([path], read_products(path)) for path in products] + [_DataSet(files, None) for files in groups]
 
 
@@ -158,7 +161,8 @@ def _noise_files(
 
 def _pulsars_values(path: Path, content: Mapping[str, Any], pulsars: Sequence[Pulsar]) -> dict[str, Any]:
     """A file's values for these pulsars or, if they are not known, for any."""
-    names, values = [pulsar.name for pulsar in pulsars], {}
+    names = [pulsar.name for pulsar in pulsars]
+    values = {}
     for key, (entry,) in NoiseDictionary.of([(path, content)]).entries.items():
         pulsar = owner_of(key, names) if names else pulsar_in(key)
         if pulsar and not SAMPLERS_NOTES.search(key):
@@ -188,7 +192,8 @@ def _fitness(
 
 def _consistent(files: list[Path], values: Mapping[Path, Mapping[str, Any]]) -> tuple[list[Path], list[Path]]:
     """Each file in turn that adds values and contradicts none. The second list has those that contradict some."""
-    chosen, rivals = [], []
+    chosen = []
+    rivals = []
     merged: dict[str, Any] = {}
     for path in files:
         if any(merged.get(key, value) != value for key, value in values[path].items()):

@@ -126,9 +126,11 @@ class Draft:
         return " ".join(text.split())
 
     def _lines(self, block: dict[str, Any], above: Key, folder: Path) -> list[str]:
-        lines, indent = [], "  " * len(above)
+        lines = []
+        indent = "  " * len(above)
         for name, value in block.items():
-            key, is_block = (*above, name), isinstance(value, dict) and bool(value)
+            key = (*above, name)
+            is_block = isinstance(value, dict) and bool(value)
             is_long = isinstance(value, list) and len(_flow(value, folder)) > _LONGEST_LIST
             line = f"{indent}{_flow(name, folder)}:"
             if not (is_block or is_long):

@@ -60,7 +60,8 @@ def choose_equad(draft: Draft, sources: dict[Pulsar, Path], noise: NoiseDictiona
     if labelled is None:
         conventions.append(None)
 
-    readings, fits = {}, {}
+    readings = {}
+    fits = {}
     for reading in conventions:
         with suppress(InputError, *NUMERICAL):  # A model that cannot be built is reported later.
             readings[reading] = _read(draft.changed({KEY: reading}), sources, noise, posterior)
@@ -71,7 +72,8 @@ def choose_equad(draft: Draft, sources: dict[Pulsar, Path], noise: NoiseDictiona
         return
 
     ranked = sorted(fits, key=fits.__getitem__, reverse=True)
-    best, lead = ranked[0], fits[ranked[0]] - fits[ranked[1]]
+    best = ranked[0]
+    lead = fits[ranked[0]] - fits[ranked[1]]
     if labelled in fits and fits[best] - fits[labelled] < DECISIVE:
         gain = fits[labelled] - max(fit for reading, fit in fits.items() if reading != labelled)
         draft.set(KEY, labelled, "found", f"as the keys say. Read in another way, ln L changes by {-gain:+.1f}")

@@ -79,7 +79,8 @@ def as_pattern(files: list[Path]) -> Path | list[Path]:
 
 def _search(found: Found) -> None:
     """Hidden files are left alone, and a folder that is reached twice, by a link, is searched once."""
-    waiting, entered = deque(found.folders), set()
+    waiting = deque(found.folders)
+    entered = set()
     while waiting and len(found.seen) < MOST_FILES:
         folder = waiting.popleft()
         if folder.resolve() in entered:

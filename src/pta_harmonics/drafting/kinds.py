@@ -24,7 +24,8 @@ from ..models.timing_files import tim_file
 from .names import in_our_order
 
 Kind = Literal["products", "pulsars", "noise", "chain", "point"]
-PICKLES, YAML = (".pkl", ".pickle"), (".yaml", ".yml")
+PICKLES = (".pkl", ".pickle")
+YAML = (".yaml", ".yml")
 DICTIONARIES = (".json", *YAML)
 _OF_PULSARS = (".feather", ".hdf5", ".par", *PICKLES)
 #: A line of a noise file in text, as in NANOGrav's older releases: `efac-430_ASP 1.1`.

@@ -57,7 +57,10 @@ class Models:
     def __init__(
         self, draft: Draft, sources: dict[Pulsar, Path], products: Products | None, columns: Sequence[str]
     ) -> None:
-        self._draft, self._sources, self._given, self._columns = draft, sources, products, columns
+        self._draft = draft
+        self._sources = sources
+        self._given = products
+        self._columns = columns
         self._reduced: dict[str | None, Products | None] = {}
 
     def __call__(self, draft: Draft) -> Model:
@@ -116,7 +119,8 @@ class Matcher:
     def __init__(
         self, draft: Draft, models: Models, model: Model, tables: Sequence[ChainTable], is_correlated: bool | None
     ) -> None:
-        self._draft, self._models = draft, models
+        self._draft = draft
+        self._models = models
         self.selection = selected(draft, model.parameters, tables)
         self._draws = self.selection.survey
         self._columns, self.rows = model.parameters.columns, spread_rows(self._draws)[:ROWS]
@@ -264,7 +268,8 @@ def _ln_likelihood(model: Model, draw: np.ndarray, likelihood: str) -> float:
     """Under one of the likelihoods that a run knows, or one of the `OTHERS`."""
     if likelihood not in OTHERS:
         return ln_likelihood_at(model, draw, cast(Likelihood, likelihood), HD_TOLERANCE)
-    array, evaluation = model.array, model.evaluate(model.parameters.named(draw))
+    array = model.array
+    evaluation = model.evaluate(model.parameters.named(draw))
     positions = array.positions if array.stored is None else array.stored
     correlation = OTHERS[likelihood](positions @ positions.T)
     np.fill_diagonal(correlation, OTHERS_DIAGONAL)

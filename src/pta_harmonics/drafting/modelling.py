@@ -23,7 +23,9 @@ from .processes import CUSTOMARY, Describer
 from .recorded import Recorded
 from .white import describe_white_noise, is_recorded
 
-NAME, FACTORY, TSPAN = ("model", "common", "name"), ("data", "factory"), ("model", "tspan")
+NAME = ("model", "common", "name")
+FACTORY = ("data", "factory")
+TSPAN = ("model", "tspan")
 
 
 def with_model(draft: Draft, data: Data, posterior: Posterior) -> tuple[Draft, Data, Posterior]:
@@ -89,7 +91,8 @@ def _doubt_membership(draft: Draft, describer: Describer, posterior: Posterior) 
 
 def _pulsars(draft: Draft, data: Data, describer: Describer) -> None:
     """Compare the chain's pulsars with the data's."""
-    recorded, sampled = describer.recorded.pulsars, describer.sampled
+    recorded = describer.recorded.pulsars
+    sampled = describer.sampled
     ours = set(map(one_pulsar, data.names))
     if strangers := [name for name in recorded or sampled.strangers if ours and one_pulsar(name) not in ours]:
         text = (
@@ -98,10 +101,12 @@ def _pulsars(draft: Draft, data: Data, describer: Describer) -> None:
         )
         draft.set(TSPAN, None, "open", text)
 
-    key, has_noise = ("data", "exclude"), {pulsar for by_pulsar in sampled.own.values() for pulsar in by_pulsar}
+    key = ("data", "exclude")
+    has_noise = {pulsar for by_pulsar in sampled.own.values() for pulsar in by_pulsar}
     if left_out := [name for name in data.names if name not in describer.pulsars]:
         draft.set(key, left_out, "found", f"the sampler's record does not have {listing(left_out, 3)}")
-        whole, kept = _span(data, data.names), _span(data, describer.pulsars)
+        whole = _span(data, data.names)
+        kept = _span(data, describer.pulsars)
         if whole != kept and not strangers:
             draft.guess(TSPAN, [None, whole], f"The span is that of the pulsars kept. With the others it is {whole} s.")
     elif has_noise and not recorded and (quiet := [name for name in data.names if name not in has_noise]):
@@ -158,7 +163,8 @@ def _obstacles(draft: Draft, describer: Describer, posterior: Posterior) -> None
 
 def _try(draft: Draft, data: Data, posterior: Posterior, recorded: Recorded) -> None:
     """Build the model once, to see that it can be, and then ask the stored likelihood, or else the draws."""
-    models, tables = Models(draft, data.sources, data.products, posterior.names), posterior.tables
+    models = Models(draft, data.sources, data.products, posterior.names)
+    tables = posterior.tables
     if data.products:
         most = len(data.products.frequencies)
         for key in (("model", "common", "components"), ("model", "red_noise", "components")):

@@ -137,7 +137,8 @@ def _one_model(draft: Draft, tables: list[ChainTable], asked: int | None) -> Pos
             f"After its burn-in, {table.label} has rows of the models {listing(by_model) or 'none'}. Choose one of"
             " those with --model, or sample for longer."
         )
-    samples, choices = dict(zip(by_model, table.take_several(list(by_model.values())), strict=True)), {}
+    samples = dict(zip(by_model, table.take_several(list(by_model.values())), strict=True))
+    choices = {}
     for model, sample in samples.items():
         values = dict(zip(table.names, sample.T, strict=True))
         choices[model] = Posterior(tables, idle=idle_columns(table, model, samples), sample=values, models=len(samples))

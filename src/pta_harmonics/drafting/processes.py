@@ -21,10 +21,12 @@ from .recorded import Recorded
 #: Customary values, with the likeliest first.
 COMMON_COUNTS, NOISE_COUNTS = [14, 30, 5, 9, 10, 20], [30, 10, 20, 50, 100]
 CUSTOMARY = {"gamma": [13 / 3, 4.33, 4.333], "delta": [0.0], "kappa": [0.1]}
-CHROMATIC_INDICES, DIP_INDICES = [4.0, 4.4, 2.0], [2.0, 4.0, 1.0, 0.0]
+CHROMATIC_INDICES = [4.0, 4.4, 2.0]
+DIP_INDICES = [2.0, 4.0, 1.0, 0.0]
 #: DM amplitudes in TempoNest's convention are 1.64 higher than in Enterprise's, and mostly above this.
 TEMPONEST_FROM = -12.8
-RECORDED, FREE_SPECTRUM = "as the sampler recorded it", "one for each column of the free spectrum"
+RECORDED = "as the sampler recorded it"
+FREE_SPECTRUM = "one for each column of the free spectrum"
 _SPANS = {
     "array": "the frequencies come from the whole array's span, as is usual. `pulsar` takes each one's own",
     "pulsar": "each pulsar's own span is customary beside its own number of frequencies. The other is `array`",
@@ -74,7 +76,8 @@ class Describer:
         text = "NANOGrav's number of frequencies. For EPTA's, change it to 9"
         draft.set(("model", "common", "components"), 14, "guessed", text)
         for kind, (usual_name, _) in KINDS.items():
-            listed, counts = self.listed.own.get(kind, {}), self._counts_in_files(kind)
+            listed = self.listed.own.get(kind, {})
+            counts = self._counts_in_files(kind)
             if kind == "red_noise" and not counts:
                 draft.set(("model", kind, "components"), 30, "guessed", "red noise is sampled in every pulsar")
                 continue
@@ -91,7 +94,8 @@ class Describer:
         draft.set(("sampler", "effective_samples"), 1000)
 
     def _common(self, processes: Mapping[str, Named]) -> None:
-        draft, key = self.draft, ("model", "common")
+        draft = self.draft
+        key = ("model", "common")
         if not processes:
             text = "no column is a common process's. Give its name, or `posterior.rename`"
             draft.set((*key, "name"), "gw", "open", text)
@@ -140,7 +144,8 @@ class Describer:
 
     def _noise(self, kind: str, by_pulsar: Mapping[str, Named], source: str) -> None:
         """One kind of noise, in the pulsars that have it."""
-        draft, key = self.draft, ("model", kind)
+        draft = self.draft
+        key = ("model", kind)
         forms = {pulsar: self._form(kind, process) for pulsar, process in by_pulsar.items()}
         usual = dict(mode(tuple(form.items()) for form in forms.values()))
         draft.set(key, usual)
@@ -151,7 +156,8 @@ class Describer:
                     draft.set(("model", "pulsars", pulsar, kind, word), value)
         self._components(kind, by_pulsar)
 
-        counts, is_embedded = self._counts_in_files(kind), draft.get((*key, "components")) == "embedded"
+        counts = self._counts_in_files(kind)
+        is_embedded = draft.get((*key, "components")) == "embedded"
         for pulsar in self.pulsars:
             if pulsar not in by_pulsar and not (is_embedded and not counts[pulsar]):
                 draft.set(("model", "pulsars", pulsar, kind), {"components": 0})
@@ -176,7 +182,8 @@ class Describer:
 
     def _components(self, kind: str, by_pulsar: Mapping[str, Named]) -> None:
         """The chain's or its record's number of frequencies, else that of the noise files, else a customary one."""
-        draft, key = self.draft, ("model", kind, "components")
+        draft = self.draft
+        key = ("model", kind, "components")
         known = {pulsar: count for pulsar, one in by_pulsar.items() if (count := self._known_count(pulsar, one))}
         in_files = {pulsar: count for pulsar, count in self._counts_in_files(kind).items() if pulsar in by_pulsar}
         # The noise files need not be what a chain was sampled with.
@@ -232,7 +239,8 @@ class Describer:
 
     def _fix(self, name: str, noted: Key) -> None:
         """Give a parameter that the chain lacks its value. The note, which many may share, is under that key."""
-        draft, place = self.draft, ("model", "fixed", name)
+        draft = self.draft
+        place = ("model", "fixed", name)
         if name in self.recorded.values:
             draft.set(place, self.recorded.values[name])
             draft.remarks[place] = RECORDED

@@ -38,7 +38,8 @@ class Recorded:
     @classmethod
     def of(cls, signals: Sequence[Signal], pulsars: Sequence[str]) -> "Recorded":
         """`pulsars` are those of the data, if any were read."""
-        recorded, common = cls(), defaultdict(list)
+        recorded = cls()
+        common = defaultdict(list)
         pulsars = pulsars or [signal.name.partition("_")[0] for signal in signals]
         for signal in signals:
             pulsar = owner_of(signal.name, pulsars) or signal.name.partition("_")[0]

@@ -69,7 +69,8 @@ def _keep_noise_files(draft: Draft, data: Data, is_built: bool) -> None:
 def _columns(draft: Draft, posterior: Posterior, parameters: set[str] | None) -> Iterator[str]:
     if not posterior.tables:
         return
-    table, by_reason = posterior.tables[0], defaultdict(list)
+    table = posterior.tables[0]
+    by_reason = defaultdict(list)
     read = {"nmodel", draft.get(("posterior", "weight_column")), draft.get(("posterior", "log_weight_column"))}
     for name in (name for name in table.names if name and name not in read):
         if name in posterior.idle.columns:
@@ -152,7 +153,8 @@ def _note_unread(draft: Draft, found: Found, data: Data) -> None:
     doubts = {"chain": found.unread("chain")}
     if draft.get(NOISE) in (None, "embedded") and not data.products:
         doubts["noise"] = found.unread("noise")
-    known, places = set(map(pulsar_in, data.names)), set(map(place_of, data.sources.values()))
+    known = set(map(pulsar_in, data.names))
+    places = set(map(place_of, data.sources.values()))
     beside = [path for path in found.unread("pulsars") if place_of(path) in places]
     doubts["pulsars"] = [path for path in beside if not any(name.startswith(pulsar_in(path.name)) for name in known)]
     for kind, paths in doubts.items():

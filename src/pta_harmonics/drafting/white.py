@@ -13,7 +13,8 @@ from .data import NOISE, Data, same_key
 from .draft import Draft
 from .recorded import Recorded
 
-WHITE_NOISE, FIXED = ("model", "white_noise"), ("model", "fixed")
+WHITE_NOISE = ("model", "white_noise")
+FIXED = ("model", "fixed")
 
 
 def is_recorded(recorded: Recorded) -> bool:

@@ -32,7 +32,8 @@ PULSAR = re.compile(
     r"|(?:psr|p[ulsar]{4,6})(?P<number>\d+))",
     re.IGNORECASE,
 )
-COMMON, RED = "a common process", "red noise"
+COMMON = "a common process"
+RED = "red noise"
 _SPELLINGS = {
     COMMON: "gw gwb sgwb common cp crn curn hd",
     RED: "red rn achromatic spin",
@@ -120,7 +121,8 @@ def meaning(name: str, mistyped: bool = False) -> Meaning:
             words.append(_corrected(word))
         else:
             words.append(word)
-    pulsar, quantity = pulsar_in(name), tuple(sorted(word for word in words if word in _QUANTITIES | WHITE))
+    pulsar = pulsar_in(name)
+    quantity = tuple(sorted(word for word in words if word in _QUANTITIES | WHITE))
     pulsar = pulsar or ("*" if name.startswith("*") else "")  # A pattern for every pulsar.
     processes = {_PROCESSES[word] for word in words if word in _PROCESSES}
     rest = tuple(word for word in words if word not in _KNOWN)

@@ -23,7 +23,9 @@ class Autos:
     """The equations for Λ. `inverse` is K (M, M)."""
 
     def __init__(self, modes: Modes, inverse: np.ndarray) -> None:
-        self._modes, self._inverse, self._rows = modes, inverse, modes.split(inverse)
+        self._modes = modes
+        self._inverse = inverse
+        self._rows = modes.split(inverse)
         diagonal_blocks = inverse[modes.entries]
         self._own_inverses = [(group, np.linalg.inv(group.blocks(diagonal_blocks))) for group in modes.groups]
         self._slabs = modes.slabs(max(SLAB_BYTES // inverse[0].nbytes, 1))
@@ -45,7 +47,8 @@ class Autos:
 
     def apply(self, packed: np.ndarray) -> np.ndarray:
         """Σ_c K_ac Λ_c K_ca for each packed Λ."""
-        image, groups = np.empty_like(packed), self._modes.groups
+        image = np.empty_like(packed)
+        groups = self._modes.groups
         sources = [group.blocks(packed) for group in groups]
         for slab in self._slabs:
             first = slab[0].rows.start

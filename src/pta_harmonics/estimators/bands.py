@@ -25,7 +25,8 @@ def errors_at(draws: DrawArrays, index: int, values: np.ndarray) -> tuple[np.nda
 
     The other multipoles are scaled down where the sum of all would be more than is possible.
     """
-    form, others = draws["clean_var_form"][:, index], draws["clean_other_sum"][:, index, None]
+    form = draws["clean_var_form"][:, index]
+    others = draws["clean_other_sum"][:, index, None]
     scale = np.minimum(MOST_CORRELATION - values, others) / np.where(others > 0, others, 1)
     terms = (1, values, scale)
     # The constant term is kept apart, since for a faint draw its rounding would swamp the slope.

@@ -99,10 +99,14 @@ class Fit:
 
     def solve(self, projection: Projection) -> Coefficients:
         """Both estimators, from a projection on `multipoles` and the HD curve."""
-        count, dirty, fisher = len(self.fitted), projection.dirty, projection.fisher
+        count = len(self.fitted)
+        dirty = projection.dirty
+        fisher = projection.fisher
         if not fisher[-1, -1] > 0:
             raise np.linalg.LinAlgError("the common process is too faint for any pair of pulsars to respond")
-        d, u, F = projection.dirty_map(count), projection.expected_map(count), projection.fisher_matrix(count)
+        d = projection.dirty_map(count)
+        u = projection.expected_map(count)
+        F = projection.fisher_matrix(count)
         held = fisher[:count] @ self.offset
         covariance, rank = clean_covariance(F)
         return Coefficients(

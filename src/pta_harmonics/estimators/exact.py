@@ -22,7 +22,8 @@ class Filter:
     """
 
     def __init__(self, modes: Modes, patterns: np.ndarray) -> None:
-        self.modes, self.covariance = modes, ModeCovariance(modes, patterns[-1])
+        self.modes = modes
+        self.covariance = ModeCovariance(modes, patterns[-1])
         self._inverse = inverse = np.ascontiguousarray(self.covariance.solve(np.eye(len(modes))))
 
         self._whitened = np.empty((len(patterns), len(modes), len(modes)))  # K T

@@ -68,7 +68,8 @@ class _Turning(NamedTuple):
 
     def fishers(self, turns: np.ndarray) -> np.ndarray:
         """Their part of F (T, P, P) after each shift by `turns` (T, N, m)."""
-        fishers, size = [], max(2 * self.entries.values.size, len(self.pulsars) ** 2)
+        fishers = []
+        size = max(2 * self.entries.values.size, len(self.pulsars) ** 2)
         for many in _few_at_a_time(turns.take(self.pulsars, axis=1), self.patterns.shape[1]):
             information = [_of_pairs(self.entries.information(some)) for some in _few_at_a_time(many, size)]
             fishers.append(_fishers(self.patterns, np.concatenate(information, dtype=float)))
@@ -83,7 +84,9 @@ class NullTrials:
     """
 
     def __init__(self, amplitudes: Amplitudes, sky: Sky, fast: bool) -> None:
-        self.sky, self._fast, self._x = sky, fast, np.ascontiguousarray(amplitudes.x)
+        self.sky = sky
+        self._fast = fast
+        self._x = np.ascontiguousarray(amplitudes.x)
         self._patterns, self.products = _of_pairs(sky.patterns), _of_pairs(self._x @ self._x.T)
         self.information = _of_pairs(pair_information(amplitudes.Q))
         self._fisher = _fishers(self._patterns, self.information[None])
@@ -92,7 +95,8 @@ class NullTrials:
 
         # Fractions of the largest entry do not underflow in float32.
         self._unit = float(abs(amplitudes.Q).max()) or 1.0
-        entries, everyone = EntriesOfQ.of(amplitudes.Q / self._unit), np.arange(len(self._x))
+        entries = EntriesOfQ.of(amplitudes.Q / self._unit)
+        everyone = np.arange(len(self._x))
         still = entries.values[:, entries.is_still]
         self._still = _fishers(self._patterns, self._unit**2 * _of_pairs(still @ still.conj().T).real[None])
         self._turning = _Turning(entries.take(everyone, ~entries.is_still, complex), everyone, self._patterns)
@@ -100,7 +104,8 @@ class NullTrials:
     def phase_shifts(self, turns: np.ndarray) -> np.ndarray:
         """With each pulsar's sine and cosine turned by the `turns_of` some phases (T, N, m)."""
         dirty = self._shifted_dirty(turns)
-        statistics, again = np.empty_like(dirty), np.ones(len(dirty), bool)
+        statistics = np.empty_like(dirty)
+        again = np.ones(len(dirty), bool)
         if self._fast:
             turning, scatter, rounding = self._main_part
             covariances = _covariances(self._still + self._unit**2 * turning.fishers(turns))
@@ -118,8 +123,10 @@ class NullTrials:
 
     def _shifted_dirty(self, turns: np.ndarray) -> np.ndarray:
         """d (T, L + 1), which is summed in the precision of the `turns`."""
-        real, unit = turns.real.dtype, float(abs(self._x).max()) or 1.0
-        x, patterns = (self._x / unit).astype(real).view(turns.dtype), self.sky.patterns.astype(real)
+        real = turns.real.dtype
+        unit = float(abs(self._x).max()) or 1.0
+        x = (self._x / unit).astype(real).view(turns.dtype)
+        patterns = self.sky.patterns.astype(real)
         shifted = ((x * some).view(real) for some in _few_at_a_time(turns, len(x) ** 2))
         dirty = [(x @ x.mT.copy()).reshape(len(x), -1) @ patterns.reshape(len(patterns), -1).T for x in shifted]
         return unit**2 / 2 * np.concatenate(dirty, dtype=float)
@@ -130,10 +137,12 @@ class NullTrials:
 
         An entry that turns adds a term of random sign to each pair's tr(Q_a Q_b). Their scatter is a part of F.
         """
-        sizes, patterns = self._unit * abs(self._turning.entries.values), self.sky.patterns
+        sizes = self._unit * abs(self._turning.entries.values)
+        patterns = self.sky.patterns
         leverage = np.sum(np.tensordot(self._covariance[0], patterns, 1) * patterns, axis=0)
         variances = sizes**2 * (leverage**2 @ sizes**2) / 2  # A pair's is counted for both of its pulsars.
-        (pulsars, of_pulsars), (kept, of_entries) = _main(variances.sum(axis=1)), _main(variances.sum(axis=0) / 2)
+        pulsars, of_pulsars = _main(variances.sum(axis=1))
+        kept, of_entries = _main(variances.sum(axis=0) / 2)
         entries = self._turning.entries.take(pulsars, kept, np.complex64)
         rounding = _fishers(self._patterns, _of_pairs(32 * np.finfo(np.float32).eps * sizes @ sizes.T)[None])[0]
         turning = _Turning(entries, pulsars, _of_pairs(patterns[:, pulsars[:, None], pulsars]))
@@ -142,7 +151,9 @@ class NullTrials:
 
 def sky_scrambles(draws: Sequence[NullTrials], positions: np.ndarray) -> np.ndarray:
     """Those (D, T, L + 1) of several draws, which share the patterns of the pulsars at `positions` (T, N, 3)."""
-    multipoles, fishers, dirty = draws[0].sky.multipoles, [], []
+    multipoles = draws[0].sky.multipoles
+    fishers = []
+    dirty = []
     information, products = np.array([[draw.information, draw.products] for draw in draws]).swapaxes(0, 1)
     for some in _few_at_a_time(positions, 2 * (multipoles.max() + 1) * products.shape[1]):
         cosines = _of_pairs(some @ some.mT.copy())
@@ -174,7 +185,8 @@ def turns_of(phases: np.ndarray, fast: bool) -> np.ndarray:
     """exp(iφ)."""
     angles = phases.astype(np.float32 if fast else float)
     turns = np.empty(phases.shape, np.complex64 if fast else complex)
-    turns.real, turns.imag = np.cos(angles), np.sin(angles)
+    turns.real = np.cos(angles)
+    turns.imag = np.sin(angles)
     return turns
 
 
@@ -185,7 +197,8 @@ def _fishers(patterns: np.ndarray, information: np.ndarray) -> np.ndarray:
     """
     *trials, count, pairs = patterns.shape
     p, q = (np.append(index, count - 1) for index in np.triu_indices(count - 1))
-    fishers, step = np.zeros((*trials, len(information), count, count)), max(ENTRIES // len(p), 1)
+    fishers = np.zeros((*trials, len(information), count, count))
+    step = max(ENTRIES // len(p), 1)
     for some in (slice(start, start + step) for start in range(0, pairs, step)):
         products = patterns[..., p, some]
         products *= patterns[..., q, some]
@@ -202,7 +215,8 @@ def _few_at_a_time(trials: np.ndarray, size: int) -> Iterator[np.ndarray]:
 def _legendre(multipoles: np.ndarray, cosines: np.ndarray) -> np.ndarray:
     """As `sky.legendre`, by one recurrence for all l."""
     table = np.empty((max(multipoles.max(), 1) + 1, *cosines.shape))
-    table[0], table[1] = 1, cosines
+    table[0] = 1
+    table[1] = cosines
     for l in range(2, len(table)):
         product = cosines * table[l - 1]
         np.subtract(product, table[l - 2], out=table[l])

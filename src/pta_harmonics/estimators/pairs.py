@@ -28,7 +28,8 @@ def scaled_covariance(Q: np.ndarray, root: np.ndarray, hd: np.ndarray, sigma: np
     between = (root[:, None] * Q)[:, None] @ (Q * root)[None]
     between *= hd[..., None, None]
     between[np.diag_indices(count)] = Q * np.outer(root, root)
-    flat, covariance = between.reshape(count, count, -1), np.empty((len(first), len(first)))
+    flat = between.reshape(count, count, -1)
+    covariance = np.empty((len(first), len(first)))
     for a in range(count - 1):
         traces = (flat[a + 1 :].reshape(-1, flat.shape[2]) @ flat[a].T).reshape(-1, count, count)
         covariance[first == a] = traces[:, first, second] + traces[:, second, first]

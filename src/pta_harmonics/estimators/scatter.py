@@ -40,7 +40,8 @@ class Scatter(NamedTuple):
 
 def scatter(amplitudes: Amplitudes, estimator: Estimator, estimates: Coefficients) -> Scatter:
     """A fitted multipole's plausible value is its estimate, or zero if that is negative."""
-    count, patterns = len(estimates.clean), estimator.sky.patterns
+    count = len(estimates.clean)
+    patterns = estimator.sky.patterns
     plausible = np.maximum(estimates.clean, 0)
     unfitted, unfitted_sum = _unfitted(estimator.fit)
     other_sum = unfitted_sum + (1 - np.eye(count)) @ plausible
@@ -60,7 +61,8 @@ def scatter(amplitudes: Amplitudes, estimator: Estimator, estimates: Coefficient
     sigma = _roots_or_one(estimates.clean_cov.diagonal())
     mixing = root @ _inverse_root(fisher) / sigma[:, None]  # It gives each ĉ_l, over the paper's σ_l.
 
-    form, covariance = np.zeros((count, 3, 3)), np.zeros((count, count))
+    form = np.zeros((count, 3, 3))
+    covariance = np.zeros((count, count))
     for length, problem in problems:
         products = problem.products(mixing, own, others)
         form += length * _half_traces(products)
@@ -94,7 +96,8 @@ def _runs(Q: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     The directions are the eigenvectors of Σ_a Q_a, in which every Q_a is nearly diagonal.
     """
     totals, turn = np.linalg.eigh(Q.sum(axis=0))
-    totals, turn = totals[::-1], turn[:, ::-1].copy()
+    totals = totals[::-1]
+    turn = turn[:, ::-1].copy()
     strengths = np.maximum(np.einsum("aij,ij->ja", Q @ turn, turn), 0)
     information = np.vecdot(strengths[:, 1:], np.cumsum(strengths, axis=1)[:, :-1])  # The sum over pairs.
     from_here_on = np.cumsum(information[::-1])[::-1]

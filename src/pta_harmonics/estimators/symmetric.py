@@ -23,7 +23,8 @@ class _PairSystem:
     def __init__(self, amplitudes: Amplitudes, correlation: np.ndarray) -> None:
         values, vectors = np.linalg.eigh(amplitudes.Q)
         roots = vectors.mT / np.sqrt(np.maximum(values, FLOOR * values.max()))[..., None]
-        self._noise, self._correlation = roots.mT @ roots, correlation
+        self._noise = roots.mT @ roots
+        self._correlation = correlation
         self.data = np.matvec(roots.mT, np.matvec(roots, amplitudes.x))
         self.pairs = a, b = np.triu_indices(len(values), 1)
         self._full, self._once, self._half = np.zeros((3, len(values), *amplitudes.Q.shape))
@@ -50,7 +51,8 @@ class _PairSystem:
         count, size = self.data.shape
         full = self._full
         full[a, b] = full[b, a] = self._basis @ (vector.reshape(self._scale.shape) * self._scale) @ self._basis_t
-        once, half = self._once, self._half
+        once = self._once
+        half = self._half
         np.matmul(self._correlation, full.reshape(count, count, -1), out=once.reshape(count, count, -1))  # W Γ
         np.matmul(once.reshape(count, -1, size), self._noise, out=half.reshape(count, -1, size))
         # half += ½ Γ W Γ, in place: BLAS sees the transposes.
@@ -78,7 +80,8 @@ def project_symmetric(
     data = system.reduce(system.data[a, :, None] * system.data[b, None])
     targets = np.vstack([(patterns[:, a, b, None] * unit).reshape(len(patterns), -1), data])
 
-    solutions, residuals = np.empty_like(targets), np.empty_like(targets)
+    solutions = np.empty_like(targets)
+    residuals = np.empty_like(targets)
     for row, target in enumerate(targets):
         is_data = row == len(patterns)
         margin = DATA_MARGIN if is_data else 1

@@ -36,11 +36,14 @@ class Frame:
     @classmethod
     def of(cls, run: Run) -> "Frame":
         """Where a prior has no bound but the chain presses against one, the chain's end is taken for it."""
-        model, priors, draws = run.setup.model, run.setup.priors.priors, run.draws["parameters"]
+        model = run.setup.model
+        priors = run.setup.priors.priors
+        draws = run.draws["parameters"]
         by_name = column_places(model.parameters)
         places = [place for name in by_name if name in model.wiring.spectral for place in by_name[name]]
         columns = np.array([place for place in places if len(np.unique(draws[:, place])) >= FEWEST_DRAWS], int)
-        low, high = priors.low[columns], priors.high[columns]
+        low = priors.low[columns]
+        high = priors.high[columns]
         for index, values in enumerate(draws.T[columns]):
             margin = np.ptp(values) / len(values)
             if np.isinf(low[index]) and is_pressed(values):
@@ -64,7 +67,8 @@ class Frame:
     def moved(self, draws: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """The columns' values (..., C) once draws (..., K) have moved by these offsets in the coordinates."""
         line = self._line(draws[..., self.columns]) + offsets @ self.root.T
-        below, above = np.isfinite(self.low), np.isfinite(self.high)
+        below = np.isfinite(self.low)
+        above = np.isfinite(self.high)
         with np.errstate(all="ignore"):
             ways = [self.low + (self.high - self.low) * expit(line), self.low + np.exp(line), self.high - np.exp(-line)]
         return np.select([below & above, below, above], ways, line)

@@ -70,7 +70,8 @@ class Ladder:
     """The rungs of one analysis, which its models share."""
 
     def __init__(self, run: Run, frame: Frame) -> None:
-        self._run, self._frame = run, frame
+        self._run = run
+        self._frame = frame
         chains = Chains.from_users(run, run.setup.of_chain)
         chains.warm_up(NEAR)
         self._ends = [Rung(run, frame, chains, None)]
@@ -82,7 +83,8 @@ class Ladder:
 
     def reach_or_bound(self, goal: Fixed, name: str) -> Rung | Climbed:
         """The same or, as soon as the model is known to be hopeless, a bound on its Bayes factor over CURN."""
-        top, settled = None, False
+        top = None
+        settled = False
         for rung in self._climb(goal, name):
             if goal.is_same(rung.model):
                 break
@@ -104,14 +106,16 @@ class Ladder:
 
     def join(self, free: Chains, name: str) -> Rung:
         """The rung of chains whose family has values, above that of its member in the middle of their posterior."""
-        family, skipped = free.family, max(free.kept.shape[1] // 3, 60)
+        family = free.family
+        skipped = max(free.kept.shape[1] // 3, 60)
         values = np.concatenate(free.kept)[:, -family.box.shape[1] :]
         middle = family.from_unit(np.median(family.to_unit(values), axis=0, keepdims=True))[0]
         return Rung(self._run, self._frame, free, self.reach(family.at(middle), name), skipped)
 
     def refine(self, start: Rung, end: Rung, name: str) -> None:
         """Lengthen the rungs between two, where that helps most, until the error of their ratio is small."""
-        step, links = f"draws on the ladder to {name}", _path(start, end)
+        step = f"draws on the ladder to {name}"
+        links = _path(start, end)
         if not links:
             return
         self._run.report(step, 0, 1)
@@ -150,7 +154,9 @@ class Ladder:
         starts = [rung for rung in self._ends if rung.model.added is None]
         alike = [rung for rung in starts if np.array_equal(rung.model.matrix, goal.matrix)]
         rung = min(alike or starts, key=lambda rung: rung.ln_weights(goal).std() if len(starts) > 1 else 0)
-        start, part, stride = rung.model, 0.0, 1.0
+        start = rung.model
+        part = 0.0
+        stride = 1.0
         self._run.report(f"ladder to {name}", 0, 100)
         yield rung
         for number in range(1, MOST_RUNGS + 1):
@@ -171,7 +177,8 @@ class Ladder:
             if not cast(Link, above.link).is_good() and number < MOST_RUNGS:
                 stride = _next_stride(ahead - part, growth=1 / 3)
                 continue
-            rung, part = above, ahead
+            rung = above
+            part = ahead
             if part == 1:
                 break
             yield rung
@@ -217,7 +224,8 @@ def _path(start: Rung, end: Rung) -> list[tuple[Link, int]]:
     def down_from(rung: Rung) -> list[Link]:
         return [rung.link, *down_from(rung.link.lower)] if rung.link else []
 
-    up, down = down_from(end), down_from(start)
+    up = down_from(end)
+    down = down_from(start)
     return [(link, 1) for link in up if link not in down] + [(link, -1) for link in down if link not in up]
 
 
@@ -226,7 +234,8 @@ def _terms(links: list[tuple[Link, int]]) -> tuple[float, dict[Rung, np.ndarray]
 
     A rung's draws serve the bridges on both sides of it, so their terms are added before their variance is taken.
     """
-    ln_ratio, terms = 0.0, dict[Rung, np.ndarray]()
+    ln_ratio = 0.0
+    terms = dict[Rung, np.ndarray]()
     for link, sign in links:
         bridge = link.bridge()
         ln_ratio += sign * bridge.ln_ratio

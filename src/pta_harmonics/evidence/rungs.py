@@ -28,8 +28,12 @@ class Rung:
     """
 
     def __init__(self, run: Run, frame: Frame, chains: Chains, below: "Rung | None", skipped: int = 0) -> None:
-        self.run, self.frame, self.chains, self._skipped = run, frame, chains, skipped
-        self.draws, self.densities = np.empty((0, chains.rows.shape[2])), np.empty(0)
+        self.run = run
+        self.frame = frame
+        self.chains = chains
+        self._skipped = skipped
+        self.draws = np.empty((0, chains.rows.shape[2]))
+        self.densities = np.empty(0)
         self.grow(FIRST_COUNT)
         #: The sweeps to which its bridges are fitted.
         self.examples = np.concatenate(chains.kept[:, : skipped or None])
@@ -78,18 +82,25 @@ class Link:
     """
 
     def __init__(self, lower: Rung, upper: Rung) -> None:
-        self.lower, self.upper, self._family = lower, upper, upper.chains.family
-        self._size, frame = lower.draws.shape[1], upper.frame
+        self.lower = lower
+        self.upper = upper
+        self._family = upper.chains.family
+        self._size = lower.draws.shape[1]
+        frame = upper.frame
         values = upper.examples[:, self._size :]
         offsets = frame.coordinates(upper.examples) - frame.coordinates(lower.examples).mean(axis=0)
         self._shift = Shift(frame, self._family).fitted(values, offsets)
         wide = np.full((1, values.shape[1]), 5.0)
         self._q = Mixture(self._normal(values)[None], -wide, wide) if values.size else None
-        self._up, self._down = np.empty(0), np.empty(0)
+        self._up = np.empty(0)
+        self._down = np.empty(0)
 
     def bridge(self) -> Bridge:
         """From all the draws that both rungs now have in use."""
-        lower, upper, run, frame = self.lower, self.upper, self.lower.run, self.lower.frame
+        lower = self.lower
+        upper = self.upper
+        run = self.lower.run
+        frame = self.lower.frame
         if len(new := lower.draws[len(self._up) :]):
             values = self._proposed(range(len(self._up), len(lower.draws)))
             there = densities(run, frame, self._family, np.hstack([new, values]), self._shift.offsets(values))
@@ -116,7 +127,8 @@ class Link:
     def _proposed(self, indices: range) -> np.ndarray:
         if self._q is None:
             return np.empty((len(indices), 0))
-        origin, seed = np.zeros((1, self._family.box.shape[1])), self.lower.run.setup.seed
+        origin = np.zeros((1, self._family.box.shape[1]))
+        seed = self.lower.run.setup.seed
         normal = [self._q.propose(origin, np.random.default_rng([seed, 4, index]))[0][0] for index in indices]
         return self._family.from_unit(ndtr(np.clip(normal, -7, 7)))
 

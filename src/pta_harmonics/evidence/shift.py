@@ -147,7 +147,8 @@ class Shifter:
 
     def _at_central_draws(self, task: type["_Probe"], designs: np.ndarray) -> dict[str, np.ndarray]:
         """The task's arrays (P, repeats, C), from a few draws for each design."""
-        shift, repeats = self.shift, 2 if len(designs) > 1 else 4
+        shift = self.shift
+        repeats = 2 if len(designs) > 1 else 4
         values = np.repeat(designs, repeats, axis=0)
         points = np.hstack([self._run.draws["parameters"][np.resize(self._central, len(values))], values])
         arrays = task(shift.frame, shift.family, self._run.setup.of_chain).evaluate(
@@ -194,7 +195,8 @@ class _Probe(Density):
     ) -> tuple[float, np.ndarray, np.ndarray]:
         """The density's logarithm, its slope, and its downward curvature along each axis."""
         at = partial(ln_density, work, self.frame, family, numbers, values)
-        steps, centre = STEP * np.eye(len(offset)), at(offset)
+        steps = STEP * np.eye(len(offset))
+        centre = at(offset)
         ahead = np.array([at(offset + step) for step in steps]) - centre
         behind = np.array([at(offset - step) for step in steps]) - centre
         return centre, (ahead - behind) / (2 * STEP), -(ahead + behind) / STEP**2

@@ -21,8 +21,11 @@ class Cluster:
     def __init__(self, work: object, client: Any, timeout: float) -> None:
         self._owned = isinstance(client, str)
         self._client = _connect(client) if self._owned else client
-        self._timeout, self._token = timeout, uuid.uuid4().hex
-        self._threads, self._asked, self._seen = 0, -float("inf"), time.monotonic()
+        self._timeout = timeout
+        self._token = uuid.uuid4().hex
+        self._threads = 0
+        self._asked = -float("inf")
+        self._seen = time.monotonic()
         # As a task's result, and not scattered, the work outlives the worker that first held it.
         self._blob = self._client.submit(bytes, packed(work), key=f"pta-harmonics-work-{self._token}")
 
@@ -80,5 +83,6 @@ _local = threading.local()
 def _run(blob: bytes, token: str, batch: Call) -> Any:
     """Each of a worker's threads has its own copy of the work, whose buffers it reuses."""
     if getattr(_local, "token", None) != token:
-        _local.work, _local.token = unpacked(blob), token
+        _local.work = unpacked(blob)
+        _local.token = token
     return batch(_local.work)

@@ -98,7 +98,9 @@ class Loop:
     """Runs stages on a pool whose workers hold a `Work`. `failures` lists the draws that have failed in any of them."""
 
     def __init__(self, pool: Pool, journal: Journal | None, progress: Progress) -> None:
-        self._pool, self._journal, self.progress = pool, journal, progress
+        self._pool = pool
+        self._journal = journal
+        self.progress = progress
         self.failures: list[Failure] = []
         #: The time that parts have taken on this process. Each is short, but together they may be worth workers.
         self._parts_seconds = 0.0
@@ -116,7 +118,8 @@ class Loop:
 
     def run_part(self, key: str, task: ModelTask, points: np.ndarray) -> dict[str, np.ndarray]:
         """The arrays of a small part of some longer work, whose caller shows the progress. None of it may fail."""
-        ledger, began = Ledger(np.arange(len(points))), time.monotonic()
+        ledger = Ledger(np.arange(len(points)))
+        began = time.monotonic()
         for _ in self._filled(ledger, key, task, points):
             if ledger.failures:
                 raise TooManyFailures(f"{next(iter(ledger.failures.values()))}.")

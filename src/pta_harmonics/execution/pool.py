@@ -33,8 +33,11 @@ class Pool:
     """Calls are made on what is `held`. Unless workers were asked for, they start only for some seconds of work."""
 
     def __init__(self, held: Any, compute: ComputeSettings, client: Any, memory: float, most: int = 10**9) -> None:
-        self.held, self._compute, self._client = held, compute, client or compute.scheduler
-        self._workers, self._began = min(worker_count(compute, memory), most), time.monotonic()
+        self.held = held
+        self._compute = compute
+        self._client = client or compute.scheduler
+        self._workers = min(worker_count(compute, memory), most)
+        self._began = time.monotonic()
         self._executor: Executor | None = None
 
     def close(self) -> None:
@@ -54,7 +57,9 @@ class Pool:
         """Each call's result, in their order."""
         if not (executor := self.start(len(wanted), time.monotonic() - self._began)):
             return [call(self.held) for call in wanted]
-        calls, waiting, results = Calls(executor), list(wanted), {}
+        calls = Calls(executor)
+        waiting = list(wanted)
+        results = {}
         while waiting or calls.running:
             places = calls.places()
             while waiting and len(calls.running) < places:
@@ -70,7 +75,8 @@ class Calls:
 
     def __init__(self, executor: Executor) -> None:
         self.running: dict[Any, Call] = {}
-        self._executor, self._finished = executor, queue.SimpleQueue[Any]()
+        self._executor = executor
+        self._finished = queue.SimpleQueue[Any]()
 
     def places(self) -> int:
         """How many to have under way, so that no worker waits for its next."""
@@ -85,7 +91,8 @@ class Calls:
             future = self._finished.get(timeout=1)
         except queue.Empty:
             return None
-        call, result = self.running.pop(future), self._executor.result(future)
+        call = self.running.pop(future)
+        result = self._executor.result(future)
         if result is None:
             self.submit(call)
             return None

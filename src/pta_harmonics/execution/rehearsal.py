@@ -41,7 +41,8 @@ class Rehearsal(Loop):
         outcomes: list[Outcome] = []
         seconds: list[float] = []
         for part in np.array_split(np.arange(len(draws)), min(TIMED_DRAWS, len(draws))):
-            index, start = int(part[len(part) // 2]), time.process_time()
+            index = int(part[len(part) // 2])
+            start = time.process_time()
             (outcome,), _ = Batch(stage.task, [index], draws[[index]])(self._pool.held)
             seconds.append(time.process_time() - start)
             if outcome.failure is None:

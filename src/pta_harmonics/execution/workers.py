@@ -63,7 +63,9 @@ class LocalWorkers:
     """That many of them. When one dies, they are all replaced. A `Cluster` has the same methods."""
 
     def __init__(self, work: object, count: int) -> None:
-        self._blob, self._count, self._deaths = packed(work), count, 0
+        self._blob = packed(work)
+        self._count = count
+        self._deaths = 0
         self._open()
 
     def _open(self) -> None:

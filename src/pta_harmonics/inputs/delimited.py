@@ -10,7 +10,8 @@ from typing import NamedTuple
 from ..errors.characters import is_code_fence, odd_character
 
 _HASH = r"#(?!N/A|NAME\?|(NUM|DIV/0|VALUE|REF|NULL)!)"  # A spreadsheet's error is a cell, not a comment.
-_COMMENT, _CLOSING_COMMENT = re.compile(rf'[ \t"]*{_HASH}'), re.compile(r"(?<=\S)\s+# .*")
+_COMMENT = re.compile(rf'[ \t"]*{_HASH}')
+_CLOSING_COMMENT = re.compile(r"(?<=\S)\s+# .*")
 _SWAPPED_MARKS = str.maketrans(",.", ".,")
 _MARK_NAMES = {".": "point", ",": "comma"}
 _ONE_MARK = re.compile(r"[^.,]*([.,])\d[^.,]*")

@@ -19,7 +19,8 @@ from ..errors import InputError, listing, repeated
 from ..errors.characters import code_fence, odd_character
 from .files import read_text, replace_file
 
-MOST_DEPTH, MOST_VALUES = 20, 200_000
+MOST_DEPTH = 20
+MOST_VALUES = 200_000
 _TAG = "tag:yaml.org,2002:"
 #: The key at a config's top level whose value is the user's text, even if it looks like a number, as 1.10 does.
 _LABEL = "label"
@@ -56,7 +57,8 @@ _TOO_DEEP = f"is nested more than {MOST_DEPTH} levels deep, the limit. Flatten i
 
 def _check_size(root: Node) -> None:
     """Count what the aliases would expand to, before anything is built."""
-    waiting, count = [(root, 1)], 0
+    waiting = [(root, 1)]
+    count = 0
     while waiting:
         node, depth = waiting.pop()
         count += 1
@@ -201,9 +203,11 @@ def as_yaml(
 
     Representer.add_representer(str, Representer.represent_str)
     Representer.add_multi_representer(Path, Representer.represent_path)
-    yaml, stream = YAML(typ="safe", pure=True), io.StringIO()
+    yaml = YAML(typ="safe", pure=True)
+    stream = io.StringIO()
     yaml.Representer = Representer
-    yaml.default_flow_style, yaml.width = default_flow_style, width
+    yaml.default_flow_style = default_flow_style
+    yaml.width = width
     yaml.representer.sort_base_mapping_type_on_output = False
     yaml.dump(content, stream)
     return stream.getvalue()

@@ -9,7 +9,11 @@ from pydantic import AfterValidator, NonNegativeInt
 from ..errors import InputError
 from .resources import process_memory
 
-MOST_PULSARS, MOST_GEOMETRY_PULSARS, MOST_FREQUENCIES, MOST_NOISE_FREQUENCIES, MOST_L = (2000, 10_000, 200, 1000, 64)
+MOST_PULSARS = 2000
+MOST_GEOMETRY_PULSARS = 10_000
+MOST_FREQUENCIES = 200
+MOST_NOISE_FREQUENCIES = 1000
+MOST_L = 64
 #: The fast path turns to the exact solver unasked only if that needs no more bytes than this.
 MOST_UNASKED = 2e9
 
@@ -21,7 +25,8 @@ Solver = Literal["curn", "fast", "exact", "symmetric", "patterns", "bands", "exa
 def draw_memory(pulsars: int, frequencies: int, multipoles: int, solver: Solver = "fast", kept: float = 1.0) -> float:
     """Bytes that one draw needs. The fast path keeps that share of the modes, so the default is the most."""
     amplitudes = 2.0 * frequencies
-    modes, harmonics = pulsars * amplitudes, min(multipoles**2, multipoles * pulsars) * amplitudes
+    modes = pulsars * amplitudes
+    harmonics = min(multipoles**2, multipoles * pulsars) * amplitudes
     strong, packed = kept * modes, modes * amplitudes  # `packed` is the entries of a block-diagonal matrix.
     common = 8.0 * (3 * (multipoles + 1) * pulsars**2 + 8 * packed)
     for_bands = 100.0 * multipoles * pulsars**2  # The small problems that give the clean bands.

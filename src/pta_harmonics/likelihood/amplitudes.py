@@ -70,7 +70,8 @@ class Latents:
 
     def earlier(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """What the other latents take from the products and overlaps of the last `count`, and their part of ln L."""
-        coupling, solved = self._factor[:, :-count, -count:], self._solved[:, :-count]
+        coupling = self._factor[:, :-count, -count:]
+        solved = self._solved[:, :-count]
         pivots = (np.einsum("bii->bi", self._factor) * self._sigmas)[:, :-count]
         ln_likelihoods = np.vecdot(solved, solved) / 2 - np.log(pivots).sum(axis=1)
         return coupling.mT @ coupling, np.vecmat(solved, coupling), ln_likelihoods
@@ -80,13 +81,17 @@ class Latents:
 
         With `shares` (B, count), they are those of a process that has that share of each latent's variance.
         """
-        solved, sigmas, power = self._solved[:, -count:], self._sigmas[:, -count:], self._power[:, -count:]
+        solved = self._solved[:, -count:]
+        sigmas = self._sigmas[:, -count:]
+        power = self._power[:, -count:]
         shares = np.ones_like(sigmas) if shares is None else shares
-        earlier, corner = self._factor[:, :-count, -count:], self._corner(count)
+        earlier = self._factor[:, :-count, -count:]
+        corner = self._corner(count)
         before = _off_diagonal_squares(corner) + np.einsum("bij,bij->bj", earlier, earlier) * sigmas**2
         inverse = invert_each(corner).mT  # The last rows and columns of R⁻ᵀ.
         scaled = np.multiply(inverse, np.sqrt(shares)[:, None], order="C")
-        x, Q = np.vecmat(solved, scaled), scaled.mT @ -scaled
+        x = np.vecmat(solved, scaled)
+        Q = scaled.mT @ -scaled
 
         # Only Q's diagonal can cancel, and only for a faint latent. There 1 − 1/R_jj² is taken
         # from the gram matrix, in which the 1 was never added.
@@ -103,7 +108,8 @@ class Latents:
 def _off_diagonal_squares(blocks: np.ndarray) -> np.ndarray:
     """The sum of each column's squares, without its diagonal entry, which would swamp the others."""
     diagonal = np.einsum("bii->bi", blocks)
-    kept, diagonal[:] = diagonal.copy(), 0
+    kept = diagonal.copy()
+    diagonal[:] = 0
     squares = np.einsum("bij,bij->bj", blocks, blocks)
     diagonal[:] = kept
     return squares

@@ -30,7 +30,8 @@ class Correlated:
     """
 
     def __init__(self, modes: Eigenmodes, correlation: np.ndarray, tolerance: float = TOLERANCE) -> None:
-        self.modes, self._correlation = modes, correlation
+        self.modes = modes
+        self._correlation = correlation
         self._floor = floor = modes.remaining(min(-np.linalg.eigvalsh(correlation)[0], 1))
         # An error δS moves ln det S by tr(S⁻¹ δS). Where that is small, many modes are factorised in float32.
         rounding = 4 * np.finfo(np.float32).eps * np.sum(1 / floor)
@@ -79,11 +80,13 @@ class Correlated:
 
     def own_blocks(self) -> np.ndarray:
         """K_aa − I of each pulsar, (N, n, n). What the weak modes add to it is taken to second order in Γ."""
-        strong, loadings = self.strong, self.modes.loadings
+        strong = self.strong
+        loadings = self.modes.loadings
         kept = np.zeros(loadings.shape)
         kept[strong.owner, strong.rank] = strong.u
         whole, part = (U @ np.tensordot(self._correlation**2, U.mT @ U, 1) @ U.mT for U in (loadings, kept))
-        blocks, (rows, columns) = whole - part, strong.entries
+        blocks = whole - part
+        rows, columns = strong.entries
         excess = self.strong_inverse[rows, columns] - (rows == columns)
         blocks[strong.owner[rows], strong.rank[rows], strong.rank[columns]] += excess
         return blocks
@@ -98,7 +101,8 @@ class Correlated:
 
     def _precondition(self, vectors: np.ndarray) -> np.ndarray:
         """S₀⁻¹ v."""
-        result, strong = vectors.copy(), vectors.take(self._strong, axis=1)
+        result = vectors.copy()
+        strong = vectors.take(self._strong, axis=1)
         scale = np.maximum(abs(strong).max(axis=1, keepdims=True), 1e-300)  # Or float32 might not hold them.
         scaled = (strong / scale).astype(self._root[0].dtype)
         result[:, self._strong] = scale * cho_solve(self._root, scaled.T, overwrite_b=True, check_finite=False).T

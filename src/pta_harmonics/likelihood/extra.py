@@ -44,8 +44,10 @@ class ExtraProcess:
             _, diagonals[:, index, 0], sides[:-1, index, 0], *_ = lapack.dsytrd(bordered, lower=True, overwrite_a=True)
 
         # The pivots of I + power × products, from its last row to its first. Only rounding could put one below 1.
-        pivots, ln_dets = np.ones((len(shapes), len(powers))), 0.0
+        pivots = np.ones((len(shapes), len(powers)))
+        ln_dets = 0.0
         for diagonal, side in zip(diagonals[:0:-1] * powers, sides[:0:-1] * powers, strict=True):
             excess = np.maximum(diagonal - side / pivots * side, 0)
-            pivots, ln_dets = 1 + excess, ln_dets + np.log1p(excess)
+            pivots = 1 + excess
+            ln_dets = ln_dets + np.log1p(excess)
         return (powers * sides[0] ** 2 / pivots - ln_dets) / 2

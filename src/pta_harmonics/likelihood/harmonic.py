@@ -75,8 +75,10 @@ def _few(data: Amplitudes | Eigenmodes, factors: np.ndarray, space: Workspace) -
 
 def _coupling(factors: np.ndarray, Q: np.ndarray, dtype: DTypeLike, space: Workspace) -> np.ndarray:
     """The upper triangle of each G, (S, H n, H n). Rows are (harmonic, amplitude)."""
-    (count, pulsars, harmonics), n = factors.shape, Q.shape[-1]
-    rows, flat = factors.mT.astype(dtype), Q.reshape(count, pulsars, -1).astype(dtype, copy=False)
+    count, pulsars, harmonics = factors.shape
+    n = Q.shape[-1]
+    rows = factors.mT.astype(dtype)
+    flat = Q.reshape(count, pulsars, -1).astype(dtype, copy=False)
     blocks = space.array("coupling", (count, harmonics, n, harmonics, n), dtype)
     for h in range(harmonics):
         later = (rows[:, h:] * rows[:, h, None]) @ flat

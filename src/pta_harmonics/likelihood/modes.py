@@ -53,7 +53,10 @@ class Modes:
         if self.directions < loadings.shape[2]:
             loadings = loadings.copy()
             loadings[..., self.directions :] = 0
-        self._loadings, self._values, self._counts, self.pulsars = loadings, values, counts, len(counts)
+        self._loadings = loadings
+        self._values = values
+        self._counts = counts
+        self.pulsars = len(counts)
         self.order = np.argsort(counts, kind="stable")[np.count_nonzero(counts == 0) :]
         self.counts = counts[self.order]
         self.starts = np.cumsum(self.counts) - self.counts
@@ -65,9 +68,12 @@ class Modes:
         self.groups = []
         pulsar = row = entry = 0
         for width, members in np.transpose(np.unique(self.counts, return_counts=True)).tolist():
-            rows, packed = slice(row, row + members * width), slice(entry, entry + members * width**2)
+            rows = slice(row, row + members * width)
+            packed = slice(entry, entry + members * width**2)
             self.groups.append(Group(members, width, slice(pulsar, pulsar + members), rows, packed))
-            pulsar, row, entry = pulsar + members, rows.stop, packed.stop
+            pulsar = pulsar + members
+            row = rows.stop
+            entry = packed.stop
 
         # The row and column, in the M × M matrix, of each packed entry.
         widths = np.repeat(self.counts, self.counts)
@@ -105,7 +111,8 @@ class Modes:
         With them come their rows among these modes, and their places in a packed matrix of these.
         """
         counts = np.bincount(self.owner[wanted | (self.rank == 0)], minlength=len(self._counts))
-        part, first_rows = Modes(self._loadings, self._values, counts), np.zeros_like(counts)
+        part = Modes(self._loadings, self._values, counts)
+        first_rows = np.zeros_like(counts)
         first_rows[self.order] = self.starts
         rows = first_rows[part.owner] + part.rank
         row_starts = np.searchsorted(self.entries[0], rows)
@@ -164,7 +171,8 @@ class Modes:
 def eigenmodes(amplitudes: Amplitudes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The arguments of `Modes` for Q_a = V λ Vᵀ, U_a = V √λ. Modes lost in the largest's rounding are zero."""
     values, vectors = np.linalg.eigh(amplitudes.Q)
-    values, vectors = values[:, ::-1], vectors[:, :, ::-1].mT
+    values = values[:, ::-1]
+    vectors = vectors[:, :, ::-1].mT
     kept = values > np.maximum(values[:, :1] * 16 * np.finfo(float).eps, 0)
     root = np.sqrt(np.where(kept, values, 1))
     y = np.matvec(vectors, amplitudes.x) / root

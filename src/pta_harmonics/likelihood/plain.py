@@ -45,7 +45,8 @@ class Eigenmodes:
 
     def coupled(self, correlation: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """(S − I) v = Uᵀ Γ U v for each row v (P, N n), with one Γ (N, N) for them all or one for each."""
-        shape, result = (len(vectors), *self.y.shape), np.empty(vectors.shape)
+        shape = (len(vectors), *self.y.shape)
+        result = np.empty(vectors.shape)
         amplitudes = vectors.reshape(shape).swapaxes(0, 1) @ self.loadings
         if correlation.ndim == 2:
             mixed = np.tensordot(correlation, amplitudes, 1)

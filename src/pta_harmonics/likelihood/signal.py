@@ -56,7 +56,10 @@ class Signal:
     """The signal of this `shape`, as seen in amplitudes whose noise does not hold it."""
 
     def __init__(self, shape: Shape, amplitudes: Amplitudes, space: Workspace) -> None:
-        self._factor, self._scales, self._x, self._Q = shape.factor, shape.scales, amplitudes.x, amplitudes.Q
+        self._factor = shape.factor
+        self._scales = shape.scales
+        self._x = amplitudes.x
+        self._Q = amplitudes.Q
         self._space = space
 
     @property
@@ -77,7 +80,8 @@ class Signal:
         smaller one for a large array, where Q has about half its full rank.
         """
         loadings = [_loadings(of_pulsar) for of_pulsar in self._Q]
-        rows, counts = np.concatenate(loadings), [len(of_pulsar) for of_pulsar in loadings]
+        rows = np.concatenate(loadings)
+        counts = [len(of_pulsar) for of_pulsar in loadings]
         matrix = np.matmul(rows, rows.T.copy(), out=self._space.array("whole", (len(rows), len(rows)), float))
         covariance = np.repeat(self._factor @ self._factor.T, counts, axis=1)
         for block, weights in zip(np.split(matrix, np.cumsum(counts)[:-1]), covariance, strict=True):
@@ -116,7 +120,8 @@ class Signal:
 
     def _solve(self, right: np.ndarray, entries: Entries) -> np.ndarray:
         """G⁻¹ right. The preconditioner is exact among the entries, and diagonal elsewhere."""
-        root, diagonal = self._root(entries), 1 + self.information
+        root = self._root(entries)
+        diagonal = 1 + self.information
 
         def precision(flat: np.ndarray) -> np.ndarray:
             signal = self._factor @ (self._scales * flat.reshape(right.shape))

@@ -77,7 +77,8 @@ class _Solved(NamedTuple):
         part = 0.5
         if self.kept < typical.kept and typical.ranges[last] > 0:
             part = (typical.leading[last] - typical.ln_det(typical)) / typical.ranges[last]
-            ours, theirs = self.part_taken(last), typical.part_taken(last)
+            ours = self.part_taken(last)
+            theirs = typical.part_taken(last)
             if min(ours, theirs) > 0:
                 part *= ours / theirs
         return float(self.leading[last] - np.clip(part, 0, 1) * self.ranges[last])

@@ -53,7 +53,9 @@ class FunctionModel(Separable):
     """A `CustomModel` of the pulsars `everyone`, of which those in the `array` are used."""
 
     def __init__(self, custom: CustomModel, everyone: Sequence[str], array: PulsarArray, fixed: Values) -> None:
-        self._custom, self.array, self._count = custom, array, len(everyone)
+        self._custom = custom
+        self.array = array
+        self._count = len(everyone)
         self._kept = [list(everyone).index(name) for name in array.names]
         typical = {
             name: np.array(value, float) if np.ndim(value) else float(value)
@@ -69,7 +71,8 @@ class FunctionModel(Separable):
 
         owners, spectral = self._effects(list(parameters.free), everyone, given)
         free = {name: size for name, size in parameters.free.items() if owners[name] in (None, *array.names)}
-        self.parameters, groups = Parameters(free, parameters.fixed), defaultdict(list)
+        self.parameters = Parameters(free, parameters.fixed)
+        groups = defaultdict(list)
         for name in sorted(free, key=lambda name: not name.endswith(("log10_A", "gamma"))):
             groups[re.sub("(log10_)?[^_]*$", "", name)].append(name)
         pulsars = {
@@ -80,7 +83,8 @@ class FunctionModel(Separable):
     def terms(self, values: Values) -> Terms:
         given = self._call(values)
         overlaps, products = (array[self._kept] for array in self._without_common(given))
-        variances, ln_white = np.tile(given["phi"], (len(self._kept), 1)), np.zeros(len(self._kept))
+        variances = np.tile(given["phi"], (len(self._kept), 1))
+        ln_white = np.zeros(len(self._kept))
         if self._has_likelihood:
             stated = given["ln_likelihood"]
             ln_white += stated[self._kept] if stated.ndim else stated / len(self._kept)
@@ -98,10 +102,12 @@ class FunctionModel(Separable):
 
     def _without_common(self, given: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Fᵀ D⁻¹ r and Fᵀ D⁻¹ F, where D is C less the common process: Woodbury's identity, backwards."""
-        overlaps, products = given["FCr"], given["FCF"]
+        overlaps = given["FCr"]
+        products = given["FCF"]
         if self._custom.includes_common:
             left = np.eye(len(given["phi"])) - products * given["phi"]
-            overlaps, products = np.linalg.solve(left, overlaps[..., None])[..., 0], np.linalg.solve(left, products)
+            overlaps = np.linalg.solve(left, overlaps[..., None])[..., 0]
+            products = np.linalg.solve(left, products)
         return overlaps, (products + products.mT) / 2
 
     def _described(self) -> Common:
@@ -159,7 +165,9 @@ class FunctionModel(Separable):
         self, free: list[str], everyone: Sequence[str], given: Mapping[str, np.ndarray]
     ) -> tuple[dict[str, str | None], list[str]]:
         """Each parameter's pulsar, if it is named after one and changes no other; and those that change only phi."""
-        owners, spectral, noise = dict[str, str | None](), [], self._without_common(given)[1]
+        owners = dict[str, str | None]()
+        spectral = []
+        noise = self._without_common(given)[1]
         for name in free:
             owners[name] = max((pulsar for pulsar in everyone if pulsar in name), key=len, default=None)
             try:

@@ -28,7 +28,8 @@ def array_of(pulsars: Sequence[Any], use: Positions, source: str) -> PulsarArray
     if use == "stored":
         return stored
 
-    positions, unexplained = stored.positions.copy(), []
+    positions = stored.positions.copy()
+    unexplained = []
     for index, (name, pos) in enumerate(zip(stored.names, stored.positions, strict=True)):
         tracked = _mean_direction(pulsars[index])
         if tracked is None and use == "pos_t":

@@ -15,7 +15,8 @@ from .model import Common, Evaluation, Parameters, Values, Wiring
 class GivenAmplitudes:
     """Implements `Model` and `Evaluation` for ⟨Z_a^j Z_b^k*⟩ = μ_ab H_jk + δ_ab P_a^jk, with μ_aa = 2/3."""
 
-    ln_likelihood, wiring = 0.0, Wiring({}, (), has_likelihood=False)
+    ln_likelihood = 0.0
+    wiring = Wiring({}, (), has_likelihood=False)
 
     def __init__(self, amplitudes: Any, signal: Any, noise: Any, array: PulsarArray) -> None:
         data = _numbers(amplitudes, "amplitudes")
@@ -35,7 +36,8 @@ class GivenAmplitudes:
             raise InputError(
                 "H + P is singular for some pulsar. Leave out bins with neither signal nor noise."
             ) from None
-        self.array, self.parameters = array, Parameters({})
+        self.array = array
+        self.parameters = Parameters({})
         self.common = Common("H", data.shape[1], None, None, "other")
 
     def evaluate(self, values: Values) -> Evaluation:

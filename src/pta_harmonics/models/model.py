@@ -41,7 +41,9 @@ class Parameters:
 
     def named(self, draw: np.ndarray) -> dict[str, Any]:
         """Every parameter's value, given the numbers for `columns`."""
-        values, numbers, start = dict(self.fixed), draw.tolist(), 0
+        values = dict(self.fixed)
+        numbers = draw.tolist()
+        start = 0
         for name, size in self.free.items():
             values[name] = np.array(numbers[start : start + size]) if size else numbers[start]
             start += size or 1
@@ -143,7 +145,8 @@ def ln_likelihood_at(model: Model, draw: np.ndarray, likelihood: Likelihood = "c
             return evaluation.ln_likelihood
         positions = model.array.stored if likelihood == "stored hd" else model.array.positions
         assert positions is not None
-        amplitudes, hd = evaluation.amplitudes(), Sky(positions).hd
+        amplitudes = evaluation.amplitudes()
+        hd = Sky(positions).hd
         return evaluation.ln_likelihood + ln_ratio(amplitudes, hd, tolerance)
     return np.nan
 

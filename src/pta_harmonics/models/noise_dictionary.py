@@ -140,9 +140,11 @@ def flattened(given: Any) -> Any:
 
 def of_pulsars_kept(fixed: Mapping[str, Any], kept: Sequence[str], everyone: Sequence[str]) -> dict[str, Any]:
     """`model.fixed` without the values of other pulsars. A slip for one that is kept stays, to be refused later."""
-    ours, strangers = {}, []
+    ours = {}
+    strangers = []
     for name, value in fixed.items():
-        pulsar, stranger = owner_of(name, everyone), name.partition("_")[0]
+        pulsar = owner_of(name, everyone)
+        stranger = name.partition("_")[0]
         if pulsar in kept:
             ours[name] = value
         elif not pulsar and PULSAR.fullmatch(stranger) and not suggestion(stranger, kept):

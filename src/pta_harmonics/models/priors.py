@@ -46,10 +46,12 @@ class Priors:
     """
 
     def __init__(self, given: Given, parameters: Parameters, known: Mapping[str, Plain | PtaPrior]) -> None:
-        self._parameters, places = parameters, column_places(parameters)
+        self._parameters = parameters
+        places = column_places(parameters)
         self._chosen = chosen = _chosen(given, parameters, known)
         self.missing = [name for name in parameters.free if name not in chosen]
-        rows, custom = np.tile(Plain(), (len(parameters.columns), 1)), {}
+        rows = np.tile(Plain(), (len(parameters.columns), 1))
+        custom = {}
         for name, prior in chosen.items():
             plain = prior.plain() if isinstance(prior, PtaPrior) else prior
             if plain:
@@ -64,7 +66,8 @@ class Priors:
 
         self.custom: list[Custom] = []
         for name in custom:
-            self.box[0][places[name]], self.box[1][places[name]] = 0, 1
+            self.box[0][places[name]] = 0
+            self.box[1][places[name]] = 1
         for name, of_enterprise in sorted(custom.items(), key=lambda item: len(item[1].needs)):
             _check_needs(name, of_enterprise, parameters)
             read = [places[other] for other in (name, *of_enterprise.needs) if other in places]
@@ -155,7 +158,8 @@ def _range(name: str, prior: PtaPrior, values: Values) -> tuple[np.ndarray, np.n
     if examples is not None:
         margin = np.ptp(examples, axis=0) / 20
         return examples.min(axis=0) - margin, examples.max(axis=0) + margin
-    sizes, ones = np.logspace(-20, 12, 321), np.ones(np.shape(values[name]))
+    sizes = np.logspace(-20, 12, 321)
+    ones = np.ones(np.shape(values[name]))
     grid = np.unique(np.concatenate([-sizes, sizes, np.linspace(-30, 30, 1201)]))
     density = np.array([prior.ln_density({**values, name: value * ones}) for value in grid])
     within = np.flatnonzero(density > density.max() - NEGLIGIBLE * ones.size)

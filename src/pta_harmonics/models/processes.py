@@ -98,7 +98,8 @@ def resolve_processes(
         )
 
     free: dict[str, int] = {}
-    fixed, defaults = {}, {}
+    fixed = {}
+    defaults = {}
     owners = [*zip(pulsars, by_pulsar, strict=True), ("", common)]
     owned = [(pulsar, process) for pulsar, processes in owners for process in processes]
     for pulsar, process in owned:
@@ -126,7 +127,8 @@ def _process(kind: str, pulsar: str, name: str, block: Any, noise: NoiseDictiona
     if components == 0:
         return None
     if components == "embedded":
-        key, asked_by = count_key(pulsar, kind), f"model.{kind}.components"
+        key = count_key(pulsar, kind)
+        asked_by = f"model.{kind}.components"
         entry = Entry(key, fixed[key], FIXED) if key in fixed else _entry(key, pulsar, noise, asked_by)
         components = number_of_frequencies(entry)
         if components == 0:
@@ -157,7 +159,8 @@ def _dips(pulsar: str, settings: ModelSettings, noise: NoiseDictionary, columns:
     if dip_names is None:
         dip_names = _dips_named_in([*noise, *settings.fixed], pulsar)
     for name in dip_names:
-        prefix, stated = f"{pulsar}_{name}", re.match(r"expd-(\d+(?:\.\d+)?)_", name)
+        prefix = f"{pulsar}_{name}"
+        stated = re.match(r"expd-(\d+(?:\.\d+)?)_", name)
         index = block.index
         if index is None and f"{prefix}_idx" in has_values:
             index = "sampled"

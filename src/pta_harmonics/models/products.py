@@ -62,7 +62,8 @@ def read_products(path: Path) -> Products:
     if "stored_positions" in arrays:
         stored = checked_array(array.names, arrays["stored_positions"], f"{path}, in stored_positions")
         array = replace(array, stored=stored.positions)
-    count, size = len(array), 2 * arrays["frequencies"].size
+    count = len(array)
+    size = 2 * arrays["frequencies"].size
     for key, shape in (("frequencies", (size // 2,)), ("FNF", (count, size, size)), ("FNr", (count, size))):
         if arrays[key].shape != shape or arrays[key].dtype.kind not in "fiu":
             raise InputError(

@@ -20,8 +20,10 @@ class ProductsModel(Separable):
     def __init__(self, products: Products, settings: ModelSettings) -> None:
         _refuse_what_is_built_in(products, settings)
         processes = resolve_processes(settings, products.array.names, NoiseDictionary())
-        self.array, self.parameters = products.array, processes.parameters.fixing(settings.fixed)
-        self._common, self._frequencies = processes.common, products.frequencies
+        self.array = products.array
+        self.parameters = processes.parameters.fixing(settings.fixed)
+        self._common = processes.common
+        self._frequencies = products.frequencies
 
         # Pulsars whose red noise has one form are evaluated in one call.
         groups: dict[tuple, dict[int, Process]] = defaultdict(dict)

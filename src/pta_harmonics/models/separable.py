@@ -61,7 +61,8 @@ class Separated:
         size = len(terms.common)
         self._phi = terms.common if terms.common.ndim == 1 else None
         self._common = np.ones(size) if self._phi is None else self._phi
-        self._ln_white, self._factored = terms.ln_white.copy(), []
+        self._ln_white = terms.ln_white.copy()
+        self._factored = []
         for pulsars, products, overlaps, variances in terms.batches:
             check_variances(variances)
             if kept != 1:
@@ -87,11 +88,14 @@ class Separated:
         return by_pulsar
 
     def amplitudes(self) -> Amplitudes:
-        count, size = len(self._ln_white), len(self._common)
-        x, Q = np.empty((count, size)), np.empty((count, size, size))
+        count = len(self._ln_white)
+        size = len(self._common)
+        x = np.empty((count, size))
+        Q = np.empty((count, size, size))
         for pulsars, latents, total in self._factored:
             of_batch = latents.amplitudes(size, self._common / np.where(total > 0, total, 1))
-            x[pulsars], Q[pulsars] = of_batch.x, of_batch.Q
+            x[pulsars] = of_batch.x
+            Q[pulsars] = of_batch.Q
         if not (np.isfinite(x).all() and np.isfinite(Q).all()):
             raise FloatingPointError("the Fourier amplitudes are not finite")
         return Amplitudes(x, Q, self._phi)
@@ -104,12 +108,14 @@ def check_variances(variances: np.ndarray) -> None:
 
 def on_common_columns(terms: Terms) -> Terms:
     """The same likelihood, with every other column eliminated and the common power taken out of the variances."""
-    count, size = len(terms.ln_white), len(terms.common)
+    count = len(terms.ln_white)
+    size = len(terms.common)
     left = PulsarBatch(slice(None), np.empty((count, size, size)), *np.empty((2, count, size)))
     ln_white = terms.ln_white.copy()
     for pulsars, products, overlaps, variances in terms.batches:
         check_variances(variances)
-        left.products[pulsars], left.overlaps[pulsars] = products[:, -size:, -size:], overlaps[:, -size:]
+        left.products[pulsars] = products[:, -size:, -size:]
+        left.overlaps[pulsars] = overlaps[:, -size:]
         left.variances[pulsars] = np.maximum(variances[:, -size:] - terms.common, 0)
         if overlaps.shape[1] > size:
             taken, explained, ln_likelihoods = Latents(products, overlaps, np.sqrt(variances)).earlier(size)

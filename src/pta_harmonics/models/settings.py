@@ -149,7 +149,8 @@ class ModelSettings(PulsarSettings):
 
     def block(self, pulsar: str, key: str) -> Any:
         """One of `PulsarSettings`' blocks for a pulsar, with its overrides applied."""
-        shared, override = getattr(self, key), self.pulsars.get(pulsar)
+        shared = getattr(self, key)
+        override = self.pulsars.get(pulsar)
         if override is None or key not in override.model_fields_set:
             return shared
         changes = getattr(override, key)

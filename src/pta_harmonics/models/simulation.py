@@ -65,7 +65,8 @@ class Simulator:
         self, array: PulsarArray, campaign: Campaign, background: Background, years: float | None = None
     ) -> None:
         check_known(list(campaign.pulsars), array.names, "array.pulsars")
-        self.array, self.background = array, background
+        self.array = array
+        self.background = background
         span = (years or campaign.span_years) * YEAR
         self.frequencies = np.arange(1, background.components + 1) / span
         self._red = {name: red for name in array.names if (red := campaign.of(name, "red_noise"))}
@@ -117,7 +118,8 @@ class Simulator:
 
     def products(self, rng: np.random.Generator | None) -> Products:
         """One universe's products; with no generator, those of zero residuals."""
-        response, shape = self._response, self._response.shape[:2]
+        response = self._response
+        shape = self._response.shape[:2]
         whitened = np.zeros(shape)
         if rng is not None:
             coefficients = square_root(self.correlation()) @ rng.normal(size=shape) * self._sigmas(self.background)
@@ -136,7 +138,8 @@ class Simulator:
 def _response(start: float, end: float, cadence: float, frequencies: np.ndarray) -> np.ndarray:
     """R (2m, 2m) with Rᵀ R = Fᵀ F, after a fit for spin, spin-down, position and proper motion."""
     times = np.arange(start, end, cadence)
-    scaled, phase = (times - (start + end) / 2) / end, 2 * np.pi * times / YEAR
+    scaled = (times - (start + end) / 2) / end
+    phase = 2 * np.pi * times / YEAR
     timing = [scaled**power for power in range(3)]
     timing += [wave(phase) * scaled**power for wave in (np.sin, np.cos) for power in range(2)]
     waves = [wave(2 * np.pi * frequency * times) for frequency in frequencies for wave in (np.sin, np.cos)]

@@ -108,7 +108,8 @@ def timed_pulsar(par: Path, ephemeris: str | None) -> Any:
 def par_noise(par: Path, pulsar: str, flags: Mapping[str, np.ndarray], backends: np.ndarray) -> ParNoise:
     """`flags` and `backends` have an entry for each TOA. A line can be used only if it selects whole backends."""
     by_quantity: dict[str, dict[str, float]] = {}
-    unread, correlated = [], []
+    unread = []
+    correlated = []
     for words in filter(None, map(str.split, read_text(par).splitlines())):
         keyword = words[0].upper()
         if keyword.startswith(_CORRELATED):
@@ -118,7 +119,8 @@ def par_noise(par: Path, pulsar: str, flags: Mapping[str, np.ndarray], backends:
         elif keyword in _WHITE:
             by_backend = by_quantity.setdefault(_WHITE[keyword], {})
             try:
-                chosen, value = _selected_backends(words, flags, backends), _value(keyword, words[3])
+                chosen = _selected_backends(words, flags, backends)
+                value = _value(keyword, words[3])
             except (ValueError, IndexError):
                 unread.append(" ".join(words))
                 continue

@@ -48,13 +48,15 @@ def scaled(basis: np.ndarray, phi: np.ndarray) -> np.ndarray:
 def epoch_columns(epochs: Sequence[np.ndarray], heights: np.ndarray, count: int) -> sparse.csr_array:
     """A column (count,) for each epoch, which has its height at that epoch's TOAs."""
     sizes = np.array([len(epoch) for epoch in epochs], int)
-    rows, columns = np.concatenate([np.arange(0), *epochs]), np.repeat(np.arange(len(epochs)), sizes)
+    rows = np.concatenate([np.arange(0), *epochs])
+    columns = np.repeat(np.arange(len(epochs)), sizes)
     return sparse.csr_array((np.repeat(heights, sizes), (rows, columns)), shape=(count, len(epochs)))
 
 
 def split_off_ecorr(bases: Sequence[np.ndarray]) -> tuple[sparse.csr_array, np.ndarray]:
     """The columns that have one value at a few TOAs and are zero elsewhere, as ECORR's are; and all the others."""
-    ecorr, others = [sparse.csr_array((len(bases[0]), 0))], []
+    ecorr = [sparse.csr_array((len(bases[0]), 0))]
+    others = []
     for basis in bases:
         counts = np.count_nonzero(basis, axis=0)
         is_epoch = counts <= len(basis) / FEWEST_EPOCHS
@@ -80,7 +82,8 @@ class Precision:
         self.of_ecorr = sparse.csr_array(ecorr @ inverse_root.T)
 
         others = np.multiply(model.others, self.scale[:, None], order="C")
-        identity, in_epochs = np.eye(others.shape[1]), self.of_ecorr.T @ others
+        identity = np.eye(others.shape[1])
+        in_epochs = self.of_ecorr.T @ others
         root = cholesky(identity + others.T @ others - in_epochs.T @ in_epochs, lower=True)
         others -= self.of_ecorr @ in_epochs
         inverse = solve_triangular(root, identity, lower=True)
@@ -102,7 +105,9 @@ def _inverse_root(matrix: sparse.csr_array) -> tuple[sparse.csr_array, float]:
     labels = connected_components(matrix, directed=False)[1]
     sizes = np.bincount(labels)
     alone = np.flatnonzero(sizes[labels] == 1)
-    rows, columns, values = [alone], [alone], [diagonal[alone] ** -0.5]
+    rows = [alone]
+    columns = [alone]
+    values = [diagonal[alone] ** -0.5]
     ln_det = np.log(diagonal[alone]).sum()
     for label in np.flatnonzero(sizes > 1):
         members = np.flatnonzero(labels == label)

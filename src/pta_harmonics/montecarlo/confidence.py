@@ -26,9 +26,12 @@ class Confidence:
     def __init__(
         self, estimates: np.ndarray, nodes: np.ndarray, sigmas: np.ndarray, slopes: np.ndarray, weights: np.ndarray
     ) -> None:
-        self._nodes, self._weights, self._every_draw = nodes, weights / weights.sum(), np.arange(len(weights))
+        self._nodes = nodes
+        self._weights = weights / weights.sum()
+        self._every_draw = np.arange(len(weights))
         sigmas = np.maximum(sigmas, 1e-15 * (1 + abs(estimates[:, None])))  # A singular fit may give zero.
-        self._first_sigma, self._last_sigma = sigmas[:, 0], sigmas[:, -1]
+        self._first_sigma = sigmas[:, 0]
+        self._last_sigma = sigmas[:, -1]
         stabilised = cumulative_trapezoid(1 / sigmas, nodes, initial=0)  # g
         at_estimate, _ = self._interpolated(stabilised, estimates)
         scores = stabilised - at_estimate[:, None] - np.clip(slopes, -STEEPEST, STEEPEST) / 3
@@ -53,13 +56,15 @@ class Confidence:
 
     def at_scores(self, draws: np.ndarray, scores: np.ndarray) -> np.ndarray:
         """The values that have these `scores` (S,) at those `draws` (S,). Unit normal scores give a sample."""
-        table, nodes = self._scores, self._nodes
+        table = self._scores
+        nodes = self._nodes
         inside = np.clip(scores, table[draws, 0], table[draws, -1])
         cell = np.zeros(len(draws), int)
         for power in reversed(range(len(nodes).bit_length())):  # A binary search in each draw's own row.
             ahead = np.minimum(cell + 2**power, len(nodes) - 2)
             cell = np.where(table[draws, ahead] < inside, ahead, cell)
-        left, rise = table[draws, cell], table[draws, cell + 1] - table[draws, cell]
+        left = table[draws, cell]
+        rise = table[draws, cell + 1] - table[draws, cell]
         values = nodes[cell] + np.diff(nodes)[cell] * (inside - left) / np.where(rise > 0, rise, 1)
         return values + (scores - inside) * np.where(scores < inside, self._first_sigma[draws], self._last_sigma[draws])
 
@@ -68,7 +73,8 @@ class Confidence:
 
     def _interpolated(self, table: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each draw's row of a `table` (D, K) of g or of scores, at its one of the `values` (D,), and the slope."""
-        nodes, draws = self._nodes, self._every_draw
+        nodes = self._nodes
+        draws = self._every_draw
         inside = np.clip(values, nodes[0], nodes[-1])
         cell = np.searchsorted(nodes[1:-1], inside)
         slopes = (table[draws, cell + 1] - table[draws, cell]) / np.diff(nodes)[cell]

@@ -34,13 +34,15 @@ Figure = TypeVar("Figure", bound=Support)
 
 def support(ln_weights: np.ndarray, grounds: Grounds, own_doubts: Iterable[str] = ()) -> Support:
     """One draw is taken as a given point, at which there is nothing to average."""
-    count, doubts = len(ln_weights), list(own_doubts)
+    count = len(ln_weights)
+    doubts = list(own_doubts)
     if count == 1:
         return Support(effective_draws=1.0, pareto_k=None, **grounds.verdict(Figures.POSTERIORS, doubts))
     if np.ptp(ln_weights) < ROUNDING:
         ln_weights = np.zeros(count)
     weights = softmax(ln_weights)
-    effective, k = effective_draws(weights, ln_weights, grounds), _pareto_k(weights)
+    effective = effective_draws(weights, ln_weights, grounds)
+    k = _pareto_k(weights)
     if round(effective, 6) < FEW_EFFECTIVE_DRAWS:
         doubts.append("few-draws")
     if k is not None and k > WORST_PARETO_K and effective_size(weights) < EVEN_WEIGHTS * count:

@@ -83,7 +83,8 @@ def drift(scores: ChainRows, time: np.ndarray, tables: int) -> Finding:
     rows = sum(map(len, scores))
     healthy = min(rows, max(HEALTHY_SAMPLES / tables, HEALTHY_SAMPLES_EACH))
     samples = np.maximum(rows / time, healthy) / CAUTION
-    sizes, chances = [], []
+    sizes = []
+    chances = []
     for parts in EARLY_AND_LATE:
         early, late = (
             np.concatenate([chain[int(start * len(chain)) : int(np.ceil(end * len(chain)))] for chain in scores])

@@ -69,7 +69,8 @@ def mixture_quantiles(
     means: np.ndarray, variances: np.ndarray, weights: np.ndarray, probabilities: ArrayLike
 ) -> np.ndarray:
     """Quantiles (Q, ...) of Σ_i weights_i N(means_i, variances_i), with the draw i on the first axis."""
-    weights, levels = weights / weights.sum(), np.atleast_1d(probabilities)
+    weights = weights / weights.sum()
+    levels = np.atleast_1d(probabilities)
     sigmas = np.sqrt(np.maximum(variances, 0))
     columns = zip(means.reshape(len(means), -1).T, sigmas.reshape(len(means), -1).T, strict=True)
     by_column = [[_quantile(mean, sigma, weights, level) for level in levels] for mean, sigma in columns]
@@ -84,7 +85,8 @@ def _quantile(means: np.ndarray, sigmas: np.ndarray, weights: np.ndarray, level:
 
 def solve_between(excess: Callable[[float], float], of_draws: np.ndarray, width: float) -> float:
     """A mixture's quantile, where `excess` is zero. It lies between those of its draws, whose errors are `width`."""
-    low, high = of_draws.min(), of_draws.max()
+    low = of_draws.min()
+    high = of_draws.max()
     if low == high or excess(low) >= 0:
         return low
     if excess(high) <= 0:

@@ -7,7 +7,8 @@ import numpy as np
 
 from .linalg import pseudo_inverse
 
-MOST_STEPS, MOST_SWEEPS = 500, 30
+MOST_STEPS = 500
+MOST_SWEEPS = 30
 Operator = Callable[[np.ndarray], np.ndarray]
 
 
@@ -69,7 +70,9 @@ def settle(sweep: Operator, start: np.ndarray, tolerance: float) -> np.ndarray:
     Each new argument is the mixture of the last two results that has the least change (Anderson's acceleration),
     which also converges where plain sweeps overshoot.
     """
-    argument, earlier, goal = start, None, tolerance * np.linalg.norm(start)
+    argument = start
+    earlier = None
+    goal = tolerance * np.linalg.norm(start)
     for _ in range(MOST_SWEEPS):
         result = sweep(argument)
         change = result - argument

@@ -48,7 +48,9 @@ def cholesky_each(
     batch, size = vectors.shape
     # Bordering a matrix with its vector leaves y in the factor's last column.
     bordered = np.empty((batch, size + 1, size + 1))
-    bordered[:, :size, :size], bordered[:, :size, size], bordered[:, size, size] = matrices, vectors, 1e300
+    bordered[:, :size, :size] = matrices
+    bordered[:, :size, size] = vectors
+    bordered[:, size, size] = 1e300
     np.einsum("bii->bi", bordered)[:, :size] += added
     failed = [
         index for index, matrix in enumerate(bordered.mT) if lapack.dpotrf(matrix, lower=True, overwrite_a=True)[1]
@@ -81,7 +83,9 @@ def invert_in_place(matrix: np.ndarray, scratch: np.ndarray) -> float:
         return 2 * float(np.log(factor.diagonal(), dtype=float).sum())
 
     half = size // 32 * 16
-    first, side, second = matrix[:half, :half], matrix[half:, :half], matrix[half:, half:]
+    first = matrix[:half, :half]
+    side = matrix[half:, :half]
+    second = matrix[half:, half:]
     solved = scratch[: side.size].reshape(side.shape)
     scratch = scratch[side.size :]
     ln_det = invert_in_place(first, scratch)

@@ -71,11 +71,13 @@ class QuadraticForm:
                 end = reach[np.argmax(np.append(sizes[:-1] < TOLERANCE**2, True))]
                 if np.all(sizes[: int(end)] < 3):
                     break
-        spacing, total = 0.5, 0.5 + terms(np.arange(0.5, end, 0.5), lean).real.sum()
+        spacing = 0.5
+        total = 0.5 + terms(np.arange(0.5, end, 0.5), lean).real.sum()
         for _ in range(12):
             added = terms(np.arange(spacing / 2, end, spacing), lean).real.sum()
             settled = abs(added - total) < TOLERANCE * abs(total) and spacing < 0.3
-            spacing, total = spacing / 2, total + added
+            spacing = spacing / 2
+            total = total + added
             if settled:
                 height = self.rest * t**2 / 2 - self._sum(np.log1p(-2 * t * self.eigenvalues)) / 2 - t * value
                 return float(height + np.log(total * spacing * width / (np.pi * t)))

@@ -58,7 +58,8 @@ def show_forecast(forecast: Forecast, wanted: Wanted) -> None:
 
 
 def _show(name: str, content: dict[str, object], tables: list[Table], draw: Callable, wanted: Wanted) -> None:
-    messages, folder = [notice.message for notice in wanted.warnings], wanted.folder
+    messages = [notice.message for notice in wanted.warnings]
+    folder = wanted.folder
     text = as_json({**content, "warnings": messages, "format_version": FORMAT_VERSION})
     if folder:
         from .drawing import stamped_files

@@ -61,11 +61,14 @@ def _held_values(results: Results) -> dict[str, Any]:
 
 
 def common_process(figure: Figure, _: Summary, results: Results) -> None:
-    columns, names = moving_columns(results)[:MOST_PANELS], results.record["parameters"]
-    values, weights = results.draws["parameters"], results.draws["weight"]
+    columns = moving_columns(results)[:MOST_PANELS]
+    names = results.record["parameters"]
+    values = results.draws["parameters"]
+    weights = results.draws["weight"]
     with_scatter = len(columns) == 2
     count = 3 if with_scatter else len(columns)
-    across, down = min(count, 3), math.ceil(count / 3)
+    across = min(count, 3)
+    down = math.ceil(count / 3)
     figure.set_size_inches(max(2.4 * across, 4.8), 0.5 + 2.1 * down)
     panels = figure.subplots(down, across, squeeze=False).ravel()
     for column, axes in zip(columns, panels, strict=False):
@@ -87,7 +90,8 @@ def traced_columns(results: Results) -> list[int]:
     """The first few common parameters, and the slowest of all."""
     if len(results.draws["row"]) <= 1:
         return []
-    names, columns = results.record["parameters"], moving_columns(results)[:MOST_COMMON_TRACES]
+    names = results.record["parameters"]
+    columns = moving_columns(results)[:MOST_COMMON_TRACES]
     slowest = [account["diagnostics"]["worst"] for account in results.record["chains"] if "diagnostics" in account]
     if slowest and slowest[0] in names:
         columns.append(names.index(slowest[0]))
@@ -95,7 +99,8 @@ def traced_columns(results: Results) -> list[int]:
 
 
 def chain_traces(figure: Figure, _: Summary, results: Results) -> None:
-    columns, draws = traced_columns(results), results.draws
+    columns = traced_columns(results)
+    draws = results.draws
     figure.set_size_inches(6.4, 0.8 + 1.25 * len(columns))
     panels = figure.subplots(len(columns), sharex=True, squeeze=False)[:, 0]
     for column, axes in zip(columns, panels, strict=True):

@@ -133,10 +133,13 @@ def _pictures(name: str, summary: Summary, notes: list[str]) -> list[Picture]:
 
 
 def _of_analysis(section: ReportSection, answer: object, results: Results, summary: Summary) -> Chapter:
-    notes, tables = section.assumptions(answer, summary), section.tables(answer, summary)
+    notes = section.assumptions(answer, summary)
+    tables = section.tables(answer, summary)
     if verdict := section.verdict(answer):
-        notes, tables = notes + marks(verdict), [table.judged(verdict) for table in tables]
+        notes = notes + marks(verdict)
+        tables = [table.judged(verdict) for table in tables]
     stored = results.analyses[section.analysis.name]
     pictures = [Picture(plot, answer, notes) for plot in section.plots if plot.needs is None or stored[plot.needs].size]
-    sentences, details = section_words(section, answer, summary), section.details(answer, summary)
+    sentences = section_words(section, answer, summary)
+    details = section.details(answer, summary)
     return Chapter(section.question, sentences, tables, pictures, details)

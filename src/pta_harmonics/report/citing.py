@@ -20,7 +20,8 @@ BANDS = {
 
 
 def methods(results: Results, summary: Summary) -> str:
-    record, versions = results.record, results.versions
+    record = results.record
+    versions = results.versions
     pulsars = "simulated pulsars" if summary["simulated"] else "pulsars"
     held = summary["held"]
     others = HELD[held] if isinstance(held, str) else "given values"

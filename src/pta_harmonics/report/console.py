@@ -105,7 +105,9 @@ def show_convergence(convergence: Any) -> None:
     """Every parameter of a small model, and the slowest of a large one."""
     count = len(convergence.names)
     shown = range(count) if count <= 25 else convergence.effective_samples.argsort()[:10]
-    times, samples, r_hat = convergence.autocorrelation, convergence.effective_samples, convergence.r_hat
+    times = convergence.autocorrelation
+    samples = convergence.effective_samples
+    r_hat = convergence.r_hat
     rows = [[convergence.names[i], f"{times[i]:.1f}", f"{samples[i]:.0f}", f"{r_hat[i]:.3f}"] for i in shown]
     title = "Convergence" if len(rows) == count else f"Convergence of the slowest {len(rows)} of {count} parameters"
     chains = f"{convergence.walkers} {'walkers' if convergence.method == 'emcee' else 'chains'}"

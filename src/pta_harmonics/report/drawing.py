@@ -32,7 +32,8 @@ def stamped_files(
 
 
 def _stamp(figure: Figure, notes: Iterable[str], warning_codes: Iterable[str]) -> None:
-    warning, width = warning_line(warning_codes), int(13.5 * figure.get_figwidth())
+    warning = warning_line(warning_codes)
+    width = int(13.5 * figure.get_figwidth())
     lines = textwrap.wrap(", ".join(notes), width, break_on_hyphens=False)
     lines += textwrap.wrap(warning, width, break_on_hyphens=False)
     if lines:
@@ -62,7 +63,8 @@ def beside_range(axes: Axes, x: np.ndarray, estimates: np.ndarray, ranges: np.nd
 
 def matched_test(axes: Axes, x: np.ndarray, summary: Summary, chosen: np.ndarray, colour: str) -> Line2D:
     """`beside_range` for the matched estimates of the `chosen` multipoles, at their places `x`."""
-    estimates, ranges = np.array(summary["matched"]["q50"]), stacked(summary["fiducial_range"]["matched"])
+    estimates = np.array(summary["matched"]["q50"])
+    ranges = stacked(summary["fiducial_range"]["matched"])
     return beside_range(axes, x[chosen], estimates[chosen], ranges[:, chosen], colour)
 
 
@@ -106,7 +108,8 @@ def curve_axes(
     figure: Figure, bands: Callable[[np.ndarray, float], Band], fitted: Sequence[int], colour: str, label: str
 ) -> Axes:
     """The 68% and 90% `bands` of μ at angles in radians, with the HD curve."""
-    axes, degrees = figure.subplots(), np.linspace(0, 180, max(91, 6 * max(fitted) + 1))
+    axes = figure.subplots()
+    degrees = np.linspace(0, 180, max(91, 6 * max(fitted) + 1))
     axes.axhline(0, color=GREY, lw=0.6)
     for level, alpha in ((0.9, 0.15), (0.68, 0.25)):
         band = bands(np.radians(degrees), level)

@@ -41,7 +41,8 @@ def write_report(results: Results, folder: str | os.PathLike, *, overwrite: bool
     """
     if not isinstance(results, Results):
         raise InputError("write_report takes a Results. For a saved run, pass Results.load(path).")
-    folder, summary = expanded(folder), results.summary()
+    folder = expanded(folder)
+    summary = results.summary()
     texts = {name: make(summary) for name, make in _SUMMARIES.items()}
     archives: dict[str, bytes] = {}
     for section, answer in answered(summary):
@@ -73,7 +74,8 @@ def _as_npz(arrays: Mapping[str, Any]) -> bytes:
 
 def _names(sections: Iterable[ReportSection]) -> list[str]:
     """The files of a report that has these sections."""
-    names, plots = [PAGE, *_SUMMARIES], [plot.name for plot in PLOTS]
+    names = [PAGE, *_SUMMARIES]
+    plots = [plot.name for plot in PLOTS]
     for section in sections:
         names += section.files
         plots += [plot.name for plot in section.plots]

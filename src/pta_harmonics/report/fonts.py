@@ -14,7 +14,8 @@ from ..errors import warn
 def add_fonts(drawing: Artist) -> None:
     """Give each text the installed fonts that have its letters. A letter that none has is written as "?"."""
     for text in drawing.findobj(Text):
-        words, families = text.get_text(), list(text.get_fontfamily())
+        words = text.get_text()
+        families = list(text.get_fontfamily())
         if words.isascii():
             continue
         lacking = _lacking(set(words) - {"\n"}, font_manager.findfont(text.get_fontproperties()))

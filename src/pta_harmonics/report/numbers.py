@@ -91,7 +91,8 @@ def factor(ln_value: float, relative_error: float) -> str:
 
 def bayes_factor(evidence: Evidence) -> str:
     """The one way to write it: its value and error or, where the draws cannot support it, its marked magnitude."""
-    ln_value, error = evidence["ln_bayes_factor"], evidence["ln_error"]
+    ln_value = evidence["ln_bayes_factor"]
+    error = evidence["ln_error"]
     if is_upper_bound(evidence):
         return f"below 10^{np.ceil(ln_value / np.log(10)):.0f}"
     if not evidence["reliable"]:
@@ -147,7 +148,9 @@ def p_value(p: float | None, error: float | None, trials: int) -> str:
 
 def exact_p_value(figure: PValue) -> str:
     """A p-value of any size with its Monte Carlo error, and its Gaussian equivalent. A rough one is marked."""
-    ln_p, error, verdict = figure["ln_p_value"], figure["ln_p_error"], figure["p_verdict"]
+    ln_p = figure["ln_p_value"]
+    error = figure["ln_p_error"]
+    verdict = figure["p_verdict"]
     if "uneven-p" in verdict["doubts"]:
         return marked(f"{rough_factor(ln_p)}, or about {figure['significance']:z.1f} σ", verdict)
     sigmas = with_error(figure["significance"], figure["significance_error"], 2)

@@ -54,7 +54,8 @@ def plot_spectrum(
     runs = _runs(results, labels, estimator)
     inner_bands = [run.results.band(0.68, estimator, scale) for run in runs]
     outer_bands = [run.results.band(0.9, estimator, scale) for run in runs]
-    ax, marks = ax or _new_axes(), []
+    ax = ax or _new_axes()
+    marks = []
     for place, (run, inner, outer) in enumerate(zip(runs, inner_bands, outer_bands, strict=True)):
         l = run.results.multipoles(estimator)
         x = l + 0.6 * ((place + 0.5) / len(runs) - 0.5)
@@ -90,9 +91,11 @@ def plot_curve(
     Returns:
         The Axes.
     """
-    runs, degrees = _runs(results, labels, estimator), np.linspace(0, 180, 121)
+    runs = _runs(results, labels, estimator)
+    degrees = np.linspace(0, 180, 121)
     bands = [run.results.curve(np.radians(degrees), 0.68, scale, estimator) for run in runs]
-    ax, marks = ax or _new_axes(), []
+    ax = ax or _new_axes()
+    marks = []
     for run, band in zip(runs, bands, strict=True):
         ax.fill_between(degrees, band.lower, band.upper, color=run.colour, alpha=0.2, lw=0)
         marks += ax.plot(degrees, band.median, color=run.colour)
@@ -155,7 +158,8 @@ def _finished(ax: Any, runs: list[_Shown], marks: list[Any], ylabel: str) -> Any
     for mark, label in zip(marks, [*labels, "Hellings-Downs"], strict=True):
         mark.set_label(label.replace("$", r"\$"))
     if ax.get_autoscaley_on():  # Make room for the legend above the data, unless the user has set the limits.
-        rows, drawn = sum(label.count("\n") + 1 for label in labels) + 1, ax.dataLim
+        rows = sum(label.count("\n") + 1 for label in labels) + 1
+        drawn = ax.dataLim
         ax.set_ylim(ax.get_ylim()[0], drawn.y1 + (0.05 + 0.1 * rows) * drawn.height, auto=None)
     add_fonts(ax.legend(fontsize="small", loc="upper right"))
     return ax

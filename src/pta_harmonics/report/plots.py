@@ -18,13 +18,15 @@ MOST_ROWS_WITH_NUMBERS = 9
 
 
 def spectrum(figure: Figure, summary: Summary, results: Results) -> None:
-    axes, l = figure.subplots(), results.l
+    axes = figure.subplots()
+    l = results.l
     axes.axhline(0, color=GREY, lw=0.6)
     axes.hlines(
         results.expected, l - 0.36, l + 0.36, color=INK, lw=1.4, ls=(0, (3, 1.2)), label="Hellings-Downs", zorder=3
     )
     # A matched estimator whose u_l is nearly zero has a range that would flatten the rest.
-    clean, ranges = [*summary["clean"]["q05"], *summary["clean"]["q95"]], summary["fiducial_range"]["matched"]
+    clean = [*summary["clean"]["q05"], *summary["clean"]["q95"]]
+    ranges = summary["fiducial_range"]["matched"]
     matched = [*summary["matched"]["q50"], *ranges["q05"], *ranges["q95"]]
     reach = 1.5 * max(map(abs, clean))
     span(axes, [*clean, *results.expected, *(end for end in matched if abs(end) < reach)])
@@ -48,7 +50,8 @@ def curve(figure: Figure, summary: Summary, results: Results) -> None:
 def correlation(figure: Figure, summary: Summary, results: Results) -> None:
     covariance = mixture_covariance(results.draws["clean"], results.draws["clean_cov"], results.draws["weight"])
     sigma = np.sqrt(np.maximum(np.diag(covariance), np.finfo(float).tiny))
-    matrix, count = covariance / sigma / sigma[:, None], len(sigma)
+    matrix = covariance / sigma / sigma[:, None]
+    count = len(sigma)
     figure.set_size_inches(5.2, 4.2)
     axes = figure.subplots()
     figure.colorbar(
@@ -91,9 +94,11 @@ def freedom(figure: Figure, summary: Summary, results: Results) -> None:
 
 def sky(figure: Figure, summary: Summary, results: Results) -> None:
     figure.set_size_inches(6.4, 3.5)
-    axes, (x, y, z) = figure.add_subplot(projection="mollweide"), results.positions.T
+    axes = figure.add_subplot(projection="mollweide")
+    x, y, z = results.positions.T
     # Right ascension grows to the left, with 12 h in the middle.
-    longitude, latitude = np.pi - np.arctan2(y, x) % (2 * np.pi), np.arcsin(np.clip(z, -1, 1))
+    longitude = np.pi - np.arctan2(y, x) % (2 * np.pi)
+    latitude = np.arcsin(np.clip(z, -1, 1))
     axes.scatter(longitude, latitude, marker="*", s=55, color=BLUE, lw=0, zorder=3)
     axes.set_xticks(np.radians([-120, -60, 0, 60, 120]), [rf"${hour}^\mathrm{{h}}$" for hour in (20, 16, 12, 8, 4)])
     axes.set_yticks(np.radians([-60, -30, 0, 30, 60]))

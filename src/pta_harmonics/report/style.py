@@ -14,7 +14,9 @@ from .fonts import add_fonts
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, PALE, ORANGE, GREEN, INK, GREY = "#0072B2", "#A9CFE6", "#D55E00", "#009E73", "#222222", "#999999"
 COLOURS = [BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9", INK]
-QUIET, ALARM, PALE_GREEN = "#555555", "#B3261E", "#8CCFBC"
+QUIET = "#555555"
+ALARM = "#B3261E"
+PALE_GREEN = "#8CCFBC"
 _STYLE: dict[Any, Any] = {
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",

@@ -32,13 +32,16 @@ class Table(NamedTuple):
 
 def coefficient_table(summary: Summary, estimator: EstimatorName) -> Table:
     """The clean estimator's bands, or the matched estimates beside the ranges that the fiducial would give them."""
-    errors, places = summary["monte_carlo_error"][estimator], run_places(summary, summary[estimator])
+    errors = summary["monte_carlo_error"][estimator]
+    places = run_places(summary, summary[estimator])
     assumed = IF_FIDUCIAL[summary["fiducial"]]
     if estimator == "clean":
-        shown, header = summary["clean"], ["median", "68%", "90%"]
+        shown = summary["clean"]
+        header = ["median", "68%", "90%"]
         what = ", ".join(["these l fitted together", *narrow_bands(summary)])
     else:
-        shown, header = summary["fiducial_range"]["matched"], ["median", f"68% {assumed}", f"90% {assumed}"]
+        shown = summary["fiducial_range"]["matched"]
+        header = ["median", f"68% {assumed}", f"90% {assumed}"]
         what = "each l alone, assuming the HD shape"
     rows = []
     for i, l in enumerate(summary["l"]):
@@ -62,7 +65,9 @@ def coefficient_table(summary: Summary, estimator: EstimatorName) -> Table:
 
 def latex_table(summary: Summary) -> str:
     """The clean bands, the paper's σ, and the matched estimates beside their ranges."""
-    places, ranges, rows = run_places(summary, summary["clean"]), summary["fiducial_range"]["matched"], []
+    places = run_places(summary, summary["clean"])
+    ranges = summary["fiducial_range"]["matched"]
+    rows = []
     for i, l in enumerate(summary["l"]):
         clean = latex_bands(stacked(summary["clean"])[:, i], places)
         numbers = [summary["matched"]["q50"][i], ranges["q05"][i], ranges["q95"][i]]

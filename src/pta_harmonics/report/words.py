@@ -73,9 +73,11 @@ def coefficient_words(summary: Summary) -> str:
     if is_singular(summary):
         return SINGULAR
     if 2 in summary["l"]:
-        name, index = "The quadrupole", summary["l"].index(2)
+        name = "The quadrupole"
+        index = summary["l"].index(2)
     else:
-        name, index = "The lowest multipole", 0
+        name = "The lowest multipole"
+        index = 0
     places = run_places(summary, summary["clean"])
     value = marked(interval(summary["clean"], index, count=places), summary)
     return (

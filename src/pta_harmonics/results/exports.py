@@ -62,7 +62,8 @@ def band_cells(band: Quantiles, places: int, limits: Sequence[object] = ()) -> l
 
 def as_html(title: str, summary: Summary, sampled: SampledBands) -> str:
     """The `title` is a repr, which is shown without its angle brackets."""
-    places, cells = decimals(summary["clean"]), {}
+    places = decimals(summary["clean"])
+    cells = {}
 
     def add(name: str, heading: str, multipoles: Sequence[int], texts: list[str]) -> None:
         heading = heading if verdict_on_bands(summary, name)["reliable"] else f"{heading} ({MARK})"

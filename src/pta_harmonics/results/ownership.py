@@ -38,7 +38,8 @@ def write_files(folder: Path, files: Mapping[str, bytes], overwrite: bool, outda
     """Write all of the files or, if a user's is in the way, none. Then delete the `outdated` ones that are ours."""
     make_folder(folder)
     refuse_users_files(folder, files, overwrite)
-    listed, outdated = _listed(folder), set(outdated) - set(files)
+    listed = _listed(folder)
+    outdated = set(outdated) - set(files)
     before = {name: [_checksum_of(folder / name)] for name in [*files, *outdated] if _is_ours(folder / name, listed)}
     after = {name: [_checksum(name, io.BytesIO(content))] for name, content in files.items()}
 

@@ -65,7 +65,8 @@ class Results:
 
     def __repr__(self) -> str:
         """It ends with a checksum of everything that the numbers depend on, which tells any two runs apart."""
-        estimator, count = self.config["estimator"], len(self.draws["row"])
+        estimator = self.config["estimator"]
+        count = len(self.draws["row"])
         digest = hashlib.sha256(json.dumps(self.record["fingerprint"], sort_keys=True).encode()).hexdigest()
         parts = [
             f"l = {listing(self.l)}",
@@ -184,11 +185,13 @@ class Results:
         rng = np.random.default_rng(seed)
         if estimator == "clean":
             values, draw = clean_samples(self.draws, rng.random((samples, len(self.l) + 1)))
-            chain, multipoles = np.hstack([values, self.draws["parameters"][draw]]), self.l.tolist()
+            chain = np.hstack([values, self.draws["parameters"][draw]])
+            multipoles = self.l.tolist()
         else:
             sampled = self._sampled(estimator, "clean")
             chosen = rng.choice(len(sampled.weights), samples, p=sampled.weights)
-            chain, multipoles = sampled.rows(self.draws["parameters"], chosen), list(sampled.fit.fitted)
+            chain = sampled.rows(self.draws["parameters"], chosen)
+            multipoles = list(sampled.fit.fitted)
         names = [f"c_{l}" for l in multipoles] + list(self.record["parameters"])
         return Core(chain=chain, params=names, burn=0, label=self.label or "pta-harmonics")
 
@@ -303,7 +306,8 @@ class Results:
     @cached_property
     def _facts(self) -> Facts:
         status = self.record["likelihood_check"]["status"]
-        codes, accepted = self.record["warning_codes"], self.config["accept_warnings"]
+        codes = self.record["warning_codes"]
+        accepted = self.config["accept_warnings"]
         is_point = sum(chain["rows"] for chain in self.record["chains"]) == 1
         warnings = standing_warnings(codes, accepted, status == "agrees", is_point)
         grounds = grounds_of(self.record["chains"], self.draws["parameters"], warnings)

@@ -110,8 +110,10 @@ def summarise(
     answers: Mapping[str, Any],
 ) -> Summary:
     """The estimators' bands, with the analyses' `answers` under their names."""
-    weights, sigma = draws["weight"], np.sqrt(diagonals(draws["F"]))
-    estimator, accepted = config["estimator"], config["accept_warnings"]
+    weights = draws["weight"]
+    sigma = np.sqrt(diagonals(draws["F"]))
+    estimator = config["estimator"]
+    accepted = config["accept_warnings"]
     notices = [Notice(*pair) for pair in zip(record["warning_codes"], record["warnings"], strict=True)]
     matched = draws["matched"], draws["matched_var"], weights
     amplitude = draws["hd_amplitude"], draws["hd_amplitude_var"], weights

@@ -104,7 +104,8 @@ def _joint(arrays: Tree) -> Tree:
 
 def _correlations(arrays: Tree) -> Tree:
     """Release 0.2.0 only reweighted. Release 0.3.0 gave a sampled figure made-up values at every draw."""
-    names, blank = arrays["names"], [""] * len(arrays["names"])
+    names = arrays["names"]
+    blank = [""] * len(arrays["names"])
     missing: Tree = {"reasons": blank, "doubts": blank, "by_sampling": "", "sampled": {}}
     arrays = missing | {"draw": np.arange(len(arrays["row"]))} | arrays
     for place, sampled in arrays["sampled"].items():

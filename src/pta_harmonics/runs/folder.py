@@ -26,7 +26,9 @@ class Folder:
     """It holds results.h5 once a run is finished, and a journal until then. `overwrite` replaces another run's."""
 
     def __init__(self, path: Path, overwrite: bool) -> None:
-        self.path, self._overwrite, self.results = path, overwrite, path / "results.h5"
+        self.path = path
+        self._overwrite = overwrite
+        self.results = path / "results.h5"
         self._journal = Journal(path / JOURNAL)
 
     def guard(self, outputs: Iterable[str]) -> None:
@@ -41,7 +43,8 @@ class Folder:
 
     def job_as_started(self, inputs: Inputs, checksums: Mapping[str, str], warnings: list[Notice]) -> Job | None:
         """The job on only the rows that its chains had when it started, if it is the journal's unfinished one."""
-        header, said = self._unfinished(), len(warnings)
+        header = self._unfinished()
+        said = len(warnings)
         if not header or len(header["rows"]) != len(inputs.tables):
             return None
         heads = [_Head(table, rows) for table, rows in zip(inputs.tables, header["rows"], strict=True)]
@@ -156,7 +159,9 @@ class _Head:
     """A table cut to its first rows. Reading it shows whether there were more."""
 
     def __init__(self, whole: ChainTable, rows: int) -> None:
-        self._whole, self._rows, self.has_grown = whole, rows, False
+        self._whole = whole
+        self._rows = rows
+        self.has_grown = False
         self.table = replace(whole, blocks=self._blocks)
 
     def _blocks(self) -> Iterator[np.ndarray]:

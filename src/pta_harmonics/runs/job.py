@@ -133,7 +133,8 @@ def prepare(inputs: Inputs) -> Job:
     memory = _check_analyses(assumed, inputs)
 
     selection = select_draws(inputs.tables, model.parameters.free, model.parameters.defaults, rows)
-    draws, survey = selection.draws, selection.survey
+    draws = selection.draws
+    survey = selection.survey
     check_converged(inputs.tables, [account["rows"] for account in draws.accounts])
     check_mixing(selection)
     check_columns(model, inputs.tables, survey, loaded.left_out)
@@ -143,7 +144,8 @@ def prepare(inputs: Inputs) -> Job:
     if loaded.toas:
         check_white_noise(model, loaded.toas, survey.values, survey.weights)
 
-    setup, sweeps = assumed, None
+    setup = assumed
+    sweeps = None
     needs_sweeps = likelihood["status"] == "unchecked" and not draws.is_point
     uses_priors = not draws.is_point and any(analysis.uses_priors for analysis, _ in options.analyses.asked())
     if needs_sweeps or uses_priors:

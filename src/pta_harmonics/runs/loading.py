@@ -76,7 +76,8 @@ def load_model(data: DataSettings, settings: ModelSettings, columns: Collection[
 
 def _from_structure(structure: Structure, everyone: Sequence[str]) -> Loaded:
     left_out = [name for name in everyone if name not in structure.array.names]
-    convert, toas = partial(convert_pta, structure), partial(toa_model, structure)
+    convert = partial(convert_pta, structure)
+    toas = partial(toa_model, structure)
     return Loaded(EnterpriseModel(structure), left_out=left_out, convert=convert, toas=toas)
 
 
@@ -88,10 +89,12 @@ def load_users_model(
         structure = inspect_pta(pulsars, model, settings.common, settings.fixed, settings.positions, include, exclude)
         return replace(_from_structure(structure, model.pulsars), priors=pta_priors(structure))
 
-    discovered, fixed = None, settings.fixed
+    discovered = None
+    fixed = settings.fixed
     if is_discovery(model):
         discovered, model = as_custom(pulsars, model, settings.common, settings.fixed)
-        pulsars, fixed = discovered.pulsars, discovered.fixed
+        pulsars = discovered.pulsars
+        fixed = discovered.fixed
     elif settings.common:
         raise InputError("A CustomModel has one common process, so naming one would have no effect. Remove the name.")
     if isinstance(pulsars, Mapping):
@@ -104,7 +107,8 @@ def load_users_model(
     left_out = [name for name in names if name not in array.names]
     if discovered is None:
         return Loaded(ours, left_out=left_out)
-    convert, toas = partial(convert_discovered, discovered, ours), partial(discovered.toa_model, array.names)
+    convert = partial(convert_discovered, discovered, ours)
+    toas = partial(discovered.toa_model, array.names)
     return Loaded(ours, left_out=left_out, convert=convert, toas=toas)
 
 
@@ -125,7 +129,8 @@ def load_structure(
     sources = sources or pulsar_sources(data)
     from ..models.enterprise.builder import build_pta
 
-    everyone, files = list(sources), list(dict.fromkeys(sources.values()))
+    everyone = list(sources)
+    files = list(dict.fromkeys(sources.values()))
     names = [pulsar.name for pulsar in everyone]
     check_known(list(settings.pulsars), names, "model.pulsars")
     pulsars = [everyone[index] for index in chosen(names, data.include, data.exclude)]
@@ -133,7 +138,8 @@ def load_structure(
     noise, noise_files = noise_dictionary(data, {pulsar: sources[pulsar] for pulsar in pulsars})
     kept = [pulsar.name for pulsar in pulsars]
     settings = _for_pulsars_kept(settings, kept, names)
-    processes, white = resolve_processes(settings, kept, noise, columns), white_terms(pulsars, settings, noise)
+    processes = resolve_processes(settings, kept, noise, columns)
+    white = white_terms(pulsars, settings, noise)
     check_unmodelled(noise, kept, processes)
     pta, common, parameters = build_pta(pulsars, settings, processes, white)
     check_files_used(noise_files, noise, left_out=set(names) - set(kept))

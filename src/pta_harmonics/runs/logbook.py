@@ -16,7 +16,9 @@ HEADING = b"# The log of pta-harmonics. Each start of the run adds to it.\n"
 @contextmanager
 def logging_to(folder: Path, warnings: list[Notice], overwrite: bool) -> Iterator[Progress]:
     """Yield a progress function that logs. A line that cannot be written never stops a run."""
-    path, logged, stages = folder / LOG, 0, set()
+    path = folder / LOG
+    logged = 0
+    stages = set()
     if not is_ours(path):
         write_files(folder, {LOG: HEADING}, overwrite)
 

@@ -59,12 +59,17 @@ def _display(shown: bool) -> Iterator[Advance]:
 class _Lines:
     """A line at a stage's start and end, and one every few seconds between."""
 
-    _stage, _first, _began, _printed = "", 0, 0.0, 0.0
+    _stage = ""
+    _first = 0
+    _began = 0.0
+    _printed = 0.0
 
     def __call__(self, stage: str, done: int, total: int, state: str = "") -> None:
         now = time.monotonic()
         if stage != self._stage:
-            self._stage, self._first, self._began = stage, done, now
+            self._stage = stage
+            self._first = done
+            self._began = now
             note = ", resumed" if done else ""
         elif done == total:
             note = f", in {duration(now - self._began)}"

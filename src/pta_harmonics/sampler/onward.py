@@ -39,12 +39,15 @@ class Onward:
     def __init__(
         self, model: Separable, priors: Priors, correlation: Sampled, draws: np.ndarray, held: Collection[int]
     ) -> None:
-        self._target, self._draws = Target(model, priors, correlation, held), draws
-        self._hd, self._half = Sky(model.array.positions).hd, len(draws) // 2
+        self._target = Target(model, priors, correlation, held)
+        self._draws = draws
+        self._hd = Sky(model.array.positions).hd
+        self._half = len(draws) // 2
         # A move that was fitted to the draw that it starts from would favour leaving it.
         self._early_plan = make_plan(self._target, draws[self._half :], correlated=True)
         self._late_plan = make_plan(self._target, draws[: self._half], correlated=True)
-        self._order, self._tried = np.argsort(spread_turns(len(draws), start=0)).tolist(), 0
+        self._order = np.argsort(spread_turns(len(draws), start=0)).tolist()
+        self._tried = 0
         self._pairs: dict[int, Pair] = {}
 
     def extend(self, count: int, with_ratios: bool) -> None:
@@ -66,7 +69,8 @@ class Onward:
         return Pair(*(np.stack(arrays, axis=1) for arrays in zip(*each, strict=True)))
 
     def _pair(self, place: int, with_ratios: bool) -> Pair:
-        model, before = self._target.model, self._draws[place]
+        model = self._target.model
+        before = self._draws[place]
         plan = self._early_plan if place < self._half else self._late_plan
         (after,) = Stretch(plan, before, (place,), range(1), SWEEPS)(self._target)
         evaluations = [model.evaluate(model.parameters.named(draw)) for draw in (before, after)]

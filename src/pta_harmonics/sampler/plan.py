@@ -52,7 +52,8 @@ def own_steps(target: Target, draws: np.ndarray) -> list[Step]:
 
 def _steps(members: list[int], target: Target, draws: np.ndarray) -> list[Step]:
     """Each kind of move in turn. An owner with fewer numbers than the others sits out the first steps of a kind."""
-    owners, box = target.owners, target.box
+    owners = target.owners
+    box = target.box
     fitted: dict[tuple[type[Move], bytes, int], Move] = {}
     steps = []
     for kind in MOVES:

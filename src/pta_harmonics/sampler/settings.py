@@ -11,7 +11,10 @@ from ..models.priors import Prior
 Method = Literal["gibbs", "emcee"]
 #: The likelihoods that can be sampled.
 Sampled = Literal["curn", "hd"]
-MOST_SAMPLES, MOST_STEPS, MOST_WARM_UP, MOST_WALKERS = 10**7, 10**8, 10**6, 10**4
+MOST_SAMPLES = 10**7
+MOST_STEPS = 10**8
+MOST_WARM_UP = 10**6
+MOST_WALKERS = 10**4
 
 
 class SamplerSettings(Section):

@@ -30,7 +30,8 @@ class Stretch:
     scored: bool = False
 
     def __call__(self, target: Target) -> np.ndarray:
-        chain, stored = _Chain(target, self.start), []
+        chain = _Chain(target, self.start)
+        stored = []
         for row in self.rows:
             rng = np.random.default_rng([row, *self.stream])
             for _ in range(self.sweeps):
@@ -43,7 +44,9 @@ class _Chain:
     """A draw, with the terms of its prior and of the likelihood that is now in force."""
 
     def __init__(self, target: Target, draw: np.ndarray) -> None:
-        self._target, self.draw, self._prior = target, draw, target.prior_terms(draw)
+        self._target = target
+        self.draw = draw
+        self._prior = target.prior_terms(draw)
         self._use(target.curn_terms)
 
     def sweep(self, plan: SweepPlan, rng: np.random.Generator) -> None:
@@ -77,7 +80,8 @@ class _Chain:
         Each pulsar's likelihood is summed over its two sets of values, and it picks one only afterwards. So the common
         process can take over from a pulsar's red noise in one step. Returns False if the proposals cannot be evaluated.
         """
-        target, owners = self._target, self._target.owners.of_column
+        target = self._target
+        owners = self._target.owners.of_column
         proposed, _, ln_odds = self._propose(last, rng, shared=False)
         proposed = np.where((ln_odds > -np.inf)[owners], proposed, self.draw)
         if (both := target.reduced(self.draw, proposed)) is None:
@@ -94,13 +98,15 @@ class _Chain:
         with np.errstate(invalid="ignore"):
             changed = changing + ln_odds - staying > rng.logistic(size=len(ln_odds))
         self.draw = np.where(changed[owners], proposed, self.draw)
-        self._prior, self._terms = target.prior_terms(self.draw), np.where(changed, changing, staying)
+        self._prior = target.prior_terms(self.draw)
+        self._terms = np.where(changed, changing, staying)
         return True
 
     def _sweep_correlated(
         self, own: list[Step], shared: list[Step], integrated: Entries, rng: np.random.Generator
     ) -> None:
-        target, held = self._target, None
+        target = self._target
+        held = None
         if own or not self._integrates_all(integrated):
             held = self._hold_signal(integrated, rng)
         self._steps(own, rng, shared=False)
@@ -126,14 +132,16 @@ class _Chain:
             held = seen.signal.draw(integrated, rng)
         except NUMERICAL as error:
             raise RunError(f"The likelihood failed where the chain stands ({error}). Narrow the priors.") from error
-        signal, amplitudes = seen.shape.signal(held), seen.amplitudes
+        signal = seen.shape.signal(held)
+        amplitudes = seen.amplitudes
         terms = seen.without + np.vecdot(signal, amplitudes.x - np.matvec(amplitudes.Q, signal) / 2)
         self._use(partial(self._target.correlated_terms, held=held, integrated=None), np.append(terms, 0.0))
         return held
 
     def _propose(self, step: Step, rng: np.random.Generator, shared: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A new draw, its prior's terms, and each owner's ln acceptance ratio but for the likelihood."""
-        proposed, ln_ratio = self.draw.copy(), np.full(len(self._terms), -np.inf)
+        proposed = self.draw.copy()
+        ln_ratio = np.full(len(self._terms), -np.inf)
         for move, columns, members, _ in step:
             proposed[columns], ln_ratio[members] = move.propose(self.draw[columns], rng)
         prior = self._target.prior_terms(proposed)
@@ -145,7 +153,8 @@ class _Chain:
 
     def _step(self, step: Step, rng: np.random.Generator, shared: bool) -> None:
         """One Metropolis-Hastings step. Each pulsar decides for itself, unless the numbers are `shared`."""
-        target, owners = self._target, self._target.owners.of_column
+        target = self._target
+        owners = self._target.owners.of_column
         proposed, prior, ln_ratio = self._propose(step, rng, shared)
         if not (possible := ln_ratio > -np.inf).any():
             return

@@ -46,7 +46,10 @@ class Target:
             self.correlation: Sampled = correlation
             hd = Sky(model.array.positions).hd
             correlation = Fixed(hd if correlation == "hd" else np.zeros_like(hd))
-        self.model, self.priors, self.family, self.names = model, priors, correlation, model.parameters.columns
+        self.model = model
+        self.priors = priors
+        self.family = correlation
+        self.names = model.parameters.columns
         self.owners = find_owners(model, priors, self.family.box.shape[1], held)
         self.box = np.hstack([priors.box, self.family.box])
         self._space = Workspace()
@@ -70,7 +73,8 @@ class Target:
         return float(self.guarded(self._whole, draw).sum())
 
     def prior_terms(self, draw: np.ndarray) -> np.ndarray:
-        numbers, values = draw[: len(self.names)], draw[len(self.names) :]
+        numbers = draw[: len(self.names)]
+        values = draw[len(self.names) :]
         terms = np.bincount(self.owners.of_prior, self.priors.terms(numbers), self.owners.array + 1)
         if len(values) and not self.family.allows(values):
             terms[-1] = -np.inf
@@ -114,7 +118,8 @@ class Target:
     @cached_property
     def shares_only_the_spectrum(self) -> bool:
         """Whether the model's shared numbers change nothing but a diagonal common spectrum."""
-        shared, parameters = self.owners.of_column == self.owners.array, self.model.parameters
+        shared = self.owners.of_column == self.owners.array
+        parameters = self.model.parameters
         names = [name for name, columns in column_places(parameters).items() if shared[columns].any()]
         with np.errstate(all="ignore"):
             is_diagonal = self.model.spectrum(parameters.named(np.mean(self.priors.box, axis=0))).ndim == 1
@@ -126,7 +131,8 @@ class Target:
 
     def _separated(self, draw: np.ndarray, held: np.ndarray | None, reduced: Reduced | None) -> tuple[Separated, Shape]:
         """The pulsars, without the signal's power in their noise or its `held` part in their data; and its shape."""
-        terms, values = self._terms(draw, reduced), draw[len(self.names) :]
+        terms = self._terms(draw, reduced)
+        values = draw[len(self.names) :]
         phi = terms.common if terms.common.ndim == 1 else np.ones(len(terms.common))
         shape = Shape.of(self.family, values, phi)
         known = None if held is None else shape.signal(held)

@@ -71,7 +71,8 @@ class Sky:
     def factors(self) -> list[np.ndarray]:
         """For each l, the Y (N, at most 2l + 1) with Y Yᵀ = t_l off the diagonal: the addition theorem."""
         x, y, z = self.positions.T
-        polar, azimuth = np.arctan2(np.hypot(x, y), z)[:, None], np.arctan2(y, x)[:, None]
+        polar = np.arctan2(np.hypot(x, y), z)[:, None]
+        azimuth = np.arctan2(y, x)[:, None]
         factors = []
         for l in self.multipoles:
             ylm = sph_harm_y(l, np.arange(l + 1), polar, azimuth)

@@ -36,7 +36,9 @@ class _Stored:
             shape, *layout = _header(stream)
             if shape[0] < len(self) or shape[1:] != self.shape[1:] or layout != [self.by_column, self.dtype]:
                 raise InputError(f"{self.path} was replaced while it was being read. Run the command again.")
-            first, count, width = stream.tell(), part.stop - part.start, math.prod(shape[1:])
+            first = stream.tell()
+            count = part.stop - part.start
+            width = math.prod(shape[1:])
 
             def values(start: int, length: int) -> np.ndarray:
                 stream.seek(first + start * self.dtype.itemsize)

@@ -142,7 +142,8 @@ def _by_chain(variable: Variable) -> np.ndarray:
     """(chains, draws, ...), whatever the order of the axes."""
     axes, values = variable
     if "chain" not in axes:
-        axes, values = ("chain", *axes), values[None]
+        axes = ("chain", *axes)
+        values = values[None]
     return np.moveaxis(values, (axes.index("chain"), axes.index("draw")), (0, 1))
 
 

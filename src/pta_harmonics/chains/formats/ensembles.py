@@ -31,7 +31,8 @@ def ensemble_file(path: Path, file: h5py.File, runs: list[str], names: NamesSour
             f"{path} holds several emcee runs ({listing(runs)}), which may be of different models. Give a file with"
             " one, or in Python pass HDFBackend(path, name=...) for each that you want."
         )
-    group, label = runs[0], str(path)
+    group = runs[0]
+    label = str(path)
     run = file[group]
     if run.attrs.get("pta_harmonics_format_version", 1) > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer pta-harmonics. Upgrade to read it.")
@@ -54,7 +55,8 @@ def ensemble_file(path: Path, file: h5py.File, runs: list[str], names: NamesSour
 
 def eryn_object(backend: Any, names: NamesSource) -> ChainTable:
     """Eryn's backend in memory, whose attributes are named as the file's datasets are."""
-    label, run = "The Eryn sampler", vars(backend)
+    label = "The Eryn sampler"
+    run = vars(backend)
     columns, read = _eryn_columns(run, list(backend.branch_names), backend.rj, backend.iteration, label, names)
     rows = read(run, slice(0, backend.iteration)).reshape(-1, len(columns))
     return ChainTable(label, columns, lambda: array_blocks(rows), walkers=backend.nwalkers)

@@ -57,7 +57,8 @@ def _steady_block(path: Path, group: str, read: StepReader, part: slice) -> np.n
     for _ in range(MOST_TRIES):
         if not may_be_live(path):
             return block
-        earlier, block = block, read_hdf5(path, once)
+        earlier = block
+        block = read_hdf5(path, once)
         if np.array_equal(earlier, block, equal_nan=True):
             return block
     raise InputError(f"{path} keeps changing while it is read. Stop its sampler, or give a copy of the file.")

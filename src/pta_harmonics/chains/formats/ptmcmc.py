@@ -92,7 +92,8 @@ def at_temperature_one(table: ChainTable, path: Path | None = None) -> ChainTabl
         return table
     named = named_temperature(path) if path else None
     tail = _first_tail(table)
-    accepted, last = tail[:, 2], tail[:, 3]
+    accepted = tail[:, 2]
+    last = tail[:, 3]
     # PTMCMCSampler's last two columns are running rates, so neither exceeds 1 and the first never returns to 0.
     are_flags = np.isin(accepted, (0, 1)).all()
     ever_falls = (np.diff(accepted) < 0).any()
@@ -117,7 +118,8 @@ def _fitted_temperature(ln_posterior: np.ndarray, ln_likelihood: np.ndarray) -> 
     """T > 1 if ln posterior is exactly ln L / T plus a constant, as in a hot chain under flat priors."""
     if len(np.unique(ln_likelihood)) < FEWEST_FITTED:
         return None
-    x, y = ln_likelihood - ln_likelihood.mean(), ln_posterior - ln_posterior.mean()
+    x = ln_likelihood - ln_likelihood.mean()
+    y = ln_posterior - ln_posterior.mean()
     slope = x @ y / (x @ x)
     exact = abs(y - slope * x).max() < EXACT_FIT * abs(y).max()
     return 1 / slope if exact and 0 < slope < HOT_SLOPE else None

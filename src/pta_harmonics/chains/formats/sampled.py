@@ -60,8 +60,10 @@ def sampled_table(path: Path, file: h5py.File) -> ChainTable:
                 raise InputError(f"{path} was started afresh while it was being read. Run the command again.")
             yield from array_blocks(again["chain"], count)
 
-    names, correlation = strings(file["params"][()]), recorded_correlation(file.attrs)
-    walkers, priors = len(file["warm_up"]), dict(zip(names, map(tuple, file["prior_table"][()]), strict=False))
+    names = strings(file["params"][()])
+    correlation = recorded_correlation(file.attrs)
+    walkers = len(file["warm_up"])
+    priors = dict(zip(names, map(tuple, file["prior_table"][()]), strict=False))
     made = Made("gibbs", count, recorded_verdict(file.attrs))
     record = Record(priors=priors)
     return ChainTable(
@@ -71,7 +73,8 @@ def sampled_table(path: Path, file: h5py.File) -> ChainTable:
 
 def read_sampled(path: Path, file: h5py.File) -> SampledChains:
     _check_version(path, file)
-    names, warm_up = strings(file["params"][()]), file["warm_up"][()]
+    names = strings(file["params"][()])
+    warm_up = file["warm_up"][()]
     rows = file["chain"][()].reshape(-1, len(warm_up), len(names)).swapaxes(0, 1)
     correlation = strings(file.attrs["pta_harmonics_correlation"])[0]
     seed = strings(file.attrs["seed"])[0]
@@ -79,7 +82,8 @@ def read_sampled(path: Path, file: h5py.File) -> SampledChains:
 
 
 def sampled_bytes(chains: SampledChains, attributes: Mapping[str, str | int]) -> bytes:
-    buffer, rows = io.BytesIO(), chains.rows
+    buffer = io.BytesIO()
+    rows = chains.rows
     stamp = {
         "inference_library": LIBRARY,
         "inference_library_version": __version__,

@@ -38,7 +38,9 @@ class TextChain:
         """The chains of a file that repeats its header before each."""
         if not self.header:
             return [self]
-        parts, part, has_rows = [], self, False
+        parts = []
+        part = self
+        has_rows = False
         with open_text(self.path) as stream:
             for number, line in islice(enumerate(iter(stream.readline, ""), 1), self.start - 1, None):
                 if self._repeats_header(number, line):
@@ -119,7 +121,8 @@ class TextChain:
             raise InputError(f"{self.path}, line {number}: '{cells[0]}' is not a draw. Remove the row.")
         values = [self.dialect.number(cell) for cell in cells[: self.width]]
         for place in [place for place, value in enumerate(values) if value is None]:
-            cell, name = cells[place], self.header[place] if self.header else ""
+            cell = cells[place]
+            name = self.header[place] if self.header else ""
             if name.lower() in LABELS:
                 values[place] = label_number(cell)
             elif looks_like_number(cell):

@@ -68,7 +68,8 @@ def _layout(path: Path, head: Head, dialect: Dialect, width: int) -> TextLayout:
     )
     misfit = ""
     for number in above:
-        names, commented = words(head[number], dialect), is_comment(head[number])
+        names = words(head[number], dialect)
+        commented = is_comment(head[number])
         if not _could_be_names(names):
             continue
         if len(names) == width - 1 and head[start].startswith('"'):

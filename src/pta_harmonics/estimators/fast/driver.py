@@ -42,7 +42,8 @@ TAIL = 0.5
 FORECAST_MARGIN = 1.5
 #: An error of ln L(HD) − ln L(CURN) up to this many tolerances is met with more modes, and a larger one apart.
 RATIO_REACH = 6
-ATTEMPTS, LEAST_RUNS = 12, 4
+ATTEMPTS = 12
+LEAST_RUNS = 4
 #: Beyond this condition number of F the addition theorem's cancellations outrun float64.
 WORST_CONDITION = 1e9
 #: Where F is below this, the squares of the signal underflow in float32.
@@ -84,7 +85,8 @@ class Problem:
 
     def solve(self) -> Solution | None:
         """A solution with every estimator within 0.01 σ of the exact one, or None if there is no fast way to it."""
-        Q, patterns = self.amplitudes.Q, self.patterns
+        Q = self.amplitudes.Q
+        patterns = self.patterns
         rough = pair_sum(patterns[:-1], pair_information(Q))  # F as it would be without correlations.
         values, vectors = np.linalg.eigh(rough)
         if not values[-1] < WORST_CONDITION * values[0]:
@@ -111,11 +113,13 @@ class Problem:
         self, turned: Amplitudes, ranked: Ranked, loss: float, dtype: DTypeLike
     ) -> tuple[Solution, float]:
         """Lower the `loss` until the weak modes' error is within budget, or the rounding is seen to be over it."""
-        screening, margin = Screening(turned.Q, self.patterns, dtype, self.factors), FORECAST_MARGIN
+        screening = Screening(turned.Q, self.patterns, dtype, self.factors)
+        margin = FORECAST_MARGIN
         for attempt in range(ATTEMPTS):
             modes = ranked.strong(loss, TAIL * loss / 2**attempt)
             # With more modes a pulsar, the large problem's cost pays for more small ones.
-            strong, runs = modes.amplitudes(), max(LEAST_RUNS, int((len(modes) / modes.pulsars) ** 2 / 12))
+            strong = modes.amplitudes()
+            runs = max(LEAST_RUNS, int((len(modes) / modes.pulsars) ** 2 / 12))
             missing = screening.missing(strong.Q, runs)
             rough = missing.rough_fisher
             forecast = Gauge(Projection(rough[:, -1], rough), self.fit)  # As if d were its mean.

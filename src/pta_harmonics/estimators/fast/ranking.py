@@ -52,7 +52,8 @@ def rank_modes(amplitudes: Amplitudes, patterns: np.ndarray, covariance: np.ndar
     leverage, which protects the few weak pairs that alone constrain some combination of patterns.
     See "The shares of F" in docs/method.md.
     """
-    x, Q = amplitudes.x, amplitudes.Q
+    x = amplitudes.x
+    Q = amplitudes.Q
     loadings, values, failed = cholesky_each(Q, JITTER * np.einsum("aii->ai", Q).max(axis=1, keepdims=True), x)
     if failed:
         loadings[failed], values[failed], _ = eigenmodes(amplitudes.take(np.array(failed)))

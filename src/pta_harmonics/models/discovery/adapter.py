@@ -66,7 +66,8 @@ class Discovered:
             raise _fails_by_itself(model, error) from error
         self.typical = with_fixed(loud, self.fixed)
         everyone = [pulsar.name for pulsar in self.pulsars]
-        self._kernels, self._process = Kernels(model, everyone), global_process(model, everyone)
+        self._kernels = Kernels(model, everyone)
+        self._process = global_process(model, everyone)
         self.survey = self._survey(loud)
         self.amplitude = self._common_amplitude(common)
         self.name = process_of(self.amplitude) or "common"
@@ -84,7 +85,8 @@ class Discovered:
 
     def terms(self, bases: Sequence[np.ndarray], amplitudes: Collection[str] = ()) -> Callable[[Values], Solved]:
         """A function of our values, for one basis in each pulsar. C lacks the common process and those `amplitudes`."""
-        rest, quiet = self._rest, self.silencing([self.amplitude, *amplitudes])
+        rest = self._rest
+        quiet = self.silencing([self.amplitude, *amplitudes])
         of_kernels = self.silencing(amplitudes) if self._is_global else quiet
         if rest is None:
             solve = self._kernels.terms(bases)
@@ -94,7 +96,8 @@ class Discovered:
 
     def as_custom(self) -> CustomModel:
         bases, spectrum, pattern = self._common_process
-        terms, keys = self.terms(bases), ("ln_likelihood", "FCr", "FCF", "phi")
+        terms = self.terms(bases)
+        keys = ("ln_likelihood", "FCr", "FCF", "phi")
         positions = np.array([pulsar.pos for pulsar in self.pulsars], float)
         positions /= np.linalg.norm(positions, axis=1, keepdims=True)
         custom = CustomModel(
@@ -118,7 +121,8 @@ class Discovered:
     def toa_model(self, names: Sequence[str], index: int, values: Values) -> ToaModel | None:
         """The pulsar `names[index]`. discovery keeps no record of its EFACs, so it has no other `readings`."""
         place = [pulsar.name for pulsar in self.pulsars].index(names[index])
-        pulsar, values = self.pulsars[place], {**self.typical, **values}
+        pulsar = self.pulsars[place]
+        values = {**self.typical, **values}
         residuals, white, layers = self._kernels.parts(place, self.silencing([])(values))
         if white.shape != residuals.shape:
             return None
@@ -150,8 +154,12 @@ class Discovered:
         return float(self._ln_likelihood({self._theirs[name]: np.asarray(values[name], float) for name in values}))
 
     def _survey(self, values: Values) -> Survey:
-        kernels, process, named = self._kernels, self._process, self.silencing([])
-        bases, labels, parameters = kernels.bases, kernels.labels, kernels.parameters
+        kernels = self._kernels
+        process = self._process
+        named = self.silencing([])
+        bases = kernels.bases
+        labels = kernels.labels
+        parameters = kernels.parameters
         if process:
             bases = [[*own, last] for own, last in zip(bases, process.bases, strict=True)]
             labels = [own + process.labels for own in labels]
@@ -193,8 +201,10 @@ class Discovered:
     @cached_property
     def _common_process(self) -> tuple[list[np.ndarray], Callable[[Values], Any], np.ndarray]:
         """The common process's basis in each pulsar, a function that gives its variances, and its correlation."""
-        survey, of_kernels = self.survey, self._kernels.variances
-        columns, pattern = survey.columns_of(self.amplitude), np.zeros((len(self.pulsars), len(self.pulsars)))
+        survey = self.survey
+        of_kernels = self._kernels.variances
+        columns = survey.columns_of(self.amplitude)
+        pattern = np.zeros((len(self.pulsars), len(self.pulsars)))
         if self._is_global:
             power = survey.power_of(self.amplitude)
             columns = [its[its >= len(own)] for its, own in zip(columns, power.own, strict=True)]
@@ -203,12 +213,14 @@ class Discovered:
                 f"{self.amplitude} is not that of a Gaussian process with equally many columns in all pulsars"
             )
         bases = [np.hstack(of_pulsar)[:, its] for of_pulsar, its in zip(survey.bases, columns, strict=True)]
-        alone, none = self.silencing(set(survey.amplitudes) - {self.amplitude}), self.silencing(survey.amplitudes)
+        alone = self.silencing(set(survey.amplitudes) - {self.amplitude})
+        none = self.silencing(survey.amplitudes)
         if not (self._process and self._is_global):
             first = columns[0]
             return bases, lambda values: abs(of_kernels(alone(values))[0] - of_kernels(none(values))[0])[first], pattern
 
-        variances, first = self._process.variances, columns[0] - len(power.own[0])
+        variances = self._process.variances
+        first = columns[0] - len(power.own[0])
         pattern = pairs_only(power.between[first[0]] / power.between[first[0], 0, 0])
         if self._rest is None:
             return bases, lambda values: variances(alone(values))[first], pattern
@@ -217,7 +229,8 @@ class Discovered:
     def _frequencies(self, bases: list[np.ndarray]) -> np.ndarray:
         """The lowest is the rate at which the first sine and cosine turn. The basis must be that of its multiples."""
         longest = int(np.argmax([np.ptp(pulsar.toas) for pulsar in self.pulsars]))
-        toas, basis = np.asarray(self.pulsars[longest].toas, float), bases[longest]
+        toas = np.asarray(self.pulsars[longest].toas, float)
+        basis = bases[longest]
         if len(toas) == len(basis) and basis.shape[1] % 2 == 0:
             order = np.argsort(toas)
             turns = np.unwrap(np.arctan2(basis[order, 0], basis[order, 1])) / (2 * np.pi)
@@ -238,7 +251,8 @@ class Discovered:
         rng = np.random.default_rng(0)
         for _ in range(2):
             values = {name: value + rng.uniform(-0.3, 0.3, np.shape(value)) for name, value in self.typical.items()}
-            evaluation, expected = model.evaluate(values), self._own_ln_likelihood(values)
+            evaluation = model.evaluate(values)
+            expected = self._own_ln_likelihood(values)
             ours = evaluation.ln_likelihood
             if self._correlated:
                 ours += self._ln_ratio_of_globalgp(values)

@@ -18,10 +18,13 @@ PROBE_STEP = 0.4
 
 def convert(discovered: Discovered, original: FunctionModel) -> Converted:
     """The products are the model's with every sampled process silenced."""
-    free, everyone = original.parameters.free, [pulsar.name for pulsar in discovered.pulsars]
+    free = original.parameters.free
+    everyone = [pulsar.name for pulsar in discovered.pulsars]
     values = {**discovered.typical, **original.parameters.fixed}
     lowest = cast(np.ndarray, original.common.frequencies)[0]
-    rename, fixed, silenced = dict[str, str](), dict[str, float | list[float]](), []
+    rename = dict[str, str]()
+    fixed = dict[str, float | list[float]]()
+    silenced = []
 
     def block(amplitude: str, ours: str, size: int) -> Block:
         spectrum = "powerlaw" if amplitude.endswith("_A") else "free_spectrum"
@@ -37,7 +40,8 @@ def convert(discovered: Discovered, original: FunctionModel) -> Converted:
         return {"spectrum": spectrum, "components": size // 2}
 
     common = block(discovered.amplitude, "gw", original.common.size)
-    red, sampled = {}, {name.rpartition("log10_")[0] or name.removesuffix("gamma") for name in free}
+    red = {}
+    sampled = {name.rpartition("log10_")[0] or name.removesuffix("gamma") for name in free}
     for amplitude in discovered.survey.amplitudes:
         pulsar = max((name for name in everyone if name in amplitude), key=len, default="")
         if pulsar in original.array.names and amplitude.rpartition("log10_")[0] in sampled:

@@ -23,7 +23,8 @@ def with_process(solved: Solved, phi: Any, linalg: Any = np.linalg) -> Solved:
     kept = overlaps.shape[-1] - phi.shape[-1]
     left = np.eye(phi.shape[-1]) + phi @ products[..., kept:, kept:]
     posterior = linalg.solve(left, phi)
-    own, between = overlaps[..., kept:, None], products[..., :kept, kept:]
+    own = overlaps[..., kept:, None]
+    between = products[..., :kept, kept:]
     return Solved(
         ln_likelihood + ((own.mT @ posterior @ own)[..., 0, 0] - linalg.slogdet(left)[1]) / 2,
         overlaps[..., :kept] - (between @ posterior @ own)[..., 0],

@@ -59,12 +59,15 @@ class Kernels:
     def __init__(self, model: Any, names: Sequence[str]) -> None:
         from discovery import matrix
 
-        self._residuals, self._kernels = [psl.y for psl in model.psls], [psl.N for psl in model.psls]
-        self._stacked, self.parameters = None, set[str]()
+        self._residuals = [psl.y for psl in model.psls]
+        self._kernels = [psl.N for psl in model.psls]
+        self._stacked = None
+        self.parameters = set[str]()
         of_commongp = []
         if getattr(model, "commongp", None) is not None:
             together = matrix.VectorCompoundGP(model.commongp)
-            self._stacked, self.parameters = together.Phi.getN, set(together.Phi.params)
+            self._stacked = together.Phi.getN
+            self.parameters = set(together.Phi.params)
             processes = model.commongp if isinstance(model.commongp, Sequence) else [model.commongp]
             for process in processes:
                 of_commongp += _labels(process, process.F[0].shape[1], names)
@@ -83,7 +86,8 @@ class Kernels:
         for labels, psl in zip(self.labels, model.psls, strict=True):
             for layer in _sampled_layers(psl.N):
                 labels += _labels(layer, layer.F.shape[1], names)
-        priors, complete = [[layer.P_var.getN for layer in of_pulsar] for of_pulsar in layers], self._completion()
+        priors = [[layer.P_var.getN for layer in of_pulsar] for of_pulsar in layers]
+        complete = self._completion()
 
         def variances(values: Values) -> list[Any]:
             import jax.numpy as jnp
@@ -100,7 +104,8 @@ class Kernels:
     def terms(self, bases: Sequence[np.ndarray]) -> Callable[[Values], Solved]:
         """A function that gives ln L (N,), Fᵀ C⁻¹ r and Fᵀ C⁻¹ F, for one F in each pulsar."""
         pieces = zip(self._kernels, self._residuals, bases, strict=True)
-        functions, complete = [_terms_of(kernel, y, basis) for kernel, y, basis in pieces], self._completion()
+        functions = [_terms_of(kernel, y, basis) for kernel, y, basis in pieces]
+        complete = self._completion()
 
         def terms(values: Values) -> Solved:
             import jax.numpy as jnp
@@ -119,7 +124,8 @@ class Kernels:
             part = getattr(part, "getN", getattr(part, "N", part))
             return np.asarray(part(values) if callable(part) else part, float)
 
-        kernel, layers = self._kernels[index], []
+        kernel = self._kernels[index]
+        layers = []
         while hasattr(kernel, "F"):
             phi = _first_of(kernel, "P_var", "getP", "P")
             layers.append((evaluated(kernel.F), evaluated(phi)))
@@ -136,7 +142,8 @@ class GlobalProcess:
     """A likelihood's globalgp, which may hold several processes. It has m columns in each of the N pulsars' `bases`."""
 
     def __init__(self, process: Any, names: Sequence[str]) -> None:
-        self.bases, self._covariance = list(map(np.asarray, process.Fs)), process.Phi.getN
+        self.bases = list(map(np.asarray, process.Fs))
+        self._covariance = process.Phi.getN
         self.parameters, self._shape = set(process.Phi.params), (len(self.bases), self.bases[0].shape[1])
         self.labels = _labels(process, self._shape[1], names)
 
@@ -157,7 +164,8 @@ class GlobalProcess:
 
     def variances(self, values: Values) -> Any:
         """The first pulsar's (m,)."""
-        whole, size = self._covariance(values), self._shape[1]
+        whole = self._covariance(values)
+        size = self._shape[1]
         return whole[:size] if whole.ndim == 1 else whole[:size, :size].diagonal()
 
     def added_to(self, solved: Solved, values: Values) -> Solved:

@@ -111,7 +111,9 @@ class Survey:
         def nudged(names: Collection[str]) -> list[np.ndarray]:
             return self.power({**values, **{name: values[name] + 0.1 for name in names}}).variances()
 
-        before, by_own, by_shared = nudged([]), nudged(set(values) - shared), nudged(shared)
+        before = nudged([])
+        by_own = nudged(set(values) - shared)
+        by_shared = nudged(shared)
         unowned = [
             (ours == moved) & (ours > NEGLIGIBLE) & (ours < IMPROPER)
             for ours, moved in zip(before, by_own, strict=True)

@@ -26,7 +26,8 @@ class PtaCorrelations:
     def __init__(self, pta: Any, pulsars: Sequence[Any], parameters: Parameters, probes: Sequence[Values]) -> None:
         self._classes = internals.correlated_classes(pta)
         self._positions = np.array([pulsar.pos for pulsar in pulsars], float)
-        self._free, self._probes = parameters.free, probes
+        self._free = parameters.free
+        self._probes = probes
 
     def of_sum(self, processes: Sequence[list[Any]]) -> Correlation:
         """The correlation of the processes that make up the common one."""

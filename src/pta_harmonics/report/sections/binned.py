@@ -20,7 +20,8 @@ class BinnedSection(ReportSection[Answer]):
     needs_full_rank = False
 
     def brief(self, answer: Answer, summary: Summary) -> str:
-        estimates, ranges = np.array(answer["q50"]), answer["fiducial_range"]
+        estimates = np.array(answer["q50"])
+        ranges = answer["fiducial_range"]
         inside = np.count_nonzero((ranges["q05"] <= estimates) & (estimates <= ranges["q95"]))
         tested = "HD" if answer["fiducial"] == "hd" else "no correlation"
         return f"{inside} of the {len(estimates)} bins are inside the 90% range that {tested} would give."
@@ -35,7 +36,8 @@ class BinnedSection(ReportSection[Answer]):
         return [sentence]
 
     def tables(self, answer: Answer, summary: Summary) -> list[Table]:
-        places, assumed = decimals(answer), IF_FIDUCIAL[answer["fiducial"]]
+        places = decimals(answer)
+        assumed = IF_FIDUCIAL[answer["fiducial"]]
         ranges = answer["fiducial_range"]
         rows = []
         for i, angle in enumerate(answer["angle_deg"]):
@@ -47,6 +49,7 @@ class BinnedSection(ReportSection[Answer]):
         return [Table(title, ["angle", "pairs", "HD", "median", f"68% {assumed}"], rows, note, folded=True)]
 
     def over_curve(self, axes: Axes, answer: Answer) -> None:
-        angles, estimates = np.array(answer["angle_deg"]), np.array(answer["q50"])
+        angles = np.array(answer["angle_deg"])
+        estimates = np.array(answer["q50"])
         marks = beside_range(axes, angles, estimates, stacked(answer["fiducial_range"]), ORANGE)
         marks.set_label(f"bins ({counted(answer['draws'], 'draw')}), and their range {IF_FIDUCIAL[answer['fiducial']]}")

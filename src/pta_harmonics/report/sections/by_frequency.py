@@ -22,15 +22,18 @@ WIDEST_MEASURED = 2.5
 
 
 def _plot(figure: Figure, answer: Answer, results: Results) -> None:
-    shown, pulls = results.l, np.abs(answer["departure"])
-    nanohertz, rows = np.array(answer["frequencies"]) * 1e9, math.ceil(len(shown) / 2)
+    shown = results.l
+    pulls = np.abs(answer["departure"])
+    nanohertz = np.array(answer["frequencies"]) * 1e9
+    rows = math.ceil(len(shown) / 2)
     figure.set_size_inches(7.2, 1.2 + 1.75 * rows)
     panels = figure.subplots(rows, min(2, len(shown)), sharex=True, squeeze=False).ravel()
     for index, (l, axes) in enumerate(zip(shown, panels, strict=False)):
         axes.axhline(0, color=GREY, lw=0.6)
         axes.axhline(results.expected[index], color=INK, ls="--", lw=1.1)
         # Only the frequencies that are measured set the scale. The others run off the panel, however far they depart.
-        estimates, ranges = np.array(answer["q50"][index]), stacked(answer["fiducial_range"])[:, index]
+        estimates = np.array(answer["q50"][index])
+        ranges = stacked(answer["fiducial_range"])[:, index]
         widths = np.subtract(answer["fiducial_range"]["q84"][index], answer["fiducial_range"]["q16"][index])
         measured = widths <= WIDEST_MEASURED * widths.min()
         span(axes, [*ranges[:, measured].ravel(), *estimates[measured], results.expected[index]])
@@ -77,7 +80,8 @@ class ByFrequencySection(ReportSection[Answer]):
 
 
 def _largest(answer: Answer, summary: Summary, *, with_value: bool) -> str:
-    pulls, errors = np.abs(answer["departure"]), answer["monte_carlo_error"]["departure"]
+    pulls = np.abs(answer["departure"])
+    errors = answer["monte_carlo_error"]["departure"]
     l, k = divmod(int(np.argmax(pulls)), pulls.shape[1])
     value = ""
     if with_value:

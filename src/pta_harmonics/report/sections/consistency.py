@@ -18,10 +18,12 @@ TENSION_P = 0.05
 
 
 def _plot(figure: Figure, answer: Answer, results: Results) -> None:
-    stored, edges = cast(Stored, results.analyses[Consistency.name]), null_edges(len(results.l))
+    stored = cast(Stored, results.analyses[Consistency.name])
+    edges = null_edges(len(results.l))
     counts = np.average(stored["null_counts"], axis=0, weights=stored["weight"])
     figure.set_size_inches(6.4, 3.2)
-    axes, observed = figure.subplots(), answer["chi2"]
+    axes = figure.subplots()
+    observed = answer["chi2"]
     axes.stairs(counts, edges, fill=True, color=PALE, label="simulated HD universes")
     axes.axvline(observed["q50"], color=INK, label="observed")
     if answer["draws"] > 1:
@@ -50,7 +52,8 @@ class ConsistencySection(ReportSection[Answer]):
         return [*simulated_data(summary), "fiducial: HD", draws_used(answer["draws"], summary)]
 
     def sentences(self, answer: Answer, summary: Summary) -> list[str]:
-        p, trials = answer["p_value"], answer["trials"]
+        p = answer["p_value"]
+        trials = answer["trials"]
         return [
             f"The c_l are {_verdict(answer)} HD (fiducial hd): χ² = {answer['chi2']['q50']:.1f} for"
             f" {answer['dof']} degrees of freedom, and the p-value from simulated HD universes is"

@@ -23,8 +23,11 @@ RIVAL_SNR = 3
 
 
 def _plot(figure: Figure, answer: Answer, results: Results) -> None:
-    stored, axes = cast(Stored, results.analyses[Detection.name]), figure.subplots()
-    grid, snr, log10_p = stored["p"]["grid"], answer["snr"], answer["ln_p_value"] / np.log(10)
+    stored = cast(Stored, results.analyses[Detection.name])
+    axes = figure.subplots()
+    grid = stored["p"]["grid"]
+    snr = answer["snr"]
+    log10_p = answer["ln_p_value"] / np.log(10)
     across = np.linspace(grid[0], grid[-1], 300)
     tail = PchipInterpolator(grid, stored["p"]["ln_tail"])(across) / np.log(10)
     if answer["draws"] > 1:

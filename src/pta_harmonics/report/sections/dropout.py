@@ -75,7 +75,8 @@ class DropoutSection(ReportSection[Answer]):
         )
         if answer["reliable"]:
             return [sentence]
-        count, doubts = sum(not pulsar["reliable"] for pulsar in pulsars.values()), answer["doubts"]
+        count = sum(not pulsar["reliable"] for pulsar in pulsars.values())
+        doubts = answer["doubts"]
         under_hd = "A chain that was sampled under HD would serve better." if summary["correlation"] == "curn" else ""
         return [
             f"{sentence} The factor is UNRELIABLE for {counted(count, 'pulsar')}, because {because(doubts)}."

@@ -30,9 +30,13 @@ ALMOST_AS_WIDE = 1.5
 
 
 def _beside_the_estimators(figure: Figure, answer: Answer, results: Results) -> None:
-    axes, l, summary, prior = figure.subplots(), np.array(answer["l"]), results.summary(), answer["prior"]
+    axes = figure.subplots()
+    l = np.array(answer["l"])
+    summary = results.summary()
+    prior = answer["prior"]
     shown = (results.l <= max(l.max(), MOST_MULTIPOLES - 1)) & (not is_singular(summary))
-    every_l, clean = np.union1d(l, results.l[shown]), stacked(summary["clean"])[:, shown]
+    every_l = np.union1d(l, results.l[shown])
+    clean = stacked(summary["clean"])[:, shown]
     heights = [*answer["q95"], prior["q95"], *hd_coefficients(every_l), *np.clip(clean.ravel(), -0.7, 1)]
     span(axes, [*heights, max(heights) + 0.1 * np.ptp([0, *heights])])
     for low, high, label in (
@@ -75,13 +79,17 @@ def _corner(figure: Figure, answer: Answer, results: Results) -> None:
         from corner import corner
 
     stored = cast(Stored, results.analyses[Joint.name])
-    columns, weights = list(stored["c"].T[:MOST_MULTIPOLES]), stored["weight"]
-    labels, truths = [f"$c_{{{l}}}$" for l in answer["l"][: len(columns)]], answer["expected"][: len(columns)]
+    columns = list(stored["c"].T[:MOST_MULTIPOLES])
+    weights = stored["weight"]
+    labels = [f"$c_{{{l}}}$" for l in answer["l"][: len(columns)]]
+    truths = answer["expected"][: len(columns)]
     ranges = [(0, weighted_quantiles(column, weights, 0.999)) for column in columns]
     for name, values in zip(answer["common"], stored["common"].T, strict=True):
         ends = tuple(weighted_quantiles(values, weights, [0.0005, 0.9995]))
         if ends[0] < ends[1] and len(answer["common"]) <= MOST_PARAMETERS:
-            columns, labels, ranges = [*columns, values], [*labels, name.replace("$", r"\$")], [*ranges, ends]
+            columns = [*columns, values]
+            labels = [*labels, name.replace("$", r"\$")]
+            ranges = [*ranges, ends]
 
     side = max(5.2, 1.4 + 1.05 * len(columns))
     figure.set_size_inches(side, side)
@@ -163,8 +171,10 @@ class JointSection(ReportSection[Answer]):
         return "coefficients" if answer["bands_reliable"] else None
 
     def sentences(self, answer: Answer, summary: Summary) -> list[str]:
-        index, places = _leading(answer)[0], run_places(summary, answer)
-        prior, value = answer["prior"], marked(interval(answer, index, count=places), answer["bands"])
+        index = _leading(answer)[0]
+        places = run_places(summary, answer)
+        prior = answer["prior"]
+        value = marked(interval(answer, index, count=places), answer["bands"])
         behind = support(answer["bands"])
         if support(answer) != behind:
             behind += f"; for the Bayes factor, {support(answer)}"
@@ -208,7 +218,9 @@ class JointSection(ReportSection[Answer]):
         ]
 
     def tables(self, answer: Answer, summary: Summary) -> list[Table]:
-        places, prior, rows = run_places(summary, answer), answer["prior"], []
+        places = run_places(summary, answer)
+        prior = answer["prior"]
+        rows = []
         for index, l in enumerate(answer["l"]):
             q05, q16, q50, q84, q95 = rounded(stacked(answer)[:, index], places)
             limit = "–" if answer["upper_limit"][index] is None else f"< {q95}"
@@ -234,7 +246,8 @@ class JointSection(ReportSection[Answer]):
         return [table.judged(answer["bands"]) for table in tables]
 
     def texts(self, answer: Answer, summary: Summary) -> dict[str, str]:
-        places, rows = run_places(summary, answer), []
+        places = run_places(summary, answer)
+        rows = []
         for index, (l, limit) in enumerate(zip(answer["l"], answer["upper_limit"], strict=True)):
             rows.append([str(l), f"${answer['expected'][index]:.4f}$", *latex_bands(stacked(answer)[:, index], places)])
             rows[-1] += ["--" if limit is None else f"$<{limit:.{places}f}$", f"${answer['narrowing'][index]:.1f}$"]
@@ -262,7 +275,8 @@ def _leading(answer: Answer) -> list[int]:
 
 def _value(answer: Answer, index: int, places: int) -> str:
     """A band, or a limit where zero is plausible. c_2 always gets its band, since HD predicts it best."""
-    l, limit = answer["l"][index], answer["upper_limit"][index]
+    l = answer["l"][index]
+    limit = answer["upper_limit"][index]
     is_measured = _is_measured(answer, index)
     if limit is not None and l != 2:
         words = f"c_{l} < {limit:.{places}f} (95%)"

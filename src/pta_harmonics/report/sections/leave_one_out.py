@@ -20,7 +20,8 @@ def _plot(figure: Figure, answer: Answer, results: Results) -> None:
     shift = np.array(answer["shift"])
     order = np.argsort(-abs(shift).max(axis=1))[:MOST_SHOWN]
     figure.set_size_inches(6.4, max(3.4, 1.4 + 0.19 * len(order)))
-    axes, most = figure.subplots(), max(abs(shift).max(), 0.1)
+    axes = figure.subplots()
+    most = max(abs(shift).max(), 0.1)
     image = axes.imshow(shift[order], cmap="RdBu_r", vmin=-most, vmax=most, aspect="auto")
     figure.colorbar(image, label=r"shift of $\hat c_\ell$ without the pulsar ($\sigma$)")
     axes.set_yticks(range(len(order)), [answer["pulsars"][index][:30] for index in order], size=9.5, parse_math=False)

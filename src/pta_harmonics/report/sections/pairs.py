@@ -39,8 +39,10 @@ class PairsSection(ReportSection[Answer]):
         ]
 
     def arrays(self, answer: Answer, results: Results, summary: Summary) -> Mapping[str, Mapping[str, object]]:
-        stored, pairs = results.analyses[Pairs.name], np.triu_indices(len(results.names), 1)
-        sky, names = Sky(results.positions), np.array(results.names, str)
+        stored = results.analyses[Pairs.name]
+        pairs = np.triu_indices(len(results.names), 1)
+        sky = Sky(results.positions)
+        names = np.array(results.names, str)
         arrays = {
             "format_version": FORMAT_VERSION,
             "pulsars": names[np.transpose(pairs)],

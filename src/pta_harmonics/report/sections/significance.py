@@ -21,7 +21,8 @@ DETECTED = 3
 
 
 def _plot(figure: Figure, answer: Answer, results: Results) -> None:
-    stored, across = cast(Stored, results.analyses[Significance.name]), min(3, len(results.l))
+    stored = cast(Stored, results.analyses[Significance.name])
+    across = min(3, len(results.l))
     down = math.ceil(len(results.l) / across)
     shifts = np.average(stored["phase_shifts"], axis=0, weights=stored["weight"])
     scrambles = np.average(stored["sky_scrambles"], axis=0, weights=stored["weight"])
@@ -122,7 +123,8 @@ class _Cells(NamedTuple):
 
 
 def _cells(answer: Answer, index: int) -> _Cells:
-    errors, trials = answer["monte_carlo_error"], answer["trials"]
+    errors = answer["monte_carlo_error"]
+    trials = answer["trials"]
     return _Cells(
         snr=with_error(answer["snr"][index], errors["snr"][index] if errors["snr"] else None),
         phase_shifts=p_value(answer["p_phase_shifts"][index], errors["p_phase_shifts"][index], trials),

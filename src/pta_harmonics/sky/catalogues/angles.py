@@ -140,14 +140,17 @@ def _radians(column: Column, evidently: bool, table: Catalogue) -> np.ndarray:
 
 
 def _degrees(cell: str, column: Column, evidently: bool, table: Catalogue, row: int) -> float:
-    axis, unit, where = column.title, column.unit, f"{table.source}, {table.rows[row]}"
+    axis = column.title
+    unit = column.unit
+    where = f"{table.source}, {table.rows[row]}"
     if cell in _ABSENT:
         raise InputError(f"{where}: this pulsar has no {axis}. Fill it in, or remove the pulsar.")
     text = re.sub(r"\(\d+\)$", "", cell)  # The error in the last digits.
     if (with_unit := re.fullmatch(r"([-+]?[\d.,]+) ?([a-z°]+)", text)) and unit_of(with_unit[2]) in _DEGREES:
         if unit in _DEGREES and unit != unit_of(with_unit[2]):
             raise InputError(f"{where}: '{cell}' is not in {unit}, as its column is said to be. Correct one.")
-        text, unit = with_unit[1], unit_of(with_unit[2]) or ""
+        text = with_unit[1]
+        unit = unit_of(with_unit[2]) or ""
     angle = table.dialect.number(text)
     if angle is None:
         angle = _sexagesimal(table.dialect.with_points(text), axis.startswith("ra"), unit)

@@ -71,7 +71,8 @@ def read_heading(text: str) -> Heading:
     for word in sorted(_AXIS, key=len, reverse=True):
         if not letters.startswith(word):
             continue
-        axis, unit = _AXIS[word], unit_of(letters.removeprefix(word))
+        axis = _AXIS[word]
+        unit = unit_of(letters.removeprefix(word))
         if unit is None and (parts := re.fullmatch(rf"{word}[\s_\d]*[(\[](.+)[)\]]", text)):
             unit = f"'{parts[1]}'"
         if unit is not None and not (unit and "name" in axis):

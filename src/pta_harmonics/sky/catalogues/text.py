@@ -39,7 +39,8 @@ def read_catalogue(text: str, path: Path) -> Catalogue:
         raise InputError(f"{path} holds more than a table.{hint}")
     lines = text.split("\n")
     header = _find_header(lines, path)
-    units, aligned = [""] * len(header.titles), False
+    units = [""] * len(header.titles)
+    aligned = False
     needed = [bool(read_heading(title).axis) for title in header.titles]
     data: dict[int, str] = {}
     for number, line in enumerate(lines[header.place + 1 :], header.place + 2):
@@ -48,7 +49,8 @@ def read_catalogue(text: str, path: Path) -> Catalogue:
         if _RULE.match(line):
             aligned = True
         elif not data and (stated_units := _units(line, header, f"{path}, line {number},")):
-            units, aligned = stated_units, True
+            units = stated_units
+            aligned = True
             needed = [need and unit_of(unit) != "ref" for need, unit in zip(needed, units, strict=True)]
         elif not is_comment(line):
             data[number] = line
@@ -76,9 +78,11 @@ def _as_header(line: str, place: int) -> _Header | None:
     for dialect in map(Dialect, ("|", *DELIMITERS)):
         if dialect.delimiter is None:
             words = list(_TITLE.finditer(_uncommented(line).split(" # ")[0]))
-            titles, spans = [word[0].strip("\"'") for word in words], [word.span() for word in words]
+            titles = [word[0].strip("\"'") for word in words]
+            spans = [word.span() for word in words]
         else:
-            titles, spans = dialect.split(line.lstrip("# ")), []
+            titles = dialect.split(line.lstrip("# "))
+            spans = []
         if frame_of([read_heading(title) for title in titles]):
             return _Header(place, dialect, titles, spans, bool(re.match(r"# {3,}", line)))
     return None
@@ -127,7 +131,8 @@ def _under(span: tuple[int, int], words: list[re.Match]) -> list[re.Match]:
 
 def _rows(lines: dict[int, str], header: _Header, needed: list[bool], aligned: bool, path: Path) -> list[list[str]]:
     """One cell for each heading, from each line."""
-    count, rows = len(header.titles), []
+    count = len(header.titles)
+    rows = []
     words = {number: list(_CELL.finditer(line)) for number, line in lines.items()} if header.spans else {}
     places = {number: _by_place(in_line, header.spans, needed) for number, in_line in words.items() if aligned}
     layouts = defaultdict(set)
@@ -136,7 +141,8 @@ def _rows(lines: dict[int, str], header: _Header, needed: list[bool], aligned: b
             layouts[len(words[number])].add(by_column)
 
     for number, line in lines.items():
-        cells, unquoted = header.dialect.split(line), [word[0].strip("\"'") for word in words.get(number, [])]
+        cells = header.dialect.split(line)
+        unquoted = [word[0].strip("\"'") for word in words.get(number, [])]
         # A row that has slipped too far follows those of as many words, if they all agree.
         layout = places.get(number)
         if not layout and len(layouts[len(unquoted)]) == 1:
