@@ -25,9 +25,11 @@ from .montecarlo.weights import evenly_by_weight
 from .sky.multipoles import Sky
 
 #: Without `subsample`, an analysis uses between these many draws: the most, unless they are slow.
-LEAST_SUBSAMPLE, MOST_SUBSAMPLE = 40, 200
+LEAST_SUBSAMPLE = 40
+MOST_SUBSAMPLE = 200
 #: A draw is slow when the array has more amplitudes than this, or there are more trials than this.
-QUICK_AMPLITUDES, QUICK_TRIALS = 2000, 1000
+QUICK_AMPLITUDES = 2000
+QUICK_TRIALS = 1000
 
 
 class SharedSettings(Section):

@@ -25,6 +25,10 @@ LN_REWEIGHTING_ERROR = 0.15
 #: A ladder has not converged if its ln B has a larger error than this, or two rungs overlap in fewer draws than that.
 LN_LADDER_ERROR = 0.25
 FEWEST_OVERLAPPING = 10
+#: A mean p-value that fewer draws than this carry is mostly that of its luckiest one, and so is its error.
+FEWEST_CARRYING = 5
+#: Nor can it be quoted if its logarithm has a larger error than this.
+WORST_LN_P_ERROR = 0.5
 
 # The reach of the draws. A distance is between two posteriors of the common spectrum, in the chain's deviations.
 

@@ -195,6 +195,7 @@ def _component(stored: Stored, fit: int, member: int, facts: Facts) -> Component
     weights = stored["weight"]
     snr = stored["snr"][:, fit, member].copy()
     power = stored["amplitude2"][:, fit, member].copy() if "amplitude2" in stored else None
+    is_singular = stored["rank"][:, fit].min() <= fit
     return Component(
         snr=float(weights @ snr),
         amplitude2=None if power is None else float(weights @ power),
@@ -202,5 +203,5 @@ def _component(stored: Stored, fit: int, member: int, facts: Facts) -> Component
             snr=stated_error(snr, weights, facts.in_order),
             amplitude2=None if power is None else stated_error(power, weights, facts.in_order),
         ),
-        **facts.grounds.verdict(Figures.TESTS, ["singular"] * int(stored["rank"][:, fit].min() <= fit)),
+        **facts.grounds.verdict(Figures.TESTS, ["singular"] if is_singular else []),
     )

@@ -20,15 +20,12 @@ from ..likelihood.amplitudes import Amplitudes
 from ..montecarlo.precision import effective_size, mean_error, ratio_terms, standard_error
 from ..montecarlo.verdicts import Grounds, Verdict
 from ..montecarlo.weights import evenly_by_weight
+from ..thresholds import FEWEST_CARRYING, WORST_LN_P_ERROR
 
 #: A draw's S/N and its law.
 Statistic = Callable[[Amplitudes, Estimator], tuple[float, Null]]
 #: The typical null is that of the draw at this quantile of the S/N.
 TYPICAL_QUANTILE = 0.2
-#: A mean that fewer draws than this carry is mostly that of its luckiest one, and so is its error.
-FEWEST_CARRYING = 5
-#: Nor can a mean be quoted whose logarithm has a larger error than this.
-WORST_LN_ERROR = 0.5
 
 
 class StoredP(TypedDict):
@@ -101,7 +98,8 @@ def mean_p_value(stored: StoredP, grounds: Grounds) -> PValue:
     if len(weights) > 1:
         error = float(np.hypot(standard_error(ratio_terms(ln_each, weights), grounds.in_order), ratio_error))
         carrying = effective_size(softmax(np.log(weights) + ln_each))
-        doubts = ["uneven-p"] * int(carrying < min(FEWEST_CARRYING, len(weights) / 2) or error > WORST_LN_ERROR)
+        if carrying < min(FEWEST_CARRYING, len(weights) / 2) or error > WORST_LN_P_ERROR:
+            doubts.append("uneven-p")
     return PValue(
         p_value=float(np.exp(ln_p)),
         ln_p_value=ln_p,

@@ -13,15 +13,18 @@ import numpy as np
 from ..errors.names import pulsar_in
 from .table import ChainTable
 
-#: This many rows of each model are looked at. A model with fewer than `FEWEST_ROWS` different ones shows nothing.
-ROWS, FEWEST_ROWS = 400, 50
+#: This many rows of each model are looked at.
+ROWS = 400
+#: A model with fewer different ones shows nothing.
+FEWEST_ROWS = 50
 #: The most by which the cumulative distribution of a roaming parameter departs from a uniform one.
 UNEVEN = 0.15
 #: It also has more than this share of its values in the top tenth of its range.
 TOP_SHARE = 0.04
-#: A roaming amplitude is often this much louder, in log10, than it ever is in another model. A pulsar's own must be
-#: louder still, because there are many of them and their upper limits are nearly flat.
-LOUDER, OWN_LOUDER = 0.2, 1.0
+#: A roaming amplitude is often this much louder, in log10, than it ever is in another model.
+LOUDER = 0.2
+#: A pulsar's own must be louder still, because there are many of them and their upper limits are nearly flat.
+OWN_LOUDER = 1.0
 #: An amplitude is measured if 90% of its values lie within this much in log10.
 MEASURED = 1.0
 _AMPLITUDE = re.compile(r"log10_(A|Amp|h|rho)(?![A-Za-z])")

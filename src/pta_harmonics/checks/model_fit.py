@@ -24,9 +24,11 @@ CHECKED_ROWS = 9
 #: and hold rounding errors or, in real data, power that leaks from beyond the model's frequencies.
 FAINTEST_MODE = 1e-3
 #: The chance in each tail that a right model puts any pulsar, or the array, as far off as gives a warning.
-PULSAR_CHANCE, ARRAY_CHANCE = 1e-4, 2e-5
+PULSAR_CHANCE = 1e-4
+ARRAY_CHANCE = 2e-5
 #: No model of real data is perfect, so power must also be off by these factors.
-PULSAR_FACTOR, ARRAY_FACTOR = 2.0, 1.5
+PULSAR_FACTOR = 2.0
+ARRAY_FACTOR = 1.5
 
 
 class Power(NamedTuple):

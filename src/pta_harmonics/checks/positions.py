@@ -17,8 +17,10 @@ PROBED_DRAWS = 12
 #: Weights whose logarithms scatter by this move no mean by more than this many standard deviations, which is the Monte
 #: Carlo error of 1,000 draws. NANOGrav's three B names give less.
 LEAST_SCATTER = 0.03
-#: The accuracy of each ln L, and the decimals that a ln weight keeps so that a resumed run finds the same one.
-ACCURACY, DECIMALS = 1e-3, 2
+#: The accuracy of each ln L.
+ACCURACY = 1e-3
+#: The decimals that a ln weight keeps, so that a resumed run finds the same one.
+DECIMALS = 2
 
 
 def at_our_positions(model: Model, draws: Draws) -> Draws:

@@ -33,8 +33,10 @@ FIRST_DRAWS = 40
 MOST_DRAWS = 200
 #: The product of the draws, pulsars, Fourier amplitudes and steps in a sweep. It is that of NANOGrav's array.
 AFFORDABLE = MOST_DRAWS * 67 * 28 * 6
-#: The odds that decide between CURN and HD; and those that end the question early, or overrule what the user says.
-DECISIVE, OVERWHELMING = 30, 1000
+#: The odds that decide between CURN and HD.
+DECISIVE = 30
+#: The odds that end the question early, or overrule what the user says.
+OVERWHELMING = 1000
 #: Taking the wrong one moves ln B by about the variance of ln R. It matters if that is more than this.
 HARMLESS_COST = 0.2
 

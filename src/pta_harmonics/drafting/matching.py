@@ -31,8 +31,10 @@ from .draft import Draft, Key, Note
 #: A value for each key that has options.
 Choice = dict[Key, Any]
 CORRELATION = ("posterior", "correlation")
-#: Each model is tried at this many rows, and the search ends after about that many models.
-ROWS, MOST_TRIES = 10, 400
+#: Each model is tried at this many rows.
+ROWS = 10
+#: The search ends after about this many models.
+MOST_TRIES = 400
 #: Every number of frequencies up to this is tried.
 MOST_COUNT = 40
 #: Enterprise's other correlations, as functions of the cosine of a pair's angle, and what it adds to their diagonals.
@@ -42,8 +44,10 @@ OTHERS_DIAGONAL = 1e-5
 _SCALES = ("tspan", "convention", "sign_param")
 #: Pulsars are reduced to products with this many frequencies, so that trying a model needs no pass over their TOAs.
 FREQUENCIES = 100
-#: Two programs' ln L differ by less than this, and HD's is computed to that accuracy.
-ARITHMETIC, HD_TOLERANCE = 1e-4, 1e-3
+#: Two programs' ln L differ by less than this.
+ARITHMETIC = 1e-4
+#: HD's is computed to this accuracy.
+HD_TOLERANCE = 1e-3
 #: The likelihood cannot tell apart two models whose misfits differ by less than this.
 SAME_MISFIT = 0.2
 
@@ -123,7 +127,8 @@ class Matcher:
         self._models = models
         self.selection = selected(draft, model.parameters, tables)
         self._draws = self.selection.survey
-        self._columns, self.rows = model.parameters.columns, spread_rows(self._draws)[:ROWS]
+        self._columns = model.parameters.columns
+        self.rows = spread_rows(self._draws)[:ROWS]
         self._likelihoods = list(likelihoods_of(model.array))
         if is_correlated is not None:
             self._likelihoods = [one for one in self._likelihoods if (one != "curn") == is_correlated]

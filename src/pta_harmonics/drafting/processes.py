@@ -19,7 +19,8 @@ from .names import ByProcess, Named
 from .recorded import Recorded
 
 #: Customary values, with the likeliest first.
-COMMON_COUNTS, NOISE_COUNTS = [14, 30, 5, 9, 10, 20], [30, 10, 20, 50, 100]
+COMMON_COUNTS = [14, 30, 5, 9, 10, 20]
+NOISE_COUNTS = [30, 10, 20, 50, 100]
 CUSTOMARY = {"gamma": [13 / 3, 4.33, 4.333], "delta": [0.0], "kappa": [0.1]}
 CHROMATIC_INDICES = [4.0, 4.4, 2.0]
 DIP_INDICES = [2.0, 4.0, 1.0, 0.0]

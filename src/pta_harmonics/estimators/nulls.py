@@ -87,7 +87,8 @@ class NullTrials:
         self.sky = sky
         self._fast = fast
         self._x = np.ascontiguousarray(amplitudes.x)
-        self._patterns, self.products = _of_pairs(sky.patterns), _of_pairs(self._x @ self._x.T)
+        self._patterns = _of_pairs(sky.patterns)
+        self.products = _of_pairs(self._x @ self._x.T)
         self.information = _of_pairs(pair_information(amplitudes.Q))
         self._fisher = _fishers(self._patterns, self.information[None])
         self._covariance = _covariances(self._fisher)

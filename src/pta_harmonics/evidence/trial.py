@@ -28,6 +28,8 @@ PILOT_DRAWS = 8
 MOST_PILOT_ROUNDS = 30
 #: The shift must suit values that are as far out in the proposal as this.
 TAIL = 0.02
+#: A mean of so few draws errs low, so a trial's ln B must be under this to show that a model is hopeless.
+SURELY_HOPELESS = 1.5 * HOPELESS
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +52,7 @@ class Trial:
     @property
     def doubts(self) -> list[str]:
         doubts = list(dict.fromkeys(self.own_doubts + self.curn_doubts))
-        # A mean of so few draws errs low, so it gets a margin.
-        if self.ln_bayes_factor is not None and self.ln_bayes_factor < 1.5 * HOPELESS:
+        if self.ln_bayes_factor is not None and self.ln_bayes_factor < SURELY_HOPELESS:
             doubts.append("far-below")
         return doubts
 

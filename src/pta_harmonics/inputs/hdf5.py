@@ -15,7 +15,9 @@ T = TypeVar("T")
 #: A file that changed within this many seconds may still have a writer.
 RECENT_SECONDS = 60.0
 #: A failed read is tried again after each pause, until the file has lain still through STILL_PAUSES of them.
-PAUSE_SECONDS, STILL_PAUSES, MOST_TRIES = 0.05, 10, 200
+PAUSE_SECONDS = 0.05
+STILL_PAUSES = 10
+MOST_TRIES = 200
 
 
 class _Unlocked(h5py.File):

@@ -27,7 +27,8 @@ def draw_memory(pulsars: int, frequencies: int, multipoles: int, solver: Solver 
     amplitudes = 2.0 * frequencies
     modes = pulsars * amplitudes
     harmonics = min(multipoles**2, multipoles * pulsars) * amplitudes
-    strong, packed = kept * modes, modes * amplitudes  # `packed` is the entries of a block-diagonal matrix.
+    strong = kept * modes
+    packed = modes * amplitudes  # The entries of a block-diagonal matrix.
     common = 8.0 * (3 * (multipoles + 1) * pulsars**2 + 8 * packed)
     for_bands = 100.0 * multipoles * pulsars**2  # The small problems that give the clean bands.
     by_band = 2.5 * modes**2 + harmonics * modes

@@ -62,7 +62,8 @@ class Modes:
         self.starts = np.cumsum(self.counts) - self.counts
         self.owner = np.repeat(self.order, self.counts)
         self.rank = np.arange(len(self.owner)) - np.repeat(self.starts, self.counts)
-        self.u, self.y = loadings[self.owner, self.rank], values[self.owner, self.rank]
+        self.u = loadings[self.owner, self.rank]
+        self.y = values[self.owner, self.rank]
 
         self._cast: dict[np.dtype, list[tuple[np.ndarray, np.ndarray]]] = {}
         self.groups = []

@@ -64,7 +64,8 @@ class FunctionModel(Separable):
         sizes = {name: np.size(value) * np.ndim(value) for name, value in typical.items()}  # A scalar has 0.
         parameters = Parameters(sizes).fixing(fixed)
         self._typical = {**typical, **parameters.fixed}
-        self.common, given = self._described(), self._call({})
+        self.common = self._described()
+        given = self._call({})
         self._has_likelihood = "ln_likelihood" in given and (
             given["ln_likelihood"].ndim == 1 or len(array) == len(everyone)
         )

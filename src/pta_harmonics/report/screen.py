@@ -17,7 +17,9 @@ from .caveats import assumed_chain_sentence, marked, narrow_bands
 from .numbers import rounded, run_places
 
 #: With these, and every analysis on, the screen has under 40 lines.
-MOST_WARNINGS, MOST_MULTIPOLES, WARNING_WIDTH = 5, 9, 150
+MOST_WARNINGS = 5
+MOST_MULTIPOLES = 9
+WARNING_WIDTH = 150
 
 
 def screen(summary: Summary, folder: Path) -> list[Text]:

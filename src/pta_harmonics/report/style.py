@@ -12,7 +12,12 @@ from matplotlib.figure import Figure
 from .fonts import add_fonts
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, PALE, ORANGE, GREEN, INK, GREY = "#0072B2", "#A9CFE6", "#D55E00", "#009E73", "#222222", "#999999"
+BLUE = "#0072B2"
+PALE = "#A9CFE6"
+ORANGE = "#D55E00"
+GREEN = "#009E73"
+INK = "#222222"
+GREY = "#999999"
 COLOURS = [BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9", INK]
 QUIET = "#555555"
 ALARM = "#B3261E"

@@ -18,7 +18,8 @@ from .upgrade import upgraded_list
 LIST = ".pta-harmonics.json"
 FORMAT_VERSION = 2
 #: A run adds to these two as it goes, so their checksums are those of their first lines.
-LOG, JOURNAL = "pta-harmonics.log", "progress.jsonl"
+LOG = "pta-harmonics.log"
+JOURNAL = "progress.jsonl"
 
 
 def refuse_users_files(folder: Path, names: Iterable[str], overwrite: bool) -> None:

@@ -13,8 +13,10 @@ from .upgrade_fits import add_fits
 
 Tree = dict[str, Any]
 
-#: Version 1 of results.h5 stored a ladder as one array of these numbers, and always sampled that many chains.
-LADDER_1, CHAINS_1 = ("ln_bayes_factor", "error", "effective_draws", "draws", "converged", "is_bound"), 4
+#: Version 1 of results.h5 stored a ladder as one array of these numbers.
+LADDER_1 = ("ln_bayes_factor", "error", "effective_draws", "draws", "converged", "is_bound")
+#: It always sampled this many chains.
+CHAINS_1 = 4
 #: The checksum of the first line of a log that was written beside version 1 of the list of files.
 LOG_HEADING_1 = "750592110b36cc3956d88a7c0920e52cb2dbe1721a203ee25d2afbe23f891352"
 

@@ -164,4 +164,5 @@ class _Chain:
         accepted = ln_ratio > -rng.exponential(size=len(ln_ratio))
         changed = accepted[-1] if shared else accepted
         self.draw = np.where(accepted[owners], proposed, self.draw)
-        self._prior, self._terms = np.where(changed, prior, self._prior), np.where(changed, terms, self._terms)
+        self._prior = np.where(changed, prior, self._prior)
+        self._terms = np.where(changed, terms, self._terms)

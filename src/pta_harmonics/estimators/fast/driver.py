@@ -31,7 +31,9 @@ from .screening import Missing, Screening
 from .weak import WeakModes
 
 #: The promise is 0.01 σ. These three sources of error are independent, and come to 0.0093 σ in quadrature.
-MODE_BUDGET, ITERATION_BUDGET, ROUNDING_BUDGET = 0.007, 0.006, 0.001
+MODE_BUDGET = 0.007
+ITERATION_BUDGET = 0.006
+ROUNDING_BUDGET = 0.001
 #: The share of the information that is first left to weak modes. It sets speed, not accuracy.
 FIRST_LOSS = 9e-3
 #: With fewer pulsars it is smaller: modes are then cheap, and the corrections are averaged over fewer pairs.

@@ -70,5 +70,6 @@ def rank_modes(amplitudes: Amplitudes, patterns: np.ndarray, covariance: np.ndar
     matrix = weighted[:, first] @ loadings[:, first].mT
     turn = np.linalg.qr(matrix[..., : size // 3 + 1], "complete").Q
     shares[:, first] = np.einsum("aij,aij->aj", turn, matrix @ turn)  # The diagonal of turnᵀ matrix turn.
-    loadings[:, first], values[:, first] = turn.mT @ loadings[:, first], np.vecmat(values[:, first], turn)
+    loadings[:, first] = turn.mT @ loadings[:, first]
+    values[:, first] = np.vecmat(values[:, first], turn)
     return Ranked(loadings, values, shares, abs(np.einsum("aij,aij->ij", Q, partners)).sum(axis=1))

@@ -16,7 +16,8 @@ from .small import SmallProblems
 #: The most by which a small problem is scaled up to match the information that its directions really lost.
 MOST_SCALE = 10
 #: The summed strengths in a run differ by at most this factor, unless they are so small as to be barely screened.
-WIDEST, UNSCREENED = 12, 0.05
+WIDEST = 12
+UNSCREENED = 0.05
 #: A direction's loss is negligible below this share of the others'.
 EVEN = 1e-3
 

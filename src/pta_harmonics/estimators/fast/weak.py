@@ -12,7 +12,8 @@ from .filter import FastFilter
 #: The pulsars' shares of a correction are summed in this many lots, whose scatter gauges its error.
 LOTS = 8
 #: Sweeps end when they change the weak part by this share: of w, and of the q_a, which give only a small correction.
-SOLVED, EXTENDED = 5e-4, 0.1
+SOLVED = 5e-4
+EXTENDED = 0.1
 
 
 class WeakModes:

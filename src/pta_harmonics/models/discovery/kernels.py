@@ -144,7 +144,8 @@ class GlobalProcess:
     def __init__(self, process: Any, names: Sequence[str]) -> None:
         self.bases = list(map(np.asarray, process.Fs))
         self._covariance = process.Phi.getN
-        self.parameters, self._shape = set(process.Phi.params), (len(self.bases), self.bases[0].shape[1])
+        self.parameters = set(process.Phi.params)
+        self._shape = (len(self.bases), self.bases[0].shape[1])
         self.labels = _labels(process, self._shape[1], names)
 
     def covariance(self, values: Values) -> Any:

@@ -14,8 +14,10 @@ from ..enterprise.shared_basis import jumps
 from ..model import Values
 
 SILENT = -40.0
-#: In s². A silenced process's variances are below the first, and those of a flat prior are above the second.
-NEGLIGIBLE, IMPROPER = 1e-40, 1e20
+#: A silenced process's variances are below this, in s².
+NEGLIGIBLE = 1e-40
+#: Those of a flat prior are above this.
+IMPROPER = 1e20
 
 
 def silenced(values: Values, amplitudes: Collection[str]) -> dict[str, Any]:

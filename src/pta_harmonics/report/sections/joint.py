@@ -22,7 +22,8 @@ from ..tables import Table, latex_bands, latex_tabular
 from .base import BY_LADDER, Headline, Plot, ReportSection
 
 #: A corner plot has room for this many multipoles, and this many other parameters.
-MOST_MULTIPOLES, MOST_PARAMETERS = 7, 2
+MOST_MULTIPOLES = 7
+MOST_PARAMETERS = 2
 #: A c_l that may be zero counts as measured if its band is this many times narrower than its prior's.
 MEASURED = 2.5
 #: One that is not zero is said to be almost as wide as its prior, unless it is this many times narrower.
