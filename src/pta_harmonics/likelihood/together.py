@@ -3,7 +3,7 @@
 They share one order of the modes, and the overlaps u_i · u_j. With only the first modes, ln det S₀ is too large by some
 part of a known range. The most typical correlation keeps so many that any part is within the tolerance. The others keep
 fewer, and take their part from it: its Cholesky factor shows what the part is at every number of modes. Their errors
-are proved only to be under 0.2, but are far smaller in practice. docs/method.md has the measurements.
+are proved only to be under 0.2, but are far smaller in practice. docs/validation.md has the measurements.
 """
 
 from itertools import islice
