@@ -18,6 +18,7 @@ from pta_harmonics import InputError, Results, run
 from pta_harmonics.analyses.correlations import families, settings
 from pta_harmonics.errors.reasons import CLAUSES
 from pta_harmonics.evidence import passes
+from pta_harmonics.likelihood.family import Fixed
 from pta_harmonics.likelihood.plain import Eigenmodes
 from pta_harmonics.report.chapters import chapters
 
@@ -87,6 +88,19 @@ def test_the_manuals_family(built_in, array, config):
 def test_a_family_with_an_impossible_member_is_refused(built_in, config):
     built_in(lambda sky: Mixture(sky, most=1.5))
     with pytest.raises(InputError, match=r"'mixture' with part = 1\.5.*not positive"):
+        run(config, correlations=["mixture"])
+
+
+@pytest.mark.parametrize("most", [-0.4, 0, np.inf, np.nan])
+def test_a_range_that_is_no_prior_is_refused(built_in, config, most):
+    built_in(lambda sky: Mixture(sky, most=most))
+    with pytest.raises(InputError, match=rf"'mixture'.*\(0, {most:g}\).*part"):
+        run(config, correlations=["mixture"])
+
+
+def test_a_correlation_that_is_not_symmetric_is_refused(built_in, config):
+    built_in(lambda sky: Fixed(np.triu(sky.hd)))
+    with pytest.raises(InputError, match=r"'mixture'.*symmetric"):
         run(config, correlations=["mixture"])
 
 

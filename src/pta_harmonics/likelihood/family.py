@@ -34,7 +34,7 @@ class Family(ABC):
     @property
     @abstractmethod
     def ranges(self) -> Mapping[str, tuple[float, float]]:
-        """Each value's name, and the ends of its uniform prior."""
+        """Each value's name, and the (low, high) of its uniform prior."""
 
     @abstractmethod
     def correlation(self, values: np.ndarray) -> np.ndarray:

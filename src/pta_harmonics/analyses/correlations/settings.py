@@ -121,7 +121,13 @@ def plain_name(name: str) -> str:
 
 
 def check_possible(name: str, family: Family) -> None:
-    """Refuse a family that has a member which no pulsars could have."""
+    """Refuse a family that has no prior, or a member which no pulsars could have."""
+    for key, (low, high) in family.ranges.items():
+        if not -np.inf < low < high < np.inf:
+            raise InputError(
+                f"analyses.correlations: '{name}' has the range ({low:g}, {high:g}) for {key}. Give it as (low, high),"
+                " with both finite and low below high."
+            )
     size = len(family.ranges)
     points = np.array(list(itertools.product([0.0, 1.0], repeat=size)))
     if size:
@@ -130,13 +136,17 @@ def check_possible(name: str, family: Family) -> None:
         correlation = family.correlation(values)
         member = f"'{name}'"
         if size:
-            member += (
-                f" with {listing(f'{key} = {value:.3g}' for key, value in zip(family.ranges, values, strict=True))}"
-            )
+            settings = (f"{key} = {value:.3g}" for key, value in zip(family.ranges, values, strict=True))
+            member += f" with {listing(settings)}"
         if not np.isfinite(correlation).all():
             raise InputError(f"analyses.correlations: {member} is not finite at the angle of some pair. Correct it.")
         if correlation.diagonal().any():
-            raise InputError(f"analyses.correlations: {member} must have zeros on its diagonal. Use `pairs_only`.")
+            raise InputError(
+                f"analyses.correlations: {member} must have zeros on its diagonal. Use `pairs_only` from"
+                " sky/multipoles.py."
+            )
+        if not np.allclose(correlation, correlation.T, rtol=0, atol=1e-9):
+            raise InputError(f"analyses.correlations: {member} is not symmetric. Give Γ_ab and Γ_ba one value.")
         if (least := 1 + np.linalg.eigvalsh(correlation)[0]) < -1e-10:
             remedy = "Narrow its ranges." if size else _ABOUT_THE_SCALE
             raise InputError(
