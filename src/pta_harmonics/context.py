@@ -30,6 +30,8 @@ MOST_SUBSAMPLE = 200
 #: A draw is slow when the array has more amplitudes than this, or there are more trials than this.
 QUICK_AMPLITUDES = 2000
 QUICK_TRIALS = 1000
+#: It takes the place of the seed in `Setup.sampling`, if the priors may allow a shift but allow no new chains.
+UNSAMPLED = "unsampled"
 
 
 class SharedSettings(Section):
@@ -62,8 +64,10 @@ class Setup:
 
     @cached_property
     def sampling(self) -> str:
-        """It changes whenever the priors or the seed do, and is empty if nothing can be sampled."""
-        return f"{self.priors.digest} {self.seed}" if self.priors.digest else ""
+        """It changes whenever the priors do, or a seed that may be used. It is empty if no prior is known."""
+        if not self.priors.digest:
+            return ""
+        return f"{self.priors.digest} {UNSAMPLED if self.priors.obstacle else self.seed}"
 
     @cached_property
     def hd(self) -> Fixed:

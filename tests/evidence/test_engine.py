@@ -11,7 +11,7 @@ from joint_accuracy import analysed
 from like_pulsars import GRID, PRIOR, LikePulsars
 from scipy.special import logsumexp, softmax
 from support.families import Mixture
-from support.projects import ROOT
+from support.projects import NAMES, ROOT, Project, write_ptmcmc
 from support.warned import warned
 
 from pta_harmonics import InputError, Results, run
@@ -104,6 +104,7 @@ def test_a_correlation_that_is_not_symmetric_is_refused(built_in, config):
         run(config, correlations=["mixture"])
 
 
+@pytest.mark.warns("unreliable-posterior")
 def test_all_families_share_each_draws_model_and_modes(config, monkeypatch):
     """A weigher evaluates the model once. Only the first round of the run itself has all 60 draws."""
     with_modes, weighers, modes_of, weigh = Counter(), [], Eigenmodes.of, passes.Round.weigh
@@ -130,6 +131,46 @@ def test_a_model_is_computed_once_and_shown_with_one_value(config, tmp_path, sta
     for key in ("ln_bayes_factor", "ln_error", "effective_draws", "doubts"):
         assert summary["correlations"]["quadrupole"][key] == summary["joint"][key]
         assert summary["correlations"]["hd"][key] == summary["bayes_factor"][key]
+
+
+def test_own_correlations_keep_their_fits_in_any_order(config, tmp_path):
+    """The joint posterior asks more of the quadrupole, so the table is made again from the fits that it had."""
+    own = {"a": [0.05, 0.2], "b": [0, 0, 0.2]}
+    config |= {"sampler": {}}
+    before = run(config, tmp_path / "out", correlations={"names": ["quadrupole"], "own": own}).summary()
+    table = {"names": ["quadrupole"], "own": dict(reversed(own.items()))}
+    after = run(config, tmp_path / "out", correlations=table, joint={"multipoles": [2], "method": "reweight"}).summary()
+    assert before["correlations"]["a"]["ln_bayes_factor"] != before["correlations"]["b"]["ln_bayes_factor"]
+    assert [after["correlations"][name] for name in own] == [before["correlations"][name] for name in own]
+
+
+@pytest.mark.warns("unreliable-posterior")
+def test_priors_that_allow_no_new_chains_still_count_in_a_finished_folder(tmp_path, stages):
+    """They may allow a shift. Nothing that was sampled is at stake, so they may also be changed."""
+    project = Project(tmp_path, pulsars=8, components=2)
+    project.run(project.output, analyses={"joint": {"multipoles": [2], "method": "reweight"}})
+    for priors in ({"gw_gamma": [0, 7]}, {"gw_gamma": [1, 7]}):
+        stages.clear()
+        results = project.run(project.output, sampler={"priors": priors})
+        assert stages and results.fits["quadrupole"].choice["obstacle"]["facts"]["names"] == ["gw_log10_A"]
+        stages.clear()
+        project.run(project.output)
+        assert not stages
+
+
+def test_a_second_processs_limit_from_many_draws_is_unbiased_and_as_precise_as_it_says(tmp_path):
+    """The draws are all but one point, so a run at that point has the answer, with far finer grids."""
+    project = Project(tmp_path, pulsars=8, components=2)
+    truth = np.array([13 / 3, -14.5])
+    write_ptmcmc(project.chain, truth + 1e-5 * np.random.default_rng(0).normal(size=(320, 2)), NAMES)
+    table = {"correlations": {"names": ["hd+monopole"], "method": "reweight"}}
+    point = {"chain": None, "draws": None, "burn": None, "point": dict(zip(NAMES, truth.tolist(), strict=True))}
+    found, exact = (
+        project.run(posterior=posterior, analyses=table, estimator={"lmax": 1}).summary()["correlations"]["hd+monopole"]
+        for posterior in ({"burn": 0}, point)
+    )
+    assert found["log10_A"] == pytest.approx(exact["log10_A"], abs=0.006)
+    assert exact["upper_limit_error"] < 1e-3 < found["upper_limit_error"] < 0.015
 
 
 @pytest.mark.warns("unreliable-posterior")

@@ -108,6 +108,16 @@ def test_a_finished_folder_is_this_run_and_takes_one_more_analysis(formats, stag
     assert_holds(now, then)
 
 
+def test_a_joint_posterior_is_added_to_a_table_whose_quadrupole_kept_no_samples(formats):
+    folder = formats / "release-0.3.0/mixed"
+    results = Results.load(folder)  # It was kept without the list of its files, which these two make.
+    results.save(folder / "results.h5", overwrite=True)
+    write_report(results, folder, overwrite=True)
+    summary = run(formats / RUNS["release-0.3.0/mixed"], folder, joint={"multipoles": [2]}).summary()
+    assert 0 < summary["joint"]["q50"][0] < 2 / 3
+    assert summary["joint"]["ln_bayes_factor"] == summary["correlations"]["quadrupole"]["ln_bayes_factor"]
+
+
 def test_a_folder_with_no_list_of_our_files_is_kept_until_it_may_be_overwritten(formats):
     folder, config = formats / "v1/finished", formats / "v1/finished.yaml"
     before, results = contents(folder), Results.load(folder)

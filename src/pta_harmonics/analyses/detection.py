@@ -105,7 +105,7 @@ class Detection(Analysis[TemplateSettings, Stored, Answer]):
         some, shares = evenly_by_weight(run.draws["chain_weight"], run.setup.subsample())
         ledger = run.evaluate("NPMV", _npmv_snr, some)
         npmv_snr = ledger.arrays()["snr"]
-        of_npmv = exact_p_values(run, "NPMV", npmv, some[ledger.good], npmv_snr, shares[ledger.good], -(-count // 2))
+        of_npmv = exact_p_values(run, "NPMV", npmv, some[ledger.good], npmv_snr, shares[ledger.good], (count + 1) // 2)
         stored = Stored(
             row=run.draws["row"][good],
             weight=weights / weights.sum(),

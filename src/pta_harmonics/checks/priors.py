@@ -31,10 +31,12 @@ class KnownPriors:
 
     @property
     def digest(self) -> str:
-        """It changes whenever priors that can be sampled do."""
-        if self.obstacle:
+        """It changes whenever the priors do, and is empty if none is known."""
+        is_bounded = np.isfinite(self.priors.box)
+        if self.obstacle and not is_bounded.any():
             return ""
-        terms = self.priors.terms(np.mean(self.priors.box, axis=0)).round(9)
+        centre = np.where(is_bounded, self.priors.box, 0).mean(axis=0)
+        terms = self.priors.terms(centre).round(9)
         return hashlib.sha256(self.priors.table.tobytes() + terms.tobytes()).hexdigest()[:16]
 
 

@@ -63,10 +63,14 @@ def merged(requests: Iterable[Mapping[str, Wanted]]) -> dict[str, Wanted]:
 
 
 def _lacking(run: Run, wanted: Mapping[str, Wanted]) -> dict[str, Wanted]:
-    def is_lacking(name: str, effort: Effort) -> bool:
-        return name not in run.fits or _is_greater(effort, run.fits[name].choice["asked"])
+    return merged([{name: own for name, own in wanted.items() if not _serves(run.fits.get(name), own)}])
 
-    return merged([{name: own for name, own in wanted.items() if is_lacking(name, own.effort)}])
+
+def _serves(found: Fit | None, wanted: Wanted) -> bool:
+    if found is None or _is_greater(wanted.effort, found.choice["asked"]):
+        return False
+    lacks_values = wanted.family.ranges and not found.ranges  # As the quadrupole's does in older results.
+    return not lacks_values
 
 
 def _is_greater(effort: Effort, other: Effort) -> bool:

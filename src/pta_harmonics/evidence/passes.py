@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ class Round:
         """The samples of each task, which is known by its draw and by its place among that draw's."""
         tasks: dict[tuple[int, int], slice] = {}
         for draw, start, count in np.transpose(np.unique(self.draw, return_index=True, return_counts=True)).tolist():
-            parts = 1 if isinstance(self.family, SecondProcess) else -(-count // LARGEST_TASK)
+            parts = 1 if isinstance(self.family, SecondProcess) else ceil(count / LARGEST_TASK)
             ends = np.linspace(start, start + count, parts + 1).astype(int).tolist()
             tasks |= {(draw, part): slice(ends[part], ends[part + 1]) for part in range(parts)}
         return tasks

@@ -8,6 +8,7 @@ draws that carry the weight, until the integration error is within its targets. 
 earlier ones, so its samples are the same on any workers, and beside any other families.
 """
 
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,8 @@ STEP = 12
 #: Samples whose matrices have fewer rows than this cost less than their draw, so each draw starts with that many.
 CHEAP_ROWS = 300
 CHEAP_SAMPLES = 4
+#: A second process's samples cost little. It takes at least this many in all, which places its upper limit finely.
+FEWEST_OF_SECOND = 10_000
 #: A new proposal is fitted only to this many effective samples.
 ENOUGH_TO_FIT = 50
 
@@ -130,17 +133,17 @@ class Rounds:
 
         usable = np.isfinite(ln_terms + base.ln_weights[draw])
         draws, places = np.unique(draw[usable], return_inverse=True)
-        return Pooled(Samples(values[usable], places, ln_terms[usable], base.ln_weights[draws]), points[usable], draws)
+        samples = Samples(values[usable], places, ln_terms[usable], base.ln_weights[draws], is_stratified=self.is_exact)
+        return Pooled(samples, points[usable], draws)
 
     def _first_count(self) -> int:
         if not self.family.ranges:
             return 1
-        for_the_least = -(-self._budget.least // len(self._counts))
         if isinstance(self.family, SecondProcess):
-            return max(for_the_least, SECOND_SAMPLES)
+            return max(ceil(FEWEST_OF_SECOND / len(self._counts)), SECOND_SAMPLES)
         model = self._run.setup.model
         is_cheap = matrix_rows(self.family, len(model.array), model.common.size) < CHEAP_ROWS and not self.shift.moves
-        return max(for_the_least, CHEAP_SAMPLES if is_cheap else 1)
+        return max(ceil(self._budget.least / len(self._counts)), CHEAP_SAMPLES if is_cheap else 1)
 
     def _round(self, counts: np.ndarray) -> Round:
         self._counts += counts
@@ -191,6 +194,6 @@ def most_useful(weights: np.ndarray, taken: np.ndarray, more: int) -> np.ndarray
     """Each draw's part of about that many `more` samples, such that the variance, Σ weights² / taken, is least."""
     step = max(STEP, more // 2000)
     after = taken.copy()
-    for _ in range(-(-more // step)):
+    for _ in range(ceil(more / step)):
         after[np.argmax(weights**2 * (1 / after - 1 / (after + step)))] += step
     return after - taken

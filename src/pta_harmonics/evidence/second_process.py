@@ -27,7 +27,10 @@ RHO_STEP = 0.07
 #: Each draw has a value of γ for every four samples, within these limits.
 FEWEST_GAMMAS = 8
 MOST_GAMMAS = 128
-GOLDEN = (np.sqrt(5) - 1) / 2
+#: From one draw to the next, the grid of γ and the samples' levels move by these parts of their spacing. Their
+#: multiples never line up, which would tie each γ to its own levels and bias the amplitude.
+GAMMA_STRIDE = (np.sqrt(5) - 1) / 2
+LEVEL_STRIDE = np.sqrt(2) - 1
 
 
 def _increasing(ends: tuple[float, float]) -> tuple[float, float]:
@@ -86,12 +89,11 @@ class SecondProcess(Family):
         The grid of γ and the samples are offset by the index of the `draw`, so that many draws cover the prior finely.
         """
         extra = ratios.extra(self.hd.matrix, self.pattern)
-        offset = (0.5 + draw * GOLDEN) % 1
-        gammas = self._gammas(int(np.clip(count // 4, FEWEST_GAMMAS, MOST_GAMMAS)), offset)
+        gammas = self._gammas(_spread(int(np.clip(count // 4, FEWEST_GAMMAS, MOST_GAMMAS)), draw * GAMMA_STRIDE))
         edges, gains = self._resolved_gains(extra, gammas)
         prior_of_cell = (edges[1] - edges[0]) / np.ptp(self.priors.log10_A) / len(gammas)
 
-        levels = (np.arange(count) + offset) / count
+        levels = _spread(count, draw * LEVEL_STRIDE)
         below = np.cumsum(softmax(gains).T)  # Through every γ of one amplitude, and then through the next one's.
         amplitudes = np.interp(levels, np.append(0, below[len(gammas) - 1 :: len(gammas)]), edges)
         their_gammas = gammas[np.searchsorted(below, levels) % len(gammas)]
@@ -110,11 +112,11 @@ class SecondProcess(Family):
         gains = extra.ln_ratios(shapes, _powers(np.linspace(*self.priors.log10_rho, cells + 1)))
         return logsumexp(gains, axis=1) - np.log(cells)
 
-    def _gammas(self, count: int, offset: float) -> np.ndarray:
+    def _gammas(self, levels: np.ndarray) -> np.ndarray:
         if not isinstance(self.priors.gamma, tuple):
             return np.array([self.priors.gamma])
         low, high = self.priors.gamma
-        return low + (high - low) * (np.arange(count) + offset) / count
+        return low + (high - low) * levels
 
     def _resolved_gains(self, extra: ExtraProcess, gammas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The edges of cells of log10 A that resolve its posterior, and the gain in ln L (γ, cells) in each."""
@@ -130,6 +132,11 @@ class SecondProcess(Family):
             first = max(matter[0] - 1, 0)
             last = min(matter[-1] + 2, len(edges) - 1)
             edges = np.linspace(edges[first], edges[last], max(2 * (last - first), FIRST_CELLS) + 1)
+
+
+def _spread(count: int, offset: float) -> np.ndarray:
+    """One point in each of that many equal parts of the range from 0 to 1, at that offset from its middle."""
+    return (np.arange(count) + (0.5 + offset) % 1) / count
 
 
 def _powers(edges: np.ndarray) -> np.ndarray:

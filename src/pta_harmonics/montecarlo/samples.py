@@ -32,6 +32,9 @@ class Samples:
 
     The sum of exp(`ln_terms`) over one draw's samples estimates the prior's mean of R there. `ln_base` (D,) holds the
     weights that make the draws a sample of the CURN posterior. The draws are those of that many `chains`.
+
+    If it `is_stratified`, each draw's samples are evenly spread over the posterior there, and are not random. What
+    little error that leaves is a part of the scatter between the draws.
     """
 
     values: np.ndarray
@@ -39,6 +42,7 @@ class Samples:
     ln_terms: np.ndarray
     ln_base: np.ndarray
     chains: int = 1
+    is_stratified: bool = False
 
     @classmethod
     def of_chain(cls, values: np.ndarray, chains: int = 1) -> "Samples":
@@ -135,6 +139,8 @@ class Samples:
         A draw with one sample shows no scatter, and its whole term counts. That and the evenness of the samples
         both make this an overestimate.
         """
+        if self.is_stratified:
+            return np.zeros(functions.shape[1])
         terms = self.weights[:, None] * functions
         counts = np.bincount(self.draw)[:, None]
         squares = self._by_draw(terms**2)

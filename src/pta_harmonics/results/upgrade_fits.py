@@ -43,7 +43,7 @@ def add_fits(stored: Tree) -> None:
         fits["hd"] = _group(_choice("unshifted", "reweight", "", ""), figures, samples, np.arange(len(draws["row"])))
 
     if table := analyses.get("correlations"):
-        own = [name for name in table["names"] if name not in BUILT_IN]
+        own = sorted(name for name in table["names"] if name not in BUILT_IN)
         table["fits"] = [f"own {own.index(name) + 1}" if name in own else name for name in table["names"]]
         for place, name in enumerate(table["fits"]):
             fits[name] = _of_row(table, place, _asked(stored, "correlations"), grounds)
@@ -141,7 +141,8 @@ def _in_strata(totals: Samples, under_hd: np.ndarray, gains: np.ndarray, edges: 
     below_tops = np.array([np.interp(tops, edges, below_edges(cells)) for cells in softmax(gains, axis=1)])
     parts = np.maximum(np.diff(below_tops, axis=1, prepend=0), 1e-300)
     ln_terms = (totals.ln_terms[:, None] + np.log(parts)).ravel()
-    return Samples(np.tile(tops, len(gains))[:, None], np.repeat(totals.draw, STRATA), ln_terms, totals.ln_base)
+    values = np.tile(tops, len(gains))[:, None]
+    return Samples(values, np.repeat(totals.draw, STRATA), ln_terms, totals.ln_base, is_stratified=True)
 
 
 def _by_frequency(table: Tree, under_hd: np.ndarray, gains: np.ndarray, grounds: Grounds, doubts: list[str]) -> list:

@@ -138,13 +138,16 @@ def adds_to(results: Results, job: Job, warnings: list[Notice]) -> bool:
 
 
 def still_valid(results: Results, job: Job) -> list[str]:
-    """The analyses that need not be computed again. Those that use priors must be, if they had none until now."""
+    """The analyses that need not be computed again. Those that use priors must be, if they have new ones."""
     outdated = [analysis.name for analysis in ANALYSES if analysis.uses_priors and has_new_priors(results, job)]
     return [name for name in results.analyses if name not in outdated]
 
 
 def has_new_priors(results: Results, job: Job) -> bool:
-    return bool(job.setup.sampling) and results.record["priors"] == ""
+    """Whether these differ from the results' own, if those are recorded. At one point, no priors matter."""
+    if len(job.draws) == 1 or not job.setup.sampling:
+        return False
+    return results.record["priors"] not in (None, job.setup.sampling)
 
 
 def repeat_warnings(results: Results, warnings: list[Notice]) -> None:

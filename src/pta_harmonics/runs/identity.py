@@ -10,6 +10,7 @@ import numpy as np
 
 from ..analyses.base import Analysis
 from ..analyses.registry import ANALYSES, AnalysisSettings
+from ..context import UNSAMPLED
 from ..estimators.settings import EstimatorSettings
 from ..inputs.sections import Section, with_defaults
 from ..models.model import first_amplitudes
@@ -53,7 +54,8 @@ class Identity:
             was_asked = before.get(analysis.name, False) is not False
             if was_asked and not _same_settings(AnalysisSettings, before, now):
                 conflicts.append(f"analyses.{analysis.name}")
-        if not conflicts and their_sampling and their_sampling != self.sampling:
+        could_sample = their_sampling and not their_sampling.endswith(UNSAMPLED)
+        if not conflicts and could_sample and their_sampling != self.sampling:
             conflicts.append("sampler.priors or sampler.seed")
         return conflicts
 

@@ -81,8 +81,8 @@ def figure_doubts(entry: TableEntry) -> list[str]:
 
 
 def _fit_names(setting: CorrelationSettings) -> dict[str, str]:
-    """A user's own correlation may have any name, so its fit is known by its place among those."""
-    return {name: f"own {place}" for place, name in enumerate(setting.own, start=1)}
+    """A user's own correlation may have any name, so its fit is known by its place among those, once sorted."""
+    return {name: f"own {place}" for place, name in enumerate(sorted(setting.own), start=1)}
 
 
 def _entry(found: Fit, grounds: Grounds) -> TableEntry:

@@ -108,7 +108,7 @@ class Problem:
     def exact_filter(self) -> Filter:
         """What stands in when `solve` fails. It is refused if it needs far more memory than the user was told."""
         pulsars, size = self.amplitudes.x.shape
-        refuse_unasked(pulsars, -(-size // 2), len(self.patterns) - 1, "exact")
+        refuse_unasked(pulsars, (size + 1) // 2, len(self.patterns) - 1, "exact")
         return Filter(all_modes(self.amplitudes), self.patterns)
 
     def _with_enough_modes(
