@@ -35,8 +35,7 @@ class Journal:
     """The first line says which run this is. A line torn by a crash or a full disk is cut off on resuming."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self._synced = time.monotonic()
+        self.path, self._synced = path, time.monotonic()
         #: Where each stage's lines start in the file.
         self._places: dict[str, list[int]] = defaultdict(list)
 

@@ -26,10 +26,8 @@ def solve_in_cores(
     without_coupling = (solution @ targets.T).astype(float)
     for cut in cuts:
         core, rows, entries = modes.leading(np.vecdot(modes.u, modes.u) > cut)
-        core_autos = Autos(core, inverse[np.ix_(rows, rows)])
-        core_targets = targets.take(entries, axis=1)
-        replaced = core_autos.precondition(core_targets)
-        before = solution.take(entries, axis=1)
+        core_autos, core_targets = Autos(core, inverse[np.ix_(rows, rows)]), targets.take(entries, axis=1)
+        replaced, before = core_autos.precondition(core_targets), solution.take(entries, axis=1)
         state = next(
             state
             for state in core_autos.solve(core_targets, Iterate(np.zeros_like(replaced), core_targets, replaced))

@@ -22,12 +22,10 @@ class PatternFilter(FastFilter):
         super().__init__(modes, patterns, 1, dtype, space)
 
     def _traces(self, coupling: np.ndarray, space: Workspace) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        modes = self.modes
-        count = len(self.patterns)
+        modes, count = self.modes, len(self.patterns)
         slabs = modes.slabs(COLUMNS)
         spans = [slice(slab[0].rows.start, slab[-1].rows.stop) for slab in slabs]
-        leading = np.zeros((count, count))
-        autos = np.empty((count, len(modes.entries[0])), self.inverse.dtype)
+        leading, autos = np.zeros((count, count)), np.empty((count, len(modes.entries[0])), self.inverse.dtype)
 
         # tr(T K T' K) pairs each tile with the one across the diagonal, for which it waits.
         waiting: dict[tuple[int, int], np.ndarray] = {}
@@ -46,12 +44,10 @@ class PatternFilter(FastFilter):
 
     def _whitened(self, columns: slice, space: Workspace) -> np.ndarray:
         """Those columns of T K for each pattern, (P, M, columns)."""
-        modes = self.modes
-        part = self.inverse[:, columns]
+        modes, part = self.modes, self.inverse[:, columns]
         u = modes.u[:, : modes.directions].astype(part.dtype)
         spread = np.concatenate([group.split(u).mT @ group.split(part) for group in modes.groups])  # U K
-        mixed = np.empty_like(spread)
-        whitened = space.array("scratch", (len(self.patterns), *part.shape), part.dtype)
+        mixed, whitened = np.empty_like(spread), space.array("scratch", (len(self.patterns), *part.shape), part.dtype)
         for pattern, out in zip(self._ordered, whitened, strict=True):
             np.matmul(pattern, spread.reshape(len(spread), -1), out=mixed.reshape(len(spread), -1))
             for group in modes.groups:

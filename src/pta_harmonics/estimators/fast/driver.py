@@ -31,9 +31,7 @@ from .screening import Missing, Screening
 from .weak import WeakModes
 
 #: The promise is 0.01 σ. These three sources of error are independent, and come to 0.0093 σ in quadrature.
-MODE_BUDGET = 0.007
-ITERATION_BUDGET = 0.006
-ROUNDING_BUDGET = 0.001
+MODE_BUDGET, ITERATION_BUDGET, ROUNDING_BUDGET = 0.007, 0.006, 0.001
 #: The share of the information that is first left to weak modes. It sets speed, not accuracy.
 FIRST_LOSS = 9e-3
 #: With fewer pulsars it is smaller: modes are then cheap, and the corrections are averaged over fewer pairs.
@@ -44,8 +42,7 @@ TAIL = 0.5
 FORECAST_MARGIN = 1.5
 #: An error of ln L(HD) − ln L(CURN) up to this many tolerances is met with more modes, and a larger one apart.
 RATIO_REACH = 6
-ATTEMPTS = 12
-LEAST_RUNS = 4
+ATTEMPTS, LEAST_RUNS = 12, 4
 #: Beyond this condition number of F the addition theorem's cancellations outrun float64.
 WORST_CONDITION = 1e9
 #: Where F is below this, the squares of the signal underflow in float32.
@@ -87,8 +84,7 @@ class Problem:
 
     def solve(self) -> Solution | None:
         """A solution with every estimator within 0.01 σ of the exact one, or None if there is no fast way to it."""
-        Q = self.amplitudes.Q
-        patterns = self.patterns
+        Q, patterns = self.amplitudes.Q, self.patterns
         rough = pair_sum(patterns[:-1], pair_information(Q))  # F as it would be without correlations.
         values, vectors = np.linalg.eigh(rough)
         if not values[-1] < WORST_CONDITION * values[0]:
@@ -108,20 +104,18 @@ class Problem:
     def exact_filter(self) -> Filter:
         """What stands in when `solve` fails. It is refused if it needs far more memory than the user was told."""
         pulsars, size = self.amplitudes.x.shape
-        refuse_unasked(pulsars, (size + 1) // 2, len(self.patterns) - 1, "exact")
+        refuse_unasked(pulsars, -(-size // 2), len(self.patterns) - 1, "exact")
         return Filter(all_modes(self.amplitudes), self.patterns)
 
     def _with_enough_modes(
         self, turned: Amplitudes, ranked: Ranked, loss: float, dtype: DTypeLike
     ) -> tuple[Solution, float]:
         """Lower the `loss` until the weak modes' error is within budget, or the rounding is seen to be over it."""
-        screening = Screening(turned.Q, self.patterns, dtype, self.factors)
-        margin = FORECAST_MARGIN
+        screening, margin = Screening(turned.Q, self.patterns, dtype, self.factors), FORECAST_MARGIN
         for attempt in range(ATTEMPTS):
             modes = ranked.strong(loss, TAIL * loss / 2**attempt)
             # With more modes a pulsar, the large problem's cost pays for more small ones.
-            strong = modes.amplitudes()
-            runs = max(LEAST_RUNS, int((len(modes) / modes.pulsars) ** 2 / 12))
+            strong, runs = modes.amplitudes(), max(LEAST_RUNS, int((len(modes) / modes.pulsars) ** 2 / 12))
             missing = screening.missing(strong.Q, runs)
             rough = missing.rough_fisher
             forecast = Gauge(Projection(rough[:, -1], rough), self.fit)  # As if d were its mean.

@@ -40,9 +40,7 @@ class FastFilter(ABC):
     """
 
     def __init__(self, modes: Modes, patterns: np.ndarray, bands: int, dtype: DTypeLike, space: Workspace) -> None:
-        self.modes = modes
-        self.patterns = patterns
-        self._bands = bands
+        self.modes, self.patterns, self._bands = modes, patterns, bands
         size = len(modes)
         self.inverse = inverse = space.array("inverse", (size, size), dtype)
         coupling = modes.template(patterns[-1], out=space.array("coupling", (size, size), dtype))
@@ -102,8 +100,7 @@ class FastFilter(ABC):
 
     def simulate(self, multipliers: np.ndarray, counts: list[int], rng: np.random.Generator) -> Iterator[np.ndarray]:
         """d − u (P, count) in each count of new HD universes. There w = K y is Gaussian with covariance K."""
-        modes = self.modes
-        root = cholesky(self.inverse.T, lower=True, check_finite=False)
+        modes, root = self.modes, cholesky(self.inverse.T, lower=True, check_finite=False)
         mean = self._cross_mean - multipliers @ self.inverse[modes.entries].astype(float) / 2
         for count in counts:
             w = root @ rng.standard_normal((len(root), count), dtype=root.dtype)
@@ -131,8 +128,7 @@ class FastFilter(ABC):
         """From B·A⁻¹B' and its last term, each with the data in the last row and column."""
         fisher = self._leading - form[:-1, :-1] / 2
         dirty = fisher[:, -1] + cross - scale * form[:-1, -1] / 2
-        gains = self._gains
-        both = np.outer(self._gains, self._gains)
+        gains, both = self._gains, np.outer(self._gains, self._gains)
         last_term = Projection(scale * last[:-1, -1] / gains / 2, last[:-1, :-1] / both / 2)
         return Projection(dirty / gains, fisher / both), last_term
 

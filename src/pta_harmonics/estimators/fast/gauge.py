@@ -29,8 +29,7 @@ class Gauge:
 
     def __init__(self, projection: Projection, fit: Fit | CleanOnly) -> None:
         count = fit.fitted if isinstance(fit, CleanOnly) else len(fit.fitted)
-        dirty = projection.dirty
-        fisher = projection.fisher
+        dirty, fisher = projection.dirty, projection.fisher
         _, covariance, failed = lapack.dposv(fisher[:count, :count], np.eye(count))
         if failed or not fisher[-1, -1] > 0:
             raise np.linalg.LinAlgError("F is not positive definite")
@@ -48,8 +47,7 @@ class Gauge:
         self._filters[np.arange(count, rows), matched] = 1 / sigma
         # A matched estimator divides by u_l, whose error scales both it and its σ.
         divides = np.append(hd_coefficients(fit.fitted) > 0, True)
-        value_or_sigma = np.maximum(abs(dirty[matched]), sigma)
-        u = fisher[matched, -1]
+        value_or_sigma, u = np.maximum(abs(dirty[matched]), sigma), fisher[matched, -1]
         np.divide(value_or_sigma, u, out=self._levers[count:, -1], where=divides)
 
     def moved(self, error: Projection) -> float:
@@ -61,8 +59,7 @@ class Gauge:
 
         A small u_l is a sum that cancels, and its error need not: a quarter of the most it can be is added.
         """
-        filtered = self._filters @ errors
-        matched = self._matched_rows
+        filtered, matched = self._filters @ errors, self._matched_rows
         value_shift = beside + abs(np.vecdot(filtered, self._levers))
         scale = np.sqrt(abs(errors.diagonal(axis1=1, axis2=2)))
         value_shift[:, matched] += (scale @ abs(self._filters[matched]).T) * (scale @ abs(self._levers[matched]).T) / 4
@@ -77,6 +74,5 @@ class Gauge:
     def bounded(self, scale: np.ndarray, matched_only: bool = False) -> float:
         """The most that errors of |δF_pq| ≤ scale_p scale_q can do."""
         rows = self._matched_rows if matched_only else slice(None)
-        filter_reach = abs(self._filters[rows]) @ scale
-        lever_reach = abs(self._levers[rows]) @ scale
+        filter_reach, lever_reach = abs(self._filters[rows]) @ scale, abs(self._levers[rows]) @ scale
         return float((filter_reach * np.maximum(filter_reach, lever_reach)).max(initial=0))

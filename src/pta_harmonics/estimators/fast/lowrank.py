@@ -36,11 +36,8 @@ class HarmonicFilter(FastFilter):
 
     def _thin_traces(self, excess: np.ndarray, u: np.ndarray, space: Workspace) -> tuple[np.ndarray, np.ndarray]:
         """½ tr(K T K T') and the packed B = (K T K)_aa, with T = V Vᵀ for the multipoles."""
-        modes = self.modes
-        bands = self._bands
-        dtype = excess.dtype
-        size, n = u.shape
-        pulsars = len(modes.order)
+        modes, bands, dtype = self.modes, self._bands, excess.dtype
+        (size, n), pulsars = u.shape, len(modes.order)
         harmonics = np.hstack(self._sky.factors)[modes.order].T.astype(dtype, "C")
         edges = np.cumsum([0] + [factor.shape[1] for factor in self._sky.factors])
         count = (len(edges) - 1) * bands
@@ -48,8 +45,7 @@ class HarmonicFilter(FastFilter):
         loadings = [block.mT for block in modes.split(u)]  # U_a
         reduced = self._excess_times_factors(excess, loadings, harmonics, space)
         reduced = reduced.reshape(len(harmonics), bands, -1, size)
-        by_mode = np.repeat(harmonics, modes.counts, axis=1)
-        by_band = u.T.copy().reshape(bands, -1, size)
+        by_mode, by_band = np.repeat(harmonics, modes.counts, axis=1), u.T.copy().reshape(bands, -1, size)
 
         leading = np.zeros((count + 1, count + 1))
         autos = np.empty((count + 1, len(modes.entries[0])), dtype)
@@ -87,9 +83,7 @@ class HarmonicFilter(FastFilter):
         It takes a few columns at a time, so that what passes between the two sums stays in the cache.
         """
         modes = self.modes
-        size = len(modes)
-        n = modes.directions
-        pulsars = len(modes.order)
+        size, n, pulsars = len(modes), modes.directions, len(modes.order)
         reduced = space.array("reduced", (len(harmonics), n, size), excess.dtype)
         for start in range(0, size, COLUMNS):
             chunk = excess[:, start : start + COLUMNS]
@@ -107,8 +101,7 @@ class HarmonicFilter(FastFilter):
 
         Those blocks of V Vᵀ are most of Λ, and all multipoles share them, so they are taken out at once.
         """
-        modes = self.modes
-        bands = self._bands
+        modes, bands = self.modes, self._bands
         factors = np.split(ORF_SCALE**0.5 * u, bands, axis=1)
         shared = np.array([modes.diagonal_blocks(factor, factor) for factor in factors])
         images = (
@@ -116,8 +109,7 @@ class HarmonicFilter(FastFilter):
         )
 
         # The overlap of those blocks with each B, before and after, summed. S − I has none to take out.
-        precise = shared.astype(float)
-        multipoles = len(self._sky.multipoles)
+        precise, multipoles = shared.astype(float), len(self._sky.multipoles)
         overlaps = 2 * np.hstack(
             [precise @ some.astype(float).T for some in np.array_split(autos, len(autos) // 8 + 1)]
         )

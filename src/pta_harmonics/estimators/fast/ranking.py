@@ -52,8 +52,7 @@ def rank_modes(amplitudes: Amplitudes, patterns: np.ndarray, covariance: np.ndar
     leverage, which protects the few weak pairs that alone constrain some combination of patterns.
     See "The shares of F" in docs/method.md.
     """
-    x = amplitudes.x
-    Q = amplitudes.Q
+    x, Q = amplitudes.x, amplitudes.Q
     loadings, values, failed = cholesky_each(Q, JITTER * np.einsum("aii->ai", Q).max(axis=1, keepdims=True), x)
     if failed:
         loadings[failed], values[failed], _ = eigenmodes(amplitudes.take(np.array(failed)))
@@ -70,6 +69,5 @@ def rank_modes(amplitudes: Amplitudes, patterns: np.ndarray, covariance: np.ndar
     matrix = weighted[:, first] @ loadings[:, first].mT
     turn = np.linalg.qr(matrix[..., : size // 3 + 1], "complete").Q
     shares[:, first] = np.einsum("aij,aij->aj", turn, matrix @ turn)  # The diagonal of turnᵀ matrix turn.
-    loadings[:, first] = turn.mT @ loadings[:, first]
-    values[:, first] = np.vecmat(values[:, first], turn)
+    loadings[:, first], values[:, first] = turn.mT @ loadings[:, first], np.vecmat(values[:, first], turn)
     return Ranked(loadings, values, shares, abs(np.einsum("aij,aij->ij", Q, partners)).sum(axis=1))

@@ -16,8 +16,7 @@ from .small import SmallProblems
 #: The most by which a small problem is scaled up to match the information that its directions really lost.
 MOST_SCALE = 10
 #: The summed strengths in a run differ by at most this factor, unless they are so small as to be barely screened.
-WIDEST = 12
-UNSCREENED = 0.05
+WIDEST, UNSCREENED = 12, 0.05
 #: A direction's loss is negligible below this share of the others'.
 EVEN = 1e-3
 
@@ -49,40 +48,32 @@ class Screening:
     def __init__(
         self, Q: np.ndarray, patterns: np.ndarray, dtype: DTypeLike, factors: list[np.ndarray] | None = None
     ) -> None:
-        self._Q = Q.astype(dtype)
-        self._patterns = patterns
-        self._small = SmallProblems(patterns, factors, dtype)
-        self._strengths = np.maximum(np.einsum("aii->ia", Q), 0)
-        self._hd_squared = patterns[-1] ** 2
+        self._Q, self._patterns, self._small = Q.astype(dtype), patterns, SmallProblems(patterns, factors, dtype)
+        self._strengths, self._hd_squared = np.maximum(np.einsum("aii->ia", Q), 0), patterns[-1] ** 2
 
     def missing(self, strong_Q: np.ndarray, count: int) -> Missing:
         """What is missing when the matrices hold only the part `strong_Q` of Q, from about `count` runs."""
-        whole = self._strengths
-        strong = np.maximum(np.einsum("aii->ia", strong_Q), 0)
+        whole, strong = self._strengths, np.maximum(np.einsum("aii->ia", strong_Q), 0)
         losses = np.maximum(np.vecdot((whole - strong) @ self._hd_squared, whole + strong), 0)
         edges = _runs(whole.sum(axis=1), losses, count)
-        lengths = np.diff(edges)
-        lost = self._lost_information(strong_Q, edges)
+        lengths, lost = np.diff(edges), self._lost_information(strong_Q, edges)
 
         # A pulsar's one mode has its mean strength along the run, weighted towards the directions that lose most.
         weights = losses + EVEN * losses.mean() + np.finfo(float).tiny ** 0.5
         summed = np.add.reduceat(np.array([whole, strong]) * weights[:, None], edges[:-1], axis=1)
         means = summed / np.add.reduceat(weights, edges[:-1])[:, None]
         fishers, ln_dets = self._small.solve(means.reshape(-1, len(strong_Q)))
-        fisher, strong_fisher = np.split(fishers, 2)
-        ln_det, strong_ln_det = ln_dets.reshape(2, -1)
+        (fisher, strong_fisher), (ln_det, strong_ln_det) = np.split(fishers, 2), ln_dets.reshape(2, -1)
         lost_in_small = _outer(means[0]) - _outer(means[1])
 
         # Each small problem is scaled until it loses as much of the HD curve's information as its run does.
         real, small = (by_run.reshape(len(by_run), -1) @ self._hd_squared.ravel() for by_run in (lost, lost_in_small))
         scales = np.divide(real, small, out=np.zeros_like(real), where=small > 0).clip(0, MOST_SCALE * lengths)
         screened = _weighted_sum(scales, fisher - strong_fisher)
-        accounted = pair_sum(self._patterns, _weighted_sum(scales, lost_in_small))
-        all_lost = lost.sum(axis=0)
+        accounted, all_lost = pair_sum(self._patterns, _weighted_sum(scales, lost_in_small)), lost.sum(axis=0)
 
         # The little that they do not account for is screened by as much as the rest.
-        unscreened = pair_sum(self._patterns, all_lost)
-        before = accounted.diagonal()
+        unscreened, before = pair_sum(self._patterns, all_lost), accounted.diagonal()
         passed = np.divide(screened.diagonal(), before, out=np.ones_like(before), where=before > 0).clip(0, 2)
         remainder = (unscreened - accounted) * np.sqrt(passed * passed[:, None])
         # To second order, ln det S = −½ tr (S − I)², which is minus the HD curve's unscreened F.
@@ -100,10 +91,8 @@ class Screening:
 
     def _lost_information(self, strong_Q: np.ndarray, edges: np.ndarray) -> np.ndarray:
         """Each run's part of tr(Q_a Q_b), less that of the strong part: (runs, N, N)."""
-        count, size, _ = strong_Q.shape
-        strong_Q = strong_Q.astype(self._Q.dtype)
-        weak = (self._Q - strong_Q).reshape(count, -1)
-        both = (self._Q + strong_Q).reshape(count, -1).T.copy()
+        (count, size, _), strong_Q = strong_Q.shape, strong_Q.astype(self._Q.dtype)
+        weak, both = (self._Q - strong_Q).reshape(count, -1), (self._Q + strong_Q).reshape(count, -1).T.copy()
         lost = np.array([weak[:, start:stop] @ both[start:stop] for start, stop in pairwise(size * edges)])
         return (lost + lost.mT) / 2
 
@@ -116,8 +105,7 @@ def _runs(totals: np.ndarray, losses: np.ndarray, count: int) -> np.ndarray:
     reach = np.cumsum(losses * np.sqrt(totals))
     ends = set((np.searchsorted(reach, reach[-1] * np.arange(1, count) / count) + 1).tolist())
     ends.add(int(np.searchsorted(reach, reach[-1] * EVEN)))
-    edges = [0]
-    strengths = totals.tolist()
+    edges, strengths = [0], totals.tolist()
     for direction, total in enumerate(strengths[1:], 1):
         if direction in ends or strengths[edges[-1]] > WIDEST * max(total, UNSCREENED):
             edges.append(direction)

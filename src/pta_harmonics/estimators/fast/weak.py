@@ -12,19 +12,15 @@ from .filter import FastFilter
 #: The pulsars' shares of a correction are summed in this many lots, whose scatter gauges its error.
 LOTS = 8
 #: Sweeps end when they change the weak part by this share: of w, and of the q_a, which give only a small correction.
-SOLVED = 5e-4
-EXTENDED = 0.1
+SOLVED, EXTENDED = 5e-4, 0.1
 
 
 class WeakModes:
     """What remains of x and Q beside the `strong` part of them, which is in the filter's modes."""
 
     def __init__(self, amplitudes: Amplitudes, strong: Amplitudes, weights: FastFilter) -> None:
-        self._modes = weights.modes
-        self._weights = weights
-        dtype = weights.inverse.dtype
-        self._x = (amplitudes.x - strong.x).astype(dtype)
-        self._Q = (amplitudes.Q - strong.Q).astype(dtype)
+        self._modes, self._weights, dtype = weights.modes, weights, weights.inverse.dtype
+        self._x, self._Q = (amplitudes.x - strong.x).astype(dtype), (amplitudes.Q - strong.Q).astype(dtype)
         self._hd = weights.patterns[-1].astype(dtype)
 
     def solve(self) -> tuple[np.ndarray, np.ndarray]:
@@ -32,8 +28,7 @@ class WeakModes:
 
         Block Gauss-Seidel converges in a few sweeps, as the weak modes' own block of S is near I.
         """
-        modes = self._modes
-        inverse = self._weights.inverse
+        modes, inverse = self._modes, self._weights.inverse
 
         def strong_part(rest: np.ndarray) -> np.ndarray:
             return inverse @ (modes.y - modes.gather_one(self._hd @ rest)).astype(inverse.dtype)
@@ -51,12 +46,8 @@ class WeakModes:
         Up to the slight coupling between the Λ_a, that part of d is −½ Σ_a q_aᵀ T q_a, where q_a equals
         w on pulsar a and has S q_a = 0 on the others. Gauss-Seidel sweeps extend q_a to all modes.
         """
-        modes = self._modes
-        autos = self._weights.autos
-        count = len(rest)
-        diagonal = np.diag_indices(count)
-        every_mode = np.arange(len(modes))
-        opposite = -self._Q
+        modes, autos, count = self._modes, self._weights.autos, len(rest)
+        diagonal, every_mode, opposite = np.diag_indices(count), np.arange(len(modes)), -self._Q
         strong = response = modes.spread(autos.pinned(w))
 
         def weak_part(whole: np.ndarray) -> np.ndarray:

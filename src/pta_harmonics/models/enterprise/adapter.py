@@ -25,8 +25,7 @@ class _Recent(Generic[Result]):
     """
 
     def __init__(self, names: Iterable[str], size: int) -> None:
-        self._names = sorted(set(names))
-        self._size = size
+        self._names, self._size = sorted(set(names)), size
         self._results: OrderedDict[tuple, Result] = OrderedDict()
 
     def __reduce__(self) -> tuple[type, tuple]:
@@ -63,9 +62,7 @@ class _Residuals:
     """A pulsar's products at the level of its TOAs. Columns are the moving ones, the steady ones, then r."""
 
     def __init__(self, parts: Parts, steady: np.ndarray, values: Values) -> None:
-        self._parts = parts
-        self._steady = steady
-        self._fixed = parts.fixed_basis(values)
+        self._parts, self._steady, self._fixed = parts, steady, parts.fixed_basis(values)
         self._prepared: _Prepared | None = None
         signals = parts.collection.signals
         self._uncached = [parts.collection, *(signal for signal in signals if signal.get_basis(values) is None)]
@@ -76,8 +73,7 @@ class _Residuals:
 
     def __call__(self, values: Values) -> tuple[np.ndarray, float]:
         """The products of all columns (m + 1, m + 1), and ln L without the basis."""
-        parts = self._parts
-        collection = self._parts.collection
+        parts, collection = self._parts, self._parts.collection
         internals.forget(self._uncached)
         if self._prepared is None or parts.white_varies:
             noise = FixedNoise(collection.get_ndiag(values), self._fixed)
@@ -86,8 +82,7 @@ class _Residuals:
         noise, steady, products = self._prepared
         moving = [signal.get_basis(values) for signal in parts.moving]
         changed = noise.reduce(np.column_stack([collection.get_detres(values), *moving]))
-        cross = noise.inner(steady, changed)
-        among_changed = noise.inner(changed, changed)
+        cross, among_changed = noise.inner(steady, changed), noise.inner(changed, changed)
         whole = np.roll(np.block([[among_changed, cross.T], [cross, products]]), -1, axis=(0, 1))
         return (whole + whole.T) / 2, collection.get_logsignalprior(values) - (among_changed[0, 0] + noise.ln_det) / 2
 
@@ -107,8 +102,7 @@ class _Pulsar:
             _Term(internals.phi_function(signal, probes), starts[-1] + its_columns)
             for signal, its_columns in zip(parts.steady[:-1], columns, strict=False)
         ]
-        self.size = starts[-1] + steady.shape[1]
-        self._common = starts[-1] + columns[-1]
+        self.size, self._common = starts[-1] + steady.shape[1], starts[-1] + columns[-1]
 
         residuals = _Residuals(parts, steady, values)
         priors = {parts.collection.get_logsignalprior(probe) for probe in probes}
@@ -134,8 +128,7 @@ class _Pulsar:
             if phi.ndim == 1:
                 variances += np.bincount(columns, phi, self.size)
             else:  # A dense phi's columns become unit-variance ones.
-                root = square_root(phi)
-                products = products.copy()
+                root, products = square_root(phi), products.copy()
                 products[:, columns] = products[:, columns] @ root
                 products[columns] = root.T @ products[columns]
                 variances[columns] = 1
@@ -149,9 +142,7 @@ class _Pulsar:
             products, variances, ln_white = self.evaluate(values, none)
             count = self.size - len(none)
             if count and (rest := eliminated(products, variances[:count])):
-                products = rest[0]
-                variances = variances[count:]
-                ln_white = ln_white + rest[1]
+                products, variances, ln_white = rest[0], variances[count:], ln_white + rest[1]
             batch = PulsarBatch([0], products[None, :-1, :-1], products[None, -1, :-1], variances[None])
             terms = Terms([batch], none, np.array([ln_white], float))
             return on_common_columns(terms) if len(variances) > len(none) else terms
@@ -185,9 +176,7 @@ class EnterpriseModel(Separable):
     """A PTA that `inspect_pta` has taken apart."""
 
     def __init__(self, structure: Structure) -> None:
-        self.array = structure.array
-        self.parameters = structure.parameters
-        self.common = structure.common
+        self.array, self.parameters, self.common = structure.array, structure.parameters, structure.common
         self._phis = [internals.phi_function(signal, structure.probes) for signal in structure.parts[0].common]
         self._pulsars = [_Pulsar(parts, structure.probes) for parts in structure.parts]
         self._groups = defaultdict(list)
@@ -221,9 +210,7 @@ class EnterpriseModel(Separable):
 
 
 def _wiring(everyone: list[Parts]) -> Wiring:
-    pulsars = defaultdict(set)
-    groups = []
-    elsewhere = set()
+    pulsars, groups, elsewhere = defaultdict(set), [], set()
     for index, parts in enumerate(everyone):
         for signal in parts.collection.signals:
             groups += internals.parameter_groups(signal)

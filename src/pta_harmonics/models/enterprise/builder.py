@@ -128,8 +128,7 @@ def _dip(process: Process, pulsar: Pulsar) -> Any:
 
 
 def _fourier(process: Process, pulsar: Pulsar, array_span: float) -> Any:
-    block = process.settings
-    arguments = _parameters(process, pulsar)
+    block, arguments = process.settings, _parameters(process, pulsar)
     span = getattr(block, "tspan", "array")
     shape = {
         "nmodes": process.components,

@@ -119,8 +119,7 @@ def describe_common(
 
 
 def _check_spectrum(process: list[Any], probes: list[Values]) -> None:
-    name = process[0].signal_id
-    need = "The estimator needs one spectrum for all pulsars."
+    name, need = process[0].signal_id, "The estimator needs one spectrum for all pulsars."
     if per_pulsar := sorted({argument for signal in process for argument in internals.pulsar_arguments(signal)}):
         raise InputError(
             f"The spectrum of the common process '{name}' depends on each pulsar's {listing(per_pulsar)}, as in a"

@@ -16,8 +16,7 @@ from .structure import Parts, Structure
 
 def convert(structure: Structure) -> Converted:
     """Fold what is fixed into the products, and check the result against the PTA."""
-    values = structure.probes[0]
-    names = structure.array.names
+    values, names = structure.probes[0], structure.array.names
     for name, parts in zip(names, structure.parts, strict=True):
         _refuse_varying(name, parts)
     if structure.common.frequencies is None:
@@ -34,8 +33,7 @@ def convert(structure: Structure) -> Converted:
         if spectrum is None:
             raise cannot(f"the spectrum of '{signal.signal_id}' is not one of {', '.join(SPECTRA)}")
         for role in SPECTRA[spectrum].parameters:
-            ours = f"{prefix}_{role}"
-            theirs = roles.get(role, "")
+            ours, theirs = f"{prefix}_{role}", roles.get(role, "")
             if theirs in rename:
                 raise cannot(f"several processes share the parameter {theirs}")
             if theirs in structure.parameters.free:

@@ -26,8 +26,7 @@ class PtaCorrelations:
     def __init__(self, pta: Any, pulsars: Sequence[Any], parameters: Parameters, probes: Sequence[Values]) -> None:
         self._classes = internals.correlated_classes(pta)
         self._positions = np.array([pulsar.pos for pulsar in pulsars], float)
-        self._free = parameters.free
-        self._probes = probes
+        self._free, self._probes = parameters.free, probes
 
     def of_sum(self, processes: Sequence[list[Any]]) -> Correlation:
         """The correlation of the processes that make up the common one."""

@@ -21,8 +21,7 @@ class FixedNoise:
     """
 
     def __init__(self, white: Any, basis: np.ndarray) -> None:
-        self._white = white
-        self._basis = basis
+        self._white, self._basis = white, basis
         self._factor = cho_factor(self._weigh(basis, basis) + np.eye(basis.shape[1]))
         probe = np.zeros(len(basis))
         ln_det_white = white.solve(probe, left_array=probe, logdet=True)[1]
@@ -52,8 +51,7 @@ def eliminated(products: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray,
     count = len(variances)
     if not 0 <= variances.min() <= variances.max() < np.inf:
         return None
-    variances = np.maximum(variances, 1e-280)
-    first = products[:count, :count].copy()
+    variances, first = np.maximum(variances, 1e-280), products[:count, :count].copy()
     first.ravel()[:: count + 1] += 1 / variances
     root, failed = lapack.dpotrf(first.T, lower=True, clean=False, overwrite_a=True)
     if failed:

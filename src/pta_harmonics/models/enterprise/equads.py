@@ -53,9 +53,7 @@ def _are_converted(copies: dict[str, list[Entry]], efac_keys: Sequence[str], giv
     efac_key = next((key for key in efac_keys if key in given), None)
     if copies.keys() != {"t2equad", "tnequad"} or efac_key is None:
         return False
-    efac = given.entries[efac_key][0].value
-    scaled = copies["t2equad"][0].value
-    added = copies["tnequad"][0].value
+    efac, scaled, added = given.entries[efac_key][0].value, copies["t2equad"][0].value, copies["tnequad"][0].value
     if not all(isinstance(value, int | float) for value in (efac, scaled, added)) or not efac > 0:
         return False
     return abs(scaled + math.log10(efac) - added) < SAME_EQUAD

@@ -142,8 +142,7 @@ class _StandIn:
     """A pulsar observed at other times, always as it was at its first TOA: one radio frequency, one backend."""
 
     def __init__(self, pulsar: Any, toas: np.ndarray) -> None:
-        self._pulsar = pulsar
-        self.toas = toas
+        self._pulsar, self.toas = pulsar, toas
 
     def __getattr__(self, name: str) -> Any:
         value = getattr(self._pulsar, name)

@@ -47,8 +47,7 @@ def shared_basis(
 
 def check_summable(widest: Any, other: Any, values: Values) -> None:
     """Refuse two of a pulsar's signals unless the columns of the second are the first ones of the first."""
-    whole = widest.get_basis(values)
-    part = other.get_basis(values)
+    whole, part = widest.get_basis(values), other.get_basis(values)
     alike = internals.fresh_phi(widest, values).ndim == internals.fresh_phi(other, values).ndim
     if not (alike and _close(part, whole[:, : part.shape[1]])):
         raise InputError(
@@ -72,12 +71,10 @@ def _check_other_basis(
     first: Any, pulsars: Sequence[Any], times: list[np.ndarray], bases: list[np.ndarray], values: Values
 ) -> None:
     """Given two pulsars' TOAs and nothing else of them, the first one's signal must give both their bases."""
-    name = first.signal_id
-    unchecked = False
+    name, unchecked = first.signal_id, False
     remedy = "from the TOAs alone, with one Tspan and start time for the whole array"
     for pulsar, toas, basis in zip(pulsars, times, bases, strict=True):
-        both = np.concatenate([times[0], toas])
-        stacked = np.vstack([bases[0], basis])
+        both, stacked = np.concatenate([times[0], toas]), np.vstack([bases[0], basis])
         order = np.argsort(both, kind="stable")
         again = internals.basis_at(first, both[order], values)
         if again is not None:
@@ -85,8 +82,7 @@ def _check_other_basis(
         elif _interpolates(stacked, internals.labels(first)[0], both):
             same = _close(stacked.sum(axis=1), np.full(len(both), stacked[0].sum()))
         else:
-            same = not jumps(both, stacked)
-            unchecked = True
+            same, unchecked = not jumps(both, stacked), True
         if not same:
             raise _differs(name, pulsar, "functions of time, or is chromatic", remedy)
     if unchecked:

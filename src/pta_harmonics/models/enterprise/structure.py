@@ -119,8 +119,7 @@ def _sample(parameter: Any) -> Any:
 
 def _parts(collection: Any, common: list[Any], parameters: Parameters, values: Values) -> Parts:
     fixed: list[Any] = []
-    steady = []
-    moving = []
+    steady, moving = [], []
     white_varies = delay_varies = False
     for signal in collection.signals:
         varies = any(parameter.name in parameters.free for parameter in signal.params)

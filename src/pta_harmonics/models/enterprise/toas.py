@@ -19,15 +19,12 @@ SILENT = -40.0
 
 def toa_model(structure: Structure, index: int, values: Values) -> ToaModel | None:
     """None if its white noise is neither diagonal nor Enterprise's ECORR, or if the PTA has other TOAs than it."""
-    parts = structure.parts[index]
-    pulsar = structure.pulsars[index]
+    parts, pulsar = structure.parts[index], structure.pulsars[index]
     collection = parts.collection
     internals.forget([collection])
     residuals = np.asarray(collection.get_detres(values), float)
 
-    diagonal = []
-    kernels = []
-    bases = []
+    diagonal, kernels, bases = [], [], []
     for signal in collection.signals:
         if (basis := signal.get_basis(values)) is not None:
             bases.append(scaled(basis, internals.fresh_phi(signal, values)))

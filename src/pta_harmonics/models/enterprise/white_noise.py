@@ -103,8 +103,7 @@ def _as_the_kernel_spells(
 
 def _across_backends(pulsar: Pulsar, fixed: NoiseDictionary, given: NoiseDictionary) -> list[WhiteTerm]:
     """PPTA's ECORRs, each a term of its own. They overlap, so they cannot be part of the white noise's kernel."""
-    is_uwl = np.char.find(np.asarray(pulsar.backend_flags, str), "UWL") >= 0
-    terms = []
+    is_uwl, terms = np.char.find(np.asarray(pulsar.backend_flags, str), "UWL") >= 0, []
     keys = dict.fromkeys([*(entry.key for entry in given.given()), *fixed])
     for key, group in (
         (key, parts[2]) for key in keys if (parts := _ACROSS.fullmatch(key)) and parts[1] == pulsar.name
@@ -141,8 +140,7 @@ def _term(
     signal: str, pulsar: Pulsar, settings: ModelSettings, fixed: NoiseDictionary, noise: NoiseDictionary, read: set[str]
 ) -> WhiteTerm | None:
     """Adds to `read` the keys of `fixed` and `noise` that it takes into account."""
-    name = pulsar.name
-    backends = np.unique(pulsar.backend_flags).tolist()
+    name, backends = pulsar.name, np.unique(pulsar.backend_flags).tolist()
     defaults = settings.block(name, "white_noise")
     overrides = settings.pulsars[name].white_noise if name in settings.pulsars else None
     known = {*noise, *fixed}
@@ -187,8 +185,7 @@ def _warn_of_unread(pulsars: Sequence[Pulsar], noise: NoiseDictionary, read: set
             " dictionary has no effect. Each key should start with its pulsar's name.",
         )
     if unread := [key for key in owners if key not in read]:
-        first = owners[unread[0]]
-        entries = [white[key] for key in unread]
+        first, entries = owners[unread[0]], [white[key] for key in unread]
         warn(
             "unused-noise-keys",
             f"{len(unread)} white-noise key(s) in {files_of(entries)} have NO EFFECT:"
