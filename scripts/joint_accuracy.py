@@ -285,7 +285,8 @@ def main() -> None:
             "Error over stated error, for l = 2 and for HD: mean", pulls.mean(axis=0), "and scatter", pulls.std(axis=0)
         )
         return
-    seeds = range(arguments.first, arguments.first + arguments.arrays)
+    # Those with red noise can take many minutes, so they start first.
+    seeds = sorted(range(arguments.first, arguments.first + arguments.arrays), key=has_red_noise, reverse=True)
     study = partial(outcome, priors=not arguments.no_priors, method=arguments.method)
     by_kind: dict[str, list[Outcome]] = {"of like pulsars": [], "with red noise": []}
     figures = []

@@ -143,9 +143,8 @@ class CorrelationsSection(ReportSection[Answer]):
             tables.append(Table("Bayes factors over HD alone", ["correlation", *header, "log10 A"], rows, note))
         if rows := _parameter_rows(answer):
             header = ["correlation", "parameter", "median and 68% band", "the median's Monte Carlo error"]
-            tables.append(
-                Table("The correlations' free parameters", header, rows, " ".join(_objections(answer)), folded=True)
-            )
+            note = " ".join(_objections({name: entry for name, entry in answer.items() if "parameters" in entry}))
+            tables.append(Table("The correlations' free parameters", header, rows, note, folded=True))
         return tables
 
 
