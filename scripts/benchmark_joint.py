@@ -27,6 +27,8 @@ from pta_harmonics.likelihood.ratios import Ratios
 from pta_harmonics.likelihood.simplex import Simplex
 from pta_harmonics.models.model import amplitudes_at
 from pta_harmonics.models.products import read_products
+from pta_harmonics.montecarlo.mixture import LEVELS, weighted_quantiles
+from pta_harmonics.montecarlo.samples import Samples
 from pta_harmonics.numerics.linalg import Workspace
 from pta_harmonics.runs.identity import identify
 from pta_harmonics.runs.job import open_inputs, prepare
@@ -116,9 +118,18 @@ def together(shared: Path) -> None:
     print(f"ln R of {len(found)} samples: {found.mean():.4f} ± {found.std():.4f}, at most {abs(found).max():.4f}")
 
     exact = replace(samples, ln_terms=samples.ln_terms - errors)
-    of_quantiles = abs(exact.quantiles - samples.quantiles) / samples.quantile_errors(with_chain=True)
+    stated = samples.quantile_errors(with_chain=True)
+    of_quantiles = abs(exact.quantiles - samples.quantiles) / stated
+    of_smoothed = abs(smoothed_quantiles(exact) - smoothed_quantiles(samples)) / stated
     of_bayes_factor = abs(exact.ln_bayes_factor - samples.ln_bayes_factor) / fit.over_curn["ln_error"]
     print(f"In stated errors, quantiles move by up to {of_quantiles.max():.3f}, and ln B by {of_bayes_factor:.3f}")
+    print(f"Smoothed quantiles move by up to {of_smoothed.max():.3f}")
+
+
+def smoothed_quantiles(samples: Samples) -> np.ndarray:
+    """Each is the mean over nearby levels, since the least change can take a quantile from one sample to the next."""
+    nearby = np.linspace(-0.02, 0.02, 201)
+    return np.array([weighted_quantiles(samples.values, samples.weights, at + nearby).mean(axis=0) for at in LEVELS])
 
 
 def loud(shared: Path) -> None:

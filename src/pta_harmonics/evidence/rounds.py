@@ -35,7 +35,7 @@ LEAST_EFFICIENCY = 0.35
 LEAST_GROWTH = 0.1
 MOST_GROWTH = 0.3
 #: A later round allots samples at least this many at a time, since coming back to a draw costs about as much.
-STEP = 12
+STEP = 8
 #: Samples whose matrices have fewer rows than this cost less than their draw, so each draw starts with that many.
 CHEAP_ROWS = 300
 CHEAP_SAMPLES = 4
