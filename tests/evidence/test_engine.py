@@ -14,10 +14,10 @@ from support.families import Mixture
 from support.projects import NAMES, ROOT, Project, write_ptmcmc
 from support.warned import warned
 
-from pta_harmonics import InputError, Results, run
+from pta_harmonics import InputError, Results, check, run
 from pta_harmonics.analyses.correlations import families, settings
 from pta_harmonics.errors.reasons import CLAUSES
-from pta_harmonics.evidence import passes
+from pta_harmonics.evidence import passes, rounds
 from pta_harmonics.likelihood.family import Fixed
 from pta_harmonics.likelihood.plain import Eigenmodes
 from pta_harmonics.report.chapters import chapters
@@ -25,8 +25,9 @@ from pta_harmonics.report.chapters import chapters
 PRIORS = {"priors": {"gw_log10_A": list(PRIOR)}}
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def array():
+    """Each test has its own, since every chain uses up some of its random numbers."""
     array = LikePulsars(8, 1e-13, seed=3)
     return array.observe(array.hd)
 
@@ -133,6 +134,18 @@ def test_a_model_is_computed_once_and_shown_with_one_value(config, tmp_path, sta
         assert summary["correlations"]["hd"][key] == summary["bayes_factor"][key]
 
 
+def test_check_counts_on_no_more_than_the_usual_samples(config, monkeypatch):
+    """Its weights are made up. Here no number of them meets the target for the errors."""
+    taken, add = [], rounds.Rounds.add
+    monkeypatch.setattr(rounds.Rounds, "add", lambda own, weighed: taken.append(len(weighed.draw)) or add(own, weighed))
+    monkeypatch.setattr("pta_harmonics.montecarlo.samples.LN_INTEGRATION_ERROR", 1e-9)
+    check(
+        config | {"estimator": {"fiducial": "curn"}, "analyses": {"joint": {"multipoles": [2], "method": "reweight"}}}
+    )
+    assert rounds.usual_samples(60) <= sum(taken) < 2 * rounds.usual_samples(60)
+
+
+@pytest.mark.warns("unreliable-posterior")
 def test_own_correlations_keep_their_fits_in_any_order(config, tmp_path):
     """The joint posterior asks more of the quadrupole, so the table is made again from the fits that it had."""
     own = {"a": [0.05, 0.2], "b": [0, 0, 0.2]}
@@ -185,7 +198,8 @@ def test_a_shared_model_gets_the_most_that_is_asked_for_it(config, tmp_path, bri
 
 @pytest.mark.warns("unreliable-posterior")
 def test_both_methods_store_one_form_with_codes_for_reasons(config, tmp_path, brief_sampling):
-    analyses = {"joint": {"multipoles": [0], "method": "sample"}, "correlations": {"names": ["quadrupole"]}}
+    table = {"names": ["quadrupole"], "method": "reweight"}
+    analyses = {"joint": {"multipoles": [0], "method": "sample"}, "correlations": table}
     results = run(config | {"analyses": analyses}, tmp_path / "out")
     with h5py.File(tmp_path / "out/results.h5") as file:
         sampled, reweighted = file["fits/joint"], file["fits/quadrupole"]

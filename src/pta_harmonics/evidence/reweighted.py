@@ -30,15 +30,16 @@ PATIENT_SAMPLES = 30_000
 MOST_SAMPLES = 200_000
 
 
-def reweighted(run: Run, trials: Trials, choices: Mapping[str, Choice]) -> dict[str, Fit]:
-    """Those of the families whose `choices` are to reweight."""
+def reweighted(run: Run, trials: Trials, choices: Mapping[str, Choice], most: int = MOST_SAMPLES) -> dict[str, Fit]:
+    """Those of the families whose `choices` are to reweight. None starts a round once it has the `most` samples."""
     choices = {name: choice for name, choice in choices.items() if choice["method"] == "reweight"}
     if not choices:
         return {}
     rounds = {}
     for name, choice in choices.items():
         trial = trials.of[name]
-        rounds[name] = Rounds(run, trials.families[name], trial.shift, trial.proposal, _budget(run, choice, trial))
+        budget = _budget(run, choice, trial, most)
+        rounds[name] = Rounds(run, trials.families[name], trial.shift, trial.proposal, budget)
 
     # Every Bayes factor is over CURN, so an HD chain's own likelihood is divided out, and its draws may be shifted.
     of_chain = _of_fixed(run, Shift(trials.frame, run.setup.of_chain))
@@ -57,12 +58,12 @@ def reweighted(run: Run, trials: Trials, choices: Mapping[str, Choice]) -> dict[
     return fits
 
 
-def _budget(run: Run, choice: Choice, trial: Trial) -> Budget:
+def _budget(run: Run, choice: Choice, trial: Trial, most: int) -> Budget:
     if choice["asked"] == "rough":
         return Budget(ROUGH_SAMPLES, most=0)
     if trial.is_too_uneven:  # More samples would not make up for too few draws.
         return Budget(LEAST_SAMPLES, most=0)
-    return Budget(LEAST_SAMPLES, PATIENT_SAMPLES if may_sample(run, choice["asked"]) else MOST_SAMPLES)
+    return Budget(LEAST_SAMPLES, min(PATIENT_SAMPLES, most) if may_sample(run, choice["asked"]) else most)
 
 
 def _of_fixed(run: Run, shift: Shift) -> Rounds:

@@ -30,6 +30,8 @@ EFFECTIVE_FOR_EACH_DRAW = 4
 MOST_EFFECTIVE = 3000
 #: At least this part of a later round is counted on to be effective, since its proposal is fitted anew.
 LEAST_EFFICIENCY = 0.35
+#: The targets for the errors usually take at least this many samples.
+USUAL_FOR_ERRORS = 2500
 #: A later round adds at least this part of the samples so far. One heavy weight can overstate the error, so for that
 #: it adds at most the second part.
 LEAST_GROWTH = 0.1
@@ -97,8 +99,7 @@ class Rounds:
         if self.is_exact or self._counts.sum() >= self._budget.most:
             return None
         pooled = self.pooled(base)
-        wanted = min(EFFECTIVE_FOR_EACH_DRAW * len(self._counts), MOST_EFFECTIVE)
-        lacking = wanted - effective_size(pooled.samples.weights)
+        lacking = _wanted_effective(len(self._counts)) - effective_size(pooled.samples.weights)
         if pooled.samples.shortfall <= 1 and lacking <= 0:
             return None
         if self._forecast is None:
@@ -149,6 +150,15 @@ class Rounds:
         self._counts += counts
         points = self._proposal.points(counts.sum(), seed=len(self.taken) + 1)
         return Round(self.family, self.shift, np.repeat(np.arange(len(counts)), counts), points)
+
+
+def usual_samples(draws: int) -> int:
+    """About how many a family with values takes in all, at that many draws."""
+    return max(int(_wanted_effective(draws) / LEAST_EFFICIENCY), USUAL_FOR_ERRORS)
+
+
+def _wanted_effective(draws: int) -> int:
+    return min(EFFECTIVE_FOR_EACH_DRAW * draws, MOST_EFFECTIVE)
 
 
 def _more_samples(pooled: Pooled, forecast: np.ndarray, lacking: float) -> int:

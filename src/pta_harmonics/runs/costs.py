@@ -17,6 +17,7 @@ from ..estimators.fast.driver import kept_share
 from ..estimators.freedom import sky_geometry
 from ..evidence.engine import choose, merged
 from ..evidence.reweighted import reweighted
+from ..evidence.rounds import usual_samples
 from ..execution.loop import TooManyFailures
 from ..execution.pool import WORTH_WORKERS_SECONDS, Pool
 from ..execution.rehearsal import Rehearsal
@@ -81,7 +82,8 @@ class Rehearsed:
                 trials, choices = choose(run, merged([{name: everything[name] for name in by_analysis[analysis.name]}]))
                 for name in by_analysis[analysis.name]:
                     self.choices[analysis.figure_name(setting, name)] = choices[name]
-                reweighted(run, trials, choices)
+                # A rehearsal's weights are made up, so their errors may never meet the targets.
+                reweighted(run, trials, choices, most=usual_samples(len(draws["row"])))
 
     @contextmanager
     def _timing(self, name: str) -> Iterator[Rehearsal]:
