@@ -30,6 +30,16 @@ FEWEST_CARRYING = 5
 #: Nor can it be quoted if its logarithm has a larger error than this.
 WORST_LN_P_ERROR = 0.5
 
+# The false alarms of the Bayes factor
+
+#: A trial gets more draws while it is within this many of its errors of the observed value.
+UNDECIDED_ERRORS = 4.0
+#: The trials' distribution is rough if a typical one's error is over this part of its half-width, and over 1 in ln B.
+ROUGHEST_TRIALS = 0.5
+#: The most that a scrambled sky may match the true one or another: enterprise_extensions' limit or, where that leaves
+#: too few, that of Taylor et al. (arXiv:1606.09180).
+SKY_MATCHES = (0.1, 0.2)
+
 # The reach of the draws. A distance is between two posteriors of the common spectrum, in the chain's deviations.
 
 #: The draws are shifted if the new posterior is this far away.

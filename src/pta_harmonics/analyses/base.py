@@ -1,7 +1,7 @@
 """What an analysis is, and what it is given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from ..checks.estimates import is_singular
 from ..context import Run, Setup
 from ..errors.codes import Figures
-from ..estimators import coefficients
 from ..estimators.estimator import Fiducial
 from ..evidence.engine import Wanted
 from ..montecarlo.fit import Fit
@@ -42,14 +41,20 @@ class Facts(NamedTuple):
 
 
 class SampledCoefficients(NamedTuple):
-    """Weighted samples `values` (S, L) of the c_l of a `fit`.
+    """Weighted samples `values` (S, E) of a curve's coefficients, which have those `names`.
+
+    They are the c_l of some `multipoles`, if they are any. With `is_scaled` they are in the paper's scale, as a
+    function's parameters are not. `curves` gives each sample's μ (S, A) at angles in radians.
 
     Each has the parameters of its `draw` among the run's, but for those in `moved_columns`, which are `moved` (S, C).
     A new chain's samples have no draws, and all their parameters are `moved`. `log10_A` (S,) is the common amplitude,
     if the model has one.
     """
 
-    fit: coefficients.Fit
+    names: list[str]
+    multipoles: list[int] | None
+    is_scaled: bool
+    curves: Callable[[np.ndarray], np.ndarray]
     values: np.ndarray
     weights: np.ndarray
     draw: np.ndarray | None
@@ -58,7 +63,7 @@ class SampledCoefficients(NamedTuple):
     log10_A: np.ndarray | None
 
     def rows(self, parameters: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-        """The c_l and the parameters of the chosen samples, given the `parameters` (D, K) of the run's draws."""
+        """The values and the parameters of the chosen samples, given the `parameters` (D, K) of the run's draws."""
         rows = np.empty((len(chosen), parameters.shape[1])) if self.draw is None else parameters[self.draw[chosen]]
         rows[:, self.moved_columns] = self.moved[chosen]
         return np.hstack([self.values[chosen], rows])
@@ -98,13 +103,16 @@ class Analysis(ABC, Generic[Setting, Stored, Answer]):
         """Those that `compute` will ask the engine to fit. The run fits every analysis's together, beforehand."""
         return {}
 
-    def figure_name(self, setting: Setting, family: str) -> str:
-        """What `check` calls the figure that comes from one of those."""
+    def figure_name(self, setting: Setting, family: str) -> str | None:
+        """What `check` calls the figure that comes from one of those, if one does."""
         return self.name
 
     @abstractmethod
     def compute(self, setting: Setting, run: Run) -> Stored:
         """Evaluate the draws, and return what is to be kept."""
+
+    def rehearse(self, setting: Setting, run: Run) -> None:
+        """For `check`, which times any families itself: run the stages that `compute` has beside their fits."""
 
     def review(self, stored: Stored, facts: Facts) -> None:
         """Warn of anything that a reader of the answer should know."""
@@ -113,6 +121,10 @@ class Analysis(ABC, Generic[Setting, Stored, Answer]):
     def answer(self, stored: Stored, facts: Facts) -> Answer:
         """Average what was kept over the posterior."""
 
-    def sampled(self, stored: Stored, facts: Facts) -> SampledCoefficients | None:
-        """Samples of the c_l, if it has any. `Results.band`, `curve` and `to_core` then take its name."""
-        return None
+    def sampled_names(self, stored: Stored) -> list[str]:
+        """Those of its samples of a curve's coefficients, which `Results.band`, `curve` and `to_core` take."""
+        return []
+
+    def sampled(self, stored: Stored, facts: Facts, name: str) -> SampledCoefficients:
+        """The samples under one of those names."""
+        raise KeyError(name)

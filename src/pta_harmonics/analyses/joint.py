@@ -1,28 +1,27 @@
 """The joint posterior of a set of c_l, marginalised over all the chain's parameters. It is the fit of one simplex."""
 
 from dataclasses import replace
-from typing import Annotated, Literal, NotRequired, Self, TypedDict
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from ..context import Run, Setup
 from ..errors import warn
-from ..errors.reasons import because, method_words, remedy, sampling_words
+from ..errors.reasons import method_words
 from ..estimators import coefficients
-from ..estimators.draws import common_columns
 from ..evidence.engine import Wanted, fit
 from ..inputs.limits import Multipole
 from ..inputs.sections import Section
 from ..likelihood.ratios import matrix_rows
 from ..likelihood.simplex import Simplex, prior_quantiles
 from ..montecarlo.evidence import Evidence, Support, judged
-from ..montecarlo.fit import Asked, Fit
+from ..montecarlo.fit import Asked
 from ..montecarlo.mixture import LEVELS, Quantiles, named, weighted_quantiles
 from ..montecarlo.samples import Parameter, Samples
-from ..montecarlo.verdicts import Grounds
-from ..sky.multipoles import ORF_SCALE, Sky, hd_coefficients
+from ..sky.multipoles import ORF_SCALE, Sky, hd_coefficients, legendre
 from .base import Analysis, Facts, SampledCoefficients
+from .posteriors import CommonSamples, advice, common_parameters, common_samples
 
 HeldAt = Literal["zero", "hd"]
 
@@ -41,12 +40,11 @@ class JointSettings(Section):
         return self
 
 
-class Stored(TypedDict):
+class Stored(CommonSamples):
     """The name of its `fit`, and that fit's S samples as users read them: the `c` (S, L), and their `weight`.
 
     Each was taken at a `draw`, an index under /draws, whose place in the chain is `chain` and `row`. Those three are
-    empty for new chains. `moved_columns` and `moved` are as in `Fit`. `common` has the parameters that no one pulsar
-    owns. `log10_A` is the common amplitude, if the model has one.
+    empty for new chains. `moved_columns` and `moved` are as in `Fit`.
     """
 
     fit: str
@@ -59,9 +57,6 @@ class Stored(TypedDict):
     row: np.ndarray
     moved_columns: np.ndarray
     moved: np.ndarray
-    common_names: list[str]
-    common: np.ndarray
-    log10_A: NotRequired[np.ndarray]
 
 
 class Errors(Quantiles[list[float]]):
@@ -115,10 +110,7 @@ class Joint(Analysis[JointSettings, Stored, Answer]):
     def compute(self, setting: JointSettings, run: Run) -> Stored:
         ((name, found),) = fit(run, self.families(setting, run.setup)).items()
         simplex = _simplex(setting, run.setup)
-        model = run.setup.model
-        parameters = found.parameters(run.draws["parameters"])
-        common = common_columns(model.parameters.columns, model.array.names)
-        stored = Stored(
+        return Stored(
             fit=name,
             l=simplex.sky.multipoles,
             held_hd=np.array(simplex.held_hd),
@@ -129,15 +121,11 @@ class Joint(Analysis[JointSettings, Stored, Answer]):
             row=run.draws["row"][found.origin],
             moved_columns=found.moved_columns,
             moved=found.moved,
-            common_names=[model.parameters.columns[place] for place in common],
-            common=parameters[:, common],
+            **common_samples(found, run),
         )
-        if model.common.amplitude:
-            stored["log10_A"] = model.parameters.column(model.common.amplitude, parameters)
-        return stored
 
     def review(self, stored: Stored, facts: Facts) -> None:
-        if message := _advice(facts.fits[stored["fit"]], facts.grounds):
+        if message := advice("The joint posterior", facts.fits[stored["fit"]], facts.grounds):
             warn("unreliable-posterior", message)
 
     def answer(self, stored: Stored, facts: Facts) -> Answer:
@@ -155,7 +143,6 @@ class Joint(Analysis[JointSettings, Stored, Answer]):
             integration = Errors(**named(of_samples), ln_bayes_factor=samples.ln_integration_error)
 
         prior = named(prior_quantiles(stored["l"], bool(stored["held_hd"]), LEVELS))
-        common = replace(samples, values=np.ascontiguousarray(stored["common"]))  # As from a file, so sums round alike.
         return Answer(
             l=stored["l"].tolist(),
             held="hd" if stored["held_hd"] else "zero",
@@ -165,11 +152,11 @@ class Joint(Analysis[JointSettings, Stored, Answer]):
             prior=prior,
             narrowing=((prior["q84"] - prior["q16"]) / np.maximum(2 * samples.half_widths, 1e-9)).tolist(),
             **over_curn,
-            common=common.parameters(stored["common_names"], in_order),
+            common=common_parameters(stored, samples, in_order),
             conditional=len(samples.ln_base) == 1,
             bands_reliable=bands["reliable"],
             bands=bands,
-            advice=_advice(found, facts.grounds),
+            advice=advice("The joint posterior", found, facts.grounds),
             method=found.choice["method"],
             reason=method_words(found.choice),
             draws=len(samples.ln_base),
@@ -178,10 +165,21 @@ class Joint(Analysis[JointSettings, Stored, Answer]):
             integration_error=integration,
         )
 
-    def sampled(self, stored: Stored, facts: Facts) -> SampledCoefficients:
+    def sampled_names(self, stored: Stored) -> list[str]:
+        return [self.name]
+
+    def sampled(self, stored: Stored, facts: Facts, name: str) -> SampledCoefficients:
         self.review(stored, facts)
+        fitted = coefficients.Fit(stored["l"].tolist(), "hd" if stored["held_hd"] else "zero")
+
+        def curves(angles: np.ndarray) -> np.ndarray:
+            return stored["c"] @ legendre(fitted.fitted, np.cos(angles)) + fitted.held_curve(np.cos(angles))
+
         return SampledCoefficients(
-            fit=coefficients.Fit(stored["l"].tolist(), "hd" if stored["held_hd"] else "zero"),
+            names=[f"c_{l}" for l in fitted.fitted],
+            multipoles=list(fitted.fitted),
+            is_scaled=True,
+            curves=curves,
             values=stored["c"],
             weights=stored["weight"],
             draw=stored["draw"] if len(stored["draw"]) else None,
@@ -207,16 +205,3 @@ def _upper_limits(samples: Samples) -> list[float | None]:
         density = np.histogram(values, 25, (0, end), weights=samples.weights)[0]
         limits.append(limit if density[0] > np.exp(-2) * density.max() else None)
     return limits
-
-
-def _advice(found: Fit, grounds: Grounds) -> str:
-    """Why the answer is unreliable and what to do, or nothing."""
-    doubts = judged(found.bands, grounds)["doubts"]
-    what = "The joint posterior"
-    if not doubts:
-        doubts = judged(found.over_curn, grounds)["doubts"]
-        what = "The joint posterior's Bayes factor"
-    if not doubts:
-        return ""
-    what_to_do = remedy(doubts, grounds.spare_rows, sampling_words(found.choice))
-    return f"{what} is unreliable, because {because(doubts)}. {what_to_do}"

@@ -12,8 +12,10 @@ from .binned import Binned
 from .by_frequency import ByFrequency
 from .consistency import Consistency
 from .correlations.analysis import Correlations
+from .curves.analysis import Curves
 from .detection import Detection
 from .dropout import Dropout
+from .false_alarm.analysis import FalseAlarm
 from .joint import Joint
 from .leave_one_out import LeaveOneOut
 from .pairs import Pairs
@@ -23,7 +25,9 @@ from .significance import Significance
 ANALYSES: list[Analysis] = [
     Joint(),
     Detection(),
+    FalseAlarm(),
     Correlations(),
+    Curves(),
     Consistency(),
     Significance(),
     ByFrequency(),

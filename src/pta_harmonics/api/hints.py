@@ -31,7 +31,9 @@ class RunKeywords(TypedDict, total=False):
     trial_seed: int
     joint: bool | Mapping[str, object]
     detection: bool | Mapping[str, object]
+    false_alarm: bool | Sequence[object] | Mapping[str, object]
     correlations: bool | Sequence[object] | Mapping[str, object]
+    curves: bool | Sequence[object] | Mapping[str, object]
     consistency: bool
     significance: bool
     by_frequency: bool

@@ -121,6 +121,7 @@ OWN_DOUBTS = {
     "unconverged": "the chains that were sampled for it did not converge",
     "bound": "only an upper bound was found",
     "uneven-p": "the draws' p-values differ so much that a few of them carry their mean",
+    "rough-trials": "each trial's likelihood varies so much from draw to draw that its Bayes factor errs low",
     "singular": "this array cannot tell the fitted coefficients apart (F is singular)",
 }
 

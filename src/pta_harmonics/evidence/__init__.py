@@ -8,6 +8,7 @@ reweighted.py      the families' fits from the user's draws
 passes.py          one pass over those draws, which all the families share
 rounds.py          how many samples of its values a family takes, and at which draws
 proposal.py        the density that it takes them from
+confined.py        the same, for a family that is possible only in a part of its box
 second_process.py  the one family that integrates over its own values
 density.py         a model's posterior density at a draw whose common parameters may be moved
 shift.py           how far to move them

@@ -125,8 +125,11 @@ class Chains(GibbsDriver):
         """
         draws = _users_draws(run)
         rng = np.random.default_rng([run.setup.seed, 3])
-        values = family.from_unit(rng.random((len(draws), family.box.shape[1])))
-        guide = np.hstack([draws, values])
+        if family.region:
+            points = rng.choice(family.region.samples, len(draws))
+        else:
+            points = rng.random((len(draws), family.box.shape[1]))
+        guide = np.hstack([draws, family.from_unit(points)])
         starts = guide[resampled(np.ones(len(guide)), CHAINS)]
         if len(scattered):
             starts[0] = _moved(run, starts[0], list(scattered), part=0.1)

@@ -99,7 +99,9 @@ def curn_density(work: Work, frame: Frame, draw: np.ndarray, offset: np.ndarray)
 def ln_density(
     work: Work, frame: Frame, family: Family, draw: np.ndarray, values: np.ndarray, offset: np.ndarray
 ) -> float:
-    """The same for the family's member with these values. It is `NOTHING` where the model fails."""
+    """The same for the family's member with these values. It is `NOTHING` where that is impossible, or fails."""
+    if family.region and not family.allows(values):
+        return NOTHING
     try:
         under_curn, amplitudes = curn_density(work, frame, draw, offset)
         total = under_curn + Ratios(amplitudes, work.estimator.space)(family, values[None]).item()

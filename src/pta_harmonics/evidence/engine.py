@@ -1,11 +1,14 @@
 """From families of correlations to their fits: try reweighting, reweight, judge, and else sample."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from math import hypot
 from typing import NamedTuple, get_args
 
 from ..context import Run
 from ..likelihood.family import Family
 from ..montecarlo.fit import Choice, Effort, Fit
+from ..montecarlo.region import VOLUME_ERROR
 from .choice import after_reweighting, after_trial, needs_trial, together
 from .density import Frame
 from .reweighted import reweighted
@@ -33,7 +36,7 @@ def fit(run: Run, wanted: Mapping[str, Wanted]) -> dict[str, Fit]:
         fits = reweighted(run, trials, choices)
         choices |= {name: after_reweighting(run, own) for name, own in fits.items()}
         fits |= sampled(run, trials.frame, trials.families, together(trials.families, choices))
-        run.fits.update({name: fits[name] for name in lacking})
+        run.fits.update({name: _with_error_of_prior(fits[name], lacking[name].family) for name in lacking})
     return {name: run.fits[name] for name in wanted}
 
 
@@ -60,6 +63,18 @@ def merged(requests: Iterable[Mapping[str, Wanted]]) -> dict[str, Wanted]:
                 add(HD, Wanted(wanted.family.hd, wanted.effort))
             add(name, wanted)
     return everything
+
+
+def _with_error_of_prior(found: Fit, family: Family) -> Fit:
+    """A prior that keeps only a part of its box is divided by the volume of that part, which has an error too.
+
+    So does the share of a proposal's candidates that is taken.
+    """
+    if family.region is None:
+        return found
+    over_curn = found.over_curn.copy()
+    over_curn["ln_error"] = hypot(over_curn["ln_error"], family.region.ln_error, VOLUME_ERROR)
+    return replace(found, over_curn=over_curn)
 
 
 def _lacking(run: Run, wanted: Mapping[str, Wanted]) -> dict[str, Wanted]:

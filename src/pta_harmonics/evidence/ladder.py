@@ -110,6 +110,8 @@ class Ladder:
         skipped = max(free.kept.shape[1] // 3, 60)
         values = np.concatenate(free.kept)[:, -family.box.shape[1] :]
         middle = family.from_unit(np.median(family.to_unit(values), axis=0, keepdims=True))[0]
+        if family.region and not family.allows(middle):
+            middle = values[np.argmin(np.sum(((values - middle) / np.ptp(family.box, axis=0)) ** 2, axis=1))]
         return Rung(self._run, self._frame, free, self.reach(family.at(middle), name), skipped)
 
     def refine(self, start: Rung, end: Rung, name: str) -> None:

@@ -1,5 +1,6 @@
 """The density q from which a family's values are taken. It lives in the unit cube, where their prior is uniform."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cache
 
@@ -19,34 +20,66 @@ RAISING = 0.05
 EVEN = 0.3
 
 
+class Proposal(ABC):
+    #: It is near enough to a posterior once the weights are even when they are raised to this power.
+    settled_power = 1.0
+
+    @abstractmethod
+    def refitted(self, points: np.ndarray, weights: np.ndarray) -> "Proposal":
+        """One of its kind that is a little wider than the weighted points."""
+
+    @property
+    @abstractmethod
+    def unknowns(self) -> int:
+        """How many numbers a refit must find."""
+
+    @property
+    @abstractmethod
+    def centre(self) -> np.ndarray:
+        """A point in its middle, (1, E)."""
+
+    @abstractmethod
+    def points(self, count: int, seed: int) -> np.ndarray:
+        """That many samples (S, E)."""
+
+    @abstractmethod
+    def typical_points(self, count: int) -> np.ndarray:
+        """Samples without the part that comes from the prior."""
+
+    @abstractmethod
+    def height(self, points: np.ndarray) -> np.ndarray:
+        """q (S,), up to a constant factor."""
+
+    def density(self, points: np.ndarray) -> np.ndarray:
+        """The ratio (S,) of q to the prior."""
+        return self.height(points)
+
+
 @dataclass(frozen=True, eq=False)
-class Proposal:
+class Betas(Proposal):
     """Independent coordinates that are Beta(alpha, beta). Both are (E,)."""
 
     alpha: np.ndarray
     beta: np.ndarray
 
-    @classmethod
-    def prior(cls, size: int) -> "Proposal":
-        return cls(np.ones(size), np.ones(size))
-
-    @classmethod
-    def fitted(cls, points: np.ndarray, weights: np.ndarray) -> "Proposal":
-        """One a little wider than the weighted points."""
+    def refitted(self, points: np.ndarray, weights: np.ndarray) -> "Betas":
         mean = np.average(points, axis=0, weights=weights)
         variance = np.average((points - mean) ** 2, axis=0, weights=weights)
         mean = np.minimum(mean + RAISING * np.sqrt(variance), (1 + mean) / 2)
         concentration = np.maximum(mean * (1 - mean) / (WIDENING * variance) - 1, 1.5)  # That is alpha + beta.
         # Below 1, a parameter piles samples against an edge, where the prior and the likelihood are both finite.
-        return cls(np.maximum(mean * concentration, 1), np.maximum((1 - mean) * concentration, 1))
+        return Betas(np.maximum(mean * concentration, 1), np.maximum((1 - mean) * concentration, 1))
+
+    @property
+    def unknowns(self) -> int:
+        return 2 * len(self.alpha)
 
     @property
     def centre(self) -> np.ndarray:
-        """Its mean, (1, E)."""
         return (self.alpha / (self.alpha + self.beta))[None]
 
     def points(self, count: int, seed: int) -> np.ndarray:
-        """That many samples (S, E), from a sequence that fills the cube more evenly than chance does."""
+        """They come from a sequence that fills the cube more evenly than chance does."""
         size = len(self.alpha)
         start = np.random.default_rng(seed).random(size + 1)
         uniform = (start + np.arange(count)[:, None] * _steps(size + 1)) % 1
@@ -55,28 +88,25 @@ class Proposal:
         return np.clip(points, 1e-12, 1 - 1e-12)
 
     def typical_points(self, count: int) -> np.ndarray:
-        """Samples without the part that comes from the prior."""
         return np.random.default_rng(0).beta(self.alpha, self.beta, (count, len(self.alpha)))
 
-    def density(self, points: np.ndarray) -> np.ndarray:
-        """q (S,), which is also its ratio to the prior."""
+    def height(self, points: np.ndarray) -> np.ndarray:
         ln_terms = np.log(points) * (self.alpha - 1) + np.log1p(-points) * (self.beta - 1)
         ln_density = np.sum(ln_terms - betaln(self.alpha, self.beta), axis=1)
         return FROM_PRIOR + (1 - FROM_PRIOR) * np.exp(ln_density)
 
 
-def tempered(ln_weights: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Weights (groups, S), with one total for each group, and whether they were even enough to be left as they are.
+def tempered(ln_weights: np.ndarray) -> tuple[np.ndarray, float]:
+    """Weights (groups, S), with one total for each group, and the power up to 1 that they were raised to.
 
-    If they were not, they are raised to the largest power that makes them so. A proposal fitted to those moves
-    a safe step towards the posterior.
+    It is the largest that leaves them even. A proposal fitted to those moves a safe step towards the posterior.
     """
 
     def excess(power: float) -> float:
         return effective_size(softmax(power * ln_weights, axis=1)) / ln_weights.size - EVEN
 
     power = 1.0 if excess(1) >= 0 else brentq(excess, 0, 1, xtol=1e-12, rtol=1e-3)
-    return softmax(power * ln_weights, axis=1), power == 1
+    return softmax(power * ln_weights, axis=1), power
 
 
 @cache

@@ -16,11 +16,10 @@ from ..montecarlo.verdicts import Grounds
 from ..thresholds import HOPELESS
 from .choice import may_sample
 from .passes import Weighed, weigh
-from .proposal import Proposal
 from .rounds import Base, Budget, Pooled, Rounds
 from .second_process import HD, SecondProcess
 from .shift import Shift
-from .trial import Trial, Trials
+from .trial import Trial, Trials, first_proposal
 
 #: The samples of a rough figure, and the fewest of any other.
 ROUGH_SAMPLES = 400
@@ -67,7 +66,7 @@ def _budget(run: Run, choice: Choice, trial: Trial, most: int) -> Budget:
 
 
 def _of_fixed(run: Run, shift: Shift) -> Rounds:
-    return Rounds(run, shift.family, shift, Proposal.prior(0), Budget(least=1, most=0))
+    return Rounds(run, shift.family, shift, first_proposal(shift.family), Budget(least=1, most=0))
 
 
 def _first_pass(run: Run, everything: Sequence[Rounds]) -> None:

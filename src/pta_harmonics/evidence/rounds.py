@@ -106,7 +106,7 @@ class Rounds:
             self._forecast = _forecast(self._run, pooled)
         more = _more_samples(pooled, self._forecast, lacking)
         if effective_size(pooled.samples.weights) > ENOUGH_TO_FIT:
-            self._proposal = Proposal.fitted(pooled.points, pooled.samples.weights)
+            self._proposal = self._proposal.refitted(pooled.points, pooled.samples.weights)
         return self._round(most_useful(self._forecast, self._counts, more))
 
     def add(self, weighed: Weighed) -> None:

@@ -91,7 +91,7 @@ class Link:
         offsets = frame.coordinates(upper.examples) - frame.coordinates(lower.examples).mean(axis=0)
         self._shift = Shift(frame, self._family).fitted(values, offsets)
         wide = np.full((1, values.shape[1]), 5.0)
-        self._q = Mixture(self._normal(values)[None], -wide, wide) if values.size else None
+        self._q = Mixture(self._normal(values)[None], -wide, wide).students if values.size else None
         self._up = np.empty(0)
         self._down = np.empty(0)
 
@@ -127,9 +127,8 @@ class Link:
     def _proposed(self, indices: range) -> np.ndarray:
         if self._q is None:
             return np.empty((len(indices), 0))
-        origin = np.zeros((1, self._family.box.shape[1]))
         seed = self.lower.run.setup.seed
-        normal = [self._q.propose(origin, np.random.default_rng([seed, 4, index]))[0][0] for index in indices]
+        normal = [self._q.samples(1, np.random.default_rng([seed, 4, index]))[0] for index in indices]
         return self._family.from_unit(ndtr(np.clip(normal, -7, 7)))
 
     def _ln_q(self, values: np.ndarray) -> np.ndarray | float:
@@ -137,4 +136,6 @@ class Link:
         if self._q is None:
             return 0.0
         normal = self._normal(values)
-        return self._q.ln_density(normal) + np.sum(normal**2 + np.log(2 * np.pi), axis=1) / 2
+        over_box = self._q.ln_density(normal) + np.sum(normal**2 + np.log(2 * np.pi), axis=1) / 2
+        region = self._family.region
+        return over_box + region.ln_volume if region else over_box

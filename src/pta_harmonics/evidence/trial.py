@@ -13,9 +13,10 @@ from ..montecarlo.fit import Effort
 from ..montecarlo.precision import effective_size
 from ..montecarlo.weights import evenly_by_weight, resampled
 from ..thresholds import FEW_EFFECTIVE_DRAWS, HOPELESS, SECOND_OUT_OF_REACH
+from .confined import Confined
 from .density import Frame
 from .passes import Round, Weighed, weigh
-from .proposal import Proposal, tempered
+from .proposal import Betas, Proposal, tempered
 from .second_process import HD, SecondProcess
 from .shift import MOST_IMPROVEMENTS, Shift, Shifter, shifter_for, unshifted_doubts
 
@@ -66,13 +67,20 @@ class Trials(NamedTuple):
     curn: Shift
 
 
+def first_proposal(family: Family) -> Proposal:
+    """The prior, or one that is near it."""
+    if family.region:
+        return Confined(family.region, family.region.samples)
+    return Betas(np.ones(len(family.ranges)), np.ones(len(family.ranges)))
+
+
 def try_reweighting(run: Run, frame: Frame, families: Mapping[str, Family], efforts: Mapping[str, Effort]) -> Trials:
     """The trials of the families that have `efforts`. The least of those take the draws and the prior as they are."""
     trials = {}
     tried = {}
     for name, effort in efforts.items():
         family = families[name]
-        as_it_is = Trial(Shift(frame, family), Proposal.prior(len(family.ranges)))
+        as_it_is = Trial(Shift(frame, family), first_proposal(family))
         if effort == "rough":
             trials[name] = replace(as_it_is, own_doubts=["rough-integral"])
         elif effort == "unshifted":
@@ -110,7 +118,7 @@ def _pilots(run: Run, frame: Frame, families: Mapping[str, Family]) -> dict[str,
             continue
         if model not in shifters:
             shifters[model] = shifter_for(run, frame, model)
-        pilots[name] = _Pilot(shifters[model], Proposal.prior(len(family.ranges)))
+        pilots[name] = _Pilot(shifters[model], first_proposal(family))
     return pilots
 
 
@@ -120,7 +128,7 @@ def _pilot(run: Run, frame: Frame, family: Family) -> _Pilot:
     Shifted draws may allow values that the others did not, so the two take turns until the shift stands still.
     """
     shifter = Shifter(run, Shift(frame, family))
-    proposal = _fitted(run, shifter.shift, Proposal.prior(len(family.ranges)))
+    proposal = _fitted(run, shifter.shift, first_proposal(family))
     for _ in range(MOST_IMPROVEMENTS):
         if not shifter.improve(_designs(family, proposal)):
             break
@@ -129,15 +137,15 @@ def _pilot(run: Run, frame: Frame, family: Family) -> _Pilot:
 
 
 def _fitted(run: Run, shift: Shift, proposal: Proposal) -> Proposal:
-    each = max(24, 4 * len(proposal.alpha))
+    each = max(24, 2 * proposal.unknowns)
     draw = np.repeat(resampled(run.draws["chain_weight"], PILOT_DRAWS), each)
     for number in range(1, MOST_PILOT_ROUNDS + 1):
         points = proposal.points(len(draw), seed=1000 + number)
         (weighed,) = weigh(run, [Round(shift.family, shift, draw, points)])
-        ln_weights = weighed.ln_weights - np.log(proposal.density(points))
-        weights, is_settled = tempered(ln_weights.reshape(PILOT_DRAWS, each))
-        proposal = Proposal.fitted(points, weights.ravel())
-        if is_settled:
+        ln_weights = weighed.ln_weights - np.log(proposal.height(points))
+        weights, power = tempered(ln_weights.reshape(PILOT_DRAWS, each))
+        proposal = proposal.refitted(points, weights.ravel())
+        if power >= proposal.settled_power:
             break
     return proposal
 

@@ -65,6 +65,9 @@ class Section(BaseModel):
             return given
         cleaned = {}
         for key, value in given.items():
+            if key not in cls.model_fields and cls.model_config.get("extra") == "allow":  # A name of the user's.
+                cleaned[key] = value
+                continue
             if key not in cls.model_fields:
                 raise _UnknownKey(key, list(cls.model_fields))
             annotation = cls.model_fields[key].annotation
@@ -84,7 +87,11 @@ class Section(BaseModel):
 
 def or_a_list(schema: JsonDict) -> None:
     """For a block's `json_schema_extra`: it may be written as a list too, or as one name."""
-    schema.update(type=["object", "array", "string"], additionalProperties=False)
+    schema["type"] = ["object", "array", "string"]
+    if of_named := schema.get("additionalProperties"):  # The user's own names, each of which may be just turned on.
+        schema["additionalProperties"] = {"anyOf": [of_named, {"type": ["boolean", "null"]}]}
+    else:
+        schema["additionalProperties"] = False
 
 
 def takes_a_list(annotation: Any) -> bool:

@@ -3,6 +3,8 @@
 ratios.py      the one entry to ln R. It chooses among the forms below, and says what each of them buys
 family.py      what a model of the correlation is
 simplex.py     the joint posterior's model, in which each multipole holds a share of the common power
+curve.py       a free curve's model, whose prior keeps only the correlations that are possible
+forms.py       the forms of such a curve
 
 amplitudes.py  all that a draw says of each pulsar
 modes.py       the same, as independent modes

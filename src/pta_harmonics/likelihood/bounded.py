@@ -26,10 +26,13 @@ MANY_MODES = 300
 class Correlated:
     """The covariance S of all the modes when pulsars are correlated as Γ (N, N), given with a zero diagonal.
 
-    Vectors over the modes are flat, (N n,). `ln_ratio` is ln R, and `solved` is K y, with K = S⁻¹.
+    Vectors over the modes are flat, (N n,). `ln_ratio` is ln R, and `solved` is K y, with K = S⁻¹. That is solved for
+    until at most the part `unsolved` of yᵀ K y is estimated rather than found.
     """
 
-    def __init__(self, modes: Eigenmodes, correlation: np.ndarray, tolerance: float = TOLERANCE) -> None:
+    def __init__(
+        self, modes: Eigenmodes, correlation: np.ndarray, tolerance: float = TOLERANCE, unsolved: float = 1e-12
+    ) -> None:
         self.modes = modes
         self._correlation = correlation
         self._floor = floor = modes.remaining(min(-np.linalg.eigvalsh(correlation)[0], 1))
@@ -47,7 +50,7 @@ class Correlated:
         all_coupling = np.vdot(correlation**2, pair_information(modes.loadings.mT @ modes.loadings)) / 2
         ln_det = 2 * np.log(np.diag(self._root[0]), dtype=float).sum() - (all_coupling - kept_coupling)
         y = modes.y.reshape(1, -1)
-        state = self.solve(y, 1e-12)
+        state = self.solve(y, unsolved)
         #: The sum of the squares of the entries of S that couple weak modes.
         self.weak_coupling = 2 * (all_coupling - kept_coupling)
         self.solved = (state.solution + state.correction)[0]

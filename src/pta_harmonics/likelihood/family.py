@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..montecarlo.region import Region
+
 #: The one set of values that a fixed model has.
 NO_VALUES = np.empty((1, 0))
 
@@ -43,6 +45,11 @@ class Family(ABC):
     def second(self, values: np.ndarray) -> Second | None:
         return None
 
+    @property
+    def region(self) -> Region | None:
+        """The part of the unit cube that the prior keeps, for a family whose other members are impossible."""
+        return None
+
     def at(self, values: np.ndarray) -> "Fixed":
         """The member with these values."""
         return Fixed(self.correlation(values), self.second(values))
@@ -57,9 +64,18 @@ class Family(ABC):
         root = (vectors * np.sqrt(strengths - strengths[0])) @ vectors.T
         return root @ self._typical_eigenvectors
 
+    def share(self, values: np.ndarray) -> float:
+        """The κ of that factor."""
+        return share_of(self.factor(values))
+
+    @property
+    def typical(self) -> np.ndarray:
+        """A Γ whose eigenvectors are like those of any member."""
+        return self.correlation(self.example)
+
     @cached_property
     def _typical_eigenvectors(self) -> np.ndarray:
-        return np.linalg.eigh(self.correlation(self.example))[1]
+        return np.linalg.eigh(self.typical)[1]
 
     @cached_property
     def harmonics(self) -> int:
@@ -81,7 +97,7 @@ class Family(ABC):
         return bool(np.all((values >= self.box[0]) & (values <= self.box[1])))
 
     def from_unit(self, points: np.ndarray) -> np.ndarray:
-        """The values (S, E) at points of the unit cube. Uniform points give the prior."""
+        """The values (S, E) at points of the unit cube. Uniform ones give the prior, if kept to any `region`."""
         return self.box[0] + points * np.ptp(self.box, axis=0)
 
     def to_unit(self, values: np.ndarray) -> np.ndarray:
@@ -92,7 +108,7 @@ class Family(ABC):
 
         The data may fix only the uncorrelated power, and then the amplitude's logarithm follows −ln(1 − κ).
         """
-        shares = np.array([share_of(self.factor(one_set)) for one_set in values])
+        shares = np.array([self.share(one_set) for one_set in values])
         curved_part = -np.log(np.maximum(1 - shares, 0.003)) - shares
         scaled = (values - self.box[0]) / np.ptp(self.box, axis=0)
         return np.column_stack([np.ones(len(values)), scaled, curved_part])

@@ -35,6 +35,14 @@ class Eigenmodes:
         loadings, y, _ = eigenmodes(amplitudes)
         return cls(np.ascontiguousarray(loadings), np.vecdot(loadings, loadings), y)
 
+    def turned(self, phases: np.ndarray) -> "Eigenmodes":
+        """After a phase shift, which turns each pulsar's sine and cosine at each frequency by its phase (N, n / 2).
+
+        Only the correlated part of the signal turns, so every mode keeps its variance and its value.
+        """
+        as_complex = self.loadings.view(complex) * np.exp(1j * phases)[:, None]
+        return Eigenmodes(as_complex.view(float), self.strengths, self.y)
+
     def remaining(self, share: np.ndarray | float) -> np.ndarray:
         """1 − κ λ: each mode's variance once a share κ of the common power is taken out. It is never zero."""
         return np.maximum(1 - share * self.strengths, 1e-13)

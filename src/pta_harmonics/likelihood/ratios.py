@@ -19,7 +19,7 @@ from ..numerics.linalg import Workspace
 from .amplitudes import Amplitudes
 from .bounded import Correlated
 from .extra import ExtraProcess
-from .family import NO_VALUES, Family, Fixed, Second, share_of
+from .family import NO_VALUES, Family, Fixed, Second
 from .harmonic import harmonic_ln_ratios
 from .plain import TOLERANCE, Eigenmodes, plain_ln_ratio
 from .together import ln_ratios_together
@@ -33,6 +33,8 @@ FEWEST_TOGETHER = 4
 TOGETHER_PART = 0.8
 #: Finding a draw's eigenmodes takes about as long as factorising harmonic.py's Ω_a for this many correlations.
 WORTH_EIGENMODES = 3
+#: The proved bound on the error of a null trial's ln R. For NANOGrav it errs by 0.02, and is found 3 times as fast.
+NULL_TOLERANCE = 0.2
 
 
 class Ratios:
@@ -58,6 +60,11 @@ class Ratios:
             ln_ratios[left] = self._one_by_one(family, values[left])
         return ln_ratios
 
+    def of_null(self, correlation: np.ndarray, phases: np.ndarray | None = None) -> float:
+        """ln R of a null trial: one Γ (N, N), perhaps after a phase shift (N, n / 2). See `NULL_TOLERANCE`."""
+        modes = self._modes if phases is None else self._modes.turned(phases)
+        return Correlated(modes, correlation, NULL_TOLERANCE, unsolved=1e-5).ln_ratio
+
     def extra(self, correlation: np.ndarray, pattern: np.ndarray) -> ExtraProcess:
         """The response to a second process with that pattern, beside a common one with that correlation."""
         if self._amplitudes.phi is None:
@@ -75,7 +82,7 @@ class Ratios:
         if len(values) < FEWEST_TOGETHER or rows <= max(MANY_ROWS, self._amplitudes.x.size / 3):
             return np.full(len(values), np.nan)
         correlations = np.array([family.correlation(one_set) for one_set in values])
-        share = max(share_of(family.factor(one_set)) for one_set in values)
+        share = max(family.share(one_set) for one_set in values)
         return ln_ratios_together(self._modes, correlations, share, int(TOGETHER_PART * rows), self._space)
 
     def _one_by_one(self, family: Family, values: np.ndarray) -> np.ndarray:

@@ -110,13 +110,18 @@ def curve_axes(
     """The 68% and 90% `bands` of μ at angles in radians, with the HD curve."""
     axes = figure.subplots()
     degrees = np.linspace(0, 180, max(91, 6 * max(fitted) + 1))
-    axes.axhline(0, color=GREY, lw=0.6)
     for level, alpha in ((0.9, 0.15), (0.68, 0.25)):
         band = bands(np.radians(degrees), level)
         axes.fill_between(degrees, band.lower, band.upper, color=colour, alpha=alpha, lw=0)
     axes.plot(degrees, band.median, color=colour, label=f"{label}, {fitted_words(fitted)} (68%, 90%)")
+    hd_over_angles(axes)
+    return axes
+
+
+def hd_over_angles(axes: Axes) -> None:
+    """The HD curve, on axes of μ against the angle in degrees."""
+    axes.axhline(0, color=GREY, lw=0.6, zorder=0)
     fine = np.linspace(0, 180, 361)
     axes.plot(fine, hd_curve(np.cos(np.radians(fine))), color=INK, ls="--", lw=1.3, label="Hellings-Downs")
     axes.set(xlabel=r"angle between pulsars $\gamma$ (degrees)", ylabel=r"correlation $\mu(\gamma)$", xlim=(0, 180))
     axes.set(xticks=range(0, 181, 30))
-    return axes

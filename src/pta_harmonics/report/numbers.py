@@ -167,6 +167,13 @@ def _probability(ln_p: float, relative_error: float | None) -> str:
     return with_error(value, value * relative_error, 2)
 
 
+def probability_bound(ln_p: float) -> str:
+    """An upper bound of any size, rounded up to one digit."""
+    power = _exponent(ln_p)
+    digit = int(np.ceil(_mantissa(ln_p, power)))
+    return f"{digit * 10.0**power:g}" if abs(power) <= MOST_PLAIN_POWER else f"{digit} × 10^{power}"
+
+
 def power_of_ten(value: float | None, error: float | None = None) -> str:
     """A number such as an A², of either sign, ± any error."""
     if value is None:

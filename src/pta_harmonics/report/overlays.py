@@ -85,7 +85,7 @@ def plot_curve(
         results: A `Results`, or a list of them.
         ax: The Axes to draw on. Without it, pyplot makes a figure.
         scale: paper (⟨c_2⟩ = 5/24), orf (5/16), or power (A² times orf).
-        estimator: clean or joint.
+        estimator: clean, joint, or a free curve's name.
         labels: A name for each run, in place of its own label. The legend also has the codes of any warnings.
 
     Returns:
@@ -103,7 +103,8 @@ def plot_curve(
         degrees, _hd_scale(runs, scale) * hd_curve(np.cos(np.radians(degrees))), color=INK, ls="--", lw=1.3
     )
     ax.set(xlabel=r"angle between pulsars $\gamma$ (degrees)", xlim=(0, 180), xticks=range(0, 181, 30))
-    runs = [run._replace(label=f"{run.label}, {fitted_words(run.results.multipoles(estimator))}") for run in runs]
+    if estimator in ("clean", "joint"):
+        runs = [run._replace(label=f"{run.label}, {fitted_words(run.results.multipoles(estimator))}") for run in runs]
     return _finished(ax, runs, marks, _SYMBOLS[scale][1])
 
 
@@ -121,7 +122,7 @@ def _runs(results: Results | Sequence[Results], labels: Sequence[str] | None, es
         by_number = f"run {index + 1}" if len(runs) > 1 else ""
         title = name or run.label or by_number
         title = title.lstrip("_")  # A legend hides a label that starts with one.
-        run.multipoles(estimator)  # This refuses an estimator that the run does not have.
+        run.band(estimator=estimator)  # This refuses an estimator that the run does not have.
         kind = _kind(run.summary(), estimator)
         shown.append(_Shown(run, f"{title} ({kind})" if title else kind, COLOURS[index % len(COLOURS)]))
     return shown

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analyses.base import Facts, SampledCoefficients
+from ..analyses.base import Analysis, Facts, SampledCoefficients
+from ..analyses.joint import Joint
 from ..analyses.registry import ANALYSES
 from ..errors import InputError, counted, listing
 from ..estimators import coefficients
@@ -100,12 +101,17 @@ class Results:
         """The l that `band` gives values for. A joint posterior may have other ones than the estimators.
 
         Args:
-            estimator: clean, matched or joint.
+            estimator: clean, matched or joint; or the name of a free curve that is a Legendre series.
 
         Returns:
             An array of integers.
         """
-        return self.l if estimator in ESTIMATORS else np.array(self._sampled(estimator, *ESTIMATORS).fit.fitted)
+        if estimator in ESTIMATORS:
+            return self.l
+        multipoles = self._sampled(estimator, *ESTIMATORS).multipoles
+        if multipoles is None:
+            raise InputError(f"The coefficients of the curve '{estimator}' are not multipoles. Use plot_curve.")
+        return np.array(multipoles)
 
     def band(self, level: float = 0.68, estimator: str = "clean", scale: str = "paper") -> Band:
         """Each c_l's band. The clean and the joint ones hold the true c_l, whatever they are.
@@ -115,27 +121,30 @@ class Results:
 
         Args:
             level: The probability inside the band.
-            estimator: clean or matched; or joint, for the joint posterior.
+            estimator: clean or matched; joint, for the joint posterior; or a free curve's name, for its coefficients.
             scale: paper (⟨c_2⟩ = 5/24), orf (5/16), or power (A² times orf).
 
         Returns:
-            The arrays `lower`, `median` and `upper`, with a value for each of `multipoles(estimator)`.
+            The arrays `lower`, `median` and `upper`, with a value for each of `multipoles(estimator)`, or for each of
+            a free curve's `names` in the summary.
         """
         if estimator == "clean":
             return Band(*clean_quantiles(self.draws, _ends(level), _factor(scale, self.draws.get("log10_A"))))
         if estimator == "matched":
             return self._band(self.draws["matched"], self.draws["matched_var"], level, scale)
         sampled = self._sampled(estimator, "clean", "matched")
+        if not sampled.is_scaled and scale != "paper":
+            raise InputError(f"The parameters of the curve '{estimator}' have no scale. Leave `scale` out.")
         return self._sampled_band(sampled.values, sampled, level, scale)
 
     def curve(self, angles: ArrayLike, level: float = 0.68, scale: str = "paper", estimator: str = "clean") -> Band:
-        """The band of μ(γ) = Σ c_l P_l(cos γ), with the held multipoles added.
+        """The band of μ(γ) = Σ c_l P_l(cos γ), with the held multipoles added; or that of a free curve.
 
         Args:
             angles: The angles γ between pulsars, in radians.
             level: The probability inside the band.
             scale: paper (⟨c_2⟩ = 5/24), orf (5/16), or power (A² times orf).
-            estimator: clean or joint.
+            estimator: clean, joint, or a free curve's name.
 
         Returns:
             The arrays `lower`, `median` and `upper`, with a value for each angle.
@@ -143,11 +152,10 @@ class Results:
         gamma = np.atleast_1d(np.asarray(angles, dtype=float)).ravel()
         if not np.all((gamma >= 0) & (gamma <= np.pi + 1e-9)):
             raise InputError("The angles should be in radians, from 0 to π. Use numpy.radians for degrees.")
-        cosines = np.cos(gamma)
         if estimator != "clean":
             sampled = self._sampled(estimator, "clean")
-            curves = sampled.values @ legendre(sampled.fit.fitted, cosines) + sampled.fit.held_curve(cosines)
-            return self._sampled_band(curves, sampled, level, scale)
+            return self._sampled_band(sampled.curves(gamma), sampled, level, scale)
+        cosines = np.cos(gamma)
         held = self.config["estimator"]["held"]
         held_at = held if isinstance(held, str) else {int(l): value for l, value in held.items()}
         fit = coefficients.Fit(self.l.tolist(), held_at)
@@ -175,7 +183,8 @@ class Results:
         Args:
             samples: How many rows to make. They have equal weights.
             seed: The seed with which they are drawn.
-            estimator: clean, for samples that have that estimator's bands; or joint, to sample the joint posterior.
+            estimator: clean, for samples that have that estimator's bands; joint, to sample the joint posterior; or
+                a free curve's name, for its coefficients in place of the c_l.
 
         Returns:
             A la_forge Core.
@@ -186,13 +195,13 @@ class Results:
         if estimator == "clean":
             values, draw = clean_samples(self.draws, rng.random((samples, len(self.l) + 1)))
             chain = np.hstack([values, self.draws["parameters"][draw]])
-            multipoles = self.l.tolist()
+            names = [f"c_{l}" for l in self.l]
         else:
             sampled = self._sampled(estimator, "clean")
             chosen = rng.choice(len(sampled.weights), samples, p=sampled.weights)
             chain = sampled.rows(self.draws["parameters"], chosen)
-            multipoles = list(sampled.fit.fitted)
-        names = [f"c_{l}" for l in multipoles] + list(self.record["parameters"])
+            names = sampled.names
+        names = [*names, *self.record["parameters"]]
         return Core(chain=chain, params=names, burn=0, label=self.label or "pta-harmonics")
 
     def to_dataframe(self) -> Any:
@@ -211,7 +220,7 @@ class Results:
 
         Args:
             samples: How many rows to make.
-            estimator: The analysis whose samples to use. Only joint has any.
+            estimator: joint; or a free curve's name, for its coefficients in place of the c_l.
 
         Returns:
             ArviZ data with one chain.
@@ -221,7 +230,7 @@ class Results:
         # A new chain's samples are in order of time already.
         order = np.arange(len(sampled.weights)) if sampled.draw is None else np.argsort(sampled.draw, kind="stable")
         chosen = order[resampled(sampled.weights[order], samples)]
-        names = [f"c_{l}" for l in sampled.fit.fitted] + list(self.record["parameters"])
+        names = [*sampled.names, *self.record["parameters"]]
         rows = sampled.rows(self.draws["parameters"], chosen)
         variables = dict(zip(names, rows.T[:, None], strict=True))
         if arviz.__version__.startswith("0."):
@@ -274,23 +283,26 @@ class Results:
             )
 
     def _sampled(self, name: str, *others: str) -> SampledCoefficients:
-        """The samples of the analysis of that name. `others` are the estimators that the caller takes besides."""
-        for analysis in ANALYSES:
-            if analysis.name == name and name not in self.analyses:
-                raise InputError(f"These results have no analysis '{name}'. Turn on analyses.{name}, and run again.")
-            if analysis.name == name and (samples := analysis.sampled(self.analyses[name], self._facts)):
-                return samples
-        choices = " or ".join([*map(repr, others), "the name of an analysis that samples the c_l"])
-        raise InputError(f"estimator should be {choices}, and not {name!r}.")
+        """The samples of that name. `others` are the estimators that the caller takes besides."""
+        if analysis := self._samplers.get(name):
+            return analysis.sampled(self.analyses[analysis.name], self._facts, name)
+        if name == Joint.name:
+            raise InputError(f"These results have no analysis '{name}'. Turn on analyses.{name}, and run again.")
+        choices = " or ".join(map(repr, dict.fromkeys([*others, Joint.name, *self._samplers])))
+        raise InputError(f"estimator should be {choices}, and not {name!r}. A free curve needs analyses.curves.")
+
+    @cached_property
+    def _samplers(self) -> dict[str, Analysis]:
+        """The analysis that has the samples of each name."""
+        present = (analysis for analysis in ANALYSES if analysis.name in self.analyses)
+        return {name: analysis for analysis in present for name in analysis.sampled_names(self.analyses[analysis.name])}
 
     def _sampled_bands(self) -> SampledBands:
-        present = ((analysis, self.analyses[analysis.name]) for analysis in ANALYSES if analysis.name in self.analyses)
-        by_name = {analysis.name: analysis.sampled(stored, self._facts) for analysis, stored in present}
-        return {
-            name: (sampled.fit.fitted, spread(sampled.values, sampled.weights))
-            for name, sampled in by_name.items()
-            if sampled
-        }
+        """Those of the joint posterior, if there is one."""
+        if Joint.name not in self.analyses:
+            return {}
+        sampled = self._sampled(Joint.name)
+        return {Joint.name: (sampled.multipoles or [], spread(sampled.values, sampled.weights))}
 
     def _band(self, means: np.ndarray, variances: np.ndarray, level: float, scale: str) -> Band:
         factor = _factor(scale, self.draws.get("log10_A"))

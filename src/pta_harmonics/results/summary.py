@@ -98,7 +98,10 @@ def answer_named(summary: Summary, name: str) -> Mapping[str, Any]:
 
 def verdict_on_bands(summary: Summary, estimator: str) -> Verdict:
     """That of the bands which `Results.band` gives under this name."""
-    return summary if estimator in ESTIMATORS else cast(Verdict, answer_named(summary, estimator)["bands"])
+    if estimator in ESTIMATORS:
+        return summary
+    answer = answer_named(summary, "curves").get(estimator) or answer_named(summary, estimator)
+    return cast(Verdict, answer["bands"])
 
 
 def summarise(

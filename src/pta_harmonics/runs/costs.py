@@ -81,9 +81,11 @@ class Rehearsed:
                     continue
                 trials, choices = choose(run, merged([{name: everything[name] for name in by_analysis[analysis.name]}]))
                 for name in by_analysis[analysis.name]:
-                    self.choices[analysis.figure_name(setting, name)] = choices[name]
+                    if figure := analysis.figure_name(setting, name):
+                        self.choices[figure] = choices[name]
                 # A rehearsal's weights are made up, so their errors may never meet the targets.
                 reweighted(run, trials, choices, most=usual_samples(len(draws["row"])))
+                analysis.rehearse(setting, run)
 
     @contextmanager
     def _timing(self, name: str) -> Iterator[Rehearsal]:

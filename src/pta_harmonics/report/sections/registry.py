@@ -9,15 +9,24 @@ from .binned import BinnedSection
 from .by_frequency import ByFrequencySection
 from .consistency import ConsistencySection
 from .correlations import CorrelationsSection
+from .curves import CurvesSection
 from .detection import DetectionSection
 from .dropout import DropoutSection
+from .false_alarm import FalseAlarmSection
 from .joint import JointSection
 from .leave_one_out import LeaveOneOutSection
 from .pairs import PairsSection
 from .significance import SignificanceSection
 
 #: These come before the paper's estimators.
-FIRST: list[ReportSection] = [JointSection(), DetectionSection(), CorrelationsSection(), ConsistencySection()]
+FIRST: list[ReportSection] = [
+    JointSection(),
+    DetectionSection(),
+    FalseAlarmSection(),
+    CorrelationsSection(),
+    CurvesSection(),
+    ConsistencySection(),
+]
 #: In the order in which they are shown.
 SECTIONS: list[ReportSection] = [
     *FIRST,

@@ -40,8 +40,3 @@ def covariances(draws: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndar
     variances = np.einsum("bii->bi", matrices)
     variances += variances * size / count / 4 + (1e-6 * (high - low)) ** 2
     return matrices
-
-
-def pick(cumulative: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """An index for each row of cumulative probabilities."""
-    return np.count_nonzero(cumulative[:, :-1] < rng.random((len(cumulative), 1)), axis=1)

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from .base import Move, pick
+from ...montecarlo.students import pick
+from .base import Move
 
 BINS = 20
 #: This share of the proposals is uniform over the prior.

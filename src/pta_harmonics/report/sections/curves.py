@@ -1,0 +1,184 @@
+"""The free curves: their sentences and tables, and each one's bands beside its prior's, with HD over them."""
+
+from itertools import pairwise
+from math import ceil
+from typing import cast
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...analyses.curves.analysis import Answer, CurveEntry, Curves, Stored, StoredCurve, curves_at
+from ...errors import listing
+from ...montecarlo.mixture import decimals, named, spread, stacked
+from ...results.results import Results
+from ...results.summary import Summary
+from ...sky.multipoles import MOST_CORRELATION
+from ..caveats import assumed_chain, marked, simulated_data
+from ..drawing import hd_over_angles, intervals
+from ..numbers import bayes_factor, draws_used, factor, interval, rounded, support
+from ..style import GREEN, GREY, INK
+from ..tables import Table
+from .base import BY_LADDER, Plot, ReportSection
+
+#: What each form is, for a paper's methods.
+FORMS = {
+    "spline": "a cubic spline through {count} knots",
+    "bins": "{count} bins of angle",
+    "legendre": "a series of {count} Legendre polynomials",
+    "function": "a function of {names}",
+}
+
+
+def _plot(figure: Figure, answer: Answer, results: Results) -> None:
+    curves = cast(Stored, results.analyses[Curves.name]).values()
+    across = 1 if len(curves) < 4 else 2
+    down = ceil(len(curves) / across)
+    figure.set_size_inches(4.4 + 2 * across**2, 1.3 + 2.7 * down)
+    panels = figure.subplots(down, across, squeeze=False).ravel()
+    for axes, stored in zip(panels, curves, strict=False):
+        _panel(axes, stored, answer[stored["name"]])
+    for axes in panels[len(curves) :]:
+        axes.set_visible(False)
+    for axes in panels[: len(curves) - across]:
+        axes.set(xlabel=None)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+
+
+def _panel(axes: Axes, stored: StoredCurve, entry: CurveEntry) -> None:
+    degrees = stored["degrees"]
+    of_prior = curves_at(stored, stored["prior_loadings"], np.radians(degrees))
+    prior = spread(of_prior, np.ones(len(of_prior)))
+    band = spread(curves_at(stored, stored["loadings"], np.radians(degrees)), stored["weight"])
+    axes.fill_between(degrees, band["q05"], band["q95"], color=GREEN, alpha=0.15, lw=0)
+    axes.fill_between(degrees, band["q16"], band["q84"], color=GREEN, alpha=0.25, lw=0)
+    axes.plot(degrees, band["q50"], color=GREEN, label="posterior (68%, 90%)")
+    axes.plot(degrees, prior["q16"], color=GREY, lw=1.1, label="prior (68%, 90%)")
+    axes.plot(degrees, prior["q84"], color=GREY, lw=1.1)
+    axes.plot(degrees, np.transpose([prior["q05"], prior["q95"]]), color=GREY, lw=0.9, ls=":")
+    if "knots" in entry:  # The first and the last are drawn a little inside the frame.
+        intervals(axes, np.clip(entry["knots"], 1.5, 178.5), entry, slice(None), GREEN, label=None)
+    hd_over_angles(axes)
+    heights = np.clip([*stacked(band).ravel(), *stacked(prior).ravel()], -MOST_CORRELATION, MOST_CORRELATION)
+    axes.set_ylim(min(heights.min(), -0.1) - 0.04, max(heights.max(), 1 / 3) + 0.04)
+    axes.set_title(marked(stored["name"][:50], entry["bands"]), color=INK, size=12, loc="left", parse_math=False)
+
+
+class CurvesSection(ReportSection[Answer]):
+    analysis = Curves
+    question = "What curve do the data draw, if it is left free?"
+    needs_full_rank = has_one_verdict = False
+    plots = (
+        Plot(
+            "free_curves",
+            _plot,
+            "Posteriors of the free curves",
+            "The posterior of the correlation at each angle, with bars at any knots. The grey lines are the prior's"
+            " bands. It allows only correlations that these pulsars could have, which rules out a curve that is"
+            " negative on average, and so lifts the posterior. HD has no free parameter here.",
+        ),
+    )
+
+    def brief(self, answer: Answer, summary: Summary) -> str:
+        factors = ", and ".join(f"{bayes_factor(entry)} for {name}" for name, entry in answer.items())
+        where = "At this one point, the" if summary["draws"] == 1 else "The"
+        return f"{where} Bayes factor of a free curve over CURN is {factors}."
+
+    def sentences(self, answer: Answer, summary: Summary) -> list[str]:
+        paragraphs = [
+            " ".join([_described(name, entry, summary), *_against_hd_and_prior(entry), entry["advice"]]).strip()
+            for name, entry in answer.items()
+        ]
+        return [
+            *paragraphs,
+            "Each prior is uniform over the coefficients that make a possible correlation for these pulsars. It shapes"
+            " the bands and sets the Bayes factor, so quote it with them. ± is the Monte Carlo error.",
+        ]
+
+    def details(self, answer: Answer, summary: Summary) -> list[str]:
+        return [f"For {name}: {entry['reason']}" for name, entry in answer.items()]
+
+    def method(self, answer: Answer, summary: Summary) -> str:
+        sampled = [name for name, entry in answer.items() if entry["method"] == "sample"]
+        how = "by importance sampling from the chain's draws"
+        if len(sampled) == len(answer):
+            how = f"by Gibbs sampling, with Bayes factors {BY_LADDER}"
+        elif sampled:
+            how += f", but {listing(sampled, 20)} by Gibbs sampling, with Bayes factors {BY_LADDER}"
+        return (
+            f"We fitted the correlation with {' and with '.join(map(_form, answer.values()))}, {how}. Each prior is"
+            " uniform over the coefficients for which the pulsars' correlation matrix is positive, and is normalised."
+        )
+
+    def assumptions(self, answer: Answer, summary: Summary) -> list[str]:
+        fewest = min(entry["bands"]["effective_draws"] for entry in answer.values())
+        draws = f"{'at least ' if len(answer) > 1 else ''}{fewest:.0f} effective draws"
+        basis = "conditional on one point" if summary["draws"] == 1 else draws
+        return [*simulated_data(summary), *assumed_chain(summary), basis]
+
+    def tables(self, answer: Answer, summary: Summary) -> list[Table]:
+        tables = []
+        for name, entry in answer.items():
+            tables.append(_coefficients(name, entry).judged(entry["bands"]))
+            if entry["common"] and not entry["conditional"]:
+                rows = [[key, interval(one), f"{one['median_error']:.1g}"] for key, one in entry["common"].items()]
+                header = ["parameter", "median", "its Monte Carlo error"]
+                common = Table(f"The common parameters with the curve {name}", header, rows, folded=True)
+                tables.append(common.judged(entry["bands"]))
+        return tables
+
+
+def _form(entry: CurveEntry) -> str:
+    return FORMS[entry["form"]].format(count=len(entry["names"]), names=listing(entry["names"], 20))
+
+
+def _described(name: str, entry: CurveEntry, summary: Summary) -> str:
+    basis = f"This rests on {draws_used(entry['draws'], summary)} ({support(entry['bands'])})."
+    if entry["method"] == "sample":
+        basis = f"This rests on {entry['samples']} new samples ({support(entry['bands'])}) and a ladder of models."
+    if entry["conditional"]:
+        basis = "This is conditional on one set of parameter values."
+    return f"The curve {name} is {_form(entry)}. Its Bayes factor over CURN is {bayes_factor(entry)}. {basis}"
+
+
+def _against_hd_and_prior(entry: CurveEntry) -> list[str]:
+    if not entry["bands"]["reliable"]:
+        return []
+    least, most = rounded([min(entry["narrowing"]), max(entry["narrowing"])], 1)
+    span = least if least == most else f"{least} to {most}"
+    sentences = [f"Its 68% bands are {span} times narrower than its prior's."]
+    if "expected" in entry:
+        rows = zip(_labels(entry), entry["q05"], entry["expected"], entry["q95"], strict=True)
+        outside = [label for label, low, hd, high in rows if not low <= hd <= high]
+        where = f"outside the 90% band for {listing(outside, 20)}" if outside else "inside every 90% band"
+        sentences.append(f"The HD value is {where}.")
+    return sentences
+
+
+def _labels(entry: CurveEntry) -> list[str]:
+    """Those of its coefficients."""
+    if "knots" in entry:
+        return [f"μ({round(knot, 2):g}°)" for knot in entry["knots"]]
+    if "edges" in entry:
+        return [f"μ({low:g}° to {high:g}°)" for low, high in pairwise(entry["edges"])]
+    return entry["names"]
+
+
+def _coefficients(name: str, entry: CurveEntry) -> Table:
+    errors = entry["monte_carlo_error"]
+    rows = []
+    for index, label in enumerate(_labels(entry)):
+        own = stacked(entry)[:, index]
+        places = decimals(entry if "expected" in entry else named(own))  # A function's parameters differ in size.
+        q05, q16, q50, q84, q95 = rounded(own, places)
+        _, low, _, high, _ = rounded(stacked(entry["prior"])[:, index], places)
+        hd = rounded([entry["expected"][index]], places) if "expected" in entry else []
+        error = f"{stacked(errors)[:, index].max():.1g}"
+        rows.append([label, *hd, q50, f"[{q16}, {q84}]", f"[{q05}, {q95}]", error, f"[{low}, {high}]"])
+    header = ["", *(["HD"] if "expected" in entry else []), "median", "68%", "90%", "error", "prior's 68%"]
+    share = entry["possible_share"]
+    note = (
+        "The error is the largest Monte Carlo error of the posterior's figures in its row. The possible correlations"
+        f" are {factor(np.log(share), errors['possible_share'] / share)} of the prior's box."
+    )
+    return Table(f"The curve {name}", header, rows, note)
