@@ -1,7 +1,7 @@
 """Are the free curves right? Curves of two coefficients on arrays of like pulsars, by both methods, against quadrature.
 
-The arrays go from faint to very loud, and the true curves from the middle of what is possible to its edge. It exits with
-an error if a figure that is marked reliable is wrong.
+The arrays go from faint to very loud, and the true curves from the middle of what is possible to its edge. It exits
+with an error if a figure that is marked reliable is wrong.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from joint_accuracy import Figure, analysed, band_figure, ln_figure
 from like_pulsars import GRID, LEVELS, LikePulsars, variances
 from scipy.special import logsumexp, softmax
 
-DRAWS = 300
+DRAWS = 1000
 #: The quadrature has this many directions from the origin, each with that many distances.
 DIRECTIONS, DISTANCES = 600, 70
 
@@ -34,11 +34,7 @@ class Form(NamedTuple):
 
 
 FORMS = {
-    "bins": Form(
-        {"edges": [0, 70, 180]},
-        lambda x: [x > np.cos(7 * np.pi / 18), x <= np.cos(7 * np.pi / 18)],
-        [[-2 / 3, 2 / 3]] * 2,
-    ),
+    "bins": Form({"edges": [0, 90, 180]}, lambda x: [x > 0, x <= 0], [[-2 / 3, 2 / 3]] * 2),
     "legendre": Form({"lmax": 1}, lambda x: [x**0, x], [[-2 / 3, 2 / 3]] * 2),
     "spline": Form({"knots": [0, 180]}, lambda x: [(1 + x) / 2, (1 - x) / 2], [[-0.6, 0.6]] * 2),
     "mine": Form(
@@ -119,6 +115,12 @@ def entry_of(array: LikePulsars, name: str, method: str, draws: int = DRAWS, sam
     return analysed(array, chain, True, analyses=analyses, estimator={"fiducial": "curn"}).summary()["curves"][name]
 
 
+def bands_figure(entry: dict, right: np.ndarray) -> Figure:
+    """Its pull is that of the first coefficient's median."""
+    pull = (entry["q50"][0] - right[2, 0]) / entry["monte_carlo_error"]["q50"][0]
+    return band_figure(entry, right)._replace(pull=pull)
+
+
 def figures(seed: int) -> list[Figure]:
     start = time.process_time()
     rng = np.random.default_rng([seed, 1])
@@ -130,12 +132,11 @@ def figures(seed: int) -> list[Figure]:
     found = []
     for method in ("auto", "reweight", "sample"):
         entry = entry_of(array, name, method, sampled="hd" if seed % 5 == 4 else "curn")
-        found += [band_figure(entry, right.posterior), ln_figure("ln B", entry, right.ln_bayes_factor)]
-    shown = "; ".join(f"{own.method[0]} {own.error:.2f} {own.pull:.1f} {' '.join(own.doubts)}" for own in found)
-    about = (
-        f"{len(array.positions)} pulsars, noise {array.noise:.0e}, {part} of the way, ln B {right.ln_bayes_factor:.1f}"
-    )
-    print(f"{seed}: {name}, {about}, {time.process_time() - start:.0f} s: {shown}", flush=True)
+        found += [bands_figure(entry, right.posterior), ln_figure("ln B", entry, right.ln_bayes_factor)]
+    about = f"{len(array.positions)} pulsars, noise {array.noise:.0e}, {part} of the way to the edge"
+    shown = "; ".join(" ".join([own.method, f"{own.error:.2f}", *own.doubts]) for own in found)
+    seconds = time.process_time() - start
+    print(f"{seed}: {name}, {about}, ln B = {right.ln_bayes_factor:.1f}, {seconds:.0f} s: {shown}", flush=True)
     return found
 
 
@@ -147,7 +148,7 @@ def main() -> None:
     with loky.ProcessPoolExecutor(arguments.workers, env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
         by_array = list(pool.map(figures, range(arguments.arrays)))
 
-    print("| Method | Figures | Marked unreliable | Wrong | The largest error, over its tolerance | RMS pull of ln B |")
+    print("| Method | Figures | Marked unreliable | Wrong | The largest error, over its tolerance | RMS pull |")
     wrong = 0
     for place, method in enumerate(("auto", "reweight", "sample")):
         of_method = [figure for found in by_array for figure in found[2 * place : 2 * place + 2]]

@@ -97,6 +97,30 @@ def test_a_joint_posterior(shared):
         assert distance <= most, figure
 
 
+@pytest.mark.long
+def test_nanogravs_free_curves(shared):
+    """They do not depend on the fiducial, and this one is quick."""
+    expected = json.loads((shared / "acceptance/expected.json").read_text())["ng15_curves"]
+    curves = pta_harmonics.run(shared / "acceptance/ng15_curves.yaml", fiducial="curn").summary()["curves"]
+    for name, entry in curves.items():
+        assert entry["reliable"] and entry["bands"]["reliable"]
+        assert entry["ln_bayes_factor"] == pytest.approx(expected[name]["ln_bayes_factor"], abs=0.35)
+        half_width = np.subtract(expected[name]["q84"], expected[name]["q16"]) / 2
+        for key in ("q16", "q50", "q84"):
+            assert np.all(abs(np.subtract(entry[key], expected[name][key])) <= 0.35 * half_width)
+    for key, published in expected["published_spline"].items():
+        assert curves["spline"][key] == pytest.approx(published, abs=0.055)
+
+
+@pytest.mark.long
+def test_nanogravs_phase_shifts(shared):
+    expected = json.loads((shared / "acceptance/expected.json").read_text())["ng15_false_alarm"]
+    results = pta_harmonics.run(shared / "acceptance/ng15_false_alarm.yaml", false_alarm="phase_shifts")
+    shifts = results.summary()["false_alarm"]["phase_shifts"]
+    assert shifts["reliable"] and shifts["distribution"]["reliable"] and 0.0002 < shifts["p_value"] < 0.003
+    assert shifts["log10_bayes_factor"] == pytest.approx(expected["log10_bayes_factor"], abs=0.2)
+
+
 def assert_within(ours, expected, share):
     for key, value in expected.items():
         if isinstance(value, dict):

@@ -34,8 +34,8 @@ WORST_LN_P_ERROR = 0.5
 
 #: A trial gets more draws while it is within this many of its errors of the observed value.
 UNDECIDED_ERRORS = 4.0
-#: The trials' distribution is rough if a typical one's error is over this part of its half-width, and over 1 in ln B.
-ROUGHEST_TRIALS = 0.5
+#: A trial whose ln B has a larger error than this errs low, by more than the jackknife can put back.
+ROUGHEST_TRIAL = 1.2
 #: The most that a scrambled sky may match the true one or another: enterprise_extensions' limit or, where that leaves
 #: too few, that of Taylor et al. (arXiv:1606.09180).
 SKY_MATCHES = (0.1, 0.2)

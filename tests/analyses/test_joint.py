@@ -18,7 +18,7 @@ from support.warned import warned
 
 from pta_harmonics import InputError, Results, analyze, write_report
 from pta_harmonics.evidence import rounds
-from pta_harmonics.evidence.proposal import Proposal
+from pta_harmonics.evidence.proposal import Betas
 from pta_harmonics.execution.journal import Journal
 from pta_harmonics.sky.multipoles import hd_curve
 
@@ -273,7 +273,8 @@ def test_further_samples_go_where_they_lower_the_variance_most():
 
 def test_a_proposal_follows_its_points_and_has_the_density_that_it_states():
     rng = np.random.default_rng(0)
-    proposal = Proposal.fitted(np.column_stack([rng.beta(6, 6, 3000), rng.beta(2, 6, 3000)]), np.ones(3000))
+    points = np.column_stack([rng.beta(6, 6, 3000), rng.beta(2, 6, 3000)])
+    proposal = Betas(np.ones(2), np.ones(2)).refitted(points, np.ones(3000))
     taken = proposal.points(20_000, seed=0)
     np.testing.assert_allclose(taken.mean(axis=0), [0.5, 0.25], atol=0.03)
     np.testing.assert_allclose(1 / proposal.density(taken) @ taken**2 / 20_000, 1 / 3, atol=0.02)  # The prior's.

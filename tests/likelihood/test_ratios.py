@@ -7,13 +7,16 @@ from enterprise.signals import utils
 from enterprise_extensions import model_orfs
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import block_diag
 from support import brute, zoo
 from support.families import Mixture
 from support.pulsars import SPAN
 
 from pta_harmonics.likelihood.amplitudes import Amplitudes, from_covariances
 from pta_harmonics.likelihood.bounded import MANY_MODES, Correlated
+from pta_harmonics.likelihood.curve import Curve
 from pta_harmonics.likelihood.extra import ExtraProcess
+from pta_harmonics.likelihood.forms import Bins, Legendre, Spline
 from pta_harmonics.likelihood.plain import TOLERANCE, Eigenmodes, plain_ln_ratio
 from pta_harmonics.likelihood.ratios import WORTH_EIGENMODES, Ratios
 from pta_harmonics.likelihood.simplex import Simplex
@@ -22,7 +25,7 @@ from pta_harmonics.models.enterprise.adapter import EnterpriseModel
 from pta_harmonics.models.enterprise.structure import inspect_pta
 from pta_harmonics.models.spectra import powerlaw
 from pta_harmonics.numerics.linalg import Workspace
-from pta_harmonics.sky.multipoles import Sky
+from pta_harmonics.sky.multipoles import Sky, random_positions
 
 
 def ours(amplitudes, positions, multipoles, shares, held_hd=False):
@@ -151,6 +154,36 @@ def against_enterprise(psrs, *signals):
 def test_against_enterprises_orfs(psrs, orf, shares):
     ratio, _, amplitudes, model = against_enterprise(psrs, correlated(orf()))
     np.testing.assert_allclose(ours(amplitudes, model.array.positions, range(len(shares)), shares), ratio, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("orf", "form"),
+    [(model_orfs.spline_orf, Spline()), (model_orfs.bin_orf, Bins()), (model_orfs.legendre_orf, Legendre())],
+    ids=["spline_orf", "bin_orf", "legendre_orf"],
+)
+def test_a_free_curve_against_enterprises(psrs, orf, form):
+    values = np.array([0.2, -0.15, 0.1, -0.05, 0.12, -0.1, 0.15])[: len(form.ranges)]
+    ratio, _, amplitudes, model = against_enterprise(psrs, correlated(orf(params=1.5 * values)))
+    curve = Curve(form, Sky(model.array.positions))
+    assert curve.allows(values)
+    assert Ratios(amplitudes, Workspace())(curve, values[None]).item() == pytest.approx(ratio, abs=1e-6)
+
+    # Five pulsars have too few pairs to try every knot and bin.
+    positions = random_positions(25, np.random.default_rng(0))
+    theirs = [[orf(params=1.5 * values)("orf")(one, other) for one in positions] for other in positions]
+    np.testing.assert_allclose(Curve(form, Sky(positions)).correlation(values) + np.eye(25), theirs, atol=1e-10)
+
+
+@pytest.mark.parametrize("size", [(7, 4), (40, 24)], ids=["small", "large"])
+def test_a_phase_shift_turns_only_the_correlated_part(size):
+    problem, (pulsars, count) = brute.random_problem(4, *size), size
+    problem = problem._replace(phi=np.diag(np.repeat(np.diag(problem.phi)[::2], 2)))
+    phases, hd = np.random.default_rng(0).uniform(0, 7, (pulsars, count // 2)), brute.hd(problem.positions)
+    turns = block_diag(*([[np.cos(phase), -np.sin(phase)], [np.sin(phase), np.cos(phase)]] for phase in phases.ravel()))
+    expected = brute.ln_ratio(problem, np.eye(pulsars), turns.T @ np.kron(hd - np.eye(pulsars), problem.phi) @ turns)
+    ratios = Ratios(from_covariances(*problem[1:]), Workspace())
+    assert ratios.of_null(hd - np.eye(pulsars), phases) == pytest.approx(expected, abs=0.05)
+    assert abs(expected - brute.ln_ratio(problem, hd)) > 0.2
 
 
 def test_against_enterprises_hd_with_a_monopole(psrs):

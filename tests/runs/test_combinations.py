@@ -56,6 +56,8 @@ class Case:
         settings = {
             "joint": {"multipoles": self.multipoles, "method": self.method},
             "correlations": {"names": self.correlations, "method": self.method},
+            "curves": {"legendre": {"lmax": 0}, "method": self.method},
+            "false_alarm": {"method": self.method},
             "binned": 2,
             "pairs": {"gamma": 13 / 3} if self.spectrum == "free_spectrum" else True,
         }

@@ -5,7 +5,6 @@ from typing import Any, Literal, NotRequired, Self, TypedDict, cast
 
 import numpy as np
 from pydantic import ConfigDict, model_validator
-from scipy.special import ndtr
 
 from ...context import Run, Setup
 from ...errors import InputError
@@ -17,15 +16,11 @@ from ...evidence.second_process import HD
 from ...inputs.sections import Section, as_block, or_a_list
 from ...montecarlo.evidence import Evidence, judged
 from ...montecarlo.fit import Asked, Fit
-from ...montecarlo.mixture import Quantiles, named
-from ...montecarlo.samples import Samples
-from ...montecarlo.verdicts import Verdict
+from ...montecarlo.verdicts import Grounds, Verdict
 from ...sky.multipoles import Sky
-from ...thresholds import ROUGHEST_TRIALS
 from ..base import Analysis, Facts
-from ..p_values import sigmas
-from ..significance import exceedance
 from .nulls import PhaseShifts, SkyScrambles
+from .p_value import OfKind, of_kind
 from .trials import StoredTrials, bayes_factors
 
 Kind = Literal["phase_shifts", "sky_scrambles"]
@@ -62,25 +57,6 @@ class Stored(TypedDict):
     asked: int
     phase_shifts: NotRequired[StoredTrials]
     sky_scrambles: NotRequired[StoredTrials]
-    match: NotRequired[float]
-
-
-class OfKind(Verdict):
-    """docs/outputs.md describes these. The verdict is the p-value's."""
-
-    trials: int
-    exceeding: int
-    p_value: float
-    p_error: float | None
-    ln_p_value: float
-    significance: float
-    significance_error: float | None
-    bound: Literal["trials", "bayes_factor"] | None
-    log10_bayes_factor: Quantiles[float]
-    log10_bayes_factor_error: Quantiles[float]
-    distribution: Verdict
-    fewest_draws: int
-    most_draws: int
     match: NotRequired[float]
 
 
@@ -132,23 +108,37 @@ class FalseAlarm(Analysis[FalseAlarmSettings, Stored, Answer]):
         hd = facts.fits[HD]
         curn = facts.fits[CURN]
         observed = judged(hd.over_curn, facts.grounds)
-        verdict = facts.grounds.verdict(Figures.POSTERIORS, [*observed["doubts"], *curn.bands["doubts"]])
-        by_sampling = sampling_words(hd.choice) if observed["doubts"] else "Use a chain that was sampled under CURN."
+        kinds = {kind: of_kind(stored[kind], observed, curn.bands, facts.grounds) for kind in KINDS if kind in stored}
+        verdict = facts.grounds.verdict(
+            Figures.POSTERIORS, (doubt for own in kinds.values() for doubt in own["doubts"])
+        )
         answer = Answer(
             observed=observed,
             method=hd.choice["method"],
             reason=method_words(hd.choice),
-            advice="" if verdict["reliable"] else remedy(verdict["doubts"], facts.grounds.spare_rows, by_sampling),
+            advice=_advice(verdict["doubts"], hd, facts.grounds),
             trials=int(stored["asked"]),
             draws=curn.draws,
             **verdict,
         )
-        for kind in KINDS:
-            if kind in stored:
-                answer[kind] = _of_kind(stored[kind], observed, curn, verdict, facts)
+        for kind, own in kinds.items():
+            answer[kind] = own
         if "match" in stored:
             answer["sky_scrambles"]["match"] = float(stored["match"])
         return answer
+
+
+def _advice(doubts: list[str], hd: Fit, grounds: Grounds) -> str:
+    if not doubts:
+        return ""
+    if "bound" in doubts:
+        return "The data disfavour HD so strongly that it needs no p-value."
+    if doubts == ["rough-trials"]:
+        return "Quote the p-value of the analysis detection instead."
+    by_sampling = sampling_words(hd.choice) if hd.over_curn["doubts"] else ""
+    if not hd.over_curn["doubts"] and "beyond-chain" in doubts:
+        by_sampling = "Use a chain that was sampled under CURN."
+    return remedy(doubts, grounds.spare_rows, by_sampling)
 
 
 def _nulls(setup: Setup) -> tuple[PhaseShifts, SkyScrambles]:
@@ -178,63 +168,3 @@ def _trials(setting: FalseAlarmSettings, run: Run, observed: float) -> Stored:
         stored["sky_scrambles"] = bayes_factors(run, "sky scrambles", scrambles, skies.numbers, observed)
         stored["match"] = skies.match
     return stored
-
-
-def _of_kind(trials: StoredTrials, observed: Evidence, curn: Fit, verdict: Verdict, facts: Facts) -> OfKind:
-    ln_observed = observed["ln_bayes_factor"]
-    ln_trials = trials["ln_bayes_factor"]
-    exceeding = int(np.count_nonzero(ln_trials >= ln_observed))
-    p = float(exceedance(np.array(ln_observed), ln_trials))
-    ln_p = float(np.log(p))
-    error: float | None = None
-    significance_error = None
-    bound: Literal["trials", "bayes_factor"] | None = None
-    if exceeding:
-        error = _p_error(p, trials, observed)
-        ends = [_finite_sigmas(end, len(ln_trials)) for end in (max(p - error, p / 4), p + error)]
-        significance_error = (ends[0] - ends[1]) / 2
-    elif -ln_observed < ln_p:  # Under CURN the mean of B is 1, so at most 1 / B of all universes reach B.
-        ln_p = -ln_observed
-        bound = "bayes_factor"
-    else:
-        bound = "trials"
-
-    log10_trials = ln_trials[:, None] / np.log(10)
-    samples = Samples(log10_trials, trials["group"], np.zeros(len(ln_trials)), np.zeros(1 + trials["group"].max()))
-    of_trials = samples.quantile_errors(with_chain=True, in_order=False)[:, 0]
-    of_draws = np.hypot(trials["correction"], trials["shared_scatter"] / np.sqrt(curn.bands["effective_draws"]))
-    doubts = list(curn.bands["doubts"])
-    if np.median(trials["ln_error"]) > max(ROUGHEST_TRIALS * np.log(10) * samples.half_widths[0], 1):
-        doubts.append("rough-trials")
-    return OfKind(
-        trials=len(ln_trials),
-        exceeding=exceeding,
-        p_value=float(np.exp(ln_p)) if bound == "bayes_factor" else p,
-        p_error=error,
-        ln_p_value=ln_p,
-        significance=sigmas(ln_p) if bound == "bayes_factor" else _finite_sigmas(p, len(ln_trials)),
-        significance_error=significance_error,
-        bound=bound,
-        **verdict,
-        log10_bayes_factor=named(samples.quantiles[:, 0]),
-        log10_bayes_factor_error=named(np.hypot(of_trials, of_draws / np.log(10))),
-        distribution=facts.grounds.verdict(Figures.POSTERIORS, doubts),
-        fewest_draws=int(trials["draws"].min()),
-        most_draws=int(trials["draws"].max()),
-    )
-
-
-def _p_error(p: float, trials: StoredTrials, observed: Evidence) -> float:
-    """It comes from the number of trials, from those that may be on either side, and from the observed value's own."""
-    count = len(trials["number"])
-    errors = np.maximum(trials["ln_error"], 1e-12)
-    excess = trials["ln_bayes_factor"] - observed["ln_bayes_factor"]
-    chances = ndtr(excess / errors)
-    undecided = np.sum(chances * (1 - chances)) / count**2
-    shift = np.mean(ndtr((excess + observed["ln_error"]) / errors) - ndtr((excess - observed["ln_error"]) / errors)) / 2
-    return float(np.sqrt(max(p * (1 - p), 1 / (count + 1)) / count + undecided + shift**2))
-
-
-def _finite_sigmas(p: float, trials: int) -> float:
-    """If every trial exceeds the observed value, p is 1, and is taken to be half a trial less."""
-    return sigmas(np.log(min(p, 1 - 0.5 / (trials + 1))))

@@ -14,6 +14,7 @@ from ...context import Run
 from ...execution.work import ModelTask, Work
 from ...likelihood.ratios import Ratios
 from ...models.model import amplitudes_at
+from ...montecarlo.mixture import weighted_quantiles
 from ...montecarlo.precision import effective_size
 from ...montecarlo.weights import evenly_by_weight
 from ...thresholds import UNDECIDED_ERRORS
@@ -46,7 +47,7 @@ class StoredTrials(TypedDict):
     shared_scatter: float
 
 
-class _Pass(NamedTuple):
+class Pass(NamedTuple):
     """Arrays (T,) over the trials of one pass."""
 
     ln_bayes_factor: np.ndarray
@@ -104,7 +105,7 @@ class _OfGroup(ModelTask):
         return {"ln_ratios": [self.null.ln_ratio(ratios, number) if number >= 0 else 0.0 for number in numbers]}
 
 
-def _one_pass(run: Run, step: str, null: Null, numbers: np.ndarray, count: int) -> _Pass:
+def _one_pass(run: Run, step: str, null: Null, numbers: np.ndarray, count: int) -> Pass:
     """Each group has its own `count` draws, so that no draw's luck is shared by all the trials."""
     size = min(int(np.clip(len(numbers) // GROUPS, *GROUP_SIZES)), len(numbers))
     groups = np.pad(numbers, (0, -len(numbers) % size), constant_values=-1).reshape(-1, size)
@@ -121,13 +122,13 @@ def _one_pass(run: Run, step: str, null: Null, numbers: np.ndarray, count: int) 
     by_group = []
     for place, members in enumerate(groups):
         is_own = owners == place
-        by_group.append(_means(ln_ratios[is_own][:, members >= 0], shares[ledger.good][is_own], left_out, place))
-    found = _Pass(*map(np.concatenate, zip(*by_group, strict=True)))
+        by_group.append(means(ln_ratios[is_own][:, members >= 0], shares[ledger.good][is_own], left_out, place))
+    found = Pass(*map(np.concatenate, zip(*by_group, strict=True)))
     # A trial that missed its best draws also looks steadier than it is.
     return found._replace(ln_error=np.maximum(found.ln_error, np.median(found.ln_error)))
 
 
-def _means(ln_ratios: np.ndarray, weights: np.ndarray, left_out: float, group: int) -> _Pass:
+def means(ln_ratios: np.ndarray, weights: np.ndarray, left_out: float, group: int) -> Pass:
     """From ln R (draws, trials) at draws with those `weights`, which leave out that part of the chain.
 
     The logarithm of a mean of few draws errs low, and the jackknife puts that back. The error is that of a sum of
@@ -137,10 +138,6 @@ def _means(ln_ratios: np.ndarray, weights: np.ndarray, left_out: float, group: i
     weights = weights / weights.sum()
     ln_mean = logsumexp(ln_ratios, axis=0, b=weights[:, None])
     correction = np.zeros(trials)
-    variances = np.zeros(trials)
-    deviations = ln_ratios - weights @ ln_ratios
-    if count > 1:
-        variances = weights @ deviations**2 / max(1 - weights @ weights, 1e-12)
     if count > 1 and left_out:
         others = (1 - np.eye(count)) * weights
         ln_terms = np.maximum(ln_ratios - ln_mean, -600)
@@ -148,12 +145,20 @@ def _means(ln_ratios: np.ndarray, weights: np.ndarray, left_out: float, group: i
         correction = -(count - 1) * left_out * without_each.mean(axis=0)
     effective = effective_size(weights)
     with np.errstate(divide="ignore"):
-        of_sum = np.logaddexp(variances, np.log(max(effective - 1, 0))) - np.log(effective)
-    return _Pass(
+        of_sum = np.logaddexp(_upper_scatter(ln_ratios, weights) ** 2, np.log(max(effective - 1, 0))) - np.log(
+            effective
+        )
+    return Pass(
         ln_bayes_factor=ln_mean + correction,
         ln_error=np.sqrt(np.maximum(of_sum, 0)),
         draws=np.full(trials, count),
         group=np.full(trials, group),
         correction=correction,
-        shared_scatter=np.full(trials, np.sqrt(weights @ deviations.mean(axis=1) ** 2)),
+        shared_scatter=np.full(trials, _upper_scatter(ln_ratios.mean(axis=1), weights)),
     )
+
+
+def _upper_scatter(ln_ratios: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """That over the draws, from the upper half alone, because a tail of small ratios does no harm."""
+    excesses = np.maximum(ln_ratios - weighted_quantiles(ln_ratios, weights, 0.5), 0)
+    return np.sqrt(2 * weights @ excesses**2)

@@ -6,7 +6,8 @@ from typing import cast
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...analyses.false_alarm.analysis import KINDS, Answer, FalseAlarm, Kind, OfKind, Stored
+from ...analyses.false_alarm.analysis import KINDS, Answer, FalseAlarm, Kind, Stored
+from ...analyses.false_alarm.p_value import OfKind
 from ...errors.reasons import because
 from ...montecarlo.mixture import stacked
 from ...results.results import Results
@@ -79,7 +80,7 @@ class FalseAlarmSection(ReportSection[Answer]):
             )
         words.append("± is the Monte Carlo error.")
         if not answer["reliable"]:
-            words.append(f"These are UNRELIABLE, because {because(answer['doubts'])}. {answer['advice']}")
+            words.append(f"A p-value is UNRELIABLE, because {because(answer['doubts'])}. {answer['advice']}")
         return [" ".join(words), *_skies(answer)]
 
     def details(self, answer: Answer, summary: Summary) -> list[str]:
