@@ -78,7 +78,7 @@ def test_the_p_values_are_uniform_under_curn():
     assert kstest(smoothed, "uniform", axis=0).pvalue.min() > 0.02
 
 
-@pytest.mark.parametrize(("noise", "bound"), [(1e-16, "bayes_factor"), (2e-13, "trials")])
+@pytest.mark.parametrize(("noise", "bound"), [(1e-16, "bayes_factor"), (1e-13, "trials")])
 def test_where_no_trial_comes_near_there_is_a_bound(tmp_path, noise, bound):
     array = LikePulsars(30, noise, seed=1)
     config = array.observe(array.hd).config(tmp_path, {}, analyses={"false_alarm": "phase_shifts", "trials": 100})

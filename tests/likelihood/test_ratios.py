@@ -174,14 +174,15 @@ def test_a_free_curve_against_enterprises(psrs, orf, form):
     np.testing.assert_allclose(Curve(form, Sky(positions)).correlation(values) + np.eye(25), theirs, atol=1e-10)
 
 
-@pytest.mark.parametrize("size", [(7, 4), (40, 24)], ids=["small", "large"])
+@pytest.mark.parametrize("size", [(12, 4), (40, 24)], ids=["small", "large"])
 def test_a_phase_shift_turns_only_the_correlated_part(size):
     problem, (pulsars, count) = brute.random_problem(4, *size), size
     problem = problem._replace(phi=np.diag(np.repeat(np.diag(problem.phi)[::2], 2)))
     phases, hd = np.random.default_rng(0).uniform(0, 7, (pulsars, count // 2)), brute.hd(problem.positions)
     turns = block_diag(*([[np.cos(phase), -np.sin(phase)], [np.sin(phase), np.cos(phase)]] for phase in phases.ravel()))
     expected = brute.ln_ratio(problem, np.eye(pulsars), turns.T @ np.kron(hd - np.eye(pulsars), problem.phi) @ turns)
-    ratios = Ratios(from_covariances(*problem[1:]), Workspace())
+    root, total = np.sqrt(np.diag(problem.phi)), np.linalg.inv(problem.phi + problem.noise)
+    ratios = Ratios(Amplitudes(root * np.matvec(total, problem.z), total * np.outer(root, root)), Workspace())
     assert ratios.of_null(hd - np.eye(pulsars), phases) == pytest.approx(expected, abs=0.05)
     assert abs(expected - brute.ln_ratio(problem, hd)) > 0.2
 

@@ -109,9 +109,8 @@ class FalseAlarm(Analysis[FalseAlarmSettings, Stored, Answer]):
         curn = facts.fits[CURN]
         observed = judged(hd.over_curn, facts.grounds)
         kinds = {kind: of_kind(stored[kind], observed, curn.bands, facts.grounds) for kind in KINDS if kind in stored}
-        verdict = facts.grounds.verdict(
-            Figures.POSTERIORS, (doubt for own in kinds.values() for doubt in own["doubts"])
-        )
+        doubts = [doubt for own in kinds.values() for doubt in own["doubts"]]
+        verdict = facts.grounds.verdict(Figures.POSTERIORS, doubts)
         answer = Answer(
             observed=observed,
             method=hd.choice["method"],

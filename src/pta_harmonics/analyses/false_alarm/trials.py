@@ -144,10 +144,8 @@ def means(ln_ratios: np.ndarray, weights: np.ndarray, left_out: float, group: in
         without_each = np.log(others @ np.exp(ln_terms) / others.sum(axis=1, keepdims=True))
         correction = -(count - 1) * left_out * without_each.mean(axis=0)
     effective = effective_size(weights)
-    with np.errstate(divide="ignore"):
-        of_sum = np.logaddexp(_upper_scatter(ln_ratios, weights) ** 2, np.log(max(effective - 1, 0))) - np.log(
-            effective
-        )
+    variances = _upper_scatter(ln_ratios, weights) ** 2
+    of_sum = variances + np.log1p((effective - 1) * np.exp(-variances)) - np.log(effective)
     return Pass(
         ln_bayes_factor=ln_mean + correction,
         ln_error=np.sqrt(np.maximum(of_sum, 0)),

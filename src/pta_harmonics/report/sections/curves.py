@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ...analyses.curves.analysis import Answer, CurveEntry, Curves, Stored, StoredCurve, curves_at
 from ...errors import listing
-from ...montecarlo.mixture import decimals, named, spread, stacked
+from ...montecarlo.mixture import Quantiles, decimals, named, spread, stacked
 from ...results.results import Results
 from ...results.summary import Summary
 from ...sky.multipoles import MOST_CORRELATION
@@ -32,9 +32,9 @@ FORMS = {
 
 def _plot(figure: Figure, answer: Answer, results: Results) -> None:
     curves = cast(Stored, results.analyses[Curves.name]).values()
-    across = 1 if len(curves) < 4 else 2
+    across = 1 if len(curves) < 3 else 2
     down = ceil(len(curves) / across)
-    figure.set_size_inches(4.4 + 2 * across**2, 1.3 + 2.7 * down)
+    figure.set_size_inches(3.2 + 3.2 * across, 1.1 + 2.9 * down)
     panels = figure.subplots(down, across, squeeze=False).ravel()
     for axes, stored in zip(panels, curves, strict=False):
         _panel(axes, stored, answer[stored["name"]])
@@ -80,7 +80,8 @@ class CurvesSection(ReportSection[Answer]):
     )
 
     def brief(self, answer: Answer, summary: Summary) -> str:
-        factors = ", and ".join(f"{bayes_factor(entry)} for {name}" for name, entry in answer.items())
+        *others, last = (f"{bayes_factor(entry)} for {name}" for name, entry in answer.items())
+        factors = ", ".join([*others, f"and {last}"]) if others else last
         where = "At this one point, the" if summary["draws"] == 1 else "The"
         return f"{where} Bayes factor of a free curve over CURN is {factors}."
 
@@ -147,12 +148,23 @@ def _against_hd_and_prior(entry: CurveEntry) -> list[str]:
     least, most = rounded([min(entry["narrowing"]), max(entry["narrowing"])], 1)
     span = least if least == most else f"{least} to {most}"
     sentences = [f"Its 68% bands are {span} times narrower than its prior's."]
-    if "expected" in entry:
-        rows = zip(_labels(entry), entry["q05"], entry["expected"], entry["q95"], strict=True)
-        outside = [label for label, low, hd, high in rows if not low <= hd <= high]
-        where = f"outside the 90% band for {listing(outside, 20)}" if outside else "inside every 90% band"
-        sentences.append(f"The HD value is {where}.")
+    if "expected" not in entry:
+        return sentences
+    outside = _missing_hd(entry, entry)
+    if not outside:
+        return [*sentences, "The HD value is inside every 90% band."]
+    sentences.append(f"The HD value is outside the 90% band of {listing(outside, 20)}.")
+    if by_prior := [label for label in _missing_hd(entry, entry["prior"]) if label in outside]:
+        sentences.append(
+            f"For {listing(by_prior, 20)} it is outside the prior's band too, so that is no evidence against HD."
+        )
     return sentences
+
+
+def _missing_hd(entry: CurveEntry, band: Quantiles[list[float]]) -> list[str]:
+    """The coefficients whose 90% band does not hold the HD value."""
+    rows = zip(_labels(entry), band["q05"], entry["expected"], band["q95"], strict=True)
+    return [label for label, low, hd, high in rows if not low <= hd <= high]
 
 
 def _labels(entry: CurveEntry) -> list[str]:
