@@ -22,6 +22,7 @@ nav:
       - Give it your chain: chains.md
       - Sample a chain: sampling.md
       - Get the c_l and Bayes factors: joint.md
+      - Fit a free curve: curves.md
       - Get detection statistics: detection.md
       - Test the result: analyses.md
       - Plan an array: planning.md

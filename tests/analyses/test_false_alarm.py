@@ -78,12 +78,13 @@ def test_the_p_values_are_uniform_under_curn():
     assert kstest(smoothed, "uniform", axis=0).pvalue.min() > 0.02
 
 
-@pytest.mark.parametrize(("noise", "bound"), [(1e-16, "bayes_factor"), (1e-13, "trials")])
+@pytest.mark.parametrize(("noise", "bound"), [(1e-16, "bayes_factor"), (1.4e-13, "trials")])
 def test_where_no_trial_comes_near_there_is_a_bound(tmp_path, noise, bound):
     array = LikePulsars(30, noise, seed=1)
     config = array.observe(array.hd).config(tmp_path, {}, analyses={"false_alarm": "phase_shifts", "trials": 100})
+    point = {"posterior": {"point": {"gw_log10_A": -14.7}}}
     with plots.rendered_by(plots.sketched):
-        summary = run(config | {"posterior": {"point": {"gw_log10_A": -14.7}}}, tmp_path / "out").summary()
+        summary = run(config | point, tmp_path / "out", trial_seed=1).summary()
     found = summary["false_alarm"]["phase_shifts"]
     under_hd, under_curn = (array.ln_likelihood(own, np.array([-14.7])).item() for own in (array.hd, array.curn))
     assert (found["exceeding"], found["bound"], found["p_error"]) == (0, bound, None)
