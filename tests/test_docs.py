@@ -8,6 +8,7 @@ import shutil
 import numpy as np
 import pytest
 import yaml
+from matplotlib import pyplot
 from support import pulsars, zoo
 from support.commands import command
 from support.projects import ROOT, Project, write_ptmcmc
@@ -46,6 +47,14 @@ def test_python_examples(psrs, tmp_path, monkeypatch, page, last, count):
     chain_of(names["pta"], tmp_path / "chain")
     exec("\n".join(blocks(page, "python")), names)
     assert np.isfinite(names[last]).all() and len(names[last]) == count
+
+
+def test_the_examples_of_a_free_curve(project, brief_sampling):
+    point = {"chain": None, "draws": None, "point": {"gw_gamma": 4.3, "gw_log10_A": -14.5}}
+    results = project.run(posterior=point, analyses={"curves": {"spline": {"knots": [0, 180]}}})
+    exec(*blocks("docs/curves.md", "python"), names := {"results": results, "pta_harmonics": pta_harmonics})
+    pyplot.close()
+    assert np.all(names["lower"] < names["upper"]) and "mu_180" in names["core"].params
 
 
 def test_the_dask_example(project, monkeypatch):
@@ -150,7 +159,9 @@ def test_the_products_example(tmp_path):
         assert pta_harmonics.check(project.path)["draws"] == 30
 
 
-def test_every_other_config_is_valid():
+def test_every_other_config_is_valid(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "model.py").write_text(*blocks("docs/curves.md", "py"))
     assert load(Config, ROOT / "configs/epta.yaml", "").model.dm_noise.convention == "temponest"
     fragments = [yaml.safe_load(block) for page in PAGES for block in blocks(page, "yaml")]
     assert len([load(Config, {"data": {"products": "a.npz"}} | fragment, "") for fragment in fragments]) >= 4

@@ -36,8 +36,8 @@ WORST_LN_P_ERROR = 0.5
 UNDECIDED_ERRORS = 4.0
 #: A trial whose ln B has a larger error than this errs low, by more than the jackknife can put back.
 ROUGHEST_TRIAL = 1.2
-#: The most that a scrambled sky may match the true one or another: enterprise_extensions' limit or, where that leaves
-#: too few, that of Taylor et al. (arXiv:1606.09180).
+#: The most that a scrambled sky may match the true one or another: the usual limit, which is enterprise_extensions'
+#: default, and a looser one for an array in which that leaves too few.
 SKY_MATCHES = (0.1, 0.2)
 
 # The reach of the draws. A distance is between two posteriors of the common spectrum, in the chain's deviations.

@@ -58,7 +58,7 @@ class SkyScrambles(Null):
         return ratios.of_null(Sky(self.positions(number)).hd)
 
     def dissimilar(self, wanted: int) -> Skies:
-        """That many skies, under the strictest published limit that allows it, or as many as the last allows."""
+        """That many skies, under the strictest limit that allows it, or as many as the last allows."""
         pulsars = len(self.sky.positions)
         wanted = min(wanted, max(MOST_PAIRS // (pulsars * (pulsars - 1) // 2), 1))
         for match in SKY_MATCHES:

@@ -50,7 +50,7 @@ class FalseAlarmSection(ReportSection[Answer]):
     analysis = FalseAlarm
     question = "How often would chance give HD's Bayes factor?"
     needs_full_rank = has_one_verdict = False
-    cites = ("Taylor2017",)
+    cites = ("Taylor2016",)
     plots = (
         Plot(
             "false_alarm",
