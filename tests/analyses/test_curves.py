@@ -2,7 +2,9 @@
 
 import json
 import math
+import pickle
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from joint_accuracy import band_figure, ln_figure
 from like_pulsars import LikePulsars
 from matplotlib.figure import Figure
 from scipy.interpolate import interp1d
+from scipy.special import logsumexp
 from support import plots
 from support.projects import ROOT
 from support.warned import warned
@@ -53,6 +56,30 @@ def test_two_coefficients_equal_quadrature(name, noise, part, method):
     assert entry["possible_share"] == pytest.approx(right.share, abs=4 * errors["possible_share"])
     for key, expected in zip(entry["prior"], right.prior, strict=True):
         assert np.all(abs(entry["prior"][key] - expected) < 4 * np.array(errors["prior"][key]))
+
+
+@pytest.mark.parametrize(
+    ("formula", "ends", "around"),
+    [
+        (lambda a: 0.02 * a + 0.54 * np.exp(-((a - 3) ** 2) / 2e-4), [0, 10], [2.98, 3.02]),
+        (lambda a: min(a, 1), [0, 5000], [0, 2 / 3]),
+    ],
+    ids=["a narrow peak beside a broad one", "a plateau that is impossible"],
+)
+def test_a_function_whose_best_values_are_hard_to_find(tmp_path, formula, ends, around):
+    """It gives a monopole, which the data have. All the posterior is `around` its best value."""
+    array, amplitude = LikePulsars(12, 1e-16, seed=2), np.array([-14.7])
+    config = array.observe(array.with_shares({0: 0.9})).config(tmp_path, {})
+    curves = function(lambda angles, a: formula(a), a=ends)
+    entry = run(config | {"posterior": {"point": {"gw_log10_A": -14.7}}}, curves=curves).summary()["curves"]["mine"]
+
+    values = np.linspace(*around, 1001)[:-1]
+    ln_likelihoods = np.ravel(
+        [array.ln_likelihood(array.with_shares({0: 1.5 * formula(a)}), amplitude) for a in values]
+    )
+    part_of_prior = np.ptp(around) / (ends[1] if formula(ends[1]) < 2 / 3 else around[1])
+    expected = logsumexp(ln_likelihoods, b=part_of_prior / 1000) - array.ln_likelihood(array.curn, amplitude).item()
+    assert entry["reliable"] and entry["ln_bayes_factor"] == pytest.approx(expected, abs=4 * entry["ln_error"])
 
 
 def at_a_point(folder, curves, pulsars=8):
@@ -121,6 +148,22 @@ def test_stored_results_run_no_function_and_an_edited_one_is_another_run(finishe
     (tmp_path / "model.py").write_text("raise SystemExit")
     loaded = Results.load(tmp_path / "out")
     assert loaded.summary() == results.summary() and np.isfinite(loaded.curve([1.0], estimator="mine")).all()
+
+
+def test_each_config_gets_its_own_neighbours_and_so_do_its_workers(tmp_path):
+    def loaded(folder, value):
+        (folder / "lib").mkdir(parents=True, exist_ok=True)
+        (folder / "lib/shapes.py").write_text(f"from helper import SCALE\ndef shape(a): return SCALE * a * {value}")
+        (folder / "helper.py").write_text(f"SCALE = {value}")
+        (folder / "model.py").write_text(
+            "import lib.shapes\ndef mu(angles, strength): return lib.shapes.shape(strength)"
+        )
+        settings = load(AnalysisSettings, {"curves": {"mine": MINE | {"function": f"{folder}/model.py:mu"}}}, "")
+        return pickle.dumps(settings.curves.curves["mine"].function)
+
+    sent = [loaded(tmp_path / name, value) for name, value in (("a", 2), ("b", 3), ("a", 4))]
+    assert not {"lib", "lib.shapes", "helper"} & sys.modules.keys() and not list(tmp_path.rglob("*.pyc"))
+    assert [pickle.loads(blob)(np.zeros(1), strength=1) for blob in sent] == [4, 9, 16]
 
 
 def test_the_manuals_function(tmp_path):
@@ -197,12 +240,13 @@ def function(formula, **priors):
         ({"mine": MINE | {"function": "other.py:mu"}}, r"mine.*other\.py"),
         ({"mine": MINE | {"priors": {"tau": [0, 1]}}}, "mine.*tau"),
         ({"mine": MINE | {"priors": {"strength": [1, 0]}}}, "strength"),
-        (function(lambda angles, a: a + 0 * angles, a=[0.7, 1]), "mine.*no correlation that is possible"),
+        (function(lambda angles, a: a + 0 * angles, a=[0.7, 1]), "mine.*positive"),
         (function(lambda angles, a: a * math.cos(angles)), "mine.*TypeError.*array"),
         (function(lambda angles, a: a * np.log(angles - 1)), "mine.*nan"),
         (function(lambda angles, a: np.sqrt(a - 0.001) + 0 * angles), "mine.*nan.*a = "),
         (function(lambda angles, a: a * angles[:3]), "mine.*each angle"),
         (function(lambda angles, a: a * np.exp(1j * angles)), "mine.*real"),
+        (function(lambda angles, chain: chain, chain=[0, 1]), "mine.*chain"),
         (function(lambda angles, a: None), "mine.*each angle"),
         (function(lambda angles, gw_log10_A: 0.1 * gw_log10_A, gw_log10_A=[0, 1]), "mine.*gw_log10_A"),
     ],

@@ -112,7 +112,7 @@ class Analysis(ABC, Generic[Setting, Stored, Answer]):
         """Evaluate the draws, and return what is to be kept."""
 
     def rehearse(self, setting: Setting, run: Run) -> None:
-        """For `check`, which times any families itself: run the stages that `compute` has beside their fits."""
+        """Run any stages that `compute` has beside the fits of its families, so that `check` can time them."""
 
     def review(self, stored: Stored, facts: Facts) -> None:
         """Warn of anything that a reader of the answer should know."""

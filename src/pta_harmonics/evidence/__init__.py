@@ -3,6 +3,7 @@
 engine.py          `fit`: try, reweight, judge, else sample. Start here
 choice.py          which method a family gets, and why
 trial.py           the few draws that decide it, and that find a proposal and a shift
+pilot.py           how that proposal is fitted
 
 reweighted.py      the families' fits from the user's draws
 passes.py          one pass over those draws, which all the families share

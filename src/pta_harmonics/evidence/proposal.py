@@ -21,17 +21,14 @@ EVEN = 0.3
 
 
 class Proposal(ABC):
-    #: It is near enough to a posterior once the weights are even when they are raised to this power.
-    settled_power = 1.0
-
     @abstractmethod
     def refitted(self, points: np.ndarray, weights: np.ndarray) -> "Proposal":
         """One of its kind that is a little wider than the weighted points."""
 
     @property
     @abstractmethod
-    def unknowns(self) -> int:
-        """How many numbers a refit must find."""
+    def needed(self) -> int:
+        """How many samples a refit needs at each of a pilot's draws."""
 
     @property
     @abstractmethod
@@ -47,12 +44,8 @@ class Proposal(ABC):
         """Samples without the part that comes from the prior."""
 
     @abstractmethod
-    def height(self, points: np.ndarray) -> np.ndarray:
-        """q (S,), up to a constant factor."""
-
     def density(self, points: np.ndarray) -> np.ndarray:
         """The ratio (S,) of q to the prior."""
-        return self.height(points)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +64,8 @@ class Betas(Proposal):
         return Betas(np.maximum(mean * concentration, 1), np.maximum((1 - mean) * concentration, 1))
 
     @property
-    def unknowns(self) -> int:
-        return 2 * len(self.alpha)
+    def needed(self) -> int:
+        return max(24, 4 * len(self.alpha))
 
     @property
     def centre(self) -> np.ndarray:
@@ -90,23 +83,24 @@ class Betas(Proposal):
     def typical_points(self, count: int) -> np.ndarray:
         return np.random.default_rng(0).beta(self.alpha, self.beta, (count, len(self.alpha)))
 
-    def height(self, points: np.ndarray) -> np.ndarray:
+    def density(self, points: np.ndarray) -> np.ndarray:
         ln_terms = np.log(points) * (self.alpha - 1) + np.log1p(-points) * (self.beta - 1)
         ln_density = np.sum(ln_terms - betaln(self.alpha, self.beta), axis=1)
         return FROM_PRIOR + (1 - FROM_PRIOR) * np.exp(ln_density)
 
 
-def tempered(ln_weights: np.ndarray) -> tuple[np.ndarray, float]:
-    """Weights (groups, S), with one total for each group, and the power up to 1 that they were raised to.
+def tempered(ln_weights: np.ndarray, samples: int) -> tuple[np.ndarray, bool]:
+    """Weights (groups, S), with one total for each group, and whether they were even enough to be left as they are.
 
-    It is the largest that leaves them even. A proposal fitted to those moves a safe step towards the posterior.
+    They are if they are worth as much as that many `samples` with even weights. If not, they are raised to the largest
+    power that makes them so. A proposal fitted to those moves a safe step towards the posterior.
     """
 
     def excess(power: float) -> float:
-        return effective_size(softmax(power * ln_weights, axis=1)) / ln_weights.size - EVEN
+        return effective_size(softmax(power * ln_weights, axis=1)) / samples - EVEN
 
     power = 1.0 if excess(1) >= 0 else brentq(excess, 0, 1, xtol=1e-12, rtol=1e-3)
-    return softmax(power * ln_weights, axis=1), power
+    return softmax(power * ln_weights, axis=1), power == 1
 
 
 @cache

@@ -16,10 +16,11 @@ from ..montecarlo.verdicts import Grounds
 from ..thresholds import HOPELESS
 from .choice import may_sample
 from .passes import Weighed, weigh
+from .pilot import first_proposal
 from .rounds import Base, Budget, Pooled, Rounds
 from .second_process import HD, SecondProcess
 from .shift import Shift
-from .trial import Trial, Trials, first_proposal
+from .trial import Trial, Trials
 
 #: The samples of a rough figure, and the fewest of any other.
 ROUGH_SAMPLES = 400

@@ -168,7 +168,7 @@ def _more_samples(pooled: Pooled, forecast: np.ndarray, lacking: float) -> int:
     # The part that would have been effective if each draw's number of them had followed its forecast.
     over_forecast = np.bincount(samples.draw) / forecast[pooled.draws]
     efficiency = effective_size(samples.weights * over_forecast[samples.draw]) / taken
-    for_errors = taken * min(samples.shortfall**2 - 1, MOST_GROWTH)  # An error falls as 1/√n.
+    for_errors = taken * min(min(samples.shortfall, 2) ** 2 - 1, MOST_GROWTH)  # An error falls as 1/√n.
     return int(max(for_errors, lacking / max(efficiency, LEAST_EFFICIENCY), LEAST_GROWTH * taken))
 
 

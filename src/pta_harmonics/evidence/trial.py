@@ -11,12 +11,12 @@ from ..context import Run
 from ..likelihood.family import NO_VALUES, Family
 from ..montecarlo.fit import Effort
 from ..montecarlo.precision import effective_size
-from ..montecarlo.weights import evenly_by_weight, resampled
+from ..montecarlo.weights import evenly_by_weight
 from ..thresholds import FEW_EFFECTIVE_DRAWS, HOPELESS, SECOND_OUT_OF_REACH
-from .confined import Confined
 from .density import Frame
 from .passes import Round, Weighed, weigh
-from .proposal import Betas, Proposal, tempered
+from .pilot import first_proposal, fitted_proposal
+from .proposal import Proposal
 from .second_process import HD, SecondProcess
 from .shift import MOST_IMPROVEMENTS, Shift, Shifter, shifter_for, unshifted_doubts
 
@@ -24,9 +24,6 @@ from .shift import MOST_IMPROVEMENTS, Shift, Shifter, shifter_for, unshifted_dou
 TRIAL_DRAWS = 48
 #: A second process gives this many samples at each of them.
 SECOND_SAMPLES = 32
-#: A proposal is fitted at this many draws, in at most that many rounds for each shift.
-PILOT_DRAWS = 8
-MOST_PILOT_ROUNDS = 30
 #: The shift must suit values that are as far out in the proposal as this.
 TAIL = 0.02
 #: A mean of so few draws errs low, so a trial's ln B must be under this to show that a model is hopeless.
@@ -65,13 +62,6 @@ class Trials(NamedTuple):
     families: Mapping[str, Family]
     of: dict[str, Trial]
     curn: Shift
-
-
-def first_proposal(family: Family) -> Proposal:
-    """The prior, or one that is near it."""
-    if family.region:
-        return Confined(family.region, family.region.samples)
-    return Betas(np.ones(len(family.ranges)), np.ones(len(family.ranges)))
 
 
 def try_reweighting(run: Run, frame: Frame, families: Mapping[str, Family], efforts: Mapping[str, Effort]) -> Trials:
@@ -128,26 +118,12 @@ def _pilot(run: Run, frame: Frame, family: Family) -> _Pilot:
     Shifted draws may allow values that the others did not, so the two take turns until the shift stands still.
     """
     shifter = Shifter(run, Shift(frame, family))
-    proposal = _fitted(run, shifter.shift, first_proposal(family))
+    proposal = fitted_proposal(run, shifter.shift, first_proposal(family))
     for _ in range(MOST_IMPROVEMENTS):
         if not shifter.improve(_designs(family, proposal)):
             break
-        proposal = _fitted(run, shifter.shift, proposal)
+        proposal = fitted_proposal(run, shifter.shift, proposal)
     return _Pilot(shifter, proposal)
-
-
-def _fitted(run: Run, shift: Shift, proposal: Proposal) -> Proposal:
-    each = max(24, 2 * proposal.unknowns)
-    draw = np.repeat(resampled(run.draws["chain_weight"], PILOT_DRAWS), each)
-    for number in range(1, MOST_PILOT_ROUNDS + 1):
-        points = proposal.points(len(draw), seed=1000 + number)
-        (weighed,) = weigh(run, [Round(shift.family, shift, draw, points)])
-        ln_weights = weighed.ln_weights - np.log(proposal.height(points))
-        weights, power = tempered(ln_weights.reshape(PILOT_DRAWS, each))
-        proposal = proposal.refitted(points, weights.ravel())
-        if power >= proposal.settled_power:
-            break
-    return proposal
 
 
 def _designs(family: Family, proposal: Proposal) -> np.ndarray:

@@ -3,11 +3,11 @@
 import importlib.util
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
-
-import cloudpickle
 
 from ..errors import InputError, suggestion
 from .extras import import_extra
@@ -30,27 +30,51 @@ def with_function(target: Path, key: str, use: Callable[[Callable[..., Any]], T]
     spec = importlib.util.spec_from_file_location(f"pta_harmonics_users_{path.stem}", path)
     assert spec is not None and spec.loader is not None
     module = importlib.util.module_from_spec(spec)
-    before = set(sys.modules)
-    sys.modules[spec.name] = module
-    sys.path.insert(0, str(path.parent))
     try:
-        spec.loader.exec_module(module)
-        function = getattr(module, name, None)
-        if callable(function):
-            made = use(function)
+        with _importing_beside(module, path.parent):
+            spec.loader.exec_module(module)
+            function = getattr(module, name, None)
+            if callable(function):
+                return use(function)
     except (Exception, SystemExit) as error:
         if "enterprise" in traceback.format_exc():  # If it is broken, importing it says so.
             import_extra("enterprise.signals.gp_signals", "enterprise", key)
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         where = f", line {lines[-1]}" if lines else ""
         raise InputError(f"{key} failed in {path}{where}: {type(error).__name__}: {error}") from error
-    finally:
-        sys.path.remove(str(path.parent))
-    if not callable(function):
-        raise InputError(f"{key}: {path} has no function '{name}'.{suggestion(name, vars(module))}")
+    raise InputError(f"{key}: {path} has no function '{name}'.{suggestion(name, vars(module))}")
 
-    # Workers cannot import the file or its neighbours, so their functions travel by value.
-    for imported in [module, *(sys.modules[added] for added in set(sys.modules) - before)]:
-        if Path(getattr(imported, "__file__", None) or "/").parent == path.parent:
-            cloudpickle.register_pickle_by_value(imported)
-    return made
+
+@contextmanager
+def _importing_beside(module: ModuleType, folder: Path) -> Iterator[None]:
+    """Afterwards Python forgets the module and its neighbours, and it keeps no compiled copies of them.
+
+    So the next config gets its own neighbours as they then are, and their functions travel to the workers by value.
+    """
+    before = set(sys.modules)
+    sys.modules[module.__name__] = module
+    sys.path.insert(0, str(folder))
+    importlib.invalidate_caches()
+    writes_none = sys.dont_write_bytecode
+    sys.dont_write_bytecode = True
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = writes_none
+        sys.path.remove(str(folder))
+        added = set(sys.modules) - before
+        own = {module.__name__, *(name for name in added if _is_neighbour(name, folder))}
+        for name in added:
+            if name.partition(".")[0] in own:
+                del sys.modules[name]
+
+
+def _is_neighbour(name: str, folder: Path) -> bool:
+    """Whether that module is a file in the folder, or a package in it that is not also installed from there."""
+    spec = getattr(sys.modules[name], "__spec__", None)
+    if spec is None or "." in name:
+        return False
+    if spec.submodule_search_locations is None:
+        return spec.origin == str(folder / f"{name}.py")
+    is_installed = any(finder.find_spec(name, None) for finder in sys.meta_path)
+    return (folder / name).is_dir() and not is_installed

@@ -15,6 +15,9 @@ from .precision import effective_size, mean_error
 from .students import MOST_ROWS, Students
 from .weights import resampled
 
+#: This many points are first tried all over the cube. If that many are in the part, there is no need to search for it.
+BLIND_POINTS = 30_000
+ENOUGH_FOUND = 100
 #: The search has this many points for each dimension, and at least that many.
 SEARCH_POINTS = 50
 FEWEST_POINTS = 400
@@ -26,6 +29,9 @@ STALLED = 1e-3
 #: The copies make this many moves for each dimension in the search, and that many before a cover is fitted to them.
 SEARCH_MOVES = 2
 FINAL_MOVES = 4
+FEWEST_MOVES = 12
+#: This share of the moves has any length, so that copies of one point can spread too.
+FREE_MOVES = 0.15
 #: This many samples of the prior are kept.
 KEPT = 4000
 #: The volume is measured in batches of this many points, until it has that relative error, or there are too many.
@@ -93,7 +99,7 @@ class Region:
     def of(cls, part: Part) -> "Region":
         """It is the same in every run. Raises EmptyPart."""
         rng = np.random.default_rng(0)
-        spread = _wandered(part, _searched(part, rng), MOST_ROWS, FINAL_MOVES, 0.0, rng)
+        spread = _wandered(part, _starts(part, rng), MOST_ROWS, FINAL_MOVES, 0.0, rng)
         cover = Cover(students_over(part, spread, np.ones(MOST_ROWS)))
         volume = measured_volume(part, cover.points, lambda points: 1 / cover.density(points))
         if not volume.mean:
@@ -148,6 +154,20 @@ def in_cube(points: np.ndarray) -> np.ndarray:
     return np.all((points >= 0) & (points <= 1), axis=1)
 
 
+def _starts(part: Part, rng: np.random.Generator) -> np.ndarray:
+    """Some points in the part. Blind ones find pieces of it that no slope of the margins leads to."""
+    blind = rng.random((BLIND_POINTS, part.size))
+    found = blind[part.holds(blind)]
+    if len(found) >= ENOUGH_FOUND:
+        return found
+    try:
+        return np.vstack([found, _searched(part, rng)])
+    except EmptyPart:
+        if not len(found):
+            raise
+        return found
+
+
 def _searched(part: Part, rng: np.random.Generator) -> np.ndarray:
     """Some points that are spread evenly over the part."""
     count = max(SEARCH_POINTS * part.size, FEWEST_POINTS)
@@ -168,12 +188,14 @@ def _wandered(
 ) -> np.ndarray:
     """That many copies of the `starts`, after Metropolis `moves` for each dimension that keep the `margin`.
 
-    A step is along the difference of two other points, so it follows the shape that they fill (ter Braak 2006).
+    Most steps are along the difference of two other points, so they follow the shape that those fill (ter Braak 2006).
     """
     points = starts[np.arange(count) % len(starts)]
-    for _ in range(moves * part.size):
+    for _ in range(max(moves * part.size, FEWEST_MOVES)):
         first, second = rng.integers(count, size=(2, count))
         lengths = rng.uniform(0, 1.5 / part.size**0.75, (count, 1))
-        proposed = points + lengths * (points[first] - points[second])
+        free = 10 ** rng.uniform(-8, -1, (count, 1)) * rng.normal(size=points.shape)
+        is_free = rng.random((count, 1)) < FREE_MOVES
+        proposed = points + np.where(is_free, free, lengths * (points[first] - points[second]))
         points = np.where(part.holds(proposed, margin)[:, None], proposed, points)
     return points

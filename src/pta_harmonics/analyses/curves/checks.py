@@ -11,21 +11,19 @@ from ...montecarlo.region import EmptyPart
 
 def check_curve(name: str, curve: Curve, model: Model) -> None:
     key = f"analyses.curves.{name}"
-    if shared := set(curve.ranges) & set(model.parameters.columns):
-        raise InputError(f"{key}: the model has a parameter called {min(shared)} too. Give the curve's another name.")
+    if taken := set(curve.ranges) & {*model.parameters.columns, "chain", "draw"}:
+        raise InputError(f"{key}: {min(taken)} already names a column of the samples. Give the parameter another name.")
     if isinstance(curve.form, Linear):
         _check_angles(key, curve.form, curve.angles)
     try:
         curve.region  # noqa: B018 (It is found as it is first asked for.)
     except EmptyPart as error:
         raise InputError(
-            f"{key}: its priors allow no correlation that is possible for these pulsars, since the matrix is never"
-            f" positive (its least eigenvalue is at best {error.args[0]:.2g}). Widen the priors towards weaker"
-            " correlations. Values are in the paper's scale, where a pulsar with itself has 2/3, so divide an"
+            f"{key}: no correlation that is possible for these pulsars was found within its priors. The matrix must be"
+            f" positive, and its least eigenvalue was at best {error.args[0]:.2g}. Move or narrow the priors towards"
+            " weaker correlations. Values are in the paper's scale, where a pulsar with itself has 2/3, so divide an"
             " Enterprise ORF by 1.5."
         ) from None
-    if not np.ptp(curve.form.at(curve.angles)(curve.from_unit(curve.region.samples[::50])), axis=0).any():
-        raise InputError(f"{key}: the curve is the same whatever its parameters are. Make the function use them.")
 
 
 def _check_angles(key: str, form: Linear, angles: np.ndarray) -> None:

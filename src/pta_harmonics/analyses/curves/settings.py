@@ -67,7 +67,9 @@ class CurveSettings(Section):
 
     @field_serializer("function")
     def _described(self, function: GivenFunction | None) -> str | None:
-        return f"{function.name}, with the checksum {checksum(self._as_function(''))}" if function else None
+        if function is None:
+            return None
+        return f"{function.name}, with the checksum {checksum(self._as_function(''), function.of_file)}"
 
     def form(self, name: str) -> Form | None:
         """That of the curve of this name. It is None if neither the keys nor the name give one."""

@@ -129,31 +129,37 @@ def _one_pass(run: Run, step: str, null: Null, numbers: np.ndarray, count: int) 
 
 
 def means(ln_ratios: np.ndarray, weights: np.ndarray, left_out: float, group: int) -> Pass:
-    """From ln R (draws, trials) at draws with those `weights`, which leave out that part of the chain.
-
-    The logarithm of a mean of few draws errs low, and the jackknife puts that back. The error is that of a sum of
-    log-normal terms (Fenton 1960), since the terms' own scatter seldom shows their tail.
-    """
+    """From ln R (draws, trials) at draws with those `weights`, which leave out that part of the chain."""
     count, trials = ln_ratios.shape
     weights = weights / weights.sum()
     ln_mean = logsumexp(ln_ratios, axis=0, b=weights[:, None])
     correction = np.zeros(trials)
     if count > 1 and left_out:
-        others = (1 - np.eye(count)) * weights
-        ln_terms = np.maximum(ln_ratios - ln_mean, -600)
-        without_each = np.log(others @ np.exp(ln_terms) / others.sum(axis=1, keepdims=True))
-        correction = -(count - 1) * left_out * without_each.mean(axis=0)
-    effective = effective_size(weights)
-    variances = _upper_scatter(ln_ratios, weights) ** 2
-    of_sum = variances + np.log1p((effective - 1) * np.exp(-variances)) - np.log(effective)
+        correction = left_out * _jackknife(ln_ratios - ln_mean, weights)
     return Pass(
         ln_bayes_factor=ln_mean + correction,
-        ln_error=np.sqrt(np.maximum(of_sum, 0)),
+        ln_error=_error_of_sum(_upper_scatter(ln_ratios, weights), effective_size(weights)),
         draws=np.full(trials, count),
         group=np.full(trials, group),
         correction=correction,
         shared_scatter=np.full(trials, _upper_scatter(ln_ratios.mean(axis=1), weights)),
     )
+
+
+def _jackknife(ln_over_mean: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """How much too low the logarithm of each trial's mean is, judging by how far it falls without each draw in turn."""
+    of_others = (1 - np.eye(len(weights))) * weights
+    without_each = of_others @ np.exp(np.maximum(ln_over_mean, -600)) / of_others.sum(axis=1, keepdims=True)
+    return -(len(weights) - 1) * np.log(without_each).mean(axis=0)
+
+
+def _error_of_sum(scatter: np.ndarray, terms: float) -> np.ndarray:
+    """That of the logarithm of a sum of so many log-normal terms, √ln(1 + (exp(scatter²) − 1) / terms) (Fenton 1960).
+
+    The terms' own variance would seldom show their tail. It is written so that no large scatter overflows.
+    """
+    variance = scatter**2 + np.log1p((terms - 1) * np.exp(-(scatter**2))) - np.log(terms)
+    return np.sqrt(np.maximum(variance, 0))
 
 
 def _upper_scatter(ln_ratios: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -74,8 +74,8 @@ class CurvesSection(ReportSection[Answer]):
             _plot,
             "Posteriors of the free curves",
             "The posterior of the correlation at each angle, with bars at any knots. The grey lines are the prior's"
-            " bands. It allows only correlations that these pulsars could have, which rules out a curve that is"
-            " negative on average, and so lifts the posterior. HD has no free parameter here.",
+            " bands. It allows only correlations that these pulsars could have, which nearly rules out a curve that"
+            " is negative on average, and so lifts the posterior. HD has no free parameter here.",
         ),
     )
 
@@ -156,7 +156,7 @@ def _against_hd_and_prior(entry: CurveEntry) -> list[str]:
     sentences.append(f"The HD value is outside the 90% band of {listing(outside, 20)}.")
     if by_prior := [label for label in _missing_hd(entry, entry["prior"]) if label in outside]:
         sentences.append(
-            f"For {listing(by_prior, 20)} it is outside the prior's band too, so that is no evidence against HD."
+            f"For {listing(by_prior, 20)} it is outside the prior's band too, so the prior may be the cause."
         )
     return sentences
 

@@ -62,21 +62,29 @@ class FalseAlarmSection(ReportSection[Answer]):
     )
 
     def brief(self, answer: Answer, summary: Summary) -> str:
-        figures = "; and ".join(f"{_p_value(of_kind)}, from {LABELS[kind]}" for kind, of_kind in _kinds(answer))
-        return f"The p-value of HD's Bayes factor is {figures}."
+        figures = dict.fromkeys(f"{_p_value(of_kind)}, {_source(kind, of_kind)}" for kind, of_kind in _kinds(answer))
+        return f"The p-value of HD's Bayes factor is {'; and '.join(figures)}."
 
     def sentences(self, answer: Answer, summary: Summary) -> list[str]:
         where = " at this one point" if summary["draws"] == 1 else ""
         words = [f"The Bayes factor of HD over CURN is {bayes_factor(answer['observed'])}{where}."]
+        bounded = []
         for kind, of_kind in _kinds(answer):
+            reached = f"It is reached by {of_kind['exceeding'] or 'none'} of {of_kind['trials']} {LABELS[kind]}"
+            if of_kind["bound"] == "bayes_factor":
+                words.append(f"{reached}.")
+                bounded.append(of_kind)
+            else:
+                words.append(f"{reached}, so its p-value is {_p_value(of_kind)}.")
+        if bounded:
             words.append(
-                f"It is reached by {of_kind['exceeding'] or 'none'} of {of_kind['trials']} {LABELS[kind]}, so its"
-                f" p-value is {_p_value(of_kind)}."
+                "Under CURN the mean Bayes factor is 1, so the p-value is at most 1 over the observed one. It is"
+                f" therefore {_p_value(bounded[0])}. That bound trusts the noise model."
             )
-        if any(of_kind["bound"] == "bayes_factor" for _, of_kind in _kinds(answer)):
+        if any(of_kind["bound"] == "trials" for _, of_kind in _kinds(answer)):
             words.append(
-                "No trial is needed for so small a bound. It is 1 over the Bayes factor, whose mean under CURN is 1,"
-                " and so it trusts the noise model."
+                "A p-value from no such trial is the least that so many can give. More trials might find it to be up"
+                " to three times as large."
             )
         words.append("± is the Monte Carlo error.")
         if not answer["reliable"]:
@@ -118,6 +126,10 @@ def _kinds(answer: Answer) -> Iterator[tuple[Kind, OfKind]]:
     return ((kind, answer[kind]) for kind in KINDS if kind in answer)
 
 
+def _source(kind: Kind, of_kind: OfKind) -> str:
+    return "which is 1 over that factor" if of_kind["bound"] == "bayes_factor" else f"from {LABELS[kind]}"
+
+
 def _p_value(of_kind: OfKind) -> str:
     """With its Gaussian equivalent. A bound is rounded to the safe side."""
     least_sigmas = f"at least {np.floor(10 * of_kind['significance']) / 10:z.1f} σ"
@@ -135,7 +147,7 @@ def _skies(answer: Answer) -> list[str]:
     skies = answer["sky_scrambles"]
     words = f"No scrambled sky matches the true one, or another, by more than {skies['match']:g}."
     if skies["trials"] < answer["trials"]:
-        words += f" This array has room for only {skies['trials']} such skies, of the {answer['trials']} asked for."
+        words += f" This array was given only {skies['trials']} such skies, of the {answer['trials']} asked for."
     return [words]
 
 
