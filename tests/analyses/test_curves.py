@@ -39,7 +39,7 @@ KNOTS = [0, 50, 100, 180]
 @pytest.mark.parametrize(
     ("name", "noise", "part", "method"),
     [
-        ("bins", 1e-13, 0.5, "reweight"),
+        ("bins", 3e-14, 0.5, "reweight"),
         ("legendre", 1e-16, 0.97, "reweight"),
         ("mine", 1e-16, 0.5, "reweight"),
         ("spline", 1e-16, 0.97, "sample"),
@@ -74,9 +74,8 @@ def test_a_function_whose_best_values_are_hard_to_find(tmp_path, formula, ends, 
     entry = run(config | {"posterior": {"point": {"gw_log10_A": -14.7}}}, curves=curves).summary()["curves"]["mine"]
 
     values = np.linspace(*around, 1001)[:-1]
-    ln_likelihoods = np.ravel(
-        [array.ln_likelihood(array.with_shares({0: 1.5 * formula(a)}), amplitude) for a in values]
-    )
+    monopoles = (array.with_shares({0: 1.5 * formula(a)}) for a in values)
+    ln_likelihoods = [array.ln_likelihood(monopole, amplitude).item() for monopole in monopoles]
     part_of_prior = np.ptp(around) / (ends[1] if formula(ends[1]) < 2 / 3 else around[1])
     expected = logsumexp(ln_likelihoods, b=part_of_prior / 1000) - array.ln_likelihood(array.curn, amplitude).item()
     assert entry["reliable"] and entry["ln_bayes_factor"] == pytest.approx(expected, abs=4 * entry["ln_error"])
@@ -155,9 +154,7 @@ def test_each_config_gets_its_own_neighbours_and_so_do_its_workers(tmp_path):
         (folder / "lib").mkdir(parents=True, exist_ok=True)
         (folder / "lib/shapes.py").write_text(f"from helper import SCALE\ndef shape(a): return SCALE * a * {value}")
         (folder / "helper.py").write_text(f"SCALE = {value}")
-        (folder / "model.py").write_text(
-            "import lib.shapes\ndef mu(angles, strength): return lib.shapes.shape(strength)"
-        )
+        (folder / "model.py").write_text("import lib.shapes\nmu = lambda angles, strength: lib.shapes.shape(strength)")
         settings = load(AnalysisSettings, {"curves": {"mine": MINE | {"function": f"{folder}/model.py:mu"}}}, "")
         return pickle.dumps(settings.curves.curves["mine"].function)
 

@@ -33,6 +33,7 @@ RUNS = {
     "results-2/finished": "results-2/config.yaml",
     "results-3/finished": "results-3/config.yaml",
     "results-4/finished": "results-4/config.yaml",
+    "results-4/curves": "results-4/curves.yaml",
 }
 #: These say how well a figure is known, or what to do about it. A later release may judge that better.
 JUDGEMENTS = ("error", "effective_draws", "pareto_k", "warnings", "warning_codes", "advice")
