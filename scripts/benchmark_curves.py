@@ -14,7 +14,7 @@ from benchmark_joint import timed_run
 
 import pta_harmonics
 from pta_harmonics.likelihood.curve import Curve
-from pta_harmonics.likelihood.forms import Spline
+from pta_harmonics.likelihood.forms import Bins, Legendre, Spline
 from pta_harmonics.likelihood.ratios import Ratios
 from pta_harmonics.models.products import read_products
 from pta_harmonics.numerics.linalg import Workspace
@@ -42,13 +42,15 @@ def finish(results: pta_harmonics.Results, name: str) -> None:
 
 
 def curves(shared: Path) -> None:
-    """Each form alone. The time of finding its prior is counted too, though a run spends that on its checks."""
+    """Each form alone. A run finds the prior's possible part during its checks, so that is timed apart."""
     config, wanted = config_of(shared, "ng15_curves"), expected(shared, "ng15_curves")
-    for name in ("spline", "legendre", "bins"):
-        start = time.process_time()
+    for form in (Spline(), Legendre(), Bins()):
+        name = form.kind
         results = timed_run(config, curves=name)
         entry = results.summary()["curves"][name]
-        print(f"{name}, in {time.process_time() - start:.0f} s with the checks and the references")
+        start = time.process_time()
+        error = Curve(form, Sky(results.positions)).region.ln_error
+        print(f"{name}: finding its prior to {error:.1%} takes {time.process_time() - start:.1f} s")
         print(f"B = {bayes_factor(entry)}, {entry['samples']} samples, {entry['possible_share']:.2e} possible")
         print(f"In Enterprise's scale: {bands(entry, 1.5)}\nIts prior: {bands(entry['prior'], 1.5)}")
         if name in wanted:

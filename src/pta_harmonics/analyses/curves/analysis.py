@@ -13,7 +13,7 @@ from ...likelihood.curve import Curve
 from ...likelihood.forms import HAIR, Form
 from ...montecarlo.evidence import Evidence, Support, judged
 from ...montecarlo.fit import Fit
-from ...montecarlo.mixture import Quantiles, named, spread
+from ...montecarlo.mixture import LEVELS, Quantiles, named, weighted_quantiles
 from ...montecarlo.samples import Parameter, Samples
 from ...sky.multipoles import Sky
 from ..base import Analysis, Facts, SampledCoefficients
@@ -23,6 +23,7 @@ from .settings import CurvesSettings
 
 #: The summary gives each curve's band at every this many degrees.
 SUMMARY_STEP = 5
+ANGLES_AT_ONCE = 20
 
 
 class StoredCurve(CommonSamples):
@@ -161,6 +162,18 @@ def curves_at(stored: StoredCurve, loadings: np.ndarray, angles: np.ndarray) -> 
     return loadings @ basis
 
 
+def bands_at(stored: StoredCurve, degrees: np.ndarray) -> tuple[Quantiles, Quantiles]:
+    """Those of the posterior and of the prior. A few angles are taken at a time, since the samples may be many."""
+    parts = np.array_split(np.radians(degrees), 1 + len(degrees) // ANGLES_AT_ONCE)
+
+    def band(loadings: np.ndarray, weights: np.ndarray) -> Quantiles:
+        by_part = [weighted_quantiles(curves_at(stored, loadings, part), weights, LEVELS) for part in parts]
+        return named(np.hstack(by_part))
+
+    prior = stored["prior_loadings"]
+    return band(stored["loadings"], stored["weight"]), band(prior, np.ones(len(prior)))
+
+
 def _curves(setting: CurvesSettings, setup: Setup) -> dict[str, Curve]:
     positions = tuple(map(tuple, setup.model.array.positions.tolist()))
     return {name: _curve(curve.form(name), positions) for name, curve in setting.curves.items()}
@@ -245,11 +258,8 @@ def _entry(stored: StoredCurve, facts: Facts) -> CurveEntry:
 def _along_angles(stored: StoredCurve) -> AlongAngles:
     degrees = np.arange(0.0, 181, SUMMARY_STEP)
     degrees = degrees[(degrees >= stored["degrees"][0] - HAIR) & (degrees <= stored["degrees"][-1] + HAIR)]
-    posterior = curves_at(stored, stored["loadings"], np.radians(degrees))
-    prior = curves_at(stored, stored["prior_loadings"], np.radians(degrees))
-    return AlongAngles(
-        degrees=degrees.tolist(), **spread(posterior, stored["weight"]), prior=spread(prior, np.ones(len(prior)))
-    )
+    posterior, prior = bands_at(stored, degrees)
+    return AlongAngles(degrees=degrees.tolist(), **posterior, prior=prior)
 
 
 def _advice(stored: StoredCurve, facts: Facts) -> str:

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...analyses.curves.analysis import Answer, CurveEntry, Curves, Stored, StoredCurve, curves_at
+from ...analyses.curves.analysis import Answer, CurveEntry, Curves, Stored, StoredCurve, bands_at
 from ...errors import listing
-from ...montecarlo.mixture import Quantiles, decimals, named, spread, stacked
+from ...montecarlo.mixture import Quantiles, decimals, named, stacked
 from ...results.results import Results
 from ...results.summary import Summary
 from ...sky.multipoles import MOST_CORRELATION
@@ -47,9 +47,7 @@ def _plot(figure: Figure, answer: Answer, results: Results) -> None:
 
 def _panel(axes: Axes, stored: StoredCurve, entry: CurveEntry) -> None:
     degrees = stored["degrees"]
-    of_prior = curves_at(stored, stored["prior_loadings"], np.radians(degrees))
-    prior = spread(of_prior, np.ones(len(of_prior)))
-    band = spread(curves_at(stored, stored["loadings"], np.radians(degrees)), stored["weight"])
+    band, prior = bands_at(stored, degrees)
     axes.fill_between(degrees, band["q05"], band["q95"], color=GREEN, alpha=0.15, lw=0)
     axes.fill_between(degrees, band["q16"], band["q84"], color=GREEN, alpha=0.25, lw=0)
     axes.plot(degrees, band["q50"], color=GREEN, label="posterior (68%, 90%)")
