@@ -91,6 +91,7 @@ def test_where_no_trial_comes_near_there_is_a_bound(tmp_path, noise, bound):
     assert found["p_value"] == pytest.approx(min(np.exp(under_curn - under_hd), 1 / 101), rel=0.02)
     assert found["p_value"] == pytest.approx(norm.sf(found["significance"]))
     assert "sky_scrambles" not in summary["false_alarm"]
+    assert "Bayes factor" in answers(summary)[0].answer
     assert "≤" in next(line.answer for line in answers(summary) if "chance" in line.question)
 
 

@@ -7,6 +7,7 @@ from .caveats import continued, is_singular, marked
 from .claims import hd_claim, hd_evidence
 from .numbers import draws_used
 from .sections.base import WHICH_CORRELATION, Headline, ReportSection
+from .sections.false_alarm import FalseAlarmSection
 from .sections.registry import answered
 from .words import ESTIMATORS_QUESTION, agreement_words, amplitude_words, coefficient_words
 
@@ -42,9 +43,8 @@ def answers(summary: Summary) -> list[Line]:
         else:
             others.setdefault(section.question, []).append(brief)
 
-    in_table = "hd" in answer_named(summary, "correlations")
     otherwise = {
-        "correlation": (_correlation(summary), WHICH_CORRELATION if in_table else ESTIMATORS_QUESTION),
+        "correlation": (_correlation(summary), _chapter_of_hd(summary)),
         "coefficients": (coefficient_words(summary), ESTIMATORS_QUESTION),
         "hd": (agreement_words(summary), ESTIMATORS_QUESTION),
     }
@@ -61,6 +61,13 @@ def _brief(section: ReportSection, answer: Any, summary: Summary) -> str:
     if verdict := section.verdict(answer):
         return marked(brief, verdict)
     return brief
+
+
+def _chapter_of_hd(summary: Summary) -> str:
+    """The one that has the Bayes factor of HD."""
+    if "hd" in answer_named(summary, "correlations"):
+        return WHICH_CORRELATION
+    return FalseAlarmSection.question if "false_alarm" in summary else ESTIMATORS_QUESTION
 
 
 def _correlation(summary: Summary) -> str:

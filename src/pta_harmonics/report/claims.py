@@ -15,7 +15,8 @@ RIVALS = {
 
 def hd_evidence(summary: Summary) -> Evidence | None:
     """The run's Bayes factor of HD over CURN, whichever stage found it."""
-    return summary.get("bayes_factor") or answer_named(summary, "correlations").get("hd")
+    in_table = answer_named(summary, "correlations").get("hd")
+    return summary.get("bayes_factor") or in_table or answer_named(summary, "false_alarm").get("observed")
 
 
 def has_reliable_hd(summary: Summary) -> bool:

@@ -10,6 +10,7 @@ from ...analyses.false_alarm.analysis import KINDS, Answer, FalseAlarm, Kind, St
 from ...analyses.false_alarm.p_value import OfKind
 from ...errors.reasons import because
 from ...montecarlo.mixture import stacked
+from ...montecarlo.verdicts import MARK
 from ...results.results import Results
 from ...results.summary import Summary
 from ..caveats import assumed_chain, marked, marks, simulated_data
@@ -43,7 +44,8 @@ def _plot(figure: Figure, answer: Answer, results: Results) -> None:
     if np.ptp(axes.get_xlim()) < 2:
         axes.set_xlim(np.floor(axes.get_xlim()[0]), np.ceil(axes.get_xlim()[1]))
     powers_of_ten(axes.xaxis)
-    figure.legend(loc="outside lower center", ncols=3 if answer["reliable"] else 2)
+    has_long_labels = any(MARK in label for label in axes.get_legend_handles_labels()[1])
+    figure.legend(loc="outside lower center", ncols=2 if has_long_labels else 3)
 
 
 class FalseAlarmSection(ReportSection[Answer]):
