@@ -32,6 +32,7 @@ class Confined(Proposal):
 
     def refitted(self, points: np.ndarray, weights: np.ndarray) -> "Confined":
         examples = points[resampled(weights, CANDIDATES)]
+        weights = _towards_tails(points, weights)
         unsifted = Confined(self.region, examples, students_over(self.region.part, points, weights))
         candidates = unsifted.points(CANDIDATES, seed=0)
         sieve = Sieve(unsifted.with_ln_density(candidates), unsifted.with_ln_density(points), weights)
@@ -97,3 +98,10 @@ class Confined(Proposal):
             return density, np.ones(len(points))
         from_cover = FROM_COVER * of_cover / density
         return density, from_cover + (1 - from_cover) * self.sieve.chances(np.column_stack([points, np.log(density)]))
+
+
+def _towards_tails(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Weights that favour points far from the mean, since the ends of the bands are the hardest to pin down."""
+    squares = (points - np.average(points, axis=0, weights=weights)) ** 2
+    variances = np.maximum(np.average(squares, axis=0, weights=weights), 1e-300)
+    return weights * np.sqrt(1 + (squares / variances).max(axis=1))
