@@ -4,6 +4,7 @@ from copy import copy
 
 import numpy as np
 import pytest
+from false_alarm_calibration import p_values
 from joint_accuracy import analysed
 from like_pulsars import LikePulsars
 from scipy.stats import kstest, norm
@@ -67,15 +68,8 @@ def test_a_mean_of_few_draws_is_not_low_and_seldom_hides_a_trial_that_matters():
 
 
 def test_the_p_values_are_uniform_under_curn():
-    p_values = []
-    for seed in range(30):
-        array = LikePulsars(12, 1e-14, seed)
-        array.observe(array.curn)
-        analyses = {"false_alarm": True, "trials": 14, "trial_seed": seed}
-        answer = analysed(array, array.chain(array.curn, 5), False, analyses=analyses, estimator=QUICK).summary()
-        p_values.append([answer["false_alarm"][kind]["p_value"] for kind in ("phase_shifts", "sky_scrambles")])
-    smoothed = np.array(p_values) - np.random.default_rng(0).random((30, 2)) / 15
-    assert kstest(smoothed, "uniform", axis=0).pvalue.min() > 0.02
+    found = [p_values(seed, trials=14, draws=5) for seed in range(30)]
+    assert kstest(found, "uniform", axis=0).pvalue.min() > 0.02
 
 
 @pytest.mark.parametrize(("noise", "bound"), [(1e-16, "bayes_factor"), (1.4e-13, "trials")])
