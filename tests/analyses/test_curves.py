@@ -23,6 +23,7 @@ from pta_harmonics import InputError, Results, check, plot_curve, run, write_rep
 from pta_harmonics.analyses.registry import AnalysisSettings
 from pta_harmonics.inputs.sections import load
 from pta_harmonics.report.answers import answers
+from pta_harmonics.sky.multipoles import Sky
 
 MODULE = """
 from scipy.special import xlogy
@@ -125,6 +126,15 @@ def test_the_samples_and_the_bands_of_coefficients_and_curves_agree(finished):
     assert curves["spline"]["curve"]["prior"]["q95"][10] == pytest.approx(curves["spline"]["prior"]["q95"][1])
     assert results.multipoles("legendre").tolist() == [0, 1]
     assert len(plot_curve(results, Figure().subplots(), estimator="mine").collections) == 1
+
+
+def test_the_summary_says_whether_the_prior_allows_hd(finished, tmp_path, brief_sampling):
+    assert finished[1].summary()["curves"]["spline"]["expected_is_possible"]
+    config = at_a_point(tmp_path, {"bins": {"edges": [0, 50, 120, 180]}}, pulsars=36)
+    results = run(config, fiducial="curn", lmax=0)
+    entry, degrees = results.summary()["curves"]["bins"], np.degrees(np.arccos(Sky(results.positions).cosines))
+    steps = 1.5 * np.take(entry["expected"], np.digitize(degrees, [50, 120]))
+    assert np.linalg.eigvalsh(np.where(np.eye(36), 1, steps))[0] < 0 and not entry["expected_is_possible"]
 
 
 def test_what_a_curve_does_not_have_is_refused(finished):

@@ -27,7 +27,8 @@ ANGLES_AT_ONCE = 20
 
 
 class StoredCurve(CommonSamples):
-    """The curve's `name`, that of its `fit`, and its `form`, with any knots or edges in `places`.
+    """The curve's `name`, that of its `fit`, and its `form`, with any knots or edges in `places`. The prior
+    `allows_hd` if the form's values for `hd` are a possible correlation.
 
     The posterior has S samples `values` (S, E) with their `weight`, and the prior has samples of equal weight. Their
     curves at the angles `degrees` (A,) are `loadings` @ `basis`, so that reading them runs no function of the user's.
@@ -38,6 +39,7 @@ class StoredCurve(CommonSamples):
     form: str
     places: np.ndarray
     hd: np.ndarray
+    allows_hd: bool
     values: np.ndarray
     weight: np.ndarray
     degrees: np.ndarray
@@ -74,6 +76,7 @@ class CurveEntry(Quantiles[list[float]], Evidence):
     knots: NotRequired[list[float]]
     edges: NotRequired[list[float]]
     expected: NotRequired[list[float]]
+    expected_is_possible: NotRequired[bool]
     prior: Quantiles[list[float]]
     ranges: list[list[float]]
     possible_share: float
@@ -202,6 +205,7 @@ def _stored(name: str, of_fit: str, curve: Curve, found: Fit, run: Run) -> Store
         form=form.kind,
         places=np.array(form.places, float),
         hd=form.hd,
+        allows_hd=bool(form.hd.size) and curve.allows(form.hd),
         values=values,
         weight=found.samples.weights,
         degrees=form.degrees,
@@ -252,6 +256,7 @@ def _entry(stored: StoredCurve, facts: Facts) -> CurveEntry:
         entry["edges"] = stored["places"].tolist()
     if stored["hd"].size:
         entry["expected"] = stored["hd"].tolist()
+        entry["expected_is_possible"] = bool(stored["allows_hd"])
     return entry
 
 

@@ -152,7 +152,12 @@ def _against_hd_and_prior(entry: CurveEntry) -> list[str]:
     if not outside:
         return [*sentences, "The HD value is inside every 90% band."]
     sentences.append(f"The HD value is outside the 90% band of {listing(outside, 20)}.")
-    if by_prior := [label for label in _missing_hd(entry, entry["prior"]) if label in outside]:
+    if not entry["expected_is_possible"]:
+        sentences.append(
+            "In this form HD's values are not a possible correlation for these pulsars, so the prior excludes them, and"
+            " the bands do not test HD."
+        )
+    elif by_prior := [label for label in _missing_hd(entry, entry["prior"]) if label in outside]:
         sentences.append(
             f"For {listing(by_prior, 20)} it is outside the prior's band too, so the prior may be the cause."
         )
