@@ -130,11 +130,11 @@ def test_the_samples_and_the_bands_of_coefficients_and_curves_agree(finished):
 
 def test_the_summary_says_whether_the_prior_allows_hd(finished, tmp_path, brief_sampling):
     assert finished[1].summary()["curves"]["spline"]["expected_is_possible"]
-    config = at_a_point(tmp_path, {"bins": {"edges": [0, 50, 120, 180]}}, pulsars=36)
+    config = at_a_point(tmp_path, {"bins": {"edges": [0, 50, 120, 180]}}, pulsars=48)
     results = run(config, fiducial="curn", lmax=0)
     entry, degrees = results.summary()["curves"]["bins"], np.degrees(np.arccos(Sky(results.positions).cosines))
     steps = 1.5 * np.take(entry["expected"], np.digitize(degrees, [50, 120]))
-    assert np.linalg.eigvalsh(np.where(np.eye(36), 1, steps))[0] < 0 and not entry["expected_is_possible"]
+    assert np.linalg.eigvalsh(np.where(np.eye(48), 1, steps))[0] < 0 and not entry["expected_is_possible"]
 
 
 def test_what_a_curve_does_not_have_is_refused(finished):
