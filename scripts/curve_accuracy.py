@@ -77,25 +77,33 @@ class Quadrature(NamedTuple):
 
 
 def quadrature(array: LikePulsars, form: Form) -> Quadrature:
-    """In polar coordinates, whose cells follow the edge and crowd towards it."""
+    """In polar coordinates, whose cells follow the edge and crowd towards it. The posterior's directions are cut finer."""
     amplitudes = GRID[4::8]
     under_curn = array.ln_likelihood(array.curn, amplitudes)
     amplitudes = amplitudes[np.convolve(under_curn > under_curn.max() - 15, np.ones(61), "same") > 0]
     spectra = variances(amplitudes)[:, ::2]
-    ends = 1 - np.linspace(1, 0, DISTANCES + 1) ** 2
-    parts = (ends[1:] + ends[:-1]) / 2
 
-    points, areas, ln_evidences = [], [], []
-    for angle in (np.arange(DIRECTIONS) + 0.5) * 2 * np.pi / DIRECTIONS:
+    def sector(angle: float, width: float) -> np.ndarray:
+        """Each cell's two coefficients, area and ln evidence. Neighbours are staggered, to smooth the quantiles."""
         edge, values, vectors = ray(array, form, np.array([np.cos(angle), np.sin(angle)]))
-        if not edge.any():
-            continue
+        ends = 1 - np.clip((DISTANCES - np.arange(DISTANCES + 2) + 1e4 * angle % 1) / DISTANCES, 0, 1) ** 2
+        parts = (ends[1:] + ends[:-1]) / 2
         power = np.sum((vectors.T @ array.data).reshape(len(values), -1, 2) ** 2, axis=2)
         total = (1 + np.outer(parts, values))[:, None, :, None] * spectra[:, None] + array.noise
-        ln_evidences.append(logsumexp(-np.sum(power / total / 2 + np.log(total), axis=(2, 3)), axis=1))
-        points.append(np.outer(parts, edge))
-        areas.append(edge @ edge * np.diff(ends**2) * np.pi / DIRECTIONS)
-    points, areas, ln_evidences = (np.concatenate(each) for each in (points, areas, ln_evidences))
+        ln_evidences = logsumexp(-np.sum(power / total / 2 + np.log(total), axis=(2, 3)), axis=1)
+        return np.column_stack([np.outer(parts, edge), edge @ edge * np.diff(ends**2) * width / 2, ln_evidences])
+
+    width = 2 * np.pi / DIRECTIONS
+    sectors = [sector((place + 0.5) * width, width) for place in range(DIRECTIONS)]
+    heights = np.array([own[:, 3].max() for own in sectors])
+    alive = np.flatnonzero(heights > heights.max() - 10)
+    if (finer := min(DIRECTIONS // len(alive), 10)) > 1:
+        for place in alive:
+            angles = (place + (np.arange(finer) + 0.5) / finer) * width
+            sectors[place] = np.vstack([sector(angle, width / finer) for angle in angles])
+    cells = np.vstack(sectors)
+    cells = cells[cells[:, 2] > 0]
+    points, areas, ln_evidences = cells[:, :2], cells[:, 2], cells[:, 3]
 
     def quantiles(weights: np.ndarray) -> np.ndarray:
         return np.quantile(points, LEVELS, axis=0, weights=weights, method="inverted_cdf")
@@ -134,7 +142,7 @@ def figures(seed: int) -> list[Figure]:
         entry = entry_of(array, name, method, sampled="hd" if seed % 5 == 4 else "curn")
         found += [bands_figure(entry, right.posterior), ln_figure("ln B", entry, right.ln_bayes_factor)]
     about = f"{len(array.positions)} pulsars, noise {array.noise:.0e}, {part} of the way to the edge"
-    shown = "; ".join(" ".join([own.method, f"{own.error:.2f}", *own.doubts]) for own in found)
+    shown = "; ".join(" ".join([own.method, f"{own.error:.2f} {own.pull:.1f}", *own.doubts]) for own in found)
     seconds = time.process_time() - start
     print(f"{seed}: {name}, {about}, ln B = {right.ln_bayes_factor:.1f}, {seconds:.0f} s: {shown}", flush=True)
     return found
@@ -148,16 +156,19 @@ def main() -> None:
     with loky.ProcessPoolExecutor(arguments.workers, env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
         by_array = list(pool.map(figures, range(arguments.arrays)))
 
-    print("| Method | Figures | Marked unreliable | Wrong | The largest error, over its tolerance | RMS pull |")
+    print(
+        "| Method | Figures | Marked unreliable | Wrong | The largest error, over its tolerance | RMS pull of medians, ln B |"
+    )
     wrong = 0
     for place, method in enumerate(("auto", "reweight", "sample")):
         of_method = [figure for found in by_array for figure in found[2 * place : 2 * place + 2]]
         reliable = [figure for figure in of_method if not figure.doubts]
         errors = np.array([figure.error for figure in reliable])
-        pull = np.sqrt(np.nanmean([figure.pull**2 for figure in reliable]))
+        pulls = ([figure.pull for figure in reliable if figure.name == name] for name in ("band", "ln B"))
+        shown = ", ".join(f"{np.sqrt(np.mean(np.square(own))):.2f}" for own in pulls)
         wrong += np.sum(errors > 1)
         cells = [method, len(of_method), len(of_method) - len(reliable), np.sum(errors > 1), f"{errors.max():.2f}"]
-        print(f"| {' | '.join(map(str, cells))} | {pull:.2f} |")
+        print(f"| {' | '.join(map(str, cells))} | {shown} |")
     if wrong:
         raise SystemExit(f"{wrong} reliable figures are wrong.")
 
