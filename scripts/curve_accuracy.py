@@ -77,7 +77,7 @@ class Quadrature(NamedTuple):
 
 
 def quadrature(array: LikePulsars, form: Form) -> Quadrature:
-    """In polar coordinates, whose cells follow the edge and crowd towards it. The posterior's directions are cut finer."""
+    """In polar coordinates, whose cells crowd towards the edge. The posterior's directions are cut finer."""
     amplitudes = GRID[4::8]
     under_curn = array.ln_likelihood(array.curn, amplitudes)
     amplitudes = amplitudes[np.convolve(under_curn > under_curn.max() - 15, np.ones(61), "same") > 0]
@@ -156,9 +156,7 @@ def main() -> None:
     with loky.ProcessPoolExecutor(arguments.workers, env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
         by_array = list(pool.map(figures, range(arguments.arrays)))
 
-    print(
-        "| Method | Figures | Marked unreliable | Wrong | The largest error, over its tolerance | RMS pull of medians, ln B |"
-    )
+    print("| Method | Figures | Marked unreliable | Wrong | Largest error over tolerance | RMS pull of medians, ln B |")
     wrong = 0
     for place, method in enumerate(("auto", "reweight", "sample")):
         of_method = [figure for found in by_array for figure in found[2 * place : 2 * place + 2]]

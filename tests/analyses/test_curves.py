@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import yaml
 from curve_accuracy import FORMS, entry_of, hd_and_transverse, observed, quadrature
-from joint_accuracy import band_figure, ln_figure
+from joint_accuracy import analysed, band_figure, ln_figure
 from like_pulsars import LikePulsars
 from matplotlib.figure import Figure
 from scipy.interpolate import interp1d
@@ -80,6 +80,15 @@ def test_a_function_whose_best_values_are_hard_to_find(tmp_path, formula, ends, 
     part_of_prior = np.ptp(around) / (ends[1] if formula(ends[1]) < 2 / 3 else around[1])
     expected = logsumexp(ln_likelihoods, b=part_of_prior / 1000) - array.ln_likelihood(array.curn, amplitude).item()
     assert entry["reliable"] and entry["ln_bayes_factor"] == pytest.approx(expected, abs=4 * entry["ln_error"])
+
+
+def test_new_chains_start_at_a_narrow_peak(brief_sampling):
+    array = LikePulsars(12, 1e-16, seed=2)
+    array.observe(array.with_shares({0: 0.9}))
+    curves = function(lambda angles, a: 0.02 * a + 0.54 * np.exp(-((a - 3) ** 2) / 2e-4), a=[0, 10])
+    analyses = {"curves": curves | {"method": "sample"}}
+    results = analysed(array, array.chain(array.curn, 40), True, analyses=analyses, estimator={"fiducial": "curn"})
+    assert np.mean(abs(results.analyses["curves"]["1"]["values"] - 3) < 0.02) >= 0.5
 
 
 def at_a_point(folder, curves, pulsars=8):

@@ -21,7 +21,9 @@ from ..sampler.sweeps import Stretch
 from ..sampler.target import Target
 from ..sampler.tuning import Guide
 from ..thresholds import WORST_FAMILY_R_HAT, WORST_QUANTILE_ERROR
-from .density import content
+from .density import Frame, content
+from .pilot import first_proposal, fitted_proposal
+from .shift import Shift
 
 #: The warm-up of chains that start at their posterior.
 NEAR = Schedule(refits=(8, 20), shortest=20)
@@ -119,22 +121,27 @@ class Chains(GibbsDriver):
 
     @classmethod
     def from_users(cls, run: Run, family: Family, scattered: Sequence[int] = ()) -> "Chains":
-        """Started from the user's draws, with the family's values from their prior.
+        """Started from the user's draws, with the family's values from `_first_points`.
 
         In two of the chains the `scattered` columns start elsewhere in their priors, in case of another mode.
         """
         draws = _users_draws(run)
-        rng = np.random.default_rng([run.setup.seed, 3])
-        if family.region:
-            points = rng.choice(family.region.samples, len(draws))
-        else:
-            points = rng.random((len(draws), family.box.shape[1]))
-        guide = np.hstack([draws, family.from_unit(points)])
+        guide = np.hstack([draws, family.from_unit(_first_points(run, family, len(draws)))])
         starts = guide[resampled(np.ones(len(guide)), CHAINS)]
         if len(scattered):
             starts[0] = _moved(run, starts[0], list(scattered), part=0.1)
             starts[1] = _moved(run, starts[1], list(scattered), part=0.4)
         return cls(run, family, starts, guide)
+
+
+def _first_points(run: Run, family: Family, count: int) -> np.ndarray:
+    """Points of the unit cube from the prior. Half of a free curve's come from a pilot, which finds its modes."""
+    rng = np.random.default_rng([run.setup.seed, 3])
+    if family.region is None:
+        return rng.random((count, family.box.shape[1]))
+    pilot = fitted_proposal(run, Shift(Frame.of(run), family), first_proposal(family))
+    halves = (pilot.typical_points(count), family.region.samples)
+    return np.vstack([rng.choice(points, (count + 1) // 2) for points in halves])[:count]
 
 
 def _users_draws(run: Run) -> np.ndarray:
