@@ -33,7 +33,7 @@ FEWEST_TOGETHER = 4
 TOGETHER_PART = 0.8
 #: Finding a draw's eigenmodes takes about as long as factorising harmonic.py's Ω_a for this many correlations.
 WORTH_EIGENMODES = 3
-#: The proved bound on the error of a null trial's ln R. For NANOGrav it errs by 0.02, and is found 3 times as fast.
+#: The proved bound on the error of a null trial's ln R. For NANOGrav it errs by 0.02, and is found twice as fast.
 NULL_TOLERANCE = 0.2
 
 
