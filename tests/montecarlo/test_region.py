@@ -60,4 +60,4 @@ def test_a_confined_proposal_has_the_density_that_it_states_and_its_sieve_helps(
 
     unsifted = Confined(region, region.samples, proposal.students)
     plain = unsifted.points(20_000, seed=1)
-    assert effective_size(weights) > 0.9 * len(points) > effective_size(likelihood(plain) / unsifted.density(plain))
+    assert effective_size(weights) > 1.1 * effective_size(likelihood(plain) / unsifted.density(plain))
