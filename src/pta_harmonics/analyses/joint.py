@@ -15,13 +15,13 @@ from ..inputs.limits import Multipole
 from ..inputs.sections import Section
 from ..likelihood.ratios import matrix_rows
 from ..likelihood.simplex import Simplex, prior_quantiles
-from ..montecarlo.evidence import Evidence, Support, judged
+from ..montecarlo.evidence import judged
 from ..montecarlo.fit import Asked
 from ..montecarlo.mixture import LEVELS, Quantiles, named, weighted_quantiles
-from ..montecarlo.samples import Parameter, Samples
+from ..montecarlo.samples import Samples
 from ..sky.multipoles import ORF_SCALE, Sky, hd_coefficients, legendre
 from .base import Analysis, Facts, SampledCoefficients
-from .posteriors import CommonSamples, advice, common_parameters, common_samples
+from .posteriors import CommonSamples, Posterior, advice, common_parameters, common_samples
 
 HeldAt = Literal["zero", "hd"]
 
@@ -65,7 +65,7 @@ class Errors(Quantiles[list[float]]):
     ln_bayes_factor: float
 
 
-class Answer(Quantiles[list[float]], Evidence):
+class Answer(Posterior):
     """docs/outputs.md describes these."""
 
     l: list[int]
@@ -73,16 +73,7 @@ class Answer(Quantiles[list[float]], Evidence):
     expected: list[float]
     upper_limit: list[float | None]
     prior: Quantiles[float]
-    narrowing: list[float]
-    common: dict[str, Parameter]
-    conditional: bool
     bands_reliable: bool
-    bands: Support
-    advice: str
-    method: str
-    reason: str
-    draws: int
-    samples: int
     monte_carlo_error: Errors
     integration_error: Errors
 

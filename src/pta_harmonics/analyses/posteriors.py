@@ -8,8 +8,9 @@ import numpy as np
 from ..context import Run
 from ..errors.reasons import because, remedy, sampling_words
 from ..estimators.draws import common_columns
-from ..montecarlo.evidence import judged
+from ..montecarlo.evidence import Evidence, Support, judged
 from ..montecarlo.fit import Fit
+from ..montecarlo.mixture import Quantiles
 from ..montecarlo.samples import Parameter, Samples
 from ..montecarlo.verdicts import Grounds
 
@@ -20,6 +21,20 @@ class CommonSamples(TypedDict):
     common_names: list[str]
     common: np.ndarray
     log10_A: NotRequired[np.ndarray]
+
+
+class Posterior(Quantiles[list[float]], Evidence):
+    """The keys that each of their answers has. docs/outputs.md describes them."""
+
+    narrowing: list[float]
+    common: dict[str, Parameter]
+    conditional: bool
+    bands: Support
+    advice: str
+    method: str
+    reason: str
+    draws: int
+    samples: int
 
 
 def common_samples(found: Fit, run: Run) -> CommonSamples:

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..analyses.posteriors import Posterior
 from ..montecarlo.mixture import stacked
 from ..montecarlo.verdicts import MARK, Verdict
 from ..results.exports import columns_by_l
 from ..results.summary import IF_FIDUCIAL, EstimatorName, Summary
 from .caveats import assumptions, flags, marks, narrow_bands, warning_line
-from .numbers import rounded, run_places
+from .numbers import interval, rounded, run_places
 
 
 class Table(NamedTuple):
@@ -28,6 +29,14 @@ class Table(NamedTuple):
     def judged(self, verdict: Verdict) -> "Table":
         """The table, with the mark in its title if it is unreliable."""
         return self if verdict["reliable"] else self._replace(title=f"{MARK}: {self.title}")
+
+
+def common_tables(title: str, posterior: Posterior) -> list[Table]:
+    """The table of its common parameters, or none if it has none that vary."""
+    if not posterior["common"] or posterior["conditional"]:
+        return []
+    rows = [[name, interval(own), f"{own['median_error']:.1g}"] for name, own in posterior["common"].items()]
+    return [Table(title, ["parameter", "median", "its Monte Carlo error"], rows, folded=True)]
 
 
 def coefficient_table(summary: Summary, estimator: EstimatorName) -> Table:

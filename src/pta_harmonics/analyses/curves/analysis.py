@@ -11,13 +11,13 @@ from ...errors.reasons import method_words
 from ...evidence.engine import Wanted, fit
 from ...likelihood.curve import Curve
 from ...likelihood.forms import HAIR, Form
-from ...montecarlo.evidence import Evidence, Support, judged
+from ...montecarlo.evidence import judged
 from ...montecarlo.fit import Fit
 from ...montecarlo.mixture import LEVELS, Quantiles, named, weighted_quantiles
-from ...montecarlo.samples import Parameter, Samples
+from ...montecarlo.samples import Samples
 from ...sky.multipoles import Sky
 from ..base import Analysis, Facts, SampledCoefficients
-from ..posteriors import CommonSamples, advice, common_parameters, common_samples
+from ..posteriors import CommonSamples, Posterior, advice, common_parameters, common_samples
 from .checks import check_curve
 from .settings import CurvesSettings
 
@@ -68,7 +68,7 @@ class Errors(Quantiles[list[float]]):
     possible_share: float
 
 
-class CurveEntry(Quantiles[list[float]], Evidence):
+class CurveEntry(Posterior):
     """docs/outputs.md describes these."""
 
     form: str
@@ -80,16 +80,7 @@ class CurveEntry(Quantiles[list[float]], Evidence):
     prior: Quantiles[list[float]]
     ranges: list[list[float]]
     possible_share: float
-    narrowing: list[float]
     curve: AlongAngles
-    common: dict[str, Parameter]
-    conditional: bool
-    bands: Support
-    advice: str
-    method: str
-    reason: str
-    draws: int
-    samples: int
     monte_carlo_error: Errors
 
 

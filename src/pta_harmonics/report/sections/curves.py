@@ -16,9 +16,9 @@ from ...results.summary import Summary
 from ...sky.multipoles import MOST_CORRELATION
 from ..caveats import assumed_chain, marked, simulated_data
 from ..drawing import hd_over_angles, intervals
-from ..numbers import bayes_factor, draws_used, factor, interval, rounded, support
+from ..numbers import bayes_factor, draws_used, factor, rounded, support
 from ..style import GREEN, GREY, INK
-from ..tables import Table
+from ..tables import Table, common_tables
 from .base import BY_LADDER, Plot, ReportSection
 
 #: What each form is, for a paper's methods.
@@ -118,12 +118,8 @@ class CurvesSection(ReportSection[Answer]):
     def tables(self, answer: Answer, summary: Summary) -> list[Table]:
         tables = []
         for name, entry in answer.items():
-            tables.append(_coefficients(name, entry).judged(entry["bands"]))
-            if entry["common"] and not entry["conditional"]:
-                rows = [[key, interval(one), f"{one['median_error']:.1g}"] for key, one in entry["common"].items()]
-                header = ["parameter", "median", "its Monte Carlo error"]
-                common = Table(f"The common parameters with the curve {name}", header, rows, folded=True)
-                tables.append(common.judged(entry["bands"]))
+            own = [_coefficients(name, entry), *common_tables(f"The common parameters with the curve {name}", entry)]
+            tables += [table.judged(entry["bands"]) for table in own]
         return tables
 
 

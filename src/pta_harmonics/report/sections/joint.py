@@ -18,7 +18,7 @@ from ..caveats import assumed_chain, is_singular, marked, marks, simulated_data
 from ..drawing import curve_axes, intervals, matched_test, multipole_axis, span
 from ..numbers import bayes_factor, draws_used, interval, rounded, run_places, support
 from ..style import BLUE, GREEN, INK, ORANGE, PALE_GREEN
-from ..tables import Table, latex_bands, latex_tabular
+from ..tables import Table, common_tables, latex_bands, latex_tabular
 from .base import BY_LADDER, Headline, Plot, ReportSection
 
 #: A corner plot has room for this many multipoles, and this many other parameters.
@@ -237,13 +237,7 @@ class JointSection(ReportSection[Answer]):
         )
         header = ["l", "HD", "median", "68%", "90%", "95% limit", "narrower"]
         tables = [Table(f"Joint posterior of {_model(answer)}", header, rows, note)]
-        if answer["common"] and not answer["conditional"]:
-            rows = [
-                [name, interval(parameter), f"{parameter['median_error']:.1g}"]
-                for name, parameter in answer["common"].items()
-            ]
-            header = ["parameter", "median", "its Monte Carlo error"]
-            tables.append(Table("The common parameters under that model", header, rows, folded=True))
+        tables += common_tables("The common parameters under that model", answer)
         return [table.judged(answer["bands"]) for table in tables]
 
     def texts(self, answer: Answer, summary: Summary) -> dict[str, str]:
