@@ -54,6 +54,7 @@ EFFECTS = {
     "common-process-as-noise": SUSPECT_MODEL,
     "draws-move": SUSPECT_MODEL,
     "drifting-chain": SPOILS_ALL,
+    "dropped-pulsars": HARMLESS,
     "failed-draws": CAVEAT,
     "fixed-but-sampled": SPOILS_ALL,
     "hot-chain": CAVEAT,

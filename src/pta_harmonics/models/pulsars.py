@@ -47,6 +47,8 @@ class Pulsar:
     noisedict: Mapping[str, Any]
     #: What its par file says of noise, if it was read from one. The white noise there is its `noisedict`.
     par_noise: ParNoise | None = None
+    #: The backends that it had, if it has been cut since.
+    backends_before_cut: frozenset[str] = frozenset()
 
 
 #: A `Pulsar`'s fields as a file has them: in any order of time, and perhaps missing.
@@ -154,6 +156,9 @@ def _pulsar(fields: _Fields, path: Path) -> Pulsar:
             raise InputError(f"{path}: {key} should hold a finite value for each of the {count} TOAs. Correct it.")
     if not np.all(arrays["toaerrs"] > 0):
         raise InputError(f"{path}: some toaerrs are not positive. Remove those TOAs.")
+    # A timing parameter that no TOA depends on, as a cut by hand leaves it, must absorb nothing.
+    design = arrays["Mmat"].reshape(count, -1)
+    arrays["Mmat"] = design[:, design.any(axis=0)]
     order = np.argsort(arrays["toas"], kind="stable")
     flags = fields.get("backend_flags")
     return Pulsar(

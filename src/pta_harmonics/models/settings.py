@@ -39,6 +39,15 @@ PerProcess = Annotated[
 ]
 
 
+def _two_dates(dates: Any) -> Any:
+    if not isinstance(dates, list | tuple) or len(dates) != 2:
+        raise ValueError("should be [first, last] in MJD, as in [53216, 56868], with null for an open end")
+    return dates
+
+
+Dates = Annotated[tuple[float | None, float | None], BeforeValidator(_two_dates)]
+
+
 class DataSettings(Section):
     products: Located | None = None
     pulsars: Paths | None = None
@@ -46,6 +55,8 @@ class DataSettings(Section):
     noise: Literal["embedded"] | Paths | None = Field(None, union_mode="left_to_right")
     include: Names | None = None
     exclude: Names = Field(default_factory=list)
+    mjd: Dates | None = None
+    exclude_backends: Names = Field(default_factory=list)
     positions: Positions = "corrected"
     ephemeris: str | None = None
     allow_pickle: bool = False
@@ -60,6 +71,18 @@ class DataSettings(Section):
                 )
         if self.products and self.positions == "pos_t":
             raise ValueError("a products file has no pos_t; remove 'positions'")
+        return self
+
+    @model_validator(mode="after")
+    def _possible_cuts(self) -> Self:
+        for key in ("mjd", "exclude_backends"):
+            if getattr(self, key) and self.products:
+                raise ValueError(f"'{key}' cuts TOAs, which a products file does not have; use 'pulsars', or remove it")
+            if getattr(self, key) and self.factory:
+                raise ValueError(f"'{key}' goes with 'pulsars'; have the factory cut its own TOAs, and remove it")
+        first, last = self.mjd or (None, None)
+        if first is not None and last is not None and first >= last:
+            raise ValueError("'mjd' should be [first, last], with the earlier date first")
         return self
 
 

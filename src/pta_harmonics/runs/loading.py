@@ -12,6 +12,7 @@ from ..errors import InputError, listing, warn
 from ..inputs.extras import import_extra
 from ..inputs.files import matching_files
 from ..models.custom import CustomModel, FunctionModel
+from ..models.cuts import cut_pulsars
 from ..models.directions import array_of
 from ..models.discovery.adapter import as_custom
 from ..models.discovery.conversion import convert as convert_discovered
@@ -135,7 +136,9 @@ def load_structure(
     check_known(list(settings.pulsars), names, "model.pulsars")
     pulsars = [everyone[index] for index in chosen(names, data.include, data.exclude)]
     checked_array([pulsar.name for pulsar in pulsars], [pulsar.pos for pulsar in pulsars], "data.pulsars")
-    noise, noise_files = noise_dictionary(data, {pulsar: sources[pulsar] for pulsar in pulsars})
+    file_of = {pulsar.name: sources[pulsar] for pulsar in pulsars}
+    pulsars = cut_pulsars(pulsars, data, everyone)
+    noise, noise_files = noise_dictionary(data, {pulsar: file_of[pulsar.name] for pulsar in pulsars})
     kept = [pulsar.name for pulsar in pulsars]
     settings = _for_pulsars_kept(settings, kept, names)
     processes = resolve_processes(settings, kept, noise, columns)

@@ -174,6 +174,16 @@ def _term(
     return WhiteTerm(signal, quantities, backends if apart else None, values) if values else None
 
 
+def _lost_its_toas(key: str, pulsar: Pulsar) -> bool:
+    """Whether a cut is why the key has no effect."""
+    if not pulsar.backends_before_cut:
+        return False
+    if _ACROSS.fullmatch(key):
+        return True
+    backend = re.sub("_(efac|(log10_)?(t2|tn)?equad|log10_ecorr)$", "", kernel_key(key).removeprefix(f"{pulsar.name}_"))
+    return backend in pulsar.backends_before_cut.difference(pulsar.backend_flags)
+
+
 def _warn_of_unread(pulsars: Sequence[Pulsar], noise: NoiseDictionary, read: set[str]) -> None:
     """A misspelt key would otherwise leave out its noise, or fall back on a default, unnoticed."""
     white = {key: entries[0] for key, entries in noise.entries.items() if WHITE.search(key)}
@@ -184,7 +194,7 @@ def _warn_of_unread(pulsars: Sequence[Pulsar], noise: NoiseDictionary, read: set
             f"No white-noise key in {files_of(white.values())} is for these pulsars ({listing(white, 3)}), so the noise"
             " dictionary has no effect. Each key should start with its pulsar's name.",
         )
-    if unread := [key for key in owners if key not in read]:
+    if unread := [key for key in owners if key not in read and not _lost_its_toas(white[key].key, owners[key])]:
         first, entries = owners[unread[0]], [white[key] for key in unread]
         warn(
             "unused-noise-keys",

@@ -1,0 +1,101 @@
+"""The cuts `data.mjd` and `data.exclude_backends`, which take TOAs out of the pulsars."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+import numpy as np
+from scipy.linalg import orth
+
+from ..errors import InputError, counted, listing, suggestion, warn
+from .pulsars import Pulsar
+from .settings import DataSettings
+
+DAY = 86400
+#: A pulsar that is cut is kept if it has TOAs on this many days, and this many more TOAs than timing parameters.
+FEWEST = 10
+#: The singular values of a design matrix with columns of unit length count as zero below this share of the largest.
+#: In cuts of NANOGrav's and EPTA's pulsars, those of rounding were under 4e-15, and all the others over 4e-11.
+ROUNDING = 1e-13
+
+
+def cut_pulsars(pulsars: Sequence[Pulsar], data: DataSettings, everyone: Sequence[Pulsar]) -> list[Pulsar]:
+    """The `pulsars` with the TOAs that the cuts leave, without those that have too few. `everyone` is in the files."""
+    excluded = _excluded_backends(data.exclude_backends, everyone)
+    kept = []
+    dropped = []
+    for pulsar in pulsars:
+        left = _within(pulsar.toas, data) & ~np.isin(pulsar.backend_flags, excluded)
+        if left.all():
+            kept.append(pulsar)
+        elif shorter := _with_only(pulsar, left):
+            kept.append(shorter)
+        else:
+            dropped.append(f"{pulsar.name} ({counted(np.count_nonzero(left), 'TOA')})")
+    if dropped and len(kept) < 2:
+        toas = np.concatenate([pulsar.toas for pulsar in pulsars])
+        raise InputError(
+            f"After data.mjd and data.exclude_backends, only {counted(len(kept), 'pulsar')} would have enough TOAs, and"
+            f" a correlation needs two. Cut less. The TOAs go from MJD {toas.min() / DAY:.0f} to"
+            f" {toas.max() / DAY:.0f}."
+        )
+    if dropped:
+        warn(
+            "dropped-pulsars",
+            f"The cuts leave {counted(len(dropped), 'pulsar')} with too few TOAs, so the run does without"
+            f" {listing(dropped, len(dropped))}. A pulsar needs TOAs on {FEWEST} days, and {FEWEST} more TOAs than its"
+            " timing model has parameters.",
+        )
+    return kept
+
+
+def _within(toas: np.ndarray, data: DataSettings) -> np.ndarray:
+    first, last = data.mjd or (None, None)
+    first = -math.inf if first is None else first
+    last = math.inf if last is None else last
+    return (toas >= first * DAY) & (toas <= last * DAY)
+
+
+def _excluded_backends(patterns: Sequence[str], pulsars: Sequence[Pulsar]) -> list[str]:
+    """A pattern that fits none is refused, since the run would look like a test that it is not."""
+    backends = sorted({backend for pulsar in pulsars for backend in pulsar.backend_flags.tolist()})
+    excluded = []
+    for pattern in patterns:
+        fitting = [backend for backend in backends if backend == pattern or fnmatchcase(backend, pattern)]
+        if not fitting:
+            raise InputError(
+                f"data.exclude_backends: '{pattern}' fits no backend.{suggestion(pattern, backends)} A * stands for any"
+                f" text, and case matters. The backends are {listing(map(repr, backends), 100)}."
+            )
+        excluded += fitting
+    return excluded
+
+
+def _with_only(pulsar: Pulsar, left: np.ndarray) -> Pulsar | None:
+    """The pulsar with only those TOAs, if they are enough."""
+    if len(np.unique(pulsar.toas[left] // DAY)) < FEWEST:
+        return None
+    design = _independent_columns(pulsar.Mmat[left])
+    if np.count_nonzero(left) - design.shape[1] < FEWEST:
+        return None
+    return replace(
+        pulsar,
+        toas=pulsar.toas[left],
+        toaerrs=pulsar.toaerrs[left],
+        residuals=pulsar.residuals[left],
+        freqs=None if pulsar.freqs is None else pulsar.freqs[left],
+        backend_flags=pulsar.backend_flags[left],
+        Mmat=design,
+        backends_before_cut=frozenset(pulsar.backend_flags.tolist()),
+    )
+
+
+def _independent_columns(design: np.ndarray) -> np.ndarray:
+    """A basis of what the timing model can absorb.
+
+    A cut leaves some parameters with no TOA, such as a DMX bin's, and makes others alike, such as the last JUMP and the
+    offset. Enterprise would put an arbitrary vector in the place of each, and fit that out of the data too.
+    """
+    lengths = np.linalg.norm(design, axis=0)
+    return orth(design[:, lengths > 0] / lengths[lengths > 0], rcond=ROUNDING)
