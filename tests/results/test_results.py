@@ -119,7 +119,7 @@ def test_recorded_constants_that_differ_are_warned_of(project):
 def test_the_files_keep_their_contract(project):
     results = project.run(project.output, analyses={"binned": 4, "leave_one_out": True})
     with h5py.File(project.output / "results.h5") as file:
-        assert file.attrs["format_version"] == 4 and file["l"][()].tolist() == [0, 1, 2, 3]
+        assert file.attrs["format_version"] == 5 and file["l"][()].tolist() == [0, 1, 2, 3]
         assert file["draws/row"][()].tolist() == list(range(10, 40))
         shapes = {
             (): "hd_amplitude hd_amplitude_var ln_hd_over_curn",

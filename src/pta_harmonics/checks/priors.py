@@ -40,9 +40,11 @@ class KnownPriors:
         return hashlib.sha256(self.priors.table.tobytes() + terms.tobytes()).hexdigest()[:16]
 
 
-def find_priors(model: Model, selection: Selection, given: Given, of_pta: Mapping[str, PtaPrior]) -> KnownPriors:
+def find_priors(
+    model: Model, selection: Selection, given: Given, of_pta: Mapping[str, Plain | PtaPrior]
+) -> KnownPriors:
     """Those of sampler.priors, with the rest from the chain's own record or from the PTA, if they fit the chain."""
-    found = [source for source in (_recorded(model, selection.priors), of_pta) if source]
+    found = [source for source in (by_parameter(model, selection.priors), of_pta) if source]
     sources = sorted(found, key=len, reverse=True)
     if given:
         sources.append({})
@@ -61,13 +63,18 @@ def find_priors(model: Model, selection: Selection, given: Given, of_pta: Mappin
     flat = Priors({}, model.parameters, {})
     if not misfits:
         return KnownPriors(flat)
-    if given:
+    return KnownPriors(flat, reason("other-priors", misfit=misfits[0]))
+
+
+def check_given(known: KnownPriors, given: Given) -> None:
+    """For a run that would have used sampler.priors: warn if they were found not to be the chain's."""
+    if given and known.obstacle and known.obstacle["code"] == "other-priors":
+        misfit = clause(known.obstacle["facts"]["misfit"])
         warn(
             "priors-disagree",
-            f"sampler.priors are not those that the chain was sampled with: {clause(misfits[0])}. They are not used, so"
-            " nothing can be shifted or sampled. Give the chain's own priors.",
+            f"sampler.priors are not those that the chain was sampled with: {misfit}. They are not used, so nothing can"
+            " be shifted or sampled. Give the chain's own priors.",
         )
-    return KnownPriors(flat, reason("other-priors", misfit=misfits[0]))
 
 
 def is_pressed(values: np.ndarray) -> bool:
@@ -76,7 +83,8 @@ def is_pressed(values: np.ndarray) -> bool:
     return bool(near - lowest < 0.55 * (inside - near))
 
 
-def _recorded(model: Model, by_column: Mapping[str, tuple[float, ...]]) -> dict[str, Plain]:
+def by_parameter(model: Model, by_column: Mapping[str, tuple[float, ...]]) -> dict[str, Plain]:
+    """The priors of those of the model's parameters whose columns all have one."""
     priors = {}
     for name, places in column_places(model.parameters).items():
         columns = [model.parameters.columns[place] for place in places]

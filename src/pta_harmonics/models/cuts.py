@@ -32,7 +32,7 @@ def cut_pulsars(pulsars: Sequence[Pulsar], data: DataSettings, everyone: Sequenc
         elif shorter := _with_only(pulsar, left):
             kept.append(shorter)
         else:
-            dropped.append(f"{pulsar.name} ({counted(np.count_nonzero(left), 'TOA')})")
+            dropped.append(f"{pulsar.name} ({counted(left.sum(), 'TOA')})")
     if dropped and len(kept) < 2:
         toas = np.concatenate([pulsar.toas for pulsar in pulsars])
         raise InputError(

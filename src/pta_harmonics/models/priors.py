@@ -96,6 +96,17 @@ class Priors:
         flat = {name: Plain(low[places[name]], high[places[name]]) for name in self.missing}
         return Priors({}, self._parameters, self._chosen | flat)
 
+    def by_column(self) -> dict[str, dict[str, float]]:
+        """Each known prior, as the arguments of `Plain` that are not at their defaults. A custom one has none."""
+        places = column_places(self._parameters)
+        rows = np.column_stack([self.table, self._slope]).tolist()
+        priors = {}
+        for place in (place for name in self._chosen for place in places[name]):
+            arguments = zip(Plain()._asdict().items(), rows[place], strict=True)
+            column = self._parameters.columns[place]
+            priors[column] = {key: value for (key, usual), value in arguments if value != usual}
+        return priors
+
     def terms(self, draw: np.ndarray) -> np.ndarray:
         """ln p up to a constant, as a term for each number and then one for each of `custom`."""
         plain = self._slope * draw - ((draw - self._mean) / self._sigma) ** 2 / 2
@@ -118,10 +129,15 @@ def column_places(parameters: Parameters) -> dict[str, np.ndarray]:
     }
 
 
+def fits(name: str, key: str) -> bool:
+    """Whether a key of `sampler.priors` is that parameter's name, or a pattern for it."""
+    return name == key or fnmatchcase(name, key)
+
+
 def _chosen(given: Given, parameters: Parameters, known: Mapping[str, Plain | PtaPrior]) -> dict[str, Plain | PtaPrior]:
     names = [*parameters.free, *parameters.fixed]
     for key, prior in given.items():
-        if not any(name == key or fnmatchcase(name, key) for name in names):
+        if not any(fits(name, key) for name in names):
             raise InputError(f"sampler.priors: '{key}' fits no parameter of the model.{suggestion(key, names)}")
         if not _plain(prior).low < _plain(prior).high:
             raise InputError(f"sampler.priors: '{key}' should be [low, high], with low below high.")

@@ -22,6 +22,8 @@ class ProductsModel(Separable):
         processes = resolve_processes(settings, products.array.names, NoiseDictionary())
         self.array = products.array
         self.parameters = processes.parameters.fixing(settings.fixed)
+        self.products = products
+        self.processes = processes
         self._common = processes.common
         self._frequencies = products.frequencies
 
@@ -49,12 +51,17 @@ class ProductsModel(Separable):
 
     def terms(self, values: Values) -> Terms:
         common = self.spectrum(values)[::2]
-        variances = np.zeros((len(self.array), self._width))
-        variances[:, : len(common)] = common
-        for pulsars, processes in self._groups:
-            variances[pulsars, : processes[0].components] += self._spectra(processes, values)
+        variances = self.red_noise(values)
+        variances[:, : len(common)] += common
         batch = PulsarBatch(slice(None), self._products, self._overlaps, variances[:, self._order // 2])
         return Terms([batch], np.repeat(common, 2), np.zeros(len(self.array)))
+
+    def red_noise(self, values: Values) -> np.ndarray:
+        """Each pulsar's own variance at each of the frequencies that the model uses."""
+        variances = np.zeros((len(self.array), self._width))
+        for pulsars, processes in self._groups:
+            variances[pulsars, : processes[0].components] = self._spectra(processes, values)
+        return variances
 
     def spectrum(self, values: Values) -> np.ndarray:
         return np.repeat(padded_sum([self._spectra([process], values)[0] for process in self._common]), 2)

@@ -169,6 +169,7 @@ def _pulsar(fields: _Fields, path: Path) -> Pulsar:
         backend_flags=np.array([""] * count if flags is None else strings(flags))[order],
         noisedict=fields.get("noisedict") or {},
         par_noise=fields.get("par_noise"),
+        backends_before_cut=frozenset(),
         **{key: arrays[key][order] for key in _PER_TOA},
     )
 

@@ -5,6 +5,7 @@ from importlib.resources import files
 from ..errors import listing
 from ..results.results import Results
 from ..results.summary import Summary
+from .model_words import model_words
 from .numbers import weighting_words
 from .sections.registry import SECTIONS, answered
 
@@ -20,7 +21,6 @@ BANDS = {
 
 
 def methods(results: Results, summary: Summary) -> str:
-    record = results.record
     versions = results.versions
     pulsars = "simulated pulsars" if summary["simulated"] else "pulsars"
     held = summary["held"]
@@ -31,8 +31,8 @@ def methods(results: Results, summary: Summary) -> str:
         f"We estimated the Legendre coefficients c_l of the angular correlation of {summary['pulsars']}"
         f" {pulsars} with pta-harmonics {versions.get('pta-harmonics', '')},"
         " using the optimal estimators of Allen & Romano (2024), in the scale where HD has c_2 = 5/24.",
-        f"We fitted l = {listing(summary['l'], 70)} together, with the other multipoles held at {others}, using"
-        f" {record['amplitudes']} amplitudes of the common process in each pulsar.",
+        *model_words(results),
+        f"We fitted l = {listing(summary['l'], 70)} together, with the other multipoles held at {others}.",
         f"The covariance between pairs of pulsars assumes {covariance}, and each pair's weights are {weights}.",
         f"We evaluated the estimators at {_draws(summary)}.",
         BANDS[summary["bands_hold"]],

@@ -10,6 +10,7 @@ from ..checks.stationarity import SweepCheck
 from ..checks.stored_likelihood import LikelihoodCheck
 from ..estimators.estimator import Fiducial, Weights
 from ..execution.loop import Failure
+from ..models.description import FourierProcess
 from ..models.model import Correlation
 from ..montecarlo.verdicts import Grounds
 
@@ -32,6 +33,19 @@ Fingerprint = TypedDict(
 )
 
 
+class ModelRecord(TypedDict):
+    """The common process's `frequencies` in Hz, and the names of its `spectral` parameters, whether free or fixed.
+
+    `dates` and `processes` are those of `Loaded`, and `priors` is `Priors.by_column`. What is not known is empty.
+    """
+
+    frequencies: list[float]
+    spectral: list[str]
+    dates: list[float]
+    processes: list[FourierProcess]
+    priors: dict[str, dict[str, float]]
+
+
 class Record(TypedDict):
     """docs/outputs.md describes these. `priors` is the run's `Setup.sampling`. None stands for what is not known."""
 
@@ -44,6 +58,7 @@ class Record(TypedDict):
     fixed: dict[str, float | list[float]]
     common: str
     amplitudes: int
+    model: ModelRecord
     chains: list[Account]
     correlation: Correlation
     correlation_assumed: bool

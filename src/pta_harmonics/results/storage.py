@@ -14,7 +14,7 @@ from ..inputs.files import existing, reading
 from ..inputs.hdf5 import open_hdf5
 from .upgrade import upgraded
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 #: Stored as JSON text, each in a dataset of its own.
 DOCUMENTS = ("config", "versions", "checksums", "record")
 

@@ -32,6 +32,8 @@ def upgraded(stored: Tree, version: int) -> Tree:
         stored["record"]["sweep_check"] = None
     if version <= 3:
         add_fits(stored)
+    if version <= 4:
+        stored["record"]["model"] = {"frequencies": [], "spectral": [], "dates": [], "processes": [], "priors": {}}
     return stored
 
 

@@ -15,7 +15,7 @@ from ..checks.columns import check_amplitude, check_columns
 from ..checks.mixing import check_mixing
 from ..checks.model_fit import check_model_fit
 from ..checks.positions import at_our_positions
-from ..checks.priors import find_priors
+from ..checks.priors import check_given, find_priors
 from ..checks.stationarity import SweepCheck, check_stationarity, is_undecided
 from ..checks.stored_likelihood import LikelihoodCheck, check_likelihood
 from ..checks.white_noise import check_white_noise
@@ -26,6 +26,7 @@ from ..execution.work import Work
 from ..inputs import limits
 from ..inputs.files import checksum, matching_files
 from ..models.model import Correlation, Model
+from ..models.priors import Priors
 from ..models.processes import lacks_dip_columns
 from ..montecarlo.verdicts import Grounds, standing_warnings
 from ..results.record import grounds_of
@@ -66,6 +67,8 @@ class Job:
     sweeps: SweepCheck | None
     memory: float
     correlation_assumed: bool
+    #: Those of the chain, as far as they are known. The `setup` has them only if an analysis uses them.
+    priors: Priors
 
     @property
     def model(self) -> Model:
@@ -91,12 +94,13 @@ class Job:
         return [account["rows"] for account in self.draws.accounts]
 
 
-def open_inputs(config: Config, remote: bool = False) -> Inputs:
+def open_inputs(config: Config, remote: bool = False, loaded: Loaded | None = None) -> Inputs:
+    """The config's model may be `loaded` already."""
     if not config.has("posterior"):
         raise InputError("The config has no `posterior` block. Add one, with `chain:` or `point:`.")
     posterior = config.posterior
     _refuse_unmade_chain(posterior)
-    loaded = load_model(config.data, config.model)
+    loaded = loaded or load_model(config.data, config.model)
     if posterior.point is None:
         tables = open_chains(posterior.chain, posterior.names, loaded.model.parameters.free, posterior.rename)
     else:
@@ -146,10 +150,13 @@ def prepare(inputs: Inputs) -> Job:
 
     setup = assumed
     sweeps = None
-    needs_sweeps = likelihood["status"] == "unchecked" and not draws.is_point
-    uses_priors = not draws.is_point and any(analysis.uses_priors for analysis, _ in options.analyses.asked())
-    if needs_sweeps or uses_priors:
+    known = setup.priors
+    if not draws.is_point:
         known = find_priors(model, selection, options.sampler.priors, loaded.priors)
+        needs_sweeps = likelihood["status"] == "unchecked"
+        uses_priors = any(analysis.uses_priors for analysis, _ in options.analyses.asked())
+        if needs_sweeps or uses_priors:
+            check_given(known, options.sampler.priors)
         if uses_priors:
             setup = replace(setup, known=known, seed=options.sampler.seed)
         if needs_sweeps:
@@ -168,7 +175,7 @@ def prepare(inputs: Inputs) -> Job:
     if setup.correlation == "hd" and _has_stored_positions(inputs, likelihood):
         draws = at_our_positions(model, draws)
     is_assumed = not (said or found or draws.is_point or setup.correlation == "other")
-    return Job(inputs, draws, setup, likelihood, sweeps, memory, is_assumed)
+    return Job(inputs, draws, setup, likelihood, sweeps, memory, is_assumed, known.priors)
 
 
 def _check_analyses(setup: Setup, inputs: Inputs) -> float:

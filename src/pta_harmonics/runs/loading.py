@@ -13,6 +13,7 @@ from ..inputs.extras import import_extra
 from ..inputs.files import matching_files
 from ..models.custom import CustomModel, FunctionModel
 from ..models.cuts import cut_pulsars
+from ..models.description import FourierProcess, dates_of, of_block, of_pta
 from ..models.directions import array_of
 from ..models.discovery.adapter import as_custom
 from ..models.discovery.conversion import convert as convert_discovered
@@ -20,7 +21,7 @@ from ..models.discovery.kernels import is_discovery
 from ..models.enterprise.adapter import EnterpriseModel
 from ..models.enterprise.conversion import convert as convert_pta
 from ..models.enterprise.factory import call_factory
-from ..models.enterprise.priors import PtaPrior, pta_priors
+from ..models.enterprise.priors import Plain, PtaPrior, pta_priors
 from ..models.enterprise.structure import Structure, inspect_pta
 from ..models.enterprise.toas import toa_model
 from ..models.enterprise.white_noise import white_terms
@@ -45,11 +46,14 @@ class Loaded:
     files: Sequence[Path] = ()
     left_out: Sequence[str] = ()
     simulated: bool = False
-    priors: Mapping[str, PtaPrior] = field(default_factory=dict)
+    priors: Mapping[str, Plain | PtaPrior] = field(default_factory=dict)
     #: Makes its Fourier products, if it has a way to.
     convert: Callable[[], Converted] | None = None
     #: Gives each pulsar at the level of its TOAs, if those are at hand.
     toas: ToaSource | None = None
+    #: Those of its processes whose form is known, and the MJDs of its first and last TOAs if it has any.
+    processes: Sequence[FourierProcess] = ()
+    dates: Sequence[float] = ()
 
 
 def load_model(data: DataSettings, settings: ModelSettings, columns: Collection[str] = ()) -> Loaded:
@@ -63,13 +67,14 @@ def load_model(data: DataSettings, settings: ModelSettings, columns: Collection[
         kept = products.take(chosen(names, data.include, data.exclude), f"{data.products}, after include and exclude,")
         left_out = [name for name in names if name not in kept.array.names]
         settings = _for_pulsars_kept(settings, kept.array.names, names)
-        return Loaded(ProductsModel(kept, settings), [data.products], left_out, products.simulated)
+        ours = ProductsModel(kept, settings)
+        return Loaded(ours, [data.products], left_out, products.simulated, processes=of_block(ours.processes))
 
     if data.factory:
         _refuse_a_second_model(settings)
         pulsars, model, path = call_factory(data.factory)
-        of_pta = PtaSettings(common=settings.common.name, fixed=settings.fixed, positions=data.positions)
-        return replace(load_users_model(pulsars, model, of_pta, data.include, data.exclude), files=[path])
+        for_pta = PtaSettings(common=settings.common.name, fixed=settings.fixed, positions=data.positions)
+        return replace(load_users_model(pulsars, model, for_pta, data.include, data.exclude), files=[path])
 
     structure, files, names = load_structure(data, settings, columns=columns)
     return replace(_from_structure(structure, names), files=files)
@@ -79,7 +84,14 @@ def _from_structure(structure: Structure, everyone: Sequence[str]) -> Loaded:
     left_out = [name for name in everyone if name not in structure.array.names]
     convert = partial(convert_pta, structure)
     toas = partial(toa_model, structure)
-    return Loaded(EnterpriseModel(structure), left_out=left_out, convert=convert, toas=toas)
+    return Loaded(
+        EnterpriseModel(structure),
+        left_out=left_out,
+        convert=convert,
+        toas=toas,
+        processes=of_pta(structure),
+        dates=dates_of(structure.pulsars),
+    )
 
 
 def load_users_model(
@@ -110,7 +122,8 @@ def load_users_model(
         return Loaded(ours, left_out=left_out)
     convert = partial(convert_discovered, discovered, ours)
     toas = partial(discovered.toa_model, array.names)
-    return Loaded(ours, left_out=left_out, convert=convert, toas=toas)
+    dates = dates_of([pulsar for pulsar in pulsars if str(pulsar.name) in array.names])
+    return Loaded(ours, left_out=left_out, convert=convert, toas=toas, dates=dates)
 
 
 def pulsar_sources(data: DataSettings) -> dict[Pulsar, Path]:

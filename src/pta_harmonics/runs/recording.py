@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import Notice
 from ..execution.loop import Failure
 from ..models.enterprise.adapter import EnterpriseModel
-from ..results.record import Record
+from ..results.record import ModelRecord, Record
 from ..version import __version__
 from .identity import Identity
 from .job import Job
@@ -35,6 +35,7 @@ def record_of(
         fixed={name: np.asarray(value).tolist() for name, value in model.parameters.fixed.items()},
         common=model.common.name,
         amplitudes=model.common.size,
+        model=_model_record(job),
         chains=job.draws.accounts,
         correlation=job.setup.correlation,
         correlation_assumed=job.correlation_assumed,
@@ -45,6 +46,18 @@ def record_of(
         reweighted=job.options.posterior.reweight,
         simulated=job.inputs.loaded.simulated,
         failures=failures,
+    )
+
+
+def _model_record(job: Job) -> ModelRecord:
+    loaded = job.inputs.loaded
+    common = job.model.common
+    return ModelRecord(
+        frequencies=[] if common.frequencies is None else common.frequencies.tolist(),
+        spectral=list(job.model.wiring.spectral),
+        dates=list(loaded.dates),
+        processes=list(loaded.processes),
+        priors=job.priors.by_column(),
     )
 
 

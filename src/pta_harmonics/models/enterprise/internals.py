@@ -65,6 +65,12 @@ def roles(signal: Any) -> dict[str, str]:
     return {role: parameter.name for prior in priors(signal).values() for role, parameter in prior._params.items()}
 
 
+def spectrum_name(signal: Any) -> str:
+    """That of the function which gives a signal's spectrum."""
+    function = next(iter(priors(signal).values()))._func
+    return getattr(function, "__name__", type(function).__name__)
+
+
 def parameter_groups(signal: Any) -> list[list[str]]:
     """The parameters of each selection's spectrum or white noise, with any amplitude and index first."""
     white = getattr(signal, "_ndiag", None)
