@@ -13,8 +13,9 @@ from pta_harmonics.analyses.significance import Significance, null_trials
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
 from pta_harmonics.likelihood.amplitudes import Amplitudes
+from pta_harmonics.models.campaign import Campaign
 from pta_harmonics.models.products_model import ProductsModel
-from pta_harmonics.models.simulation import Background, Campaign, Simulator
+from pta_harmonics.models.simulation import Background, Simulator
 from pta_harmonics.sky.multipoles import hd_curve
 from pta_harmonics.sky.positions import random_array
 
@@ -35,7 +36,7 @@ FACTS = Facts(np.arange(4), ARRAY.names, "hd")
 
 def universes(count: int, correlation: str) -> list[Amplitudes]:
     background = Background(log10_A=-14.5, gamma=13 / 3, components=4, correlation=correlation)
-    simulator, rng = Simulator(ARRAY, CAMPAIGN, background), np.random.default_rng(0)
+    simulator, rng = Simulator(CAMPAIGN.observe(ARRAY, background.components), background), np.random.default_rng(0)
     models = (ProductsModel(simulator.products(rng), simulator.model) for _ in range(count))
     return [model.evaluate(simulator.truth).amplitudes() for model in models]
 

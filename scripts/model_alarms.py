@@ -19,11 +19,12 @@ from pta_harmonics.checks.stored_likelihood import check_likelihood
 from pta_harmonics.errors import collecting_warnings
 from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
+from pta_harmonics.models.campaign import Campaign
 from pta_harmonics.models.model import Model, amplitudes_at
 from pta_harmonics.models.products import Products
 from pta_harmonics.models.products_model import ProductsModel
 from pta_harmonics.models.settings import ModelSettings
-from pta_harmonics.models.simulation import Background, Campaign, Simulator
+from pta_harmonics.models.simulation import Background, Simulator
 from pta_harmonics.sky.multipoles import random_positions
 from pta_harmonics.sky.positions import checked_array
 
@@ -42,7 +43,8 @@ def simulator(pulsars: int, background: str, rng: np.random.Generator) -> Simula
     own = {name: {"precision_ns": 10 ** rng.uniform(2, 3.5)} for name in names}
     campaign = Campaign.model_validate({"span_years": 15, "cadence_days": 30, "precision_ns": 400, "pulsars": own})
     process = Background.model_validate({"gamma": GAMMA, "components": COMPONENTS, **BACKGROUNDS[background]})
-    return Simulator(checked_array(names, random_positions(pulsars, rng), "the array"), campaign, process)
+    array = checked_array(names, random_positions(pulsars, rng), "the array")
+    return Simulator(campaign.observe(array, COMPONENTS), process)
 
 
 def model_of(products: Products, components: int = COMPONENTS) -> Model:

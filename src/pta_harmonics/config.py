@@ -3,22 +3,26 @@
 A YAML file, a mapping, keyword arguments and --set all reach them through `load` of inputs/sections.py.
 """
 
-from typing import Annotated, Any
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, NonNegativeInt
+from pydantic import AfterValidator, Discriminator, Field, NonNegativeInt, Tag, model_validator
 from pydantic.json_schema import GenerateJsonSchema
 
 from .analyses.registry import AnalysisSettings
 from .chains.settings import PosteriorSettings, RowSettings
-from .errors import suggestion
+from .errors import listing, suggestion
 from .errors.codes import EFFECTS
 from .estimators.settings import EstimatorSettings
 from .execution.settings import ComputeSettings
-from .inputs.sections import Located, LocatedOrObject, Names, Section
+from .inputs.sections import Located, LocatedOrObject, Names, Section, as_block
+from .models.campaign import Campaign, Years
 from .models.settings import DataSettings, ModelSettings, PtaSettings
-from .models.simulation import Background, Campaign, Years
+from .models.simulation import Correlated
 from .results.record import Settings
 from .sampler.settings import SamplerSettings
+
+Label = Annotated[str, Field(max_length=200, coerce_numbers_to_str=True)]
 
 
 def _known_codes(codes: list[str]) -> list[str]:
@@ -31,7 +35,7 @@ def _known_codes(codes: list[str]) -> list[str]:
 class Options(Section):
     """What to do with a model and a chain, wherever those came from."""
 
-    label: Annotated[str, Field(max_length=200, coerce_numbers_to_str=True)] | None = None
+    label: Label | None = None
     accept_warnings: Annotated[Names, AfterValidator(_known_codes)] = Field(default_factory=list)
     posterior: RowSettings = RowSettings()
     estimator: EstimatorSettings = EstimatorSettings()
@@ -65,6 +69,8 @@ class Config(Options):
     # The default has neither a chain nor a point. Each command that needs one says so.
     posterior: PosteriorSettings = PosteriorSettings.model_construct()
     output: Located | None = None
+    #: Each one's changes, under dotted keys. They are validated when `vary` applies them, and are no part of a run.
+    variants: dict[Label, dict[str, Any]] | None = Field(None, exclude=True)
 
     def stored(self) -> Settings:
         plain = super().stored()
@@ -81,12 +87,45 @@ class PlannedArray(Campaign):
     positions: LocatedOrObject
 
 
+class ArrayOfRun(Section):
+    """The pulsars, sampling and noise of a run's config."""
+
+    config: LocatedOrObject
+
+    @model_validator(mode="before")
+    @classmethod
+    def _alone(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and (others := [key for key in given if key != "config"]):
+            raise ValueError(f"'config' gives the pulsars, their sampling and their noise; remove {listing(others)}")
+        return given
+
+
+def _kind_of_array(given: Any) -> str:
+    return "of a run" if "config" in as_block(given) else "planned"
+
+
+class PlannedBackground(Correlated):
+    """A `Background`. With the array of a run, what is left out is that run's."""
+
+    log10_A: float | None = None
+    gamma: float | None = None
+    components: int | None = None
+
+
 class Plan(Section):
-    array: PlannedArray
-    background: Background
+    array: Annotated[
+        Annotated[PlannedArray, Tag("planned")] | Annotated[ArrayOfRun, Tag("of a run")], Discriminator(_kind_of_array)
+    ]
+    background: PlannedBackground = PlannedBackground()
     years: Annotated[list[Years], Field(min_length=1, max_length=100)] | None = None
     estimator: EstimatorSettings = EstimatorSettings()
     seed: NonNegativeInt = 0
+
+    @model_validator(mode="after")
+    def _spans_that_it_has(self) -> Self:
+        if self.years and isinstance(self.array, ArrayOfRun):
+            raise ValueError("the array of a config has only its own span; remove 'years', or plan the array in full")
+        return self
 
 
 class _WithFractions(GenerateJsonSchema):

@@ -3,8 +3,9 @@
 import emcee
 import numpy as np
 import pytest
-from support import brute
-from support.projects import NAMES, Project, plan
+import yaml
+from support import brute, pulsars
+from support.projects import NAMES, Project, plan, write_ptmcmc
 from support.warned import warned
 
 import pta_harmonics
@@ -14,16 +15,14 @@ from pta_harmonics.estimators.coefficients import Fit
 from pta_harmonics.estimators.estimator import Estimator
 from pta_harmonics.inputs.sections import load
 from pta_harmonics.models.products_model import ProductsModel
-from pta_harmonics.models.simulation import Simulator
 from pta_harmonics.runs.loading import load_model
-from pta_harmonics.sky.positions import random_array
+from pta_harmonics.runs.planning import simulators
 
 PRIORS = {"gw_gamma": {"mean": 4.3, "sigma": 0.3}, "*_log10_A": [-16, -13]}
 
 
 def simulator(content):
-    settings = Plan.model_validate(content)
-    return Simulator(random_array(settings.array.positions, 0), settings.array, settings.background)
+    return next(simulators(Plan.model_validate(content), [None], 1, "curn"))
 
 
 def test_the_clean_estimator_recovers_an_injected_monopole_and_dipole():
@@ -56,6 +55,91 @@ def test_a_forecast_has_the_errors_of_a_run_and_improves_with_time(tmp_path):
         pta_harmonics.simulate(content, tmp_path)
     with pytest.raises(InputError, match=r"0\.25 years"):
         pta_harmonics.forecast(content | {"years": [0.25, 5]})
+
+
+def with_red_noise(folder):
+    """The config of an uneven array with red noise, of which one pulsar has none and one has a fixed slope."""
+    content = plan(8) | {"estimator": {"lmax": 2}}
+    content["array"]["red_noise"] = {"log10_A": -14.2, "gamma": 3}
+    content["array"]["pulsars"] = {"pulsar2": {"span_years": 7, "precision_ns": 50}, "pulsar3": {"red_noise": None}}
+    config = yaml.safe_load(pta_harmonics.simulate(content, folder).read_text())
+    config["model"]["fixed"] = {"pulsar4_red_noise_gamma": 3}
+    config["data"]["exclude"] = ["pulsar8"]
+    (folder / "mine.yaml").write_text(yaml.safe_dump(config))
+    return folder / "mine.yaml"
+
+
+def test_universes_of_a_runs_products_have_its_noise_and_the_injected_monopole(tmp_path):
+    config = with_red_noise(tmp_path)
+    own = simulator({"array": {"config": config}, "background": {"coefficients": {0: 0.1}, "components": 3}})
+    rng = np.random.default_rng(0)
+    FNr = np.array([own.products(rng).FNr for _ in range(4000)])
+
+    with np.load(tmp_path / "products.npz") as theirs:
+        FNF, f, positions = theirs["FNF"][:7], np.repeat(theirs["frequencies"], 2), theirs["positions"][:7]
+    year = 365.25 * 86400
+    red, common = (
+        100**A * (f * year) ** -gamma * year**3 * f[0] / 12 / np.pi**2 for A, gamma in [(-14.2, 3), (-14.5, 13 / 3)]
+    )
+    common[6:] = 0
+    correlation = brute.hd(positions) + 0.15 * (1 - np.eye(7))
+    for a, b in ((0, 0), (1, 1), (2, 2), (3, 3), (0, 2), (1, 4)):
+        variances = correlation[a, b] * common + red * (a == b != 2)
+        expected = FNF[a] * variances @ FNF[b] + FNF[a] * (a == b)
+        error = np.sqrt((np.outer(FNr[:, a].var(axis=0), FNr[:, b].var(axis=0)) + expected**2) / 4000)
+        assert abs((FNr[:, a].T @ FNr[:, b] / 4000 - expected) / error).max() < 4.5
+
+
+def test_a_plan_of_a_run_forecasts_that_runs_errors_and_simulates_its_model(tmp_path):
+    config = with_red_noise(tmp_path)
+    (tmp_path / "plan.yaml").write_text("array: {config: mine.yaml}\nestimator: {lmax: 2}")
+    forecast = pta_harmonics.forecast(tmp_path / "plan.yaml")
+    theirs = pta_harmonics.run(config)
+    ours = pta_harmonics.run(pta_harmonics.simulate(tmp_path / "plan.yaml", tmp_path / "injected"))
+    assert forecast.years == pytest.approx([15]) and ours.summary()["simulated"]
+    assert ours.record["parameters"] == theirs.record["parameters"] and ours.record["fixed"] == theirs.record["fixed"]
+    for results in (theirs, ours):
+        np.testing.assert_allclose(forecast.sigma["clean"][0] ** 2, np.diag(results.draws["clean_cov"][0]), rtol=1e-4)
+    assert abs(ours.draws["clean"] - theirs.draws["clean"]).max() > 0.01
+
+
+@pytest.mark.warns("poor-fit", "short-chain", "stuck-chain")
+def test_pulsar_files_give_their_dm_and_red_noise_at_the_chains_medians(feathers, tmp_path):
+    processes = {"red_noise": {"components": 5}, "dm_noise": {"components": 3, "tspan": "pulsar"}}
+    medians = {"gw_log10_A": -14, "gw_gamma": 4}
+    for name in pulsars.NAMES:
+        for process in ("red_noise", "dm_gp"):
+            medians |= {f"{name}_{process}_log10_A": -13.5, f"{name}_{process}_gamma": 3}
+    rows = np.array([*medians.values()]) + np.array([0.9, 0, -0.2])[:, None]
+    config = {
+        "data": {"pulsars": feathers / "*.feather", "noise": "embedded"},
+        "model": {"common": {"components": 3}, **processes},
+        "posterior": {"chain": write_ptmcmc(tmp_path / "chain", rows, list(medians)), "burn": 0},
+    }
+    estimator = {"lmax": 2, "precision": "exact"}
+    forecast = pta_harmonics.forecast({"array": {"config": config}, "estimator": estimator})
+    at_medians = pta_harmonics.run(config | {"posterior": {"point": medians}}, **estimator)
+    np.testing.assert_allclose(forecast.sigma["clean"][0] ** 2, np.diag(at_medians.draws["clean_cov"][0]), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("changes", "naming"),
+    [
+        ({"years": [20]}, "years"),
+        ({"background": {"components": 9}}, "background.components.* 4 "),
+        ({"array": {"config": "config.yaml", "span_years": 20}}, "span_years"),
+        ({"array": {"config": "free.yaml"}}, "log10_A"),
+        ({"array": plan()["array"]}, "(?s)background.*log10_A.*components"),
+    ],
+)
+@pytest.mark.warns("poor-fit")
+def test_what_a_runs_array_cannot_give_is_refused(project, monkeypatch, changes, naming):
+    monkeypatch.chdir(project.folder)
+    free = {"common": {"components": 2, "spectrum": "free_spectrum"}}
+    config = project.config | {"model": free, "posterior": {"point": {"gw_log10_rho": [-6.3, -7]}}}
+    (project.folder / "free.yaml").write_text(yaml.safe_dump(config))
+    with pytest.raises(InputError, match=naming):
+        pta_harmonics.forecast({"array": {"config": "config.yaml"}} | changes)
 
 
 def test_emcee_draws_from_the_posterior(project):

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from ..config import Plan
+from ..config import Plan, PlannedArray
 from ..errors import InputError, warn
 from ..estimators.freedom import sky_geometry
-from ..inputs import limits
 from ..inputs.sections import load
-from ..models.arrays import find_array
 from ..models.products_model import ProductsModel
-from ..models.simulation import Simulator
+from ..models.spectra import YEAR
 from ..results.forecast import Forecast
+from ..runs.planning import simulators
 from ..sky.multipoles import hd_coefficients
 from .session import ConfigSource, session
 
@@ -31,23 +30,25 @@ def forecast(plan: ConfigSource) -> Forecast:
             "unused-setting",
             "A forecast assumes estimator.fiducial; background.coefficients and correlation play no part.",
         )
-    years = np.unique(settings.years or np.linspace(0.3, 1, 8) * settings.array.span_years)
+    spans: list[float | None] = [None]
+    if isinstance(settings.array, PlannedArray):
+        spans = np.unique(settings.years or np.linspace(0.3, 1, 8) * settings.array.span_years).tolist()
+    multipoles = int(settings.estimator.fit.multipoles.max()) + 1
+    years = []
+    by_span = []
     with session():
-        array = find_array(settings.array.positions, settings.seed)
-        size = (len(array), settings.background.components)
-        multipoles = int(settings.estimator.fit.multipoles.max()) + 1
-        limits.check_array(*size)
-        limits.check_draw_memory(*size, limits.draw_memory(*size, multipoles, settings.estimator.solver))
-        estimator = settings.estimator.build(array.positions)
-        by_span = []
-        for span in years:
-            simulator = Simulator(array, settings.array, settings.background, span)
-            model = ProductsModel(simulator.products(None), simulator.model)
+        at_spans = simulators(settings, spans, multipoles, settings.estimator.solver)
+        for span, simulator in zip(spans, at_spans, strict=True):
+            products = simulator.products(None)
+            array = products.array
+            years.append(span or 1 / products.frequencies[0] / YEAR)
+            model = ProductsModel(products, simulator.model)
+            estimator = settings.estimator.build(array.positions)
             try:
-                by_span.append(estimator(model.evaluate(simulator.truth).amplitudes()))
+                by_span.append(estimator(model.evaluate(simulator.values).amplitudes()))
             except np.linalg.LinAlgError as error:
                 raise InputError(
-                    f"After {span:g} years, {error}. Start `years` later, or lower cadence_days."
+                    f"After {years[-1]:g} years, {error}. Start `years` later, or lower cadence_days."
                 ) from error
     l = np.array(estimator.fit.fitted)
     if singular := [f"{span:g}" for span, estimates in zip(years, by_span, strict=True) if estimates.rank < len(l)]:
@@ -60,7 +61,7 @@ def forecast(plan: ConfigSource) -> Forecast:
     )
     geometry = sky_geometry(array.positions, l)
     return Forecast(
-        years=years,
+        years=np.array(years),
         l=l,
         expected=hd_coefficients(l),
         sigma={"clean": np.sqrt(np.einsum("yll->yl", covariance)), "matched": np.sqrt(matched)},

@@ -6,19 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from ..config import Plan
-from ..inputs import limits
 from ..inputs.documents import write_config
 from ..inputs.files import make_folder, replace_file
 from ..inputs.paths import expanded
 from ..inputs.sections import load
-from ..models.arrays import find_array
-from ..models.simulation import Simulator
 from ..results.ownership import refuse_users_files
+from ..runs.planning import simulators
 from .session import ConfigSource, Location, session
 
 
 def simulate(plan: ConfigSource, output: Location, *, overwrite: bool = False) -> Path:
-    """Simulate one universe of a planned array.
+    """Simulate one universe of a planned array, or of the array in a run's config.
 
     Args:
         plan: The path of a YAML plan, or a mapping with the same content. docs/planning.md lists its keys.
@@ -33,11 +31,7 @@ def simulate(plan: ConfigSource, output: Location, *, overwrite: bool = False) -
     products, truth, config = (folder / name for name in ("products.npz", "truth.json", "config.yaml"))
     refuse_users_files(folder, [products.name, truth.name, config.name], overwrite)
     with session():
-        array = find_array(settings.array.positions, settings.seed)
-        size = len(array), settings.background.components
-        limits.check_array(*size)
-        limits.check_draw_memory(*size, limits.draw_memory(*size, 1, "curn"))
-        simulator = Simulator(array, settings.array, settings.background)
+        (simulator,) = simulators(settings, [None], multipoles=1, solver="curn")
         universe = simulator.products(np.random.default_rng([settings.seed, 1]))
     make_folder(folder)
     universe.save(products)
