@@ -1,12 +1,9 @@
 """What a notebook gets: reprs, tables and plots."""
 
-import json
-
 import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from support.commands import command
 from support.projects import Project
 
 import pta_harmonics
@@ -66,16 +63,3 @@ def test_plots_draw_the_bands_on_the_users_axes(runs):
     for wrong, options in (("first", {}), ([], {}), (second, {"estimator": "joint"}), (second, {"scale": "ORF!"})):
         with pytest.raises(InputError):
             plot_spectrum(wrong, left, **options)
-
-
-def test_compare(runs):
-    first, _, project = runs
-    done = command("compare", "first", "second", "--output", "both", cwd=project.folder)
-    found = json.loads((project.folder / "both/compare.json").read_text())
-    assert (
-        found["differences"]["estimator.fiducial"] == ["hd", "curn"] and "estimator.weights" not in found["differences"]
-    )
-    assert found["runs"][0]["q50"] == first.band().median.tolist()
-    assert all(text in done.stdout for text in ("<i>$wide", "second", "estimator.lmax", "analyses.joint.multipoles"))
-    assert len(list(project.folder.glob("both/compare_*.p??"))) == 4
-    assert command("compare", "first", cwd=project.folder).returncode == 2

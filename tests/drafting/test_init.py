@@ -35,6 +35,7 @@ def test_an_unusual_number_of_frequencies_and_the_correlation_are_matched(tmp_pa
     said, config = written(tmp_path)
     assert (config["model"]["common"]["components"], config["posterior"]["correlation"]) == (7, correlation)
     assert "GUESSED" not in said and "COULD NOT" not in said
+    assert config["analyses"]["binned"] and ("detection" in config["analyses"]) == (correlation == "curn")
     assert pta_harmonics.check(tmp_path / "new.yaml")["likelihood_check"]["status"] == "agrees"
 
 

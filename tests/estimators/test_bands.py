@@ -15,8 +15,7 @@ from pta_harmonics import Results
 from pta_harmonics.estimators import bands
 from pta_harmonics.montecarlo.confidence import Confidence
 from pta_harmonics.report.caveats import assumptions
-from pta_harmonics.report.sections.binned import BinnedSection
-from pta_harmonics.report.sections.by_frequency import ByFrequencySection
+from pta_harmonics.report.sections.binned import draw_bins
 from pta_harmonics.sky.multipoles import hd_curve
 
 
@@ -173,8 +172,8 @@ def test_what_only_tests_the_fiducial_is_drawn_about_its_value(project, fiducial
 
     matched, bins, frequencies = Figure().subplots(), Figure().subplots(), Figure()
     pta_harmonics.plot_spectrum(results, matched, estimator="matched")
-    BinnedSection().over_curve(bins, binned)
-    ByFrequencySection.plots[0].draw(frequencies, by_frequency, results)
+    draw_bins(bins, binned, "red", 1)
+    pta_harmonics.plot(results, "by_frequency", frequencies.subplots())
     for axes, hd in ((matched, results.expected[2:]), (bins, binned["expected"]), (frequencies.axes[2], 5 / 24)):
         middles = np.mean(axes.collections[0].get_segments(), axis=1)[:, 1]
         np.testing.assert_allclose(middles, is_hd * np.array(hd), atol=1e-9)

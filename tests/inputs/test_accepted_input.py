@@ -21,7 +21,6 @@ from pta_harmonics.inputs.extras import import_extra
 from pta_harmonics.inputs.resources import job_cores
 from pta_harmonics.inputs.sections import load
 from pta_harmonics.models.timing_files import tim_file
-from pta_harmonics.report.comparison import compare
 from pta_harmonics.report.style import render
 
 BASE = {"data": {"products": "a.npz"}, "posterior": {"point": {}}}
@@ -84,8 +83,8 @@ def test_zero_is_a_value(project):
     runs["zero"] = project.run(posterior={"seed": 0})
     for name, results in runs.items():
         results.save(project.folder / name / "results.h5")
-    table = compare([project.folder / name for name in runs], project.output, "clean", "paper", False)
-    assert {"posterior.seed", "model.red_noise.components"} <= {row[0] for row in table.rows}
+    found = pta_harmonics.compare([project.folder / name for name in runs]).summary()
+    assert {"posterior.seed", "model.red_noise.components"} <= found["differences"].keys()
 
 
 @pytest.mark.parametrize("key", ["effective_samples", "warm_up", "steps", "walkers"])

@@ -18,13 +18,13 @@ from support.commands import command
 from support.projects import PATIENCE, Project
 from support.words import headlines
 
-from pta_harmonics import Results, plot_curve, write_report
+from pta_harmonics import Results, plot, plot_curve, write_report
 from pta_harmonics.errors.codes import EFFECTS
 from pta_harmonics.montecarlo.mixture import decimals
 from pta_harmonics.report.answers import answers
+from pta_harmonics.report.canvas import Canvas
 from pta_harmonics.report.console import show_results
 from pta_harmonics.report.numbers import bayes_factor, exact_p_value
-from pta_harmonics.report.plots import curve
 from pta_harmonics.report.screen import screen
 from pta_harmonics.report.sections.by_frequency import ByFrequencySection
 
@@ -188,7 +188,7 @@ def test_a_noisy_frequency_does_not_set_the_scale(finished):
     for key, value in zip(("q05", "q16", "q50", "q84", "q95"), (50, 70, 100, 130, 150), strict=True):
         answer[key][0][-1], answer["fiducial_range"][key][0][-1] = value, value - 100
     answer["departure"][0][-1] = 3.3
-    ByFrequencySection.plots[0].draw(figure, answer, results)
+    ByFrequencySection.plots[0].draw(Canvas(figure), answer, results)
     assert figure.axes[0].get_ylim()[1] < 5
 
 
@@ -198,10 +198,8 @@ def test_a_noisy_frequency_does_not_set_the_scale(finished):
 )
 def test_a_legend_names_the_multipoles_that_were_fitted(project, fitted, words):
     results = project.run(posterior={"draws": 1}, estimator={"lmax": None, "multipoles": list(fitted)})
-    of_report = Figure()
-    curve(of_report, results.summary(), results)
-    for legend in (plot_curve(results, Figure().subplots()).get_legend(), of_report.legends[0]):
-        assert re.search(f"ℓ {words}( |$)", legend.get_texts()[0].get_text())
+    for axes in (plot_curve(results, Figure().subplots()), plot(results, "curve", Figure().subplots())):
+        assert re.search(f"ℓ {words}( |$)", axes.get_legend().get_texts()[0].get_text())
 
 
 @pytest.mark.parametrize("p", [0.3, 0.0044, 0.0096, 3.1e-5, 9.7e-6, 1.2e-40])

@@ -63,13 +63,17 @@ def _refuse_nothing(found: Found, paths: Sequence[Path]) -> None:
 def _analyses(draft: Draft, pulsars: int) -> None:
     pulsars -= len(draft.get(("data", "exclude")) or ())
     draft.set(("estimator", "lmax"), min(5, max(pulsars - 2, 0)) if pulsars else 5)
-    draft.set(("analyses",), {"joint": {"multipoles": [2, 3]}, "detection": True, "correlations": ["hd"]})
+    analyses = {"joint": {"multipoles": [2, 3]}, "detection": True, "correlations": ["hd"], "binned": True}
+    if draft.get(("posterior", "correlation")) == "hd":  # A test against no correlation needs a CURN chain.
+        del analyses["detection"]
+    draft.set(("analyses",), analyses)
     draft.set(("output",), "results")
     draft.remarks |= {
         ("estimator", "lmax"): "the paper's estimators fit l = 0 to this",
-        ("analyses",): "also consistency, significance, by_frequency, binned, leave_one_out, dropout and pairs",
+        ("analyses",): "docs/configuration.md lists more, such as curves, false_alarm, dropout and consistency",
         ("analyses", "joint"): "the posterior of the c_l; today's data measure few of them",
         ("analyses", "detection"): "the optimal statistic and its p-value",
+        ("analyses", "binned"): "the correlation in bins of angle, as in the Hellings-Downs plot",
         ("analyses", "correlations"): "Bayes factors; `correlations: true` adds a monopole, a dipole and others",
     }
 

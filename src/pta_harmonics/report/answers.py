@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from ..results.summary import Summary, answer_named
-from .caveats import continued, is_singular, marked
+from .caveats import continued, is_singular, marked, marked_once
 from .claims import hd_claim, hd_evidence
 from .numbers import draws_used
 from .sections.base import WHICH_CORRELATION, Headline, ReportSection
@@ -49,7 +49,8 @@ def answers(summary: Summary) -> list[Line]:
         "hd": (agreement_words(summary), ESTIMATORS_QUESTION),
     }
     lines = [opening.get(key) or Line(question, *otherwise[key]) for key, question in OPENING.items()]
-    return lines + [Line(question, " ".join(dict.fromkeys(briefs)), question) for question, briefs in others.items()]
+    lines += [Line(question, " ".join(dict.fromkeys(briefs)), question) for question, briefs in others.items()]
+    return [line._replace(answer=marked_once(line.answer)) for line in lines]
 
 
 def _brief(section: ReportSection, answer: Any, summary: Summary) -> str:
@@ -72,11 +73,20 @@ def _chapter_of_hd(summary: Summary) -> str:
 
 def _correlation(summary: Summary) -> str:
     if hd := hd_evidence(summary):
-        return hd_claim(hd, summary)
+        return hd_claim(hd, summary).sentence
     if summary["fiducial"] == "curn":
         return amplitude_words(summary)
     if "unknown-correlation" in summary["warning_codes"]:
         return "This run cannot say until posterior.correlation says whether the chain is of CURN or of HD."
     if "correlations" in summary or "significance" in summary:
         return "This run has no reliable figure that answers that."
-    return "This run did not test that; turn on the analysis detection, or use the curn fiducial."
+    return f"This run did not test that. {_how_to_test(summary)}"
+
+
+def _how_to_test(summary: Summary) -> str:
+    """`detection` is a test against no correlation, so it needs a point or a CURN chain."""
+    if summary["draws"] == 1 or summary["correlation"] == "curn":
+        return "Turn on `analyses.detection` for the optimal statistic and its p-value."
+    if summary["correlation"] == "hd":
+        return "Turn on `analyses.correlations: [hd]`, which finds the Bayes factor from an HD chain."
+    return "It needs a chain that was sampled under CURN or HD."

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from ..results.forecast import Forecast
 from ..results.ownership import write_files
 from .console import show_table
 from .tables import Table, as_json
+
+if TYPE_CHECKING:
+    from .canvas import Canvas
 
 FORMAT_VERSION = 1
 #: A multipole counts as measurable when its HD value is this many standard deviations.
@@ -75,23 +78,25 @@ def _show(name: str, content: dict[str, object], tables: list[Table], draw: Call
         print(f"\nWrote {name}.json, {name}.png and {name}.pdf to {folder}.")
 
 
-def _plot_geometry(geometry: Geometry, figure: Any) -> None:
+def _plot_geometry(geometry: Geometry, canvas: "Canvas") -> None:
     from .plots import angular_freedom
 
-    angular_freedom(figure.subplots(), geometry)
+    angular_freedom(canvas, canvas.axes(), geometry)
 
 
-def _plot_forecast(forecast: Forecast, figure: Any) -> None:
+def _plot_forecast(forecast: Forecast, canvas: "Canvas") -> None:
     from matplotlib.ticker import LogLocator
 
-    axes = figure.subplots()
+    axes = canvas.axes()
     for l, expected, sigma in zip(forecast.l, forecast.expected, forecast.sigma["clean"].T, strict=True):
         if expected:
             axes.plot(forecast.years, expected / sigma, "o-", ms=4, label=rf"$\ell = {l}$")
+    if len(forecast.years) == 1:
+        axes.set_xticks(forecast.years, [f"{forecast.years[0]:.3g}"])
     axes.axhline(MEASURABLE, color="grey", ls="--", lw=1, label=rf"${MEASURABLE}\sigma$")
     axes.set(xlabel="years of observation", ylabel=r"$\langle c_\ell \rangle\, /\, \sigma(\hat c_\ell)$", yscale="log")
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_minor_formatter("")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.set_title(f"clean estimator, fiducial: {forecast.fiducial.upper()}")
-    figure.legend(loc="outside right center")
+    canvas.figure.legend(loc="outside right center")

@@ -9,15 +9,34 @@ from ..montecarlo.verdicts import MARK, Verdict
 from ..results.summary import IF_FIDUCIAL, Summary
 
 SIMULATED = "simulated data"
+SINGULAR_FIT = "SINGULAR FIT"
+#: What follows a marked figure. Where a line has several, each has a dagger instead.
+_TAG = f" ({MARK})"
+DAGGER = "†"
+DAGGER_NOTE = f"A figure with a {DAGGER} is {MARK}."
 
 
 def marked(text: str, verdict: Verdict) -> str:
     """A figure or a sentence, with the mark if it is unreliable."""
     if verdict["reliable"]:
         return text
-    if text.endswith("."):
-        return continued(text, f" ({MARK})")
-    return f"{text} ({MARK})"
+    text = text.replace(_TAG, "")  # The mark on the whole covers its parts.
+    return continued(text, _TAG) if text.endswith(".") else text + _TAG
+
+
+def daggered(text: str) -> str:
+    """With a dagger in place of each figure's mark."""
+    return text.replace(_TAG, DAGGER)
+
+
+def marked_once(line: str) -> str:
+    """A line that was put together from several parts, with the mark's word in it no more than once."""
+    if line.count(MARK) <= 1:
+        return line
+    if _TAG in line:
+        return f"{daggered(line).replace(MARK, MARK.lower())} {DAGGER_NOTE}"
+    before, _, after = line.partition(MARK)
+    return before + MARK + after.replace(MARK, MARK.lower())
 
 
 def continued(sentence: str, words: str) -> str:
@@ -82,8 +101,13 @@ def assumptions(summary: Summary) -> list[str]:
     elif summary["held"] != "zero":
         notes.append("other multipoles held at given values")
     if is_singular(summary):
-        notes.append("SINGULAR FIT")
+        notes.append(SINGULAR_FIT)
     return notes + narrow_bands(summary)
+
+
+def cautions(summary: Summary) -> list[str]:
+    """The notes that speak against a plot, and so stay on it when its stamps are left off."""
+    return [MARK, SINGULAR_FIT, *narrow_bands(summary), *assumed_chain(summary)]
 
 
 def flags(codes: Iterable[str]) -> list[str]:

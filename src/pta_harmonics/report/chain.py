@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ..checks.stationarity import describe_sweeps
 from ..checks.stored_likelihood import describe_likelihood
@@ -12,8 +11,10 @@ from ..estimators.draws import common_columns
 from ..montecarlo.mixture import spread
 from ..results.results import Results
 from ..results.summary import Summary
+from .canvas import Canvas, paler
+from .free_spectrum import free_spectra
 from .numbers import interval
-from .style import BLUE, PALE
+from .style import BLUE
 from .tables import Table
 
 MOST_PANELS = 12
@@ -27,9 +28,15 @@ def moving_columns(results: Results) -> list[int]:
     return [column for column in common if np.ptp(values[:, column]) > 0]
 
 
+def histogram_columns(results: Results) -> list[int]:
+    """Those of them that are not part of a free spectrum, which has a plot of its own."""
+    in_spectra = {column for columns in free_spectra(results).values() for column in columns.values()}
+    return [column for column in moving_columns(results) if column not in in_spectra]
+
+
 def common_words(results: Results) -> list[str]:
     names = results.record["parameters"]
-    moving = moving_columns(results)
+    moving = histogram_columns(results)
     parts = []
     for column in moving[:MOST_PANELS]:
         band = spread(results.draws["parameters"][:, column], results.draws["weight"])
@@ -60,8 +67,8 @@ def _held_values(results: Results) -> dict[str, Any]:
     return held
 
 
-def common_process(figure: Figure, _: Summary, results: Results) -> None:
-    columns = moving_columns(results)[:MOST_PANELS]
+def common_process(canvas: Canvas, _: Summary, results: Results) -> None:
+    columns = histogram_columns(results)[:MOST_PANELS]
     names = results.record["parameters"]
     values = results.draws["parameters"]
     weights = results.draws["weight"]
@@ -69,21 +76,19 @@ def common_process(figure: Figure, _: Summary, results: Results) -> None:
     count = 3 if with_scatter else len(columns)
     across = min(count, 3)
     down = math.ceil(count / 3)
-    figure.set_size_inches(max(2.4 * across, 4.8), 0.5 + 2.1 * down)
-    panels = figure.subplots(down, across, squeeze=False).ravel()
+    panels = canvas.panels(count, across, (max(2.4 * across, 4.8), 0.5 + 2.1 * down))
+    colour = canvas.colour(0, BLUE)
     for column, axes in zip(columns, panels, strict=False):
         bins = int(np.clip(len(values) ** 0.5, 5, 25))
-        axes.hist(values[:, column], bins, weights=weights, color=PALE, ec=BLUE, histtype="stepfilled")
+        axes.hist(values[:, column], bins, weights=weights, color=paler(colour), ec=colour, histtype="stepfilled")
         axes.set_xlabel(names[column], parse_math=False)
         axes.set_yticks([])
     if with_scatter:
         panels[2].scatter(
-            *values[:, columns].T, s=np.minimum(4 * weights * len(weights), 40), color=BLUE, alpha=0.5, lw=0
+            *values[:, columns].T, s=np.minimum(4 * weights * len(weights), 40), color=colour, alpha=0.5, lw=0
         )
         panels[2].set_xlabel(names[columns[0]], parse_math=False)
         panels[2].set_ylabel(names[columns[1]], parse_math=False)
-    for axes in panels[count:]:
-        axes.set_visible(False)
 
 
 def traced_columns(results: Results) -> list[int]:
@@ -98,15 +103,16 @@ def traced_columns(results: Results) -> list[int]:
     return list(dict.fromkeys(columns))
 
 
-def chain_traces(figure: Figure, _: Summary, results: Results) -> None:
+def chain_traces(canvas: Canvas, _: Summary, results: Results) -> None:
     columns = traced_columns(results)
     draws = results.draws
-    figure.set_size_inches(6.4, 0.8 + 1.25 * len(columns))
-    panels = figure.subplots(len(columns), sharex=True, squeeze=False)[:, 0]
+    panels = canvas.panels(len(columns), 1, (6.4, 0.8 + 1.25 * len(columns)))
     for column, axes in zip(columns, panels, strict=True):
-        for chain in np.unique(draws["chain"]):
+        for place, chain in enumerate(np.unique(draws["chain"])):
             in_chain = draws["chain"] == chain
-            axes.plot(draws["row"][in_chain], draws["parameters"][in_chain, column], ".", ms=2.5)
+            values = draws["parameters"][in_chain, column]
+            axes.plot(draws["row"][in_chain], values, ".", ms=2.5, color=canvas.colour(place))
+        axes.tick_params(labelbottom=axes is panels[-1])
         axes.set_title(results.record["parameters"][column], loc="left", parse_math=False)
     panels[-1].set_xlabel("row of the chain")
 

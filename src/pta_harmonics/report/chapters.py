@@ -7,6 +7,7 @@ from ..results.results import Results
 from ..results.summary import ESTIMATORS, Summary
 from . import chain, plots
 from .caveats import assumptions, marks, simulated_data
+from .free_spectrum import free_spectra, violins
 from .sections.base import BY_ANGLE, Plot, ReportSection
 from .sections.registry import FIRST, answered
 from .tables import Table, coefficient_table
@@ -18,15 +19,32 @@ PLOTS: list[Plot[Summary]] = [
         "spectrum",
         plots.spectrum,
         "Harmonic spectrum",
-        "Allen & Romano's estimators of each c_l, beside the HD values. The clean ones have 68% (thick) and 90% (thin)"
-        " bands. The matched ones only test the fiducial, and pale bars show where it would put 68% and 90% of them.",
+        "Allen & Romano's clean estimator of each c_l, with 68% (thick) and 90% (thin) bands, beside the HD values. It"
+        " has no prior, and may be negative.",
+        folded=True,
+    ),
+    Plot(
+        "matched",
+        plots.matched,
+        "Matched estimator",
+        "Allen & Romano's matched estimator only tests the fiducial. Pale bars show where that would put 68% and 90%"
+        " of its values.",
+        folded=True,
     ),
     Plot(
         "curve",
         plots.curve,
         "Correlation curve",
         "The sum of the clean multipoles and any that are held, with 68% and 90% bands. Any bins only test the"
-        " fiducial, and pale bars show where it would put 68% and 90% of them.",
+        " fiducial, and pale bars show where it would put 68% and 90% of them. The band lacks the multipoles that are"
+        " held at zero, so it can exclude the HD curve. Any dotted line has only the part of HD that was fitted.",
+    ),
+    Plot(
+        "free_spectrum",
+        violins,
+        "The free spectrum",
+        "The posterior of the common power at each frequency. A tail that reaches the bottom means that there may be"
+        " none.",
     ),
     Plot(
         "common_process",
@@ -93,9 +111,12 @@ def chapters(results: Results, summary: Summary) -> list[Chapter]:
     first = sum(section in FIRST for section, _ in answered(summary))
     tables = [coefficient_table(summary, estimator).judged(summary) for estimator in ESTIMATORS]
     notes = assumptions(summary) + marks(summary)
+    of_estimators = _pictures("spectrum", summary, notes)
+    if results.l.max() >= 2:
+        of_estimators += _pictures("matched", summary, notes)
     ordered = [
         *analyses[:first],
-        Chapter(ESTIMATORS_QUESTION, estimator_words(summary), tables, _pictures("spectrum", summary, notes)),
+        Chapter(ESTIMATORS_QUESTION, estimator_words(summary), tables, of_estimators),
         Chapter(BY_ANGLE, pictures=_pictures("curve", summary, notes)),
         *analyses[first:],
     ]
@@ -116,7 +137,9 @@ def _diagnostics(results: Results, summary: Summary, estimator_notes: list[str])
         mixing.append(
             Chapter("Can the chain be trusted?", chain.mixing_words(results), chain.mixing_tables(results), traces)
         )
-    common = _pictures("common_process", summary, data_notes) if chain.moving_columns(results) else []
+    common = _pictures("free_spectrum", summary, data_notes) if free_spectra(results) else []
+    if chain.histogram_columns(results):
+        common += _pictures("common_process", summary, data_notes)
     correlation = _pictures("correlation", summary, estimator_notes)
     return [
         *mixing,
@@ -134,7 +157,7 @@ def _pictures(name: str, summary: Summary, notes: list[str]) -> list[Picture]:
 
 def _of_analysis(section: ReportSection, answer: object, results: Results, summary: Summary) -> Chapter:
     notes = section.assumptions(answer, summary)
-    tables = section.tables(answer, summary)
+    tables = [table.marked_once() for table in section.tables(answer, summary)]
     if verdict := section.verdict(answer):
         notes = notes + marks(verdict)
         tables = [table.judged(verdict) for table in tables]

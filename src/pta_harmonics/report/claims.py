@@ -1,5 +1,7 @@
 """What a Bayes factor of HD allows us to say."""
 
+from typing import NamedTuple
+
 from ..errors.codes import OWN_DOUBTS
 from ..montecarlo.evidence import Evidence
 from ..results.summary import Summary, answer_named
@@ -37,9 +39,16 @@ def rivals_words(summary: Summary) -> list[str]:
     ]
 
 
-def hd_claim(hd: Evidence, summary: Summary) -> str:
+class Claim(NamedTuple):
+    """What the Bayes factor allows us to say: in a `brief` for a table, which may be empty, and in a `sentence`."""
+
+    brief: str
+    sentence: str
+
+
+def hd_claim(hd: Evidence, summary: Summary) -> Claim:
     """The answer to "Is there a correlation?". It says "HD" only if HD also beats a monopole and a dipole."""
-    cannot_say = "This run cannot say, because its Bayes factor of HD is unreliable."
+    cannot_say = Claim("", "This run cannot say, because its Bayes factor of HD is unreliable.")
     if any(doubt not in OWN_DOUBTS for doubt in hd["doubts"]):
         return cannot_say
     figure = _hd_figure(hd, summary)
@@ -47,21 +56,24 @@ def hd_claim(hd: Evidence, summary: Summary) -> str:
     rivals = summary["rivals_over_hd"]
     best = max(rivals, key=rivals.__getitem__, default=None)
     if best and _rival_wins(rivals[best], ln_hd):
-        return f"The pulsars are correlated, but {RIVALS[best]} fits them better than HD does. The {figure}."
+        sentence = f"The pulsars are correlated, but {RIVALS[best]} fits them better than HD does. The {figure}."
+        return Claim(f"a {best} beats HD", sentence)
     if not hd["reliable"] and not is_upper_bound(hd):
         return cannot_say
     if not is_telling(ln_hd):
-        return f"The data do not decide: the {figure}."
-    weight = strength(ln_hd)
+        return Claim("undecided", f"The data do not decide: the {figure}.")
+    evidence = f"{strength(ln_hd)} evidence"
     if ln_hd < 0:
-        return f"There is {weight} evidence against an HD correlation: the {figure}."
+        return Claim(f"{evidence} against HD", f"There is {evidence} against an HD correlation: the {figure}.")
     if best is None:
-        return f"There is {weight} evidence of a correlation: the {figure}. No monopole or dipole was compared with HD."
+        sentence = f"There is {evidence} of a correlation: the {figure}. No monopole or dipole was compared with HD."
+        return Claim(f"{evidence} of a correlation", sentence)
     rival_loses = rivals[best] < 0 and is_telling(rivals[best])
     if not rival_loses:
-        return f"There is {weight} evidence of a correlation, but {RIVALS[best]} is not ruled out. The {figure}."
+        sentence = f"There is {evidence} of a correlation, but {RIVALS[best]} is not ruled out. The {figure}."
+        return Claim(f"{evidence} for HD or a {best}", sentence)
     beats = "In a quick test, HD also beats a monopole and a dipole."
-    return f"There is {weight} evidence for an HD correlation: the {figure}. {beats}"
+    return Claim(f"{evidence} for HD", f"There is {evidence} for an HD correlation: the {figure}. {beats}")
 
 
 def _hd_figure(hd: Evidence, summary: Summary) -> str:

@@ -1,7 +1,7 @@
 """What the commands print."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
@@ -17,6 +17,9 @@ from ..results.results import Results
 from .numbers import duration
 from .tables import Table
 
+if TYPE_CHECKING:
+    from .comparison.comparison import Comparison
+
 _ASSUMED = " (ASSUMED, since nothing confirms it; posterior.correlation can say which it was)"
 
 
@@ -30,8 +33,8 @@ def _console() -> Console:
 
 def show_table(table: Table) -> None:
     drawn = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for heading in table.header:
-        drawn.add_column(heading, justify="right", overflow="fold")
+    for place, heading in enumerate(table.header):
+        drawn.add_column(heading, justify="left" if place in table.text_columns else "right", overflow="fold")
     for row in table.rows:
         drawn.add_row(*row)
     console = _console()
@@ -55,6 +58,26 @@ def show_results(results: Results, folder: Path, verbose: bool = False) -> None:
     console = _console()
     for part in screen(summary, folder):
         console.print(part, soft_wrap=not console.is_terminal)
+
+
+def show_comparison(comparison: "Comparison", folder: Path, verbose: bool = False) -> None:
+    """One screen, with a row for each run. With `verbose`, the settings in which they differ come before it."""
+    from .comparison import table
+
+    if verbose:
+        show_table(table.differences_table(comparison))
+    show_table(table.results_table(comparison))
+    console = _console()
+    console.print()
+    for lines, style in (
+        (table.explanations(comparison), "dim"),
+        (table.cautions(comparison), "red"),
+        (table.distance_words(comparison), ""),
+    ):
+        for line in lines:
+            console.print(line, style=style, soft_wrap=not console.is_terminal)
+    ending = "" if verbose else " --verbose lists how the settings differ."
+    print(f"\nThe plots, and the table as compare.csv and compare.tex, are in {folder}.{ending}")
 
 
 def show_check(outlook: Outlook) -> None:

@@ -1,43 +1,41 @@
 """Marks and axes that several plots share."""
 
-import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ..montecarlo.mixture import Quantiles, stacked
+from ..montecarlo.mixture import Quantiles, named, stacked
+from ..montecarlo.verdicts import MARK
 from ..results.results import Band
-from ..results.summary import Summary
-from ..sky.multipoles import hd_curve
+from ..sky.multipoles import hd_coefficients, hd_curve, legendre
+from .canvas import Canvas
 from .caveats import warning_line
-from .style import ALARM, GREY, INK, QUIET, render
+from .style import BLUE, GREY, INK, ORANGE, render
 
 
 def stamped_files(
     draw: Callable[..., None], name: str, notes: list[str], warning_codes: list[str], *shown: object
 ) -> dict[str, bytes]:
-    """The PNG and PDF of `draw(figure, *shown)`, with what it assumes at the top, and under that its warnings."""
+    """The PNG and PDF of `draw(canvas, *shown)`, with what it assumes at the top, and under that its warnings."""
 
     def stamped(figure: Figure) -> None:
-        draw(figure, *shown)
-        _stamp(figure, notes, warning_codes)
+        canvas = Canvas(figure)
+        draw(canvas, *shown)
+        warning = warning_line(warning_codes)
+        canvas.stamp(notes, warning, is_alarming=bool(warning) or MARK in notes)
 
     return render(stamped, name)
 
 
-def _stamp(figure: Figure, notes: Iterable[str], warning_codes: Iterable[str]) -> None:
-    warning = warning_line(warning_codes)
-    width = int(13.5 * figure.get_figwidth())
-    lines = textwrap.wrap(", ".join(notes), width, break_on_hyphens=False)
-    lines += textwrap.wrap(warning, width, break_on_hyphens=False)
-    if lines:
-        figure.suptitle("\n".join(lines), x=0.99, ha="right", ma="right", size=10.5, color=ALARM if warning else QUIET)
+def scaled(band: Quantiles, factor: float) -> Quantiles:
+    return named(factor * stacked(band))
 
 
 def intervals(axes: Axes, x: np.ndarray, band: Quantiles, index: Any, colour: str, label: str | None) -> Line2D:
@@ -61,13 +59,6 @@ def beside_range(axes: Axes, x: np.ndarray, estimates: np.ndarray, ranges: np.nd
     return axes.plot(x, estimates, "D", ms=4.5, color=colour, zorder=4)[0]
 
 
-def matched_test(axes: Axes, x: np.ndarray, summary: Summary, chosen: np.ndarray, colour: str) -> Line2D:
-    """`beside_range` for the matched estimates of the `chosen` multipoles, at their places `x`."""
-    estimates = np.array(summary["matched"]["q50"])
-    ranges = stacked(summary["fiducial_range"]["matched"])
-    return beside_range(axes, x[chosen], estimates[chosen], ranges[:, chosen], colour)
-
-
 def _mark_beyond(axes: Axes, x: np.ndarray, values: np.ndarray, colour: str) -> None:
     """An arrowhead marks a value beyond limits that are already set."""
     if not axes.get_autoscaley_on():
@@ -81,9 +72,9 @@ def span(axes: Axes, values: list[float]) -> None:
     axes.set_ylim(min(0, *values) - margin, max(0, *values) + margin)
 
 
-def powers_of_ten(axis: Axis) -> None:
+def powers_of_ten(axis: Axis, most: int = 6) -> None:
     """Label an axis that holds logarithms with the numbers themselves."""
-    axis.set_major_locator(MaxNLocator(6, integer=True))
+    axis.set_major_locator(MaxNLocator(most, integer=True))
     axis.set_major_formatter(lambda power, _: {0: "1", 1: "10"}.get(round(power), f"$10^{{{power:.0f}}}$"))
 
 
@@ -104,24 +95,46 @@ def _has_gaps(rising: list[int]) -> bool:
     return rising[-1] - rising[0] >= len(rising)
 
 
-def curve_axes(
-    figure: Figure, bands: Callable[[np.ndarray, float], Band], fitted: Sequence[int], colour: str, label: str
-) -> Axes:
-    """The 68% and 90% `bands` of μ at angles in radians, with the HD curve."""
-    axes = figure.subplots()
-    degrees = np.linspace(0, 180, max(91, 6 * max(fitted) + 1))
+def diverging(canvas: Canvas) -> Colormap:
+    """From the first colour for negative values, through white, to the second."""
+    return LinearSegmentedColormap.from_list("", [canvas.colour(0, BLUE), "white", canvas.colour(1, ORANGE)])
+
+
+def hd_dashes(axes: Axes, l: np.ndarray, factor: float) -> None:
+    """The HD value of each multipole, and a line at zero."""
+    axes.axhline(0, color=GREY, lw=0.6, zorder=0)
+    dashes = {"color": INK, "lw": 1.4, "ls": (0, (3, 1.2)), "zorder": 3}
+    axes.hlines(factor * hd_coefficients(l), l - 0.4, l + 0.4, label="Hellings-Downs", **dashes)
+
+
+def series_curve(canvas: Canvas, bands: Callable[[np.ndarray, float], Band], fit: Any, colour: str, label: str) -> Axes:
+    """The 68% and 90% `bands` of μ at angles in radians, with the HD curve. `fit` has the `l` and what is `held`."""
+    axes = canvas.axes()
+    degrees = np.linspace(0, 180, max(91, 6 * max(fit["l"]) + 1))
     for level, alpha in ((0.9, 0.15), (0.68, 0.25)):
-        band = bands(np.radians(degrees), level)
+        band = Band(*canvas.factor * np.array(bands(np.radians(degrees), level)))
         axes.fill_between(degrees, band.lower, band.upper, color=colour, alpha=alpha, lw=0)
-    axes.plot(degrees, band.median, color=colour, label=f"{label}, {fitted_words(fitted)} (68%, 90%)")
-    hd_over_angles(axes)
+    axes.plot(degrees, band.median, color=colour, label=f"{label}, {fitted_words(fit['l'])} (68%, 90%)")
+    hd_over_angles(axes, canvas.factor, canvas.correlation)
+    if fit["held"] == "zero":
+        hd_in_fit(axes, fit["l"], degrees, band, canvas.factor)
     return axes
 
 
-def hd_over_angles(axes: Axes) -> None:
-    """The HD curve, on axes of μ against the angle in degrees."""
+def hd_over_angles(axes: Axes, factor: float, symbol: str) -> None:
+    """The HD curve, on axes of the correlation against the angle in degrees."""
     axes.axhline(0, color=GREY, lw=0.6, zorder=0)
     fine = np.linspace(0, 180, 361)
-    axes.plot(fine, hd_curve(np.cos(np.radians(fine))), color=INK, ls="--", lw=1.3, label="Hellings-Downs")
-    axes.set(xlabel=r"angle between pulsars $\gamma$ (degrees)", ylabel=r"correlation $\mu(\gamma)$", xlim=(0, 180))
+    axes.plot(fine, factor * hd_curve(np.cos(np.radians(fine))), color=INK, ls="--", lw=1.3, label="Hellings-Downs")
+    axes.set(xlabel=r"angle between pulsars $\gamma$ (degrees)", ylabel=f"correlation {symbol}", xlim=(0, 180))
     axes.set(xticks=range(0, 181, 30))
+
+
+def hd_in_fit(axes: Axes, fitted: Sequence[int], degrees: np.ndarray, band: Band, factor: float) -> None:
+    """The part of HD that a series of those multipoles can follow, if the rest is large beside its 68% `band`."""
+    cosines = np.cos(np.radians(degrees))
+    part = factor * hd_coefficients(fitted) @ legendre(fitted, cosines)
+    matters = np.any(abs(factor * hd_curve(cosines) - part) > (band.upper - band.lower) / 4)
+    label = f"its part in {fitted_words(fitted)}"
+    if matters and label not in axes.get_legend_handles_labels()[1]:
+        axes.plot(degrees, part, color=INK, ls=":", lw=1.3, label=label)

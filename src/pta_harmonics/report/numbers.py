@@ -148,16 +148,23 @@ def p_value(p: float | None, error: float | None, trials: int) -> str:
 
 def exact_p_value(figure: PValue) -> str:
     """A p-value of any size with its Monte Carlo error, and its Gaussian equivalent. A rough one is marked."""
+    if _is_rough(figure):
+        sigmas = f"about {figure['significance']:z.1f}"
+    else:
+        sigmas = with_error(figure["significance"], figure["significance_error"], 2)
+    return marked(f"{probability(figure)}, or {sigmas} σ", figure["p_verdict"])
+
+
+def _is_rough(figure: PValue) -> bool:
+    return "uneven-p" in figure["p_verdict"]["doubts"]
+
+
+def probability(figure: PValue) -> str:
+    """The same p-value alone, with no mark."""
     ln_p = figure["ln_p_value"]
-    error = figure["ln_p_error"]
-    verdict = figure["p_verdict"]
-    if "uneven-p" in verdict["doubts"]:
-        return marked(f"{rough_factor(ln_p)}, or about {figure['significance']:z.1f} σ", verdict)
-    sigmas = with_error(figure["significance"], figure["significance_error"], 2)
-    return marked(f"{_probability(ln_p, error)}, or {sigmas} σ", verdict)
-
-
-def _probability(ln_p: float, relative_error: float | None) -> str:
+    relative_error = figure["ln_p_error"]
+    if _is_rough(figure):
+        return rough_factor(ln_p)
     power = _exponent(ln_p) if ln_p < np.log(LEAST_PLAIN_P) else 0
     value = _mantissa(ln_p, power)
     if relative_error is None:

@@ -1,32 +1,33 @@
-"""The public plots, which draw one run or several on axes of the user's and change none of matplotlib's settings."""
+"""The public plots of one run or several, which change none of Matplotlib's settings."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from ..errors import InputError
 from ..montecarlo.mixture import named, spread, stacked
 from ..results.results import Results
-from ..results.summary import IF_FIDUCIAL, Summary, verdict_on_bands
-from ..sky.multipoles import ORF_SCALE, hd_coefficients, hd_curve
-from .caveats import marks as verdict_marks
-from .caveats import narrow_bands, warning_line
-from .drawing import beside_range, fitted_words, intervals, multipole_axis
+from ..results.summary import IF_FIDUCIAL, Summary, answer_named, verdict_on_bands
+from ..sky.multipoles import ORF_SCALE
+from .canvas import Canvas
+from .caveats import marks, narrow_bands, warning_line
+from .drawing import beside_range, fitted_words, hd_dashes, hd_in_fit, hd_over_angles, intervals, multipole_axis
 from .fonts import add_fonts
-from .style import COLOURS, GREY, INK
+from .sections.binned import bins_label, draw_bins
+from .style import GREY, ORANGE
 
-_SYMBOLS = {
-    "paper": (r"$c_\ell$", r"$\mu(\gamma)$"),
-    "orf": (r"$1.5\,c_\ell$", r"$\Gamma(\gamma)$"),
-    "power": (r"$1.5\,A^2 c_\ell$", r"$A^2\,\Gamma(\gamma)$"),
-}
+#: The bins of several runs are drawn this many degrees apart, where they would have the same angle.
+BINS_APART = 2.5
 
 
-class _Shown(NamedTuple):
+class Shown(NamedTuple):
+    """A run, and its `name` for a legend, which is empty for a lone run with no label."""
+
     results: Results
-    label: str
-    colour: str
+    summary: Summary
+    name: str
 
 
 def plot_spectrum(
@@ -36,6 +37,8 @@ def plot_spectrum(
     scale: str = "paper",
     estimator: str = "clean",
     labels: Sequence[str] | None = None,
+    colors: Any = None,
+    stamps: bool = True,
 ) -> Any:
     """Draw the c_l of one run or several, with 68% (thick) and 90% (thin) bands.
 
@@ -46,29 +49,34 @@ def plot_spectrum(
         ax: The Axes to draw on. Without it, pyplot makes a figure.
         scale: paper (⟨c_2⟩ = 5/24), orf (5/16), or power (A² times orf).
         estimator: clean, matched or joint.
-        labels: A name for each run, in place of its own label. The legend also has the codes of any warnings.
+        labels: A name for each run, in place of its own label.
+        colors: A colour for each run.
+        stamps: Whether the legend says what each run's bands are. It has any warnings and marks in any case.
 
     Returns:
         The Axes.
     """
-    runs = _runs(results, labels, estimator)
+    runs = shown_runs(results, labels)
     inner_bands = [run.results.band(0.68, estimator, scale) for run in runs]
     outer_bands = [run.results.band(0.9, estimator, scale) for run in runs]
-    ax = ax or _new_axes()
-    marks = []
+    canvas = Canvas.of_users(ax, scale, colors)
+    axes = canvas.axes()
     for place, (run, inner, outer) in enumerate(zip(runs, inner_bands, outer_bands, strict=True)):
         l = run.results.multipoles(estimator)
         x = l + 0.6 * ((place + 0.5) / len(runs) - 0.5)
+        colour = canvas.colour(place)
         if estimator == "matched":
-            ranges = _hd_scale([run], scale) * stacked(run.results.summary()["fiducial_range"]["matched"])
-            marks.append(beside_range(ax, x[l >= 2], inner.median[l >= 2], ranges[:, l >= 2], run.colour))
+            ranges = typical_factor(run.results, scale) * stacked(run.summary["fiducial_range"]["matched"])
+            medians = beside_range(axes, x[l >= 2], inner.median[l >= 2], ranges[:, l >= 2], colour)
         else:
             band = named(np.array([outer.lower, inner.lower, inner.median, inner.upper, outer.upper]))
-            marks.append(intervals(ax, x, band, slice(None), run.colour, label=None))
+            medians = intervals(axes, x, band, slice(None), colour, label=None)
+        medians.set_label(_legend_entry(run, estimator, stamps))
     l = np.unique(np.concatenate([run.results.multipoles(estimator) for run in runs]))
-    hd = ax.hlines(_hd_scale(runs, scale) * hd_coefficients(l), l - 0.4, l + 0.4, color=INK, lw=1.4, ls=(0, (3, 1.2)))
-    multipole_axis(ax, l)
-    return _finished(ax, runs, [*marks, hd], _SYMBOLS[scale][0])
+    hd_dashes(axes, l, typical_factor(runs[0].results, scale))
+    multipole_axis(axes, l)
+    axes.set_ylabel(canvas.coefficient())
+    return _with_legend(axes)
 
 
 def plot_curve(
@@ -78,89 +86,117 @@ def plot_curve(
     scale: str = "paper",
     estimator: str = "clean",
     labels: Sequence[str] | None = None,
+    colors: Any = None,
+    stamps: bool = True,
+    bins: bool = True,
 ) -> Any:
-    """Draw the correlation μ(γ) of one run or several, with 68% bands.
+    """Draw the correlation μ(γ) of one run or several, with 68% bands, and the bins of any run that has `binned`.
 
     Args:
         results: A `Results`, or a list of them.
         ax: The Axes to draw on. Without it, pyplot makes a figure.
-        scale: paper (⟨c_2⟩ = 5/24), orf (5/16), or power (A² times orf).
+        scale: paper (⟨c_2⟩ = 5/24), orf (5/16), or power (A² times orf). Under `power`, the bins have their run's
+            median A, and HD has the first run's.
         estimator: clean, joint, or a free curve's name.
-        labels: A name for each run, in place of its own label. The legend also has the codes of any warnings.
+        labels: A name for each run, in place of its own label.
+        colors: A colour for each run. One run's bins take a second.
+        stamps: Whether the legend says what each run's bands are. It has any warnings and marks in any case.
+        bins: Whether to draw the bins. They only test the fiducial, so each is a diamond on the range that this would
+            give it.
 
     Returns:
         The Axes.
     """
-    runs = _runs(results, labels, estimator)
+    runs = shown_runs(results, labels)
     degrees = np.linspace(0, 180, 121)
     bands = [run.results.curve(np.radians(degrees), 0.68, scale, estimator) for run in runs]
-    ax = ax or _new_axes()
-    marks = []
+    canvas = Canvas.of_users(ax, scale, colors)
+    axes = canvas.axes()
+    is_series = estimator in ("clean", "joint")
+    for place, (run, band) in enumerate(zip(runs, bands, strict=True)):
+        fitted = [fitted_words(run.results.multipoles(estimator))] if is_series else []
+        axes.fill_between(degrees, band.lower, band.upper, color=canvas.colour(place), alpha=0.2, lw=0)
+        axes.plot(degrees, band.median, color=canvas.colour(place), label=_legend_entry(run, estimator, stamps, fitted))
+    if bins:
+        _add_bins(canvas, runs)
+    factor = typical_factor(runs[0].results, scale)
+    hd_over_angles(axes, factor, canvas.correlation)
     for run, band in zip(runs, bands, strict=True):
-        ax.fill_between(degrees, band.lower, band.upper, color=run.colour, alpha=0.2, lw=0)
-        marks += ax.plot(degrees, band.median, color=run.colour)
-    marks += ax.plot(
-        degrees, _hd_scale(runs, scale) * hd_curve(np.cos(np.radians(degrees))), color=INK, ls="--", lw=1.3
-    )
-    ax.set(xlabel=r"angle between pulsars $\gamma$ (degrees)", xlim=(0, 180), xticks=range(0, 181, 30))
-    if estimator in ("clean", "joint"):
-        runs = [run._replace(label=f"{run.label}, {fitted_words(run.results.multipoles(estimator))}") for run in runs]
-    return _finished(ax, runs, marks, _SYMBOLS[scale][1])
+        answer = run.summary if estimator == "clean" else answer_named(run.summary, "joint")
+        if is_series and answer["held"] == "zero":
+            hd_in_fit(axes, answer["l"], degrees, band, factor)
+    return _with_legend(axes)
 
 
-def _runs(results: Results | Sequence[Results], labels: Sequence[str] | None, estimator: str) -> list[_Shown]:
+def _add_bins(canvas: Canvas, runs: list[Shown]) -> None:
+    """Several runs' bins have their runs' colours, and share an entry in the legend unless theirs is marked."""
+    axes = canvas.drawn[0]
+    entries = {}
+    for place, run in enumerate(runs):
+        if answer := answer_named(run.summary, "binned"):
+            colour = canvas.colour(place) if len(runs) > 1 else canvas.colour(1, ORANGE)
+            offset = BINS_APART * (place - (len(runs) - 1) / 2)
+            draw_bins(axes, answer, colour, typical_factor(run.results, canvas.scale), offset)
+            if len(runs) == 1:
+                entries[bins_label(answer)] = colour
+            elif answer["reliable"]:
+                entries[bins_label(answer)] = GREY
+            else:
+                entries[as_plain_text(f"{run.name}: {bins_label(answer)}")] = colour
+    for label, colour in entries.items():
+        axes.plot([], [], "D", ms=4.5, color=colour, label=label)
+
+
+def shown_runs(results: Results | Sequence[Results], labels: Sequence[str] | None) -> list[Shown]:
     runs = list(results) if isinstance(results, list | tuple) else [results]
-    if not runs or not all(isinstance(run, Results) for run in runs):
-        raise InputError("A plot takes a Results, or a list of them. For a saved run, pass Results.load(path).")
     if isinstance(labels, str):
         labels = [labels]
-    names = labels or [""] * len(runs)
+    names = list(labels or [""] * len(runs))
     if len(names) != len(runs):
         raise InputError(f"There are {len(names)} labels for {len(runs)} runs. Give one for each.")
     shown = []
-    for index, (run, name) in enumerate(zip(cast(list[Results], runs), names, strict=True)):
-        by_number = f"run {index + 1}" if len(runs) > 1 else ""
-        title = name or run.label or by_number
-        title = title.lstrip("_")  # A legend hides a label that starts with one.
-        run.band(estimator=estimator)  # This refuses an estimator that the run does not have.
-        kind = _kind(run.summary(), estimator)
-        shown.append(_Shown(run, f"{title} ({kind})" if title else kind, COLOURS[index % len(COLOURS)]))
+    for index, (run, name) in enumerate(zip(runs, names, strict=True)):
+        if isinstance(run, Results):
+            by_number = f"run {index + 1}" if len(runs) > 1 else ""
+            shown.append(Shown(run, run.summary(), name or run.label or by_number))
+    if not runs or len(shown) < len(runs):
+        raise InputError("A plot takes a Results, or a list of them. For a saved run, pass Results.load(path).")
     return shown
 
 
-def _kind(summary: Summary, estimator: str) -> str:
-    """What the legend must say of a run's bands."""
-    words = [estimator]
+def _legend_entry(run: Shown, estimator: str, stamps: bool, fitted: Sequence[str] = ()) -> str:
+    """Its name, what its bands are, and what must be said against them."""
+    summary = run.summary
+    words = [estimator] if stamps or not run.name else []
     if estimator == "matched":
         words.append(f"and its range {IF_FIDUCIAL[summary['fiducial']]}")
-    elif estimator == "clean":
-        words += [f"fiducial {summary['fiducial']}", *narrow_bands(summary)]
-    return ", ".join([*words, *verdict_marks(verdict_on_bands(summary, estimator))])
+    if stamps and estimator == "clean":
+        words.append(f"fiducial {summary['fiducial']}")
+    if estimator == "clean":
+        words += narrow_bands(summary)
+    kind = ", ".join([*words, *marks(verdict_on_bands(summary, estimator))])
+    title = f"{run.name} ({kind})" if run.name and kind else run.name or kind
+    if stamps:
+        title = ", ".join([title, *fitted])
+    return as_plain_text(f"{title}\n{warning_line(summary['warning_codes'])}".strip())
 
 
-def _hd_scale(runs: list[_Shown], scale: str) -> float:
-    """Under `power`, HD is drawn at the first run's median amplitude."""
+def as_plain_text(label: str) -> str:
+    """Matplotlib would read mathematics between dollar signs, and a legend hides what starts with an underscore."""
+    return label.lstrip("_").replace("$", r"\$")
+
+
+def typical_factor(results: Results, scale: str) -> float:
+    """What a scale multiplies the paper's c_l by, at the run's median amplitude."""
     if scale == "power":
-        draws = runs[0].results.draws
-        return ORF_SCALE * 10 ** (2 * spread(draws["log10_A"], draws["weight"])["q50"])
+        return ORF_SCALE * 10 ** (2 * spread(results.draws["log10_A"], results.draws["weight"])["q50"])
     return ORF_SCALE if scale == "orf" else 1
 
 
-def _new_axes() -> Any:
-    from matplotlib import pyplot
-
-    return pyplot.subplots(layout="constrained")[1]
-
-
-def _finished(ax: Any, runs: list[_Shown], marks: list[Any], ylabel: str) -> Any:
-    ax.axhline(0, color=GREY, lw=0.6, zorder=0)
-    ax.set_ylabel(ylabel)
-    labels = [f"{run.label}\n{warning_line(run.results.summary()['warning_codes'])}".strip() for run in runs]
-    for mark, label in zip(marks, [*labels, "Hellings-Downs"], strict=True):
-        mark.set_label(label.replace("$", r"\$"))
-    if ax.get_autoscaley_on():  # Make room for the legend above the data, unless the user has set the limits.
-        rows = sum(label.count("\n") + 1 for label in labels) + 1
-        drawn = ax.dataLim
-        ax.set_ylim(ax.get_ylim()[0], drawn.y1 + (0.05 + 0.1 * rows) * drawn.height, auto=None)
-    add_fonts(ax.legend(fontsize="small", loc="upper right"))
-    return ax
+def _with_legend(axes: Axes) -> Axes:
+    if axes.get_autoscaley_on():  # Make room for it above the data, unless the user has set the limits.
+        rows = sum(label.count("\n") + 1 for label in axes.get_legend_handles_labels()[1])
+        drawn = axes.dataLim
+        axes.set_ylim(axes.get_ylim()[0], drawn.y1 + (0.05 + 0.1 * rows) * drawn.height, auto=None)
+    add_fonts(axes.legend(fontsize="small", loc="upper right"))
+    return axes

@@ -14,6 +14,8 @@ from ..results.summary import Summary
 from .answers import answers
 from .chapters import Chapter
 from .citing import bibtex, methods
+from .sections.base import Plot
+from .sections.registry import answered
 from .tables import latex_table
 from .words import ESTIMATORS_QUESTION
 
@@ -21,7 +23,6 @@ from .words import ESTIMATORS_QUESTION
 def report_page(results: Results, summary: Summary, chapters: Sequence[Chapter], files: Mapping[str, bytes]) -> str:
     """`files` holds each picture's PNG."""
     plots = [picture.plot for chapter in chapters for picture in chapter.pictures]
-    leading = [plot for plot in plots if plot.leads] or [plot for plot in plots if plot.name == "spectrum"]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -30,7 +31,7 @@ def report_page(results: Results, summary: Summary, chapters: Sequence[Chapter],
         results=results,
         summary=summary,
         date=results.record["date"],
-        lead=leading[0],
+        lead=_lead(plots, summary),
         answers=answers(summary),
         estimators=ESTIMATORS_QUESTION,
         chapters=chapters,
@@ -41,6 +42,14 @@ def report_page(results: Results, summary: Summary, chapters: Sequence[Chapter],
         chains=[chain_account(account) for account in results.record["chains"]],
         config=as_yaml(dict(results.config)),
     )
+
+
+def _lead(plots: Sequence[Plot], summary: Summary) -> Plot:
+    """The plot of the c_l that the answers quote."""
+    for section, answer in answered(summary):
+        if section.opens(answer, summary) == "coefficients":
+            return section.plots[0]
+    return next(plot for plot in plots if plot.name == "spectrum")
 
 
 def _anchor(heading: str) -> str:

@@ -1,6 +1,6 @@
 """The one screen that a run ends with: its warnings, the c_l, the answers and where the report is."""
 
-import textwrap
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -15,11 +15,11 @@ from ..sky.multipoles import hd_coefficients
 from .answers import answers
 from .caveats import assumed_chain_sentence, marked, narrow_bands
 from .numbers import rounded, run_places
+from .tables import Table
 
 #: With these, and every analysis on, the screen has under 40 lines.
 MOST_WARNINGS = 5
 MOST_MULTIPOLES = 9
-WARNING_WIDTH = 150
 
 
 def screen(summary: Summary, folder: Path) -> list[Text]:
@@ -36,10 +36,10 @@ def screen(summary: Summary, folder: Path) -> list[Text]:
 
 
 def _warnings(summary: Summary) -> list[str]:
-    """The start of the first of each kind. They were printed in full as they arose."""
+    """The first sentence of the first of each kind. They were printed in full as they arose."""
     starts: dict[str, str] = {}
     for code, message in zip(summary["warning_codes"], summary["warnings"], strict=True):
-        starts.setdefault(code, textwrap.shorten(message, WARNING_WIDTH, placeholder=" ..."))
+        starts.setdefault(code, re.split(r"(?<=\.) (?=[A-Z`])", " ".join(message.split()))[0])
     if not starts:
         return []
     codes = list(starts)
@@ -78,7 +78,10 @@ def _table(summary: Summary) -> list[str]:
     rows = [list(columns)]
     for l in multipoles[:MOST_MULTIPOLES]:
         rows.append([cells.get(l, "") for cells in columns.values()])
-    lines = _aligned(rows)
+    table = Table("", [], rows).marked_once()
+    lines = _aligned(table.rows)
+    if table.note:
+        lines.append(table.note)
     if left_out := multipoles[MOST_MULTIPOLES:]:
         lines.append(f"The report has {counted(len(left_out), 'more multipole')}.")
     return lines

@@ -13,7 +13,6 @@ from .fonts import add_fonts
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE = "#0072B2"
-PALE = "#A9CFE6"
 ORANGE = "#D55E00"
 GREEN = "#009E73"
 INK = "#222222"
@@ -21,7 +20,6 @@ GREY = "#999999"
 COLOURS = [BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9", INK]
 QUIET = "#555555"
 ALARM = "#B3261E"
-PALE_GREEN = "#8CCFBC"
 _STYLE: dict[Any, Any] = {
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",

@@ -14,7 +14,8 @@ from ..montecarlo.mixture import stacked
 from ..montecarlo.verdicts import MARK, Verdict
 from ..results.exports import columns_by_l
 from ..results.summary import IF_FIDUCIAL, EstimatorName, Summary
-from .caveats import assumptions, flags, marks, narrow_bands, warning_line
+from .caveats import DAGGER_NOTE, assumptions, daggered, flags, marked_once, marks, narrow_bands, warning_line
+from .latex import latex_bands, tabular
 from .numbers import interval, rounded, run_places
 
 
@@ -25,10 +26,19 @@ class Table(NamedTuple):
     note: str = ""
     #: Whether it is a detail, which the report folds away.
     folded: bool = False
+    #: The places of the columns that hold words, which the terminal sets flush left.
+    text_columns: Sequence[int] = ()
 
     def judged(self, verdict: Verdict) -> "Table":
         """The table, with the mark in its title if it is unreliable."""
         return self if verdict["reliable"] else self._replace(title=f"{MARK}: {self.title}")
+
+    def marked_once(self) -> "Table":
+        """The table, with daggers for the marks in its cells if a row has several, and its note as `marked_once`."""
+        if all(" ".join(row).count(MARK) <= 1 for row in self.rows):
+            return self._replace(note=marked_once(self.note))
+        rows = [[daggered(cell) for cell in row] for row in self.rows]
+        return self._replace(rows=rows, note=marked_once(f"{DAGGER_NOTE} {self.note}".strip()))
 
 
 def common_tables(title: str, posterior: Posterior) -> list[Table]:
@@ -91,29 +101,11 @@ def latex_table(summary: Summary) -> str:
     return latex_tabular(header, rows, basis, verdict=summary, summary=summary)
 
 
-def latex_bands(quantiles: np.ndarray, places: int) -> list[str]:
-    """The median with its 68% offsets, and the 90% interval."""
-    q05, q16, q50, q84, q95 = quantiles
-    median, above, below = rounded([q50, q84 - q50, q50 - q16], places)
-    low, high = rounded([q05, q95], places)
-    return [f"${median}^{{+{above}}}_{{-{below}}}$", f"$[{low}, {high}]$"]
-
-
 def latex_tabular(header: list[str], rows: list[list[str]], basis: str, verdict: Verdict, summary: Summary) -> str:
-    """A tabular that needs no package, with its `basis` as a comment. Marks and warnings are its last rows."""
-    comments = [f"% {basis}", *(f"% Warning: {' '.join(message.split())}" for message in summary["warnings"])]
-    notice = marks(verdict) + textwrap.wrap(warning_line(summary["warning_codes"]), 80, break_on_hyphens=False)
-    lines = [*comments, rf"\begin{{tabular}}{{{'c' * len(header)}}}"]
-    lines += [r"\hline", _latex_row(header), r"\hline"]
-    lines += [_latex_row(row) for row in rows]
-    lines.append(r"\hline")
-    lines += [rf"\multicolumn{{{len(header)}}}{{l}}{{\footnotesize {line}}} \\" for line in notice]
-    lines.append(r"\end{tabular}")
-    return "\n".join(lines) + "\n"
-
-
-def _latex_row(cells: list[str]) -> str:
-    return " & ".join(cells) + r" \\"
+    """One run's table, with its `basis` as a comment. Marks and warnings are its last rows."""
+    comments = [basis, *(f"Warning: {message}" for message in summary["warnings"])]
+    footer = marks(verdict) + textwrap.wrap(warning_line(summary["warning_codes"]), 80, break_on_hyphens=False)
+    return tabular(header, rows, comments, footer)
 
 
 def summary_csv(summary: Summary) -> str:
@@ -129,11 +121,14 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]], verdict: Ver
     """Unreliable figures get a column that says so. If the run has warnings, a last column holds their codes."""
     remarks = {"verdict": " ".join(marks(verdict)), "warnings": " ".join(flags(summary["warning_codes"]))}
     remarks = {heading: text for heading, text in remarks.items() if text}
+    return csv_text([*header, *remarks], ([*row, *remarks.values()] for row in rows))
+
+
+def csv_text(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(map(_as_text, [*header, *remarks]))
-    for row in rows:
-        writer.writerow(map(_as_text, [*row, *remarks.values()]))
+    for row in (header, *rows):
+        writer.writerow(map(_as_text, row))
     return buffer.getvalue()
 
 

@@ -6,7 +6,7 @@ from scipy.special import bdtrc
 
 from ..errors import listing
 from ..results.summary import Summary, answer_named
-from .caveats import assumed_chain_sentence, is_singular, marked, objections
+from .caveats import assumed_chain_sentence, is_singular, marked, marked_once, objections
 from .claims import rivals_words
 from .numbers import against_range, bayes_factor, interval, run_places, weighting_words
 from .sections.base import ReportSection
@@ -57,7 +57,7 @@ def estimator_words(summary: Summary) -> list[str]:
             by_sampling = "Turn on `analyses.correlations: [hd]`, which can shift the draws or sample new ones."
             sentences += objections("It is", hd, summary, by_sampling)
             sentences += rivals_words(summary)
-    return sentences
+    return [marked_once(sentence) for sentence in sentences]
 
 
 def section_words(section: ReportSection, answer: Any, summary: Summary) -> list[str]:
@@ -65,8 +65,8 @@ def section_words(section: ReportSection, answer: Any, summary: Summary) -> list
         return []
     sentences = section.sentences(answer, summary)
     if verdict := section.verdict(answer):
-        return sentences + objections("This is", verdict, summary)
-    return sentences
+        sentences += objections("This is", verdict, summary)
+    return [marked_once(sentence) for sentence in sentences]
 
 
 def coefficient_words(summary: Summary) -> str:
@@ -97,7 +97,7 @@ def _can_test_hd(summary: Summary) -> bool:
 
 def agreement_words(summary: Summary) -> str:
     if not _can_test_hd(summary):
-        return "These bands cannot test that; turn on the analysis consistency."
+        return "These bands cannot test that. Turn on `analyses.consistency`."
     columns = zip(summary["l"], summary["clean"]["q05"], summary["expected"], summary["clean"]["q95"], strict=True)
     outside = [l for l, low, expected, high in columns if not low <= expected <= high]
     if not outside:

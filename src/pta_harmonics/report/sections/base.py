@@ -4,13 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, Generic, Literal, NamedTuple, TypeVar, cast
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-
 from ...analyses.base import Analysis
 from ...montecarlo.verdicts import Verdict
 from ...results.results import Results
 from ...results.summary import Summary
+from ..canvas import Canvas
 from ..caveats import assumptions
 from ..numbers import draws_used
 from ..tables import Table
@@ -30,16 +28,15 @@ Headline = Literal["correlation", "coefficients", "hd"]
 
 
 class Plot(NamedTuple, Generic[Answer]):
-    """`draw` fills an empty figure, which becomes `name`.png and `name`.pdf. One that `leads` opens the report.
+    """What `draw` draws becomes `name`.png and `name`.pdf. It is left out if the stored array that it `needs` is empty.
 
-    It is left out if the stored array that it `needs` is empty.
+    If a section gives the c_l to quote, its first plot opens the report.
     """
 
     name: str
-    draw: Callable[[Figure, Answer, Results], None]
+    draw: Callable[[Canvas, Answer, Results], None]
     title: str
     caption: str
-    leads: bool = False
     needs: str | None = None
     #: Whether it is a detail, which the report folds away.
     folded: bool = False
@@ -99,5 +96,5 @@ class ReportSection(ABC, Generic[Answer]):
         """The named arrays in each of `files` that is NumPy's."""
         return {}
 
-    def over_curve(self, axes: Axes, answer: Answer) -> None:
+    def over_curve(self, canvas: Canvas, answer: Answer) -> None:
         """Add to the plot of the correlation against the angle."""

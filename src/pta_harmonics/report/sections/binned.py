@@ -1,12 +1,16 @@
 """The binned correlation, drawn over the harmonic curve."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from ...analyses.binned import Answer, Binned
-from ...errors import counted
 from ...montecarlo.mixture import decimals, stacked
 from ...results.summary import IF_FIDUCIAL, Summary
+from ..canvas import Canvas
+from ..caveats import marked
 from ..drawing import beside_range
 from ..numbers import draws_used, rounded
 from ..style import ORANGE
@@ -48,8 +52,16 @@ class BinnedSection(ReportSection[Answer]):
         title = f"The correlation μ in bins (fiducial {answer['fiducial']})"
         return [Table(title, ["angle", "pairs", "HD", "median", f"68% {assumed}"], rows, note, folded=True)]
 
-    def over_curve(self, axes: Axes, answer: Answer) -> None:
-        angles = np.array(answer["angle_deg"])
-        estimates = np.array(answer["q50"])
-        marks = beside_range(axes, angles, estimates, stacked(answer["fiducial_range"]), ORANGE)
-        marks.set_label(f"bins ({counted(answer['draws'], 'draw')}), and their range {IF_FIDUCIAL[answer['fiducial']]}")
+    def over_curve(self, canvas: Canvas, answer: Answer) -> None:
+        draw_bins(canvas.drawn[0], answer, canvas.colour(1, ORANGE), canvas.factor).set_label(bins_label(answer))
+
+
+def draw_bins(axes: Axes, answer: Any, colour: str, factor: float, offset: float = 0.0) -> Line2D:
+    """The bins times a `factor`, at their angles plus an `offset` in degrees. Returns their diamonds, for a legend."""
+    angles = np.array(answer["angle_deg"]) + offset
+    ranges = factor * stacked(answer["fiducial_range"])
+    return beside_range(axes, angles, factor * np.array(answer["q50"]), ranges, colour)
+
+
+def bins_label(answer: Any) -> str:
+    return marked(f"bins, and their range {IF_FIDUCIAL[answer['fiducial']]}", answer)

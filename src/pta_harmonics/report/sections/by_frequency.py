@@ -3,16 +3,15 @@
 import math
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from ...analyses.by_frequency import Answer, ByFrequency
 from ...montecarlo.mixture import stacked
 from ...results.results import Results
 from ...results.summary import IF_FIDUCIAL, Summary
+from ..canvas import Canvas, paler
 from ..drawing import beside_range, span
 from ..numbers import against_range, resting_on, with_error
-from ..style import BLUE, GREY, INK, ORANGE, PALE
+from ..style import BLUE, GREY, INK, ORANGE
 from .base import Plot, ReportSection
 
 #: A value that is this many σ from the fiducial has a colour of its own.
@@ -21,38 +20,39 @@ DEPARTURE = 2.5
 WIDEST_MEASURED = 2.5
 
 
-def _plot(figure: Figure, answer: Answer, results: Results) -> None:
+def _plot(canvas: Canvas, answer: Answer, results: Results) -> None:
     shown = results.l
     pulls = np.abs(answer["departure"])
     nanohertz = np.array(answer["frequencies"]) * 1e9
     rows = math.ceil(len(shown) / 2)
-    figure.set_size_inches(7.2, 1.2 + 1.75 * rows)
-    panels = figure.subplots(rows, min(2, len(shown)), sharex=True, squeeze=False).ravel()
-    for index, (l, axes) in enumerate(zip(shown, panels, strict=False)):
+    panels = canvas.panels(len(shown), min(2, len(shown)), (7.2, 1.2 + 1.75 * rows))
+    colour = canvas.colour(0, BLUE)
+    colours = (colour, paler(colour), canvas.colour(1, ORANGE))
+    labels = [f"estimate, and its range {IF_FIDUCIAL[answer['fiducial']]}", "noise dominates"]
+    if pulls.max() > DEPARTURE:
+        labels.append(f"over {DEPARTURE} σ off")
+    for kind, label in zip(colours, labels, strict=False):
+        panels[0].plot([], [], "D", ms=4.5, color=kind, label=label)
+    for index, (l, axes) in enumerate(zip(shown, panels, strict=True)):
+        hd = canvas.factor * results.expected[index]
         axes.axhline(0, color=GREY, lw=0.6)
-        axes.axhline(results.expected[index], color=INK, ls="--", lw=1.1)
+        axes.axhline(hd, color=INK, ls="--", lw=1.1, label="Hellings-Downs")
         # Only the frequencies that are measured set the scale. The others run off the panel, however far they depart.
-        estimates = np.array(answer["q50"][index])
-        ranges = stacked(answer["fiducial_range"])[:, index]
+        estimates = canvas.factor * np.array(answer["q50"][index])
+        ranges = canvas.factor * stacked(answer["fiducial_range"])[:, index]
         widths = np.subtract(answer["fiducial_range"]["q84"][index], answer["fiducial_range"]["q16"][index])
         measured = widths <= WIDEST_MEASURED * widths.min()
-        span(axes, [*ranges[:, measured].ravel(), *estimates[measured], results.expected[index]])
+        span(axes, [*ranges[:, measured].ravel(), *estimates[measured], hd])
         departs = pulls[index] > DEPARTURE
-        for chosen, colour in ((measured & ~departs, BLUE), (~measured & ~departs, PALE), (departs, ORANGE)):
-            beside_range(axes, nanohertz[chosen], estimates[chosen], ranges[:, chosen], colour)
-        axes.set_ylabel(f"$c_{{{l}}}(f)$")
+        for chosen, kind in zip((measured & ~departs, ~measured & ~departs, departs), colours, strict=True):
+            beside_range(axes, nanohertz[chosen], estimates[chosen], ranges[:, chosen], kind)
+        axes.set_ylabel(canvas.coefficient(l, of="(f)"))
         axes.locator_params("y", nbins=5)  # Ticks that changed with the layout could push that label off the page.
-    for axes in panels[len(shown) :]:
-        axes.set_visible(False)
-        panels[len(shown) - 2].tick_params(labelbottom=True)
-    for axes in panels[max(len(shown) - 2, 0) : len(shown)]:
+    for axes in panels[:-2]:
+        axes.tick_params(labelbottom=False)
+    for axes in panels[-2:]:
         axes.set_xlabel("frequency (nHz)")
-    kinds = {BLUE: f"estimate, and its range {IF_FIDUCIAL[answer['fiducial']]}", PALE: "noise dominates"}
-    if pulls.max() > DEPARTURE:
-        kinds[ORANGE] = f"over {DEPARTURE} σ off"
-    marks = [Line2D([], [], color=colour, ls="", marker="D", ms=4.5) for colour in kinds]
-    marks.append(Line2D([], [], color=INK, ls="--", lw=1.1))
-    figure.legend(marks, [*kinds.values(), "Hellings-Downs"], loc="outside lower center", ncols=4, columnspacing=1)
+    canvas.legend(4)
 
 
 class ByFrequencySection(ReportSection[Answer]):

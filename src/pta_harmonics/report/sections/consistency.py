@@ -3,33 +3,32 @@
 from typing import cast
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ...analyses.consistency import Answer, Consistency, Stored, null_edges
 from ...results.results import Results
 from ...results.summary import Summary
+from ..canvas import Canvas, paler
 from ..caveats import simulated_data
 from ..numbers import draws_used, is_bound, p_value, resting_on
-from ..style import INK, PALE
+from ..style import BLUE, INK
 from .base import Headline, Plot, ReportSection
 
 #: With a p-value of this or less, the c_l are said to be in tension with HD.
 TENSION_P = 0.05
 
 
-def _plot(figure: Figure, answer: Answer, results: Results) -> None:
+def _plot(canvas: Canvas, answer: Answer, results: Results) -> None:
     stored = cast(Stored, results.analyses[Consistency.name])
     edges = null_edges(len(results.l))
     counts = np.average(stored["null_counts"], axis=0, weights=stored["weight"])
-    figure.set_size_inches(6.4, 3.2)
-    axes = figure.subplots()
+    axes = canvas.axes((6.4, 3.2))
     observed = answer["chi2"]
-    axes.stairs(counts, edges, fill=True, color=PALE, label="simulated HD universes")
+    axes.stairs(counts, edges, fill=True, color=paler(canvas.colour(0, BLUE)), label="simulated HD universes")
     axes.axvline(observed["q50"], color=INK, label="observed")
     if answer["draws"] > 1:
         axes.axvspan(observed["q05"], observed["q95"], color=INK, alpha=0.12, linewidth=0, label="90% of the draws")
     axes.set(xlabel=r"$\chi^2$ against HD", xlim=(0, None), yticks=[])
-    figure.legend(loc="outside lower center", ncols=3)
+    canvas.legend(3)
 
 
 class ConsistencySection(ReportSection[Answer]):

@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from ...analyses.correlations.analysis import Answer, Correlations, TableEntry, figure_doubts
 from ...errors import listing
@@ -16,6 +15,7 @@ from ...montecarlo.evidence import Evidence
 from ...montecarlo.fit import AtFrequency
 from ...results.results import Results
 from ...results.summary import Summary
+from ..canvas import Canvas
 from ..caveats import assumed_chain, marked, simulated_data
 from ..claims import rivals_words
 from ..drawing import powers_of_ten, span
@@ -34,33 +34,33 @@ LABELS = {
 }
 
 
-def _plot(figure: Figure, answer: Answer, results: Results) -> None:
+def _plot(canvas: Canvas, answer: Answer, results: Results) -> None:
     by_frequency = _by_frequency(answer)
     heights = [0.9 + 0.3 * len(answer)]
     if by_frequency:
         heights.append(2.3)
-    figure.set_size_inches(6.4, 0.4 + sum(heights))
-    panels = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
-    _bars(panels[0], answer)
+    panels = canvas.panels(len(heights), 1, (6.4, 0.4 + sum(heights)), heights)
+    colour = canvas.colour(0, BLUE)
+    _bars(panels[0], answer, colour)
     if by_frequency:
         panels[1].axhline(0, color=GREY, lw=0.6)
         for at_frequency in by_frequency:
             value, error = np.array([at_frequency["ln_bayes_factor"], at_frequency["ln_error"]]) / np.log(10)
-            face = BLUE if at_frequency["reliable"] else "white"
-            panels[1].errorbar(at_frequency["frequency"] * 1e9, value, error, fmt="o", ms=5, color=BLUE, mfc=face)
+            face = colour if at_frequency["reliable"] else "white"
+            panels[1].errorbar(at_frequency["frequency"] * 1e9, value, error, fmt="o", ms=5, color=colour, mfc=face)
         span(panels[1], [-1, 1, *panels[1].get_ylim()])
         panels[1].set(xlabel="frequency of one extra monopole (nHz)", ylabel="Bayes factor over HD")
         powers_of_ten(panels[1].yaxis)
         if not all(at_frequency["reliable"] for at_frequency in by_frequency):
-            panels[1].set_title("open marks are unreliable")
+            panels[1].set_title("open marks are unreliable", loc="left")
 
 
-def _bars(axes: Axes, answer: Answer) -> None:
+def _bars(axes: Axes, answer: Answer, colour: str) -> None:
     values = np.array([entry["ln_bayes_factor"] for entry in answer.values()]) / np.log(10)
     top = 1.15 * max(values.max(), 1)
     bottom = max(1.15 * min(values.min(), 0), -max(top, 3))  # A model that is ruled out runs off the axis.
     for place, (value, entry) in enumerate(zip(values, answer.values(), strict=True)):
-        look = {"color": BLUE} if entry["reliable"] else {"color": "white", "edgecolor": GREY, "hatch": "///"}
+        look = {"color": colour} if entry["reliable"] else {"color": "white", "edgecolor": GREY, "hatch": "///"}
         axes.barh(place, value, 0.6, xerr=entry["ln_error"] / np.log(10), ecolor=INK, **look)
         words = re.sub(r"10\^(-?\d+)", r"$10^{\1}$", bayes_factor(entry))
         axes.text(1.02, place, words, va="center", size=10, transform=axes.get_yaxis_transform())

@@ -6,7 +6,6 @@ from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from ...analyses.curves.analysis import Answer, CurveEntry, Curves, Stored, StoredCurve, bands_at
 from ...errors import listing
@@ -14,8 +13,9 @@ from ...montecarlo.mixture import Quantiles, decimals, named, stacked
 from ...results.results import Results
 from ...results.summary import Summary
 from ...sky.multipoles import MOST_CORRELATION
+from ..canvas import Canvas
 from ..caveats import assumed_chain, marked, simulated_data
-from ..drawing import hd_over_angles, intervals
+from ..drawing import hd_over_angles, intervals, scaled
 from ..numbers import bayes_factor, draws_used, factor, rounded, support
 from ..style import GREEN, GREY, INK
 from ..tables import Table, common_tables
@@ -30,36 +30,36 @@ FORMS = {
 }
 
 
-def _plot(figure: Figure, answer: Answer, results: Results) -> None:
+def _plot(canvas: Canvas, answer: Answer, results: Results) -> None:
     curves = cast(Stored, results.analyses[Curves.name]).values()
     across = 1 if len(curves) < 3 else 2
     down = ceil(len(curves) / across)
-    figure.set_size_inches(3.2 + 3.2 * across, 1.1 + 2.9 * down)
-    panels = figure.subplots(down, across, squeeze=False).ravel()
-    for axes, stored in zip(panels, curves, strict=False):
-        _panel(axes, stored, answer[stored["name"]])
-    for axes in panels[len(curves) :]:
-        axes.set_visible(False)
+    panels = canvas.panels(len(curves), across, (3.2 + 3.2 * across, 1.1 + 2.9 * down))
+    for axes, stored in zip(panels, curves, strict=True):
+        _panel(canvas, axes, stored, answer[stored["name"]])
     for axes in panels[: len(curves) - across]:
         axes.set(xlabel=None)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    canvas.legend(3)
 
 
-def _panel(axes: Axes, stored: StoredCurve, entry: CurveEntry) -> None:
+def _panel(canvas: Canvas, axes: Axes, stored: StoredCurve, entry: CurveEntry) -> None:
     degrees = stored["degrees"]
-    band, prior = bands_at(stored, degrees)
-    axes.fill_between(degrees, band["q05"], band["q95"], color=GREEN, alpha=0.15, lw=0)
-    axes.fill_between(degrees, band["q16"], band["q84"], color=GREEN, alpha=0.25, lw=0)
-    axes.plot(degrees, band["q50"], color=GREEN, label="posterior (68%, 90%)")
-    axes.plot(degrees, prior["q16"], color=GREY, lw=1.1, label="prior (68%, 90%)")
-    axes.plot(degrees, prior["q84"], color=GREY, lw=1.1)
-    axes.plot(degrees, np.transpose([prior["q05"], prior["q95"]]), color=GREY, lw=0.9, ls=":")
+    colour = canvas.colour(0, GREEN)
+    of_prior = canvas.colour(1, GREY)
+    band, prior = (scaled(own, canvas.factor) for own in bands_at(stored, degrees))
+    axes.fill_between(degrees, band["q05"], band["q95"], color=colour, alpha=0.15, lw=0)
+    axes.fill_between(degrees, band["q16"], band["q84"], color=colour, alpha=0.25, lw=0)
+    axes.plot(degrees, band["q50"], color=colour, label="posterior (68%, 90%)")
+    axes.plot(degrees, prior["q16"], color=of_prior, lw=1.1, label="prior (68%, 90%)")
+    axes.plot(degrees, prior["q84"], color=of_prior, lw=1.1)
+    axes.plot(degrees, np.transpose([prior["q05"], prior["q95"]]), color=of_prior, lw=0.9, ls=":")
     if "knots" in entry:  # The first and the last are drawn a little inside the frame.
-        intervals(axes, np.clip(entry["knots"], 1.5, 178.5), entry, slice(None), GREEN, label=None)
-    hd_over_angles(axes)
-    heights = np.clip([*stacked(band).ravel(), *stacked(prior).ravel()], -MOST_CORRELATION, MOST_CORRELATION)
-    axes.set_ylim(min(heights.min(), -0.1) - 0.04, max(heights.max(), 1 / 3) + 0.04)
-    axes.set_title(marked(stored["name"][:50], entry["bands"]), color=INK, size=12, loc="left", parse_math=False)
+        knots = np.clip(entry["knots"], 1.5, 178.5)
+        intervals(axes, knots, scaled(entry, canvas.factor), slice(None), colour, label=None)
+    hd_over_angles(axes, canvas.factor, canvas.correlation)
+    heights = np.clip(np.ravel([stacked(band), stacked(prior)]) / canvas.factor, -MOST_CORRELATION, MOST_CORRELATION)
+    axes.set_ylim(canvas.factor * (min(heights.min(), -0.1) - 0.04), canvas.factor * (max(heights.max(), 1 / 3) + 0.04))
+    axes.set_title(marked(stored["name"][:50], entry["bands"]), color=INK, size="medium", loc="left", parse_math=False)
 
 
 class CurvesSection(ReportSection[Answer]):

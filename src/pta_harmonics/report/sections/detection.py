@@ -3,18 +3,18 @@
 from typing import cast
 
 import numpy as np
-from matplotlib.figure import Figure
 from scipy.interpolate import PchipInterpolator
 from scipy.special import log_ndtr
 
 from ...analyses.detection import Answer, Detection, Stored
 from ...results.results import Results
 from ...results.summary import Summary, answer_named
+from ..canvas import Canvas, paler
 from ..caveats import marked, marks, objections, simulated_data
 from ..claims import has_reliable_hd
 from ..drawing import powers_of_ten
 from ..numbers import draws_used, exact_p_value, p_value, power_of_ten, resting_on, template_words, with_error
-from ..style import BLUE, GREY, INK, ORANGE, PALE
+from ..style import BLUE, GREY, INK, ORANGE
 from ..tables import Table
 from .base import Headline, Plot, ReportSection
 
@@ -22,9 +22,10 @@ from .base import Headline, Plot, ReportSection
 RIVAL_SNR = 3
 
 
-def _plot(figure: Figure, answer: Answer, results: Results) -> None:
+def _plot(canvas: Canvas, answer: Answer, results: Results) -> None:
     stored = cast(Stored, results.analyses[Detection.name])
-    axes = figure.subplots()
+    axes = canvas.axes()
+    colour = canvas.colour(0, BLUE)
     grid = stored["p"]["grid"]
     snr = answer["snr"]
     log10_p = answer["ln_p_value"] / np.log(10)
@@ -32,12 +33,12 @@ def _plot(figure: Figure, answer: Answer, results: Results) -> None:
     tail = PchipInterpolator(grid, stored["p"]["ln_tail"])(across) / np.log(10)
     if answer["draws"] > 1:
         spread = answer["snr_scatter"]
-        axes.axvspan(snr - spread, snr + spread, color=PALE, alpha=0.5, lw=0, label="scatter over the draws")
-    axes.plot(across, tail, color=BLUE, label="no correlation")
+        axes.axvspan(snr - spread, snr + spread, color=paler(colour), alpha=0.5, lw=0, label="scatter over the draws")
+    axes.plot(across, tail, color=colour, label="no correlation")
     axes.plot(across, log_ndtr(-across) / np.log(10), color=GREY, ls="--", label="a Gaussian")
     axes.axvline(snr, color=INK, lw=1, label="observed")
     label = marked("mean p-value" if answer["draws"] > 1 else "p-value", answer["p_verdict"])
-    axes.plot(snr, log10_p, "o", color=ORANGE, label=label)
+    axes.plot(snr, log10_p, "o", color=canvas.colour(1, ORANGE), label=label)
     lowest = min(tail.min(), log10_p)
     axes.set(xlim=grid[[0, -1]], ylim=(1.1 * lowest - 0.5, -0.03 * lowest), xlabel="S/N of HD")
     axes.set_ylabel("chance of a larger S/N")

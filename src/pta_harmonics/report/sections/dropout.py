@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ...analyses.dropout import Answer, Dropout
 from ...errors import counted
@@ -11,6 +10,7 @@ from ...errors.reasons import because, remedy
 from ...montecarlo.verdicts import Verdict
 from ...results.results import Results
 from ...results.summary import Summary
+from ..canvas import Canvas
 from ..caveats import assumed_chain, marks, simulated_data
 from ..numbers import bayes_factor, draws_used, resting_on
 from ..style import BLUE, INK
@@ -21,23 +21,23 @@ from .base import ONE_PULSAR, Plot, ReportSection
 MOST_SHOWN = 70
 
 
-def _plot(figure: Figure, answer: Answer, results: Results) -> None:
+def _plot(canvas: Canvas, answer: Answer, results: Results) -> None:
     furthest = sorted(answer["pulsars"].items(), key=lambda item: -abs(item[1]["ln_bayes_factor"]))[:MOST_SHOWN]
     shown = sorted(furthest, key=lambda item: -item[1]["ln_bayes_factor"])
-    figure.set_size_inches(max(6.4, 1 + 0.115 * len(shown)), 4)
-    axes = figure.subplots()
+    axes = canvas.axes((max(6.4, 1 + 0.115 * len(shown)), 4))
+    colour = canvas.colour(0, BLUE)
     for place, (_, pulsar) in enumerate(shown):
         ln_factors = pulsar["ln_bayes_factor"] + pulsar["ln_error"] * np.array([-1, 0, 1])
         low, factor, high = np.exp(np.clip(ln_factors, -300, 300))
-        axes.plot([place, place], [low, high], color=BLUE, lw=1)
-        axes.plot(place, factor, "o", ms=4, color=BLUE, mfc=BLUE if pulsar["reliable"] else "white")
+        axes.plot([place, place], [low, high], color=colour, lw=1)
+        axes.plot(place, factor, "o", ms=4, color=colour, mfc=colour if pulsar["reliable"] else "white")
     axes.axhline(1, color=INK, lw=0.6)
     axes.set_xticks(range(len(shown)), [name[:20] for name, _ in shown], size=7.5, rotation=90, parse_math=False)
     axes.set(yscale="log", ylabel="dropout factor", xlim=(-1, len(shown)))
     axes.set_ylim(min(axes.get_ylim()[0], 0.09), max(axes.get_ylim()[1], 11))
     axes.tick_params(axis="x", length=0)
     if not all(pulsar["reliable"] for _, pulsar in shown):
-        axes.set_title("open marks are unreliable")
+        axes.set_title("open marks are unreliable", loc="left")
 
 
 class DropoutSection(ReportSection[Answer]):

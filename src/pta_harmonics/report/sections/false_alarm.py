@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ...analyses.false_alarm.analysis import KINDS, Answer, FalseAlarm, Kind, Stored
 from ...analyses.false_alarm.p_value import OfKind
@@ -13,10 +12,11 @@ from ...montecarlo.mixture import stacked
 from ...montecarlo.verdicts import MARK
 from ...results.results import Results
 from ...results.summary import Summary
+from ..canvas import Canvas, paler
 from ..caveats import assumed_chain, marked, marks, simulated_data
 from ..drawing import powers_of_ten
 from ..numbers import bayes_factor, draws_used, p_value, probability_bound, rounded, with_error
-from ..style import INK, ORANGE, PALE
+from ..style import BLUE, INK, ORANGE
 from ..tables import Table
 from .base import Plot, ReportSection
 
@@ -25,19 +25,19 @@ LABELS: dict[Kind, str] = {"phase_shifts": "phase shifts", "sky_scrambles": "sky
 BINS = 40
 
 
-def _plot(figure: Figure, answer: Answer, results: Results) -> None:
+def _plot(canvas: Canvas, answer: Answer, results: Results) -> None:
     stored = cast(Stored, results.analyses[FalseAlarm.name])
     trials = {kind: stored[kind]["ln_bayes_factor"] / np.log(10) for kind, _ in _kinds(answer)}
     observed = answer["observed"]["ln_bayes_factor"] / np.log(10)
     everything = np.concatenate(list(trials.values()))
     edges = np.histogram_bin_edges(everything, int(np.clip(np.sqrt(len(everything)), 5, BINS)))
-    axes = figure.subplots()
+    axes = canvas.axes()
     for kind, of_kind in _kinds(answer):
         label = marked(f"{of_kind['trials']} {LABELS[kind]}", of_kind["distribution"])
         if kind == "phase_shifts":
-            axes.hist(trials[kind], edges, color=PALE, label=label)
+            axes.hist(trials[kind], edges, color=paler(canvas.colour(0, BLUE)), label=label)
         else:
-            axes.hist(trials[kind], edges, histtype="step", color=ORANGE, lw=1.3, label=label)
+            axes.hist(trials[kind], edges, histtype="step", color=canvas.colour(1, ORANGE), lw=1.3, label=label)
     axes.axvline(observed, color=INK, label=marked("observed", answer["observed"]))
     axes.set(yscale="log", ylim=(0.6, 2 * max(axes.dataLim.y1, 5)))
     axes.set(xlabel="Bayes factor of HD over CURN", ylabel="trials")
@@ -45,7 +45,7 @@ def _plot(figure: Figure, answer: Answer, results: Results) -> None:
         axes.set_xlim(np.floor(axes.get_xlim()[0]), np.ceil(axes.get_xlim()[1]))
     powers_of_ten(axes.xaxis)
     has_long_labels = any(MARK in label for label in axes.get_legend_handles_labels()[1])
-    figure.legend(loc="outside lower center", ncols=2 if has_long_labels else 3)
+    canvas.legend(1 if has_long_labels else 3)
 
 
 class FalseAlarmSection(ReportSection[Answer]):

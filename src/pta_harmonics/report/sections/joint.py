@@ -1,24 +1,25 @@
 """The joint posterior: its sentences and table, its bands beside the prior and the estimators, and its corner plot."""
 
-import warnings
 from functools import partial
 from typing import cast
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ...analyses.joint import Answer, Joint, Stored
 from ...errors import listing
 from ...likelihood.simplex import room
 from ...montecarlo.mixture import stacked, weighted_quantiles
 from ...results.results import Results
-from ...results.summary import IF_FIDUCIAL, Summary
+from ...results.summary import Summary
 from ...sky.multipoles import ORF_SCALE, hd_coefficients
-from ..caveats import assumed_chain, is_singular, marked, marks, simulated_data
-from ..drawing import curve_axes, intervals, matched_test, multipole_axis, span
+from ..canvas import Canvas, paler
+from ..caveats import assumed_chain, marked, marks, simulated_data
+from ..corner_plot import Quantity, corner_plot
+from ..drawing import hd_dashes, intervals, multipole_axis, scaled, series_curve, span
+from ..latex import latex_bands
 from ..numbers import bayes_factor, draws_used, interval, rounded, run_places, support
-from ..style import BLUE, GREEN, INK, ORANGE, PALE_GREEN
-from ..tables import Table, common_tables, latex_bands, latex_tabular
+from ..style import GREEN, INK
+from ..tables import Table, common_tables, latex_tabular
 from .base import BY_LADDER, Headline, Plot, ReportSection
 
 #: A corner plot has room for this many multipoles, and this many other parameters.
@@ -30,104 +31,52 @@ MEASURED = 2.5
 ALMOST_AS_WIDE = 1.5
 
 
-def _beside_the_estimators(figure: Figure, answer: Answer, results: Results) -> None:
-    axes = figure.subplots()
+def _beside_the_prior(canvas: Canvas, answer: Answer, results: Results) -> None:
+    axes = canvas.axes()
+    colour = canvas.colour(0, GREEN)
     l = np.array(answer["l"])
-    summary = results.summary()
-    prior = answer["prior"]
-    shown = (results.l <= max(l.max(), MOST_MULTIPOLES - 1)) & (not is_singular(summary))
-    every_l = np.union1d(l, results.l[shown])
-    clean = stacked(summary["clean"])[:, shown]
-    heights = [*answer["q95"], prior["q95"], *hd_coefficients(every_l), *np.clip(clean.ravel(), -0.7, 1)]
-    span(axes, [*heights, max(heights) + 0.1 * np.ptp([0, *heights])])
-    for low, high, label in (
-        (prior["q05"], prior["q95"], None),
-        (prior["q16"], prior["q84"], "prior of the joint posterior"),
-    ):
-        axes.bar(l - 0.2, high - low, 0.22, low, color=INK, alpha=0.11, lw=0, label=label)
-    axes.axhline(0, color=INK, lw=0.4)
-    dashes = {"color": INK, "lw": 1.4, "ls": (0, (3, 1.2)), "label": "Hellings-Downs", "zorder": 3}
-    axes.hlines(hd_coefficients(every_l), every_l - 0.4, every_l + 0.4, **dashes)
+    band = scaled(answer, canvas.factor)
+    prior = scaled(answer["prior"], canvas.factor)
+    highest = max(*band["q95"], prior["q95"], *canvas.factor * hd_coefficients(l))
+    span(axes, [1.1 * highest])
     measured = np.array([_is_measured(answer, index) for index in range(len(l))])
-    for chosen, colour, label in (
-        (measured, GREEN, "joint posterior"),
-        (~measured, PALE_GREEN, "joint, wide and reaching zero"),
-    ):
-        if chosen.any():
-            intervals(axes, l[chosen] - 0.2, answer, chosen, colour, label)
-    if len(every_l) <= MOST_MULTIPOLES:
+    if measured.any():
+        intervals(axes, l[measured], band, measured, colour, "joint posterior (68%, 90%)")
+    if not measured.all():
+        label = "wide, and reaching zero" if measured.any() else "joint posterior: wide, and reaching zero"
+        intervals(axes, l[~measured], band, ~measured, paler(colour, 0.55), label)
+    hd_dashes(axes, l, canvas.factor)
+    for low, high, label in ((prior["q05"], prior["q95"], ""), (prior["q16"], prior["q84"], "prior")):
+        axes.bar(l, high - low, 0.3, low, color=INK, alpha=0.11, lw=0, label=label)
+    if len(l) <= MOST_MULTIPOLES:
         where = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "top"}
+        words = " narrower" if len(l) <= 4 else ""
         for place, narrowing in zip(l, answer["narrowing"], strict=True):
-            axes.text(place - 0.2, 0.97, f"{narrowing:.1f}×", size=10.5, color=GREEN, **where)
-    if shown.any():
-        label = marked(f"clean estimator (fiducial {summary['fiducial']})", summary)
-        intervals(axes, results.l[shown] + 0.08, summary["clean"], shown, BLUE, label)
-    if (matched := shown & (results.l >= 2)).any():
-        label = marked(f"matched, and its range {IF_FIDUCIAL[summary['fiducial']]}", summary)
-        matched_test(axes, results.l + 0.27, summary, matched, ORANGE).set_label(label)
-    multipole_axis(axes, every_l)
-    axes.set(ylabel=r"$c_\ell$")
-    figure.legend(loc="outside lower center", ncols=3, columnspacing=1)
+            axes.text(place, 0.97, f"{narrowing:.1f}×{words}", size="small", color=colour, **where)
+    multipole_axis(axes, l)
+    axes.set_ylabel(canvas.coefficient())
+    canvas.legend(2 if measured.any() and not measured.all() else 3)
 
 
-def _curve(figure: Figure, answer: Answer, results: Results) -> None:
-    curve_axes(figure, partial(results.curve, estimator=Joint.name), answer["l"], GREEN, "joint posterior")
-    figure.legend(loc="outside lower center", ncols=2)
+def _curve(canvas: Canvas, answer: Answer, results: Results) -> None:
+    bands = partial(results.curve, estimator=Joint.name)
+    series_curve(canvas, bands, answer, canvas.colour(0, GREEN), "joint posterior")
+    canvas.legend(3)
 
 
-def _corner(figure: Figure, answer: Answer, results: Results) -> None:
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # It imports ArviZ, which greets with one.
-        from corner import corner
-
+def _corner(canvas: Canvas, answer: Answer, results: Results) -> None:
     stored = cast(Stored, results.analyses[Joint.name])
-    columns = list(stored["c"].T[:MOST_MULTIPOLES])
     weights = stored["weight"]
-    labels = [f"$c_{{{l}}}$" for l in answer["l"][: len(columns)]]
-    truths = answer["expected"][: len(columns)]
-    ranges = [(0, weighted_quantiles(column, weights, 0.999)) for column in columns]
+    shown = []
+    for l, values, hd in zip(answer["l"][:MOST_MULTIPOLES], stored["c"].T, answer["expected"], strict=False):
+        values = canvas.factor * values
+        ends = (0.0, float(weighted_quantiles(values, weights, 0.999)))
+        shown.append(Quantity(canvas.coefficient(l), values, ends, canvas.factor * hd))
     for name, values in zip(answer["common"], stored["common"].T, strict=True):
-        ends = tuple(weighted_quantiles(values, weights, [0.0005, 0.9995]))
-        if ends[0] < ends[1] and len(answer["common"]) <= MOST_PARAMETERS:
-            columns = [*columns, values]
-            labels = [*labels, name.replace("$", r"\$")]
-            ranges = [*ranges, ends]
-
-    side = max(5.2, 1.4 + 1.05 * len(columns))
-    figure.set_size_inches(side, side)
-    figure.set_layout_engine("tight")  # corner places the panels itself, which a constrained layout would forbid.
-    figure.set_layout_engine("none")
-    corner(
-        np.transpose(columns),
-        weights=weights,
-        bins=20,
-        range=ranges,
-        labels=labels,
-        color=GREEN,
-        levels=(0.68, 0.9),
-        smooth=1.2,
-        plot_datapoints=False,
-        plot_density=False,
-        fill_contours=True,
-        max_n_ticks=3,
-        labelpad=0.12 if len(columns) > 3 else -0.1,
-        quiet=True,
-        fig=figure,
-    )
-    _mark_hd(figure, truths, len(columns))
-    figure.subplots_adjust(left=1.05 / side, bottom=1.05 / side, right=1 - 0.1 / side, top=1 - 0.55 / side)
-    for axes in figure.axes:
-        axes.tick_params(labelsize=9.5)
-
-
-def _mark_hd(figure: Figure, expected: list[float], size: int) -> None:
-    """In the panels of the first columns of a corner plot. corner's own `truths` fail if there is only one panel."""
-    panels = np.reshape(figure.axes, (size, size))
-    for place, value in enumerate(expected):
-        for axes in panels[place:, place]:
-            axes.axvline(value, color=ORANGE)
-        for axes, across in zip(panels[place, :place], expected, strict=False):
-            axes.axhline(value, color=ORANGE)
-            axes.plot(across, value, "s", color=ORANGE)
+        low, high = weighted_quantiles(values, weights, [0.0005, 0.9995])
+        if low < high and len(answer["common"]) <= MOST_PARAMETERS:
+            shown.append(Quantity(name.replace("$", r"\$"), values, (low, high), expected=None))
+    corner_plot(canvas, shown, weights)
 
 
 class JointSection(ReportSection[Answer]):
@@ -139,18 +88,19 @@ class JointSection(ReportSection[Answer]):
     plots = (
         Plot(
             "joint",
-            _beside_the_estimators,
+            _beside_the_prior,
             "Joint posterior of the c_l",
             "Medians with 68% (thick) and 90% (thin) bands. Grey is the prior, and the figure above it says how many"
-            " times narrower the posterior is. The estimators have no prior, and may be negative. The matched ones"
-            " only test the fiducial, and their pale bars show where it would put them.",
-            leads=True,
+            " times narrower the posterior is. For a pale one, quote the upper limit.",
         ),
         Plot(
             "joint_curve",
             _curve,
             "Correlation curve under the joint posterior",
-            "The sum of the fitted multipoles, and of any that are held at HD.",
+            "The sum of the fitted multipoles, and of any that are held at HD. The band can exclude the HD curve even"
+            " where each c_l allows its HD value. A multipole that is held at zero is missing from the band, so compare"
+            " it with any dotted line, which has only the fitted ones. And the prior keeps a fitted c_0 or c_1 above"
+            " HD's value of zero.",
             folded=True,
         ),
         Plot(
@@ -289,12 +239,18 @@ def _against_hd_and_prior(answer: Answer) -> list[str]:
         return []
     rows = list(zip(answer["l"], answer["q05"], answer["expected"], answer["q95"], answer["upper_limit"], strict=True))
     outside = [l for l, low, hd, high, limit in rows if hd > high or (hd < low and limit is None)]
-    where = f"is outside the 90% band for l = {listing(outside, 20)}" if outside else "is allowed for every l, at 90%"
+    where = "is allowed for every fitted l, at 90%"
+    if outside:
+        where = f"is outside the 90% band for l = {listing(outside, 20)}"
     wide = [l for index, l in enumerate(answer["l"]) if _is_wide(answer, index)]
     words = (
         f"The HD value {where}. The bands include cosmic variance. The prior is uniform over positive c_l that sum to"
         f" at most {room(answer['l'], answer['held'] == 'hd') / ORF_SCALE:.2f}."
     )
+    if not outside and answer["held"] == "zero":
+        words += " The band of the curve may still exclude HD, because it lacks the multipoles that were not fitted."
+    if not outside and min(answer["l"]) < 2:
+        words += " The prior keeps c_0 and c_1 above HD's zero, which can move the curve's band away from the HD curve."
     if wide:
         words += f" For l = {listing(wide)} the data exclude zero, but the band is almost as wide as the prior's."
     return [words]

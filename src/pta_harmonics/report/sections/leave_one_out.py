@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ...analyses.leave_one_out import Answer, LeaveOneOut, largest
 from ...results.results import Results
 from ...results.summary import Summary
+from ..canvas import Canvas
+from ..drawing import diverging
 from ..numbers import draws_used, resting_on
 from ..tables import as_csv
 from .base import ONE_PULSAR, Plot, ReportSection
@@ -16,14 +17,13 @@ from .base import ONE_PULSAR, Plot, ReportSection
 MOST_SHOWN = 20
 
 
-def _plot(figure: Figure, answer: Answer, results: Results) -> None:
+def _plot(canvas: Canvas, answer: Answer, results: Results) -> None:
     shift = np.array(answer["shift"])
     order = np.argsort(-abs(shift).max(axis=1))[:MOST_SHOWN]
-    figure.set_size_inches(6.4, max(3.4, 1.4 + 0.19 * len(order)))
-    axes = figure.subplots()
+    axes = canvas.axes((6.4, max(3.4, 1.4 + 0.19 * len(order))))
     most = max(abs(shift).max(), 0.1)
-    image = axes.imshow(shift[order], cmap="RdBu_r", vmin=-most, vmax=most, aspect="auto")
-    figure.colorbar(image, label=r"shift of $\hat c_\ell$ without the pulsar ($\sigma$)")
+    image = axes.imshow(shift[order], cmap=diverging(canvas), vmin=-most, vmax=most, aspect="auto")
+    canvas.figure.colorbar(image, ax=axes, label=r"shift of $\hat c_\ell$ without the pulsar ($\sigma$)")
     axes.set_yticks(range(len(order)), [answer["pulsars"][index][:30] for index in order], size=9.5, parse_math=False)
     axes.set_xticks(range(len(results.l)), [str(l) for l in results.l])
     axes.set(xlabel=r"multipole $\ell$")
@@ -38,7 +38,7 @@ class LeaveOneOutSection(ReportSection[Answer]):
             "leave_one_out",
             _plot,
             "Leaving one pulsar out",
-            "The pulsars that move a clean c_l most, at one typical draw. Red means that c_l rises without the pulsar.",
+            "The pulsars that move a clean c_l most, at one typical draw. Orange means that it rises without them.",
         ),
     )
     files = ("leave_one_out.csv",)

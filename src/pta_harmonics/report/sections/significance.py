@@ -4,15 +4,15 @@ import math
 from typing import NamedTuple, cast
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ...analyses.significance import Answer, Significance, Stored
 from ...results.results import Results
 from ...results.summary import Summary
+from ..canvas import Canvas, paler
 from ..caveats import simulated_data
 from ..claims import has_reliable_hd
 from ..numbers import draws_used, exact_p_value, p_value, resting_on, with_error
-from ..style import INK, ORANGE, PALE
+from ..style import BLUE, INK, ORANGE
 from ..tables import Table
 from .base import Headline, Plot, ReportSection
 
@@ -20,25 +20,24 @@ from .base import Headline, Plot, ReportSection
 DETECTED = 3
 
 
-def _plot(figure: Figure, answer: Answer, results: Results) -> None:
+def _plot(canvas: Canvas, answer: Answer, results: Results) -> None:
     stored = cast(Stored, results.analyses[Significance.name])
     across = min(3, len(results.l))
     down = math.ceil(len(results.l) / across)
     shifts = np.average(stored["phase_shifts"], axis=0, weights=stored["weight"])
     scrambles = np.average(stored["sky_scrambles"], axis=0, weights=stored["weight"])
-    figure.set_size_inches(7.2, 1.1 + 1.7 * down)
-    panels = figure.subplots(down, across, squeeze=False).ravel()
-    for index, (l, axes) in enumerate(zip(results.l, panels, strict=False)):
+    panels = canvas.panels(len(results.l), across, (7.2, 1.1 + 1.7 * down))
+    for index, (l, axes) in enumerate(zip(results.l, panels, strict=True)):
         edges = np.linspace(min(shifts[:, index].min(), -3), max(shifts[:, index].max(), 3), 26)
-        axes.hist(shifts[:, index], edges, color=PALE, label="phase shifts")
+        axes.hist(shifts[:, index], edges, color=paler(canvas.colour(0, BLUE)), label="phase shifts")
         if l > 0:  # A sky scramble leaves a monopole as it is.
             edges = np.histogram_bin_edges(np.append(edges, scrambles[:, index]), 25)
-            axes.hist(scrambles[:, index], edges, histtype="step", color=ORANGE, label="sky scrambles")
+            axes.hist(
+                scrambles[:, index], edges, histtype="step", color=canvas.colour(1, ORANGE), label="sky scrambles"
+            )
         axes.axvline(answer["snr"][index], color=INK, label="observed")
         axes.set(xlabel=rf"S/N of $\ell = {l}$", yticks=[])
-    for axes in panels[len(results.l) :]:
-        axes.set_visible(False)
-    figure.legend(*panels[len(results.l) - 1].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    canvas.legend(3, of=panels[-1])
 
 
 class SignificanceSection(ReportSection[Answer]):
@@ -93,7 +92,7 @@ class SignificanceSection(ReportSection[Answer]):
             header.append("p, exact")
         rows = []
         for index, l in enumerate(summary["l"]):
-            label = f"{l} †" if leaks and index != best else str(l)
+            label = f"{l} *" if leaks and index != best else str(l)
             rows.append([label, *(cell for cell in _cells(answer, index) if cell is not None)])
         note = (
             f"One-sided, from {answer['trials']} trials of each kind and {draws_used(answer['draws'], summary)};"
@@ -107,7 +106,7 @@ class SignificanceSection(ReportSection[Answer]):
             note += " A sky scramble leaves a monopole as it is."
         if leaks:
             note += (
-                f" † Not a detection, however small its p-value: l = {summary['l'][best]} shows that the pulsars are"
+                f" * Not a detection, however small its p-value: l = {summary['l'][best]} shows that the pulsars are"
                 " correlated, and that signal's cosmic variance leaks into every other l."
             )
         return [Table("Significance against no correlation (fiducial curn)", header, rows, note)]

@@ -1,0 +1,130 @@
+"""Where and how a plot is drawn: on a whole figure, as in the report, or on axes of the user's."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb, to_rgba_array
+
+from ..errors import InputError
+from ..sky.multipoles import ORF_SCALE
+from .style import ALARM, COLOURS, QUIET
+
+#: What each scale puts before a c_l, and what it calls the correlation.
+_PREFIXES = {"paper": "", "orf": r"1.5\,", "power": r"1.5\,A^2 "}
+_CORRELATIONS = {"paper": r"\mu(\gamma)", "orf": r"\Gamma(\gamma)", "power": r"A^2\,\Gamma(\gamma)"}
+#: A stamp has about this many letters to the inch.
+LETTERS = 13.5
+
+
+@dataclass(frozen=True, eq=False)
+class Canvas:
+    """A plot fills the `figure`, unless it is `given` axes in that. The user's `colours` replace its own, in order.
+
+    `drawn` has its panels, once it has asked for them.
+    """
+
+    figure: Any
+    given: Sequence[Axes] = ()
+    scale: str = "paper"
+    colours: Sequence[str] = ()
+    drawn: list[Axes] = field(default_factory=list)
+
+    @classmethod
+    def of_users(cls, ax: Any, scale: str, colors: Any) -> "Canvas":
+        """From the arguments of a public plot."""
+        if scale not in _PREFIXES:
+            raise InputError(f"scale should be 'paper', 'orf' or 'power', not {scale!r}.")
+        try:
+            colours = [] if colors is None else [to_hex(colour) for colour in to_rgba_array(colors)]
+        except (ValueError, TypeError) as error:
+            raise InputError(f"colors should be one of Matplotlib's colours, or a list of them: {error}") from error
+        if ax is None:
+            from matplotlib import pyplot
+
+            return cls(pyplot.figure(layout="constrained"), (), scale, colours)
+        given = np.ravel(np.array(ax, object)).tolist()
+        if not given or not all(isinstance(axes, Axes) for axes in given):
+            raise InputError(f"ax should be Matplotlib's Axes, and not a {type(ax).__name__}. Make it with subplots().")
+        return cls(given[0].figure, given, scale, colours)
+
+    def colour(self, place: int, usual: str | None = None) -> str:
+        """The plot's first colour is at place 0."""
+        if place < len(self.colours):
+            return self.colours[place]
+        return usual or COLOURS[place % len(COLOURS)]
+
+    @property
+    def factor(self) -> float:
+        """What the paper's c_l are multiplied by, in a plot that is drawn from their quantiles."""
+        if self.scale == "power":
+            raise InputError(
+                "This plot has the scales 'paper' and 'orf'. For 'power', use plot_spectrum or plot_curve."
+            )
+        return ORF_SCALE if self.scale == "orf" else 1.0
+
+    def coefficient(self, l: object = r"\ell", of: str = "") -> str:
+        """The symbol of a c_l in this scale."""
+        return f"${_PREFIXES[self.scale]}c_{{{l}}}{of}$"
+
+    @property
+    def correlation(self) -> str:
+        """That of the correlation."""
+        return f"${_CORRELATIONS[self.scale]}$"
+
+    def axes(self, inches: tuple[float, float] | None = None, projection: str | None = None) -> Axes:
+        """The one panel of a plot."""
+        return self.panels(1, 1, inches, projection=projection)[0]
+
+    def panels(
+        self, count: int, across: int, inches: tuple[float, float] | None, heights: Any = None, **of_each: Any
+    ) -> list[Axes]:
+        """That many, row by row. They are the user's own, or share the place of the user's one Axes."""
+        projection = of_each.get("projection")
+        if len(self.given) == count and projection in (None, self.given[0].name):
+            self.drawn.extend(self.given)
+            return self.drawn
+        shape = (-(-count // across), across)
+        if not self.given:
+            self.figure.set_size_inches(inches or self.figure.get_size_inches())
+            grid = self.figure.add_gridspec(*shape, height_ratios=heights)
+        elif len(self.given) == 1 and self.given[0].get_subplotspec():
+            grid = self.given[0].get_subplotspec().subgridspec(*shape, height_ratios=heights)
+            self.given[0].remove()
+        else:
+            raise InputError(f"This plot has {count} panel(s). Give `ax` as many Axes, or one that subplots() made.")
+        self.drawn.extend(self.figure.add_subplot(grid[place], **of_each) for place in range(count))
+        return self.drawn
+
+    def legend(self, columns: int, of: Axes | None = None) -> None:
+        """That of one panel, by default the first. It goes under a figure of our own, and inside the user's axes."""
+        axes = of or self.drawn[0]
+        if self.given:
+            axes.legend(fontsize="small")
+        else:
+            self.figure.legend(
+                *axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns, columnspacing=1.2
+            )
+
+    def stamp(self, notes: Sequence[str], warning: str, is_alarming: bool) -> None:
+        """Write what the plot assumes at its top, and under that its warnings."""
+        inches = self.figure.bbox.width / self.figure.dpi
+        if self.given:
+            inches *= self.drawn[0].get_position().width
+        width = max(int(LETTERS * inches), 24)
+        wrap = textwrap.TextWrapper(width, break_on_hyphens=False, break_long_words=False).wrap
+        text = "\n".join([*wrap(", ".join(notes)), *wrap(warning)])
+        colour = ALARM if is_alarming else QUIET
+        if text and self.given:
+            lift = "\n" if self.drawn[0].get_title("left") else ""
+            self.drawn[0].set_title(text + lift, loc="right", size="small", color=colour)
+        elif text:
+            self.figure.suptitle(text, x=0.99, ha="right", ma="right", size=10.5, color=colour)
+
+
+def paler(colour: str, strength: float = 1 / 3) -> str:
+    """The colour, mixed with white."""
+    return to_hex(strength * np.array(to_rgb(colour)) + 1 - strength)

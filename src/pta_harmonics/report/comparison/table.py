@@ -1,0 +1,196 @@
+"""A comparison in words: its table for the terminal and for LaTeX, and what must be read with that."""
+
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...errors import counted, listing
+from ...montecarlo.mixture import decimals, named, stacked
+from ...montecarlo.verdicts import MARK
+from ...results.summary import IF_FIDUCIAL, answer_named
+from ...sky.multipoles import ORF_SCALE, hd_coefficients
+from ..caveats import DAGGER, assumed_chain, daggered, marked, narrow_bands, warning_line
+from ..drawing import fitted_words
+from ..latex import latex_bands, latex_figure, latex_text, tabular
+from ..numbers import bayes_factor, probability, rounded, template_words, with_error
+from ..tables import Table
+from .comparison import FAILED, Comparison, verdict_words
+from .distance import Distance, leading_place
+from .rows import QUADRUPOLE, Row
+from .settings import short
+
+#: What each scale calls c_2, in plain text and in LaTeX.
+SYMBOLS = {"paper": ("c_2", "c_2"), "orf": ("1.5 c_2", r"1.5\,c_2"), "power": ("1.5 A² c_2", r"1.5\,A^2 c_2")}
+#: A line under the LaTeX table has at most this many letters.
+LATEX_WIDTH = 110
+
+
+def results_table(comparison: Comparison) -> Table:
+    power, places = _rounding(comparison)
+    symbol = SYMBOLS[comparison.scale][0] + (f" / 10^{power}" if power else "")
+    rows = []
+    for row in comparison.rows:
+        cells = [_quadrupole_cell(row, power, places), *_figures(row)]
+        rows.append([row.label, str(row.summary["pulsars"]), *map(daggered, cells), _verdict(row)])
+    rows += [[label, *["–"] * 5, FAILED] for label in comparison.failures]
+    header = ["run", "pulsars", f"{symbol} [68%]", "Bayes factor", "S/N", "p-value", "verdict"]
+    return Table("The quadrupole, and the evidence for HD over no correlation", header, rows, text_columns=(0, 6))
+
+
+def latex_table(comparison: Comparison) -> str:
+    power, places = _rounding(comparison)
+    symbol = SYMBOLS[comparison.scale][1] + (f" / 10^{{{power}}}" if power else "")
+    rows = []
+    for row in comparison.rows:
+        quadrupole, *figures = (
+            latex_figure(daggered(cell)) for cell in [_quadrupole_cell(row, power, places), *_figures(row)]
+        )
+        if row.quadrupole and not row.quadrupole.is_limit and comparison.estimator != "matched":
+            quadrupole = latex_bands(stacked(row.quadrupole.band) / 10.0**power, places)[0]
+            quadrupole += "" if row.verdict["reliable"] else latex_text(DAGGER)
+        rows.append(
+            [latex_text(row.label), str(row.summary["pulsars"]), quadrupole, *figures, latex_text(_verdict(row))]
+        )
+    rows += [[latex_text(label), *["--"] * 5, FAILED] for label in comparison.failures]
+    header = ["Run", "Pulsars", rf"${symbol}$ (68\%)", "Bayes factor", "S/N", "$p$-value", "Verdict"]
+    footer = [latex_text(line) for caution in cautions(comparison) for line in textwrap.wrap(caution, LATEX_WIDTH)]
+    return tabular(header, rows, [*explanations(comparison), *distance_words(comparison)], footer, "lcccccl")
+
+
+def differences_table(comparison: Comparison) -> Table:
+    rows = [[key, *map(short, by_run)] for key, by_run in comparison.differences.items()]
+    note = "" if rows else "These runs have the same settings and inputs."
+    return Table("How the runs differ", ["setting", *comparison.runs], rows, note)
+
+
+def _rounding(comparison: Comparison) -> tuple[int, int]:
+    """The power of ten that c_2 is divided by, and the decimal places that it then has."""
+    bands = np.transpose([stacked(row.quadrupole.band) for row in comparison.rows if row.quadrupole])
+    if not bands.size:
+        return 0, 0
+    power = int(np.floor(np.log10(abs(bands).max()))) if comparison.scale == "power" else 0
+    return power, decimals(named(bands / 10.0**power))
+
+
+def _quadrupole_cell(row: Row, power: int, places: int) -> str:
+    if not row.quadrupole:
+        return "–"
+    _, low, median, high, limit = rounded(stacked(row.quadrupole.band) / 10.0**power, places)
+    return marked(f"< {limit} (95%)" if row.quadrupole.is_limit else f"{median} [{low}, {high}]", row.verdict)
+
+
+def _figures(row: Row) -> list[str]:
+    """The Bayes factor, the S/N and the p-value."""
+    factor = bayes_factor(row.hd) if row.hd else "–"
+    if not row.detection:
+        return [factor, "–", "–"]
+    snr = with_error(row.detection["snr"], row.detection["monte_carlo_error"]["snr"], 2)
+    return [factor, marked(snr, row.detection), marked(probability(row.detection), row.detection["p_verdict"])]
+
+
+def _verdict(row: Row) -> str:
+    return verdict_words(row, f"{DAGGER} {MARK}")
+
+
+def explanations(comparison: Comparison) -> list[str]:
+    """What the figures are, and how to get those that are missing."""
+    rows = comparison.rows
+    lines = _by_run(comparison, {row.label: list(_basis(row, comparison.estimator)) for row in rows})
+    facts = ["± is the Monte Carlo error."]
+    if comparison.scale != "power":
+        factor = ORF_SCALE if comparison.scale == "orf" else 1
+        facts.insert(0, f"HD has {SYMBOLS[comparison.scale][0]} = {factor * hd_coefficients(QUADRUPOLE):.3f}.")
+    if errors := [row.quadrupole.error for row in rows if row.quadrupole and row.quadrupole.error]:
+        facts.append(f"That of a c_2 is at most {max(errors):.1g}.")
+    lines.append(" ".join(facts))
+    if any(not row.hd and row.summary["correlation"] != "other" for row in rows):
+        lines.append("For a missing Bayes factor, turn on `analyses.correlations: [hd]`.")
+    if any(not row.detection and _suits_detection(row) for row in rows):
+        lines.append("For a missing S/N and p-value, turn on `analyses.detection`.")
+    return lines
+
+
+def _basis(row: Row, estimator: str) -> Iterator[str]:
+    fitted = fitted_words(row.l)
+    fiducial = row.summary["fiducial"]
+    if estimator == "clean":
+        yield f"c_2 is from the clean estimator of {fitted}, with the fiducial {fiducial}."
+    elif estimator == "matched":
+        yield f"c_2 is the matched estimate, and the brackets hold its range {IF_FIDUCIAL[fiducial]}."
+    elif estimator == "joint":
+        others = "HD" if answer_named(row.summary, "joint")["held"] == "hd" else "zero"
+        yield f"c_2 is from the joint posterior of {fitted}, with the other multipoles at {others}."
+    else:
+        yield f"c_2 is from the free curve {estimator}."
+    if row.detection:
+        yield f"The S/N and the p-value are the optimal statistic's, for {template_words(row.detection['gamma'])}."
+
+
+def _suits_detection(row: Row) -> bool:
+    return row.summary["correlation"] == "curn" or row.summary["draws"] == 1
+
+
+def cautions(comparison: Comparison) -> list[str]:
+    """What counts against the figures, beside their verdicts."""
+    return _by_run(comparison, {row.label: list(_cautions(row, comparison.estimator)) for row in comparison.rows})
+
+
+def _cautions(row: Row, estimator: str) -> Iterator[str]:
+    summary = row.summary
+    if summary["simulated"]:
+        yield "The data are SIMULATED."
+    if summary["draws"] == 1:
+        yield "The figures are conditional on one set of parameter values."
+    if row.detection and not _suits_detection(row):
+        yield "The p-value should come from a CURN chain, and does not."
+    for note in assumed_chain(summary):
+        yield f"The Bayes factor and any posterior are those of a {note}."
+    if estimator == "clean":
+        yield from (f"The {note}." for note in narrow_bands(summary))
+    if warning := warning_line(summary["warning_codes"]):
+        yield f"{warning}."
+
+
+def _by_run(comparison: Comparison, sentences: dict[str, list[str]]) -> list[str]:
+    """Each sentence once, after the runs that it is about unless that is all of them."""
+    about = defaultdict(list)
+    for label, own in sentences.items():
+        for sentence in own:
+            about[sentence].append(label)
+    return [
+        sentence if len(labels) == len(comparison.runs) else f"For {listing(labels, len(labels))}: {sentence}"
+        for sentence, labels in about.items()
+    ]
+
+
+def distance_words(comparison: Comparison) -> list[str]:
+    """How far apart two arrays are, and why that is no test."""
+    if comparison.estimator == "matched" or len(comparison.runs) < 2:
+        return []
+    if not comparison.distances:
+        return ["These runs share data, so their bands do not say how much they should differ."]
+    furthest = comparison.distances[0]
+    first, second = furthest["runs"]
+    subject = f"{first} and {second}" + (", which are furthest apart," if len(comparison.distances) > 1 else "")
+    words = f"{subject} differ in {_difference(furthest, leading_place(furthest))}."
+    most = int(np.argmax(furthest["sigmas"]))
+    if most != leading_place(furthest):
+        words += f" Of {len(furthest['l'])} multipoles they differ most in {_difference(furthest, most)}."
+    if not furthest["reliable"]:
+        words += f" That is {MARK}, as their bands are."
+    ties = ["see one sky, with the same cosmic variance"]
+    if furthest["shared_pulsars"]:
+        ties.insert(0, f"share {counted(furthest['shared_pulsars'], 'pulsar')}")
+    prior = "" if comparison.estimator == "clean" else " Their priors draw them together too."
+    return [
+        words,
+        "Warning: that σ adds their 68% bands as if they were independent. They are not, since they"
+        f" {' and '.join(ties)}.{prior} So it is likely to understate a tension, and the two results must not be"
+        " combined.",
+    ]
+
+
+def _difference(distance: Distance, place: int) -> str:
+    return f"c_{distance['l'][place]} by {abs(distance['difference'][place]):.2g}, or {distance['sigmas'][place]:.1f} σ"
