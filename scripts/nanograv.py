@@ -4,16 +4,20 @@
     python scripts/nanograv.py 15yr_stochastic_analysis
 
 It reduces the 67 pulsars to Fourier products, samples their CURN posterior, and analyses that chain. Each step is kept
-in the output folder, so the same command resumes. The tables are printed as Markdown.
+in the output folder, so the same command resumes. The tables are printed as Markdown. The manual's pictures are
+written there too, or to docs/ with `--pictures docs`.
 """
 
 import argparse
+import shutil
+import tempfile
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import pta_harmonics
-from pta_harmonics.report import numbers
+from pta_harmonics.report import console, numbers, style
 from pta_harmonics.report.answers import answers
 
 MODEL = {"common": {"name": "gw", "components": 14}, "red_noise": {"components": 30}}
@@ -22,12 +26,25 @@ SAMPLER = {
     "effective_samples": 1000,
 }
 EVERYTHING = ("correlations", "detection", "dropout", "consistency", "significance", "by_frequency", "leave_one_out")
-#: The runs on the chain. The last two want only their joint posterior, so they take the quicker fiducial.
+JOINT = {"joint": {"multipoles": [2, 3]}}
+MAIN = {**JOINT, "binned": True, **dict.fromkeys(EVERYTHING, True)}
+#: The variants of the main run, which need only the analyses of their table.
+VARIANTS = {
+    name: changes | {"analyses": {**JOINT, "detection": True}}
+    for name, changes in {
+        "fixed gamma": {"model.common.gamma": 13 / 3},
+        "five frequencies": {"model.common.components": 5},
+        "without J1713+0747": {"data.exclude": ["J1713+0747"]},
+    }.items()
+}
+#: The other runs on the chain. They want only their posteriors, so they take the quicker fiducial.
 ON_THE_CHAIN = {
-    "main": {"analyses": {"joint": {"multipoles": [2, 3]}, **dict.fromkeys(EVERYTHING, True)}},
     "quadrupole": {"estimator": {"fiducial": "curn"}, "analyses": {"joint": {"multipoles": [2]}}},
     "six": {"estimator": {"fiducial": "curn"}, "analyses": {"joint": True}},
+    "spline": {"estimator": {"fiducial": "curn"}, "analyses": {"curves": True}},
 }
+MONOPOLE = 0.1
+UNIVERSES = 300
 #: The runs at the published maximum-likelihood point, which has γ = 13/3.
 AT_THE_POINT = {
     "hd, optimal": {"analyses": {"detection": True, "pairs": True}},
@@ -62,6 +79,7 @@ def on_range(estimates: dict, ranges: dict, *index: int, places: int = 3) -> str
 
 def show_coefficients(chain: dict, point: dict) -> None:
     main, six = chain["main"], chain["six"]
+    joints = [chain[name]["joint"] for name in ("quadrupole", "main", "six")]
     rows = [
         [
             l,
@@ -77,7 +95,7 @@ def show_coefficients(chain: dict, point: dict) -> None:
     table(
         "The c_l", ["l", "HD", "Joint posterior", "Narrower", "Clean, hd", "Matched [range if HD]", "Clean, curn"], rows
     )
-    errors = [main["monte_carlo_error"]["clean"], *(run["joint"]["monte_carlo_error"]["q50"] for run in chain.values())]
+    errors = [main["monte_carlo_error"]["clean"], *(joint["monte_carlo_error"]["q50"] for joint in joints)]
     print(f"\nNo median has a Monte Carlo error over {max(map(max, errors)):.1g}.")
     rows = [
         [
@@ -87,7 +105,7 @@ def show_coefficients(chain: dict, point: dict) -> None:
             f"{joint['narrowing'][at]:.1f}",
             numbers.bayes_factor(joint),
         ]
-        for joint in (chain[name]["joint"] for name in ("quadrupole", "main", "six"))
+        for joint in joints
     ]
     table("c_2 under three priors", ["Multipoles", "Prior", "Posterior", "Narrower", "Bayes factor"], rows)
     rows = [
@@ -129,11 +147,50 @@ def show_published(chain: dict, point: dict, dropout_file: Path) -> None:
     print("; ".join(map(factor, second)), "", *(f"{line.question} {line.answer}" for line in answers(main)), sep="\n")
 
 
+def show_injection(config: dict, folder: Path) -> None:
+    """Simulate the array with a monopole beside HD, and analyse each universe at the injected parameters."""
+    # The chain's medians are found once, and are then given as a point.
+    truth = pta_harmonics.simulate({"array": {"config": config}}, folder, overwrite=True).with_name("truth.json")
+    estimates = []
+    bands = []
+    for seed in range(UNIVERSES):
+        plan = {"array": {"config": config | {"posterior": {"point": truth}}}, "seed": seed}
+        with tempfile.TemporaryDirectory() as scratch:
+            simulated = pta_harmonics.simulate(plan | {"background": {"coefficients": {0: MONOPOLE}}}, scratch)
+            settings = {"data": {"products": simulated.with_name("products.npz")}, "model": MODEL}
+            results = pta_harmonics.run(settings | {"posterior": {"point": truth}}, held="hd", workers=1)
+        estimates.append(results.draws["clean"][0, 0])
+        bands.append([own[0] for own in results.band(0.9)])
+    lower, _, upper = np.transpose(bands)
+    scatter = np.std(estimates, ddof=1)
+    print(
+        f"\nIn {UNIVERSES} universes with c_0 = {MONOPOLE}, the mean estimate is {np.mean(estimates):.3f} ±"
+        f" {scatter / UNIVERSES**0.5:.3f}, and one scatters by {scatter:.3f}. The 90% band holds the truth in"
+        f" {np.mean((lower < MONOPOLE) & (upper > MONOPOLE)):.0%} of them, and excludes zero in"
+        f" {np.mean(lower > 0):.0%}."
+    )
+
+
+def write_pictures(folder: Path, pictures: Path) -> None:
+    def side_by_side(figure: Figure) -> None:
+        figure.set_size_inches(10, 3.9)
+        left, right = figure.subplots(1, 2, width_ratios=[3, 2])
+        results = pta_harmonics.Results.load(folder / "variants/unchanged")
+        pta_harmonics.plot_curve(results, left, estimator="joint", labels=["joint posterior"], stamps=False)
+        pta_harmonics.plot(results, "joint", right, stamps=False, colors=style.BLUE)
+
+    pictures.mkdir(exist_ok=True)
+    (pictures / "nanograv.png").write_bytes(style.render(side_by_side, "both")["both.png"])
+    shutil.copy(folder / "spline/free_curves.png", pictures)
+    shutil.copy(folder / "variants/compare_forest.png", pictures / "variants.png")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("repository", type=Path, help="a clone of nanograv/15yr_stochastic_analysis")
     parser.add_argument("--products", type=Path, help="the pulsars' Fourier products, if you have them already")
     parser.add_argument("--output", type=Path, default=Path("results/nanograv"))
+    parser.add_argument("--pictures", type=Path, help="the folder for the manual's pictures")
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     data, folder = arguments.repository.resolve() / "tutorials/data", arguments.output.resolve()
@@ -152,8 +209,8 @@ def main() -> None:
         }
 
     sampled = base | {"sampler": SAMPLER, "posterior": {"chain": folder / "chain.h5", "draws": 2000}}
-    pta_harmonics.sample(sampled, progress=True)
-    chain = summaries(sampled, ON_THE_CHAIN)
+    varied = pta_harmonics.vary(sampled | {"analyses": MAIN, "variants": VARIANTS}, folder / "variants", progress=True)
+    chain = {"main": varied.runs[base["label"]].summary(), **summaries(sampled, ON_THE_CHAIN)}
     fixed = {
         "model": MODEL | {"fixed": {"gw_gamma": 13 / 3}},
         "posterior": {"point": data / "optstat_ml_gamma4p33.json"},
@@ -161,6 +218,9 @@ def main() -> None:
     point = summaries(base | fixed, AT_THE_POINT)
     show_coefficients(chain, point)
     show_published(chain, point, arguments.repository / "data_release/figure_8/dropout_results.txt")
+    console.show_comparison(varied, folder / "variants")
+    show_injection(sampled, folder / "injection")
+    write_pictures(folder, arguments.pictures or folder)
 
 
 if __name__ == "__main__":

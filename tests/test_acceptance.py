@@ -121,6 +121,16 @@ def test_nanogravs_phase_shifts(shared):
     assert shifts["log10_bayes_factor"] == pytest.approx(expected["log10_bayes_factor"], abs=0.2)
 
 
+@pytest.mark.long
+def test_nanogravs_variants(shared, tmp_path):
+    runs = pta_harmonics.vary(shared / "acceptance/ng15_variants.yaml", tmp_path).runs
+    fixed = runs["fixed gamma"].summary()
+    assert fixed["detection"]["snr"] == pytest.approx(4.486, rel=0.03)
+    assert fixed["bayes_factor"]["ln_value"] == pytest.approx(np.log(212), abs=0.3)
+    assert [len(results.names) for results in runs.values()] == [67, 67, 66]
+    assert not any(results.summary()["warnings"] for results in runs.values())
+
+
 def assert_within(ours, expected, share):
     for key, value in expected.items():
         if isinstance(value, dict):

@@ -12,6 +12,7 @@ from .version import __version__ as __version__
 if TYPE_CHECKING:
     from .api.analyze import analyze
     from .api.check import check
+    from .api.compare import compare
     from .api.estimate import estimate
     from .api.export import export
     from .api.forecast import forecast
@@ -19,7 +20,10 @@ if TYPE_CHECKING:
     from .api.run import run
     from .api.sample import sample
     from .api.simulate import simulate
+    from .api.vary import vary
     from .models.custom import CustomModel
+    from .report.by_name import plot
+    from .report.comparison.forest import plot_forest
     from .report.files import write_report
     from .report.overlays import plot_curve, plot_spectrum
     from .results.results import Results
@@ -32,15 +36,19 @@ __all__ = [
     "RunError",
     "analyze",
     "check",
+    "compare",
     "estimate",
     "export",
     "forecast",
     "geometry",
+    "plot",
     "plot_curve",
+    "plot_forest",
     "plot_spectrum",
     "run",
     "sample",
     "simulate",
+    "vary",
     "write_report",
 ]
 
@@ -48,6 +56,8 @@ __all__ = [
 _HOMES = {
     "CustomModel": "models.custom",
     "Results": "results.results",
+    "plot": "report.by_name",
+    "plot_forest": "report.comparison.forest",
     "plot_curve": "report.overlays",
     "plot_spectrum": "report.overlays",
     "write_report": "report.files",

@@ -40,6 +40,7 @@ Changes = Annotated[
 ]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Print all the tables, and not only the answers.")]
+Differences = Annotated[bool, typer.Option("--verbose", "-v", help="Also list the settings in which the runs differ.")]
 Strict = Annotated[
     bool, typer.Option("--strict", help="Exit with 3 after any warning that the config does not accept.")
 ]
@@ -55,7 +56,12 @@ def _configured(config: Path, changes: list[str] | None, strict: bool) -> Iterat
     settings = load(Config, config, "The config", read_changes(changes or ()))
     with collecting_warnings() as said, accepting(settings.accept_warnings):
         yield settings
-    if strict and (codes := [notice.code for notice in said if notice.code not in settings.accept_warnings]):
+    if strict:
+        _refuse_warnings([notice.code for notice in said if notice.code not in settings.accept_warnings])
+
+
+def _refuse_warnings(codes: list[str]) -> None:
+    if codes:
         print(
             f"Error: --strict, and there were warnings: {listing(dict.fromkeys(codes), 20)}. Mend their causes, or list"
             " those that you have looked into under accept_warnings.",
@@ -161,18 +167,53 @@ def check(
 def compare(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR DIR...", help="The folders of finished runs.")],
     output: OutputFolder = Path("comparison"),
-    estimator: Annotated[str, typer.Option(help="clean, matched or joint.")] = "clean",
+    estimator: Annotated[
+        str | None, typer.Option(help="clean, matched or joint. By default it is joint if every run has that.")
+    ] = None,
     scale: Annotated[str, typer.Option(help="paper, orf or power.")] = "paper",
+    stamps: Annotated[bool, typer.Option(help="Say on the plots what they assume. Warnings always stay.")] = True,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
+    verbose: Differences = False,
 ) -> None:
-    """Overlay the c_l of several runs, and list how their settings differ."""
-    from .report import comparison, console
+    """Set runs side by side: a table of their c_2, Bayes factors and p-values, and plots."""
+    from .api.compare import compare
+    from .report import console
 
-    table = comparison.compare([expanded(folder) for folder in folders], expanded(output), estimator, scale, overwrite)
+    comparison = compare(folders, output, estimator=estimator, scale=scale, stamps=stamps, overwrite=overwrite)
     if not quiet:
-        console.show_table(table)
-        print(f"\nThe plots and compare.json are in {output}.")
+        console.show_comparison(comparison, output, verbose)
+
+
+@app.command()
+def vary(
+    config: ConfigFile,
+    output: OutputFolder = Path("variants"),
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be done.")] = False,
+    overwrite: Overwrite = False,
+    changes: Changes = None,
+    quiet: Quiet = False,
+    strict: Strict = False,
+    verbose: Differences = False,
+) -> None:
+    """Run a config and each of its variants, with new chains where they need them, and compare them."""
+    from .api.vary import Varying, refuse_failures
+    from .inputs.documents import read_changes
+    from .report import console
+    from .runs.variants import describe, plan_variants
+
+    variation = plan_variants(config, read_changes(changes or ()), expanded(output))
+    if dry_run or not quiet:
+        print(describe(variation), flush=True)
+    if dry_run:
+        refuse_failures(variation.refused)
+        return
+    comparison, errors = Varying(variation, overwrite, client=None, progress=not quiet).carry_out()
+    if comparison and not quiet:
+        console.show_comparison(comparison, output, verbose)
+    refuse_failures(errors)
+    if comparison and strict:
+        _refuse_warnings([code for row in comparison.rows for code in row.summary["warning_codes"]])
 
 
 @app.command()

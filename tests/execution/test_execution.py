@@ -17,7 +17,8 @@ from support.gates import SAVED, DiesOnce, has_ended, held, running, saved_draws
 from support.projects import NAMES, PATIENCE, Project, assert_same_draws, write_ptmcmc
 from support.warned import warned
 
-from pta_harmonics import InputError, Results, RunError, analyze
+from pta_harmonics import InputError, Results, RunError, analyze, vary
+from pta_harmonics.execution.cluster import Cluster
 from pta_harmonics.execution.pool import Calls
 from pta_harmonics.execution.workers import LocalWorkers
 
@@ -169,6 +170,17 @@ def test_a_dead_dask_worker_drops_no_draws(long_run, tmp_path, signals, client):
     assert_same_draws(project.run(tmp_path, client=client), unbroken)
     assert (signals / "killed").exists()
     client.wait_for_workers(2, timeout=PATIENCE)  # Its replacement is up before the cluster is used again or closed.
+
+
+@pytest.mark.warns("not-converged", "short-chain", "drifting-chain", "chains-disagree")
+def test_a_variant_is_sampled_and_run_on_the_cluster(project, client, monkeypatch):
+    sampler = {"priors": {"gw_gamma": [0, 7], "gw_log10_A": [-18, -11]}, "steps": 12, "warm_up": 10, "chains": 2}
+    config = project.write(sampler=sampler, posterior={"draws": 4}, variants={"a": {"model.common.gamma": 4}})
+    here = vary(config, project.folder / "here").runs["a"]
+    held, original = [], Cluster.__init__
+    monkeypatch.setattr(Cluster, "__init__", lambda own, work, *rest: held.append(work) or original(own, work, *rest))
+    assert_same_draws(vary(config, project.output, client=client).runs["a"], here)
+    assert [type(work).__name__ for work in held] == ["Work", "Target", "Work"]
 
 
 def test_a_cluster_with_no_workers_does_not_hang(project):

@@ -73,11 +73,11 @@ def sample(
         pulsars, pta = config
         with session(), borrowed(pta):
             loaded = load_users_model(pulsars, pta, of_pta.model)
-            return _Sampling(path, of_pta, overwrite, client, progress).carry_out(loaded)
+            return Sampling(path, of_pta, overwrite, client, progress).carry_out(loaded)
     settings, path = _for_a_config(config, output, options)
     with session(settings.accept_warnings):
         loaded = load_model(settings.data, settings.model)
-        return _Sampling(path, settings, overwrite, client, progress).carry_out(loaded)
+        return Sampling(path, settings, overwrite, client, progress).carry_out(loaded)
 
 
 def _for_a_pta(pair: tuple[Any, ...], output: Location | None, options: Mapping[str, object]) -> tuple[PtaConfig, Path]:
@@ -105,7 +105,7 @@ def _for_a_config(config: ConfigSource, output: Location | None, options: Mappin
 
 
 @dataclass(frozen=True, eq=False)
-class _Sampling:
+class Sampling:
     """The making of one chain, in the file at `path`."""
 
     path: Path

@@ -24,6 +24,8 @@ MOST_VALUES = 200_000
 _TAG = "tag:yaml.org,2002:"
 #: The key at a config's top level whose value is the user's text, even if it looks like a number, as 1.10 does.
 _LABEL = "label"
+#: The one whose own keys are labels.
+_VARIANTS = "variants"
 
 
 class _Constructor(SafeConstructor):
@@ -33,8 +35,11 @@ class _Constructor(SafeConstructor):
         _check_size(node)
         if isinstance(node, MappingNode):
             for key, value in node.value:
-                if key.value == _LABEL and value.tag in (_TAG + "int", _TAG + "float", _TAG + "bool"):
-                    value.tag = _TAG + "str"
+                if key.value == _LABEL:
+                    _keep_as_text(value)
+                elif key.value == _VARIANTS and isinstance(value, MappingNode):
+                    for name, _ in value.value:
+                        _keep_as_text(name)
         return super().construct_document(node)
 
     def flatten_mapping(self, node: MappingNode) -> None:
@@ -43,6 +48,11 @@ class _Constructor(SafeConstructor):
         if len(own) < len(node.value):
             self.construct_mapping(MappingNode(node.tag, own))
         super().flatten_mapping(node)
+
+
+def _keep_as_text(node: Node) -> None:
+    if node.tag in (_TAG + "int", _TAG + "float", _TAG + "bool"):
+        node.tag = _TAG + "str"
 
 
 _Constructor.add_constructor(_TAG + "timestamp", SafeConstructor.construct_yaml_str)

@@ -1,0 +1,134 @@
+"""Run a config and its variants, and compare them."""
+
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+from ..errors import InputError, RunError, described
+from ..inputs.paths import expanded
+from ..keywords import OF_RUN, as_changes, showing
+from ..report.comparison.comparison import Comparison
+from ..report.comparison.files import NAMES, write_comparison
+from ..report.comparison.rows import leading_estimator
+from ..results.ownership import refuse_users_files
+from ..results.results import Results
+from ..runs.job import Inputs, open_inputs
+from ..runs.loading import load_model
+from ..runs.stages import Request, carry_out
+from ..runs.variants import Variant, Variation, describe, like_the_users, plan_variants
+from ..version import __version__
+from .hints import RunKeywords
+from .sample import Sampling
+from .session import ConfigSource, Location, session
+
+
+@showing(OF_RUN)
+def vary(
+    config: ConfigSource,
+    output: Location,
+    *,
+    overwrite: bool = False,
+    client: Any = None,
+    progress: bool = False,
+    **overrides: Unpack[RunKeywords],
+) -> Comparison:
+    """Run a config and each of its `variants`, with a new chain for those that change the data, model or sampler.
+
+    What is finished is kept, and what was stopped resumes. If a variant fails, the others are still run and compared,
+    and an error is raised at the end.
+
+    Args:
+        config: The path of a YAML config, or a mapping with the same content.
+        output: The folder for the comparison, and for a folder of each run.
+        overwrite: Whether to replace the chain and results of a variant that has changed, and files that the program
+            did not write. The others are still kept.
+        client: A Dask client to run on. Without one, this machine's cores are used.
+        progress: Whether to say on stderr what will be done, and to show progress there.
+        overrides: Changes to the config, as for `run`. A variant's own come on top of them.
+
+    Returns:
+        What `compare` returns.
+    """
+    variation = plan_variants(config, as_changes(overrides, OF_RUN, "vary()"), expanded(output))
+    if progress:
+        print(describe(variation), file=sys.stderr, flush=True)
+    comparison, errors = Varying(variation, overwrite, client, progress).carry_out()
+    refuse_failures(errors)
+    assert comparison
+    return comparison
+
+
+@dataclass(frozen=True, eq=False)
+class Varying:
+    """The running of a `variation`, with the arguments of `vary`."""
+
+    variation: Variation
+    overwrite: bool
+    client: Any
+    progress: bool
+
+    def carry_out(self) -> tuple[Comparison | None, dict[str, Exception]]:
+        """The comparison of the runs that finished, if any did, and the error of each other."""
+        variation = self.variation
+        refuse_users_files(variation.folder, NAMES, self.overwrite)
+        runs: dict[str, Results] = {}
+        errors: dict[str, Exception] = dict(variation.refused)
+        everyone = [variation.unchanged, *variation.variants]
+        for number, variant in enumerate(everyone, 1):
+            self._say(f"Run {number} of {len(everyone)}: {variant.name}")
+            try:
+                runs[variant.name] = self._run(variant, runs.get(variation.unchanged.name))
+            except Exception as error:  # Whatever it is, the hours that the others take are not lost to it.
+                errors[variant.name] = error
+                self._say(f"{variant.name} failed: {_in_words(error)}")
+        if not runs:
+            return None, errors
+        failures = {name: _in_words(error) for name, error in errors.items()}
+        comparison = Comparison(runs, leading_estimator(list(runs.values())), "paper", failures)
+        write_comparison(comparison, variation.folder, self.overwrite)
+        return comparison, errors
+
+    def _say(self, words: str) -> None:
+        if self.progress:
+            print(words, file=sys.stderr, flush=True)
+
+    def _run(self, variant: Variant, unchanged: Results | None) -> Results:
+        config = variant.config
+        with session(config.accept_warnings) as warnings:
+            loaded = None
+            if variant.chain != "given":  # The model is built once, for the chain and for the run.
+                loaded = load_model(config.data, config.model, unchanged.record["parameters"] if unchanged else ())
+                if variant.chain == "new":
+                    config, loaded = like_the_users(config, loaded, self.variation.unchanged.config, unchanged)
+                path = config.posterior.file_to_sample
+                assert path
+                may_replace = self.overwrite and variant.chain == "new"
+                Sampling(path, config, may_replace, self.client, self.progress).carry_out(loaded)
+            inputs = open_inputs(config, self.client is not None, loaded)
+            return self._keep_or_replace(inputs, Request(warnings, variant.folder, False, self.client, self.progress))
+
+    def _keep_or_replace(self, inputs: Inputs, request: Request) -> Results:
+        """`overwrite` replaces only what is in the way, or is another release's. A run would compute all again."""
+        if not self.overwrite:
+            return carry_out(inputs, request)
+        assert request.output
+        try:
+            if Results.load(request.output).versions.get("pta-harmonics") == __version__:
+                return carry_out(inputs, request)
+        except InputError:
+            pass
+        return carry_out(inputs, replace(request, overwrite=True))
+
+
+def _in_words(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError | RunError) else described(error)
+
+
+def refuse_failures(errors: Mapping[str, Exception]) -> None:
+    """One error for all the runs that failed. It is an InputError if all of theirs are."""
+    if errors:
+        kind = InputError if all(isinstance(error, InputError) for error in errors.values()) else RunError
+        lines = [f"  {name}: {_in_words(error)}" for name, error in errors.items()]
+        advice = "These runs failed. Mend them and run the same command, which keeps all that is finished."
+        raise kind("\n".join([advice, *lines])) from next(iter(errors.values()))
