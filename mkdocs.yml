@@ -25,7 +25,9 @@ nav:
       - Fit a free curve: curves.md
       - Get detection statistics: detection.md
       - Test the result: analyses.md
-      - Plan an array: planning.md
+      - Run variants, and compare: variants.md
+      - Make figures for a paper: figures.md
+      - Inject a signal, or plan an array: planning.md
       - Run on a cluster: cluster.md
   - Reference:
       - configuration.md
@@ -37,6 +39,9 @@ nav:
       - method.md
       - validation.md
       - performance.md
+      - inputs.md
+      - checks.md
+      - formats.md
       - development.md
       - Changelog: CHANGELOG.md
       - CONTRIBUTING.md

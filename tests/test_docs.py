@@ -17,6 +17,9 @@ import pta_harmonics
 from pta_harmonics.config import Config, Plan
 from pta_harmonics.errors.codes import EFFECTS
 from pta_harmonics.inputs.sections import Section, load
+from pta_harmonics.report.chapters import PLOTS
+from pta_harmonics.report.sections.registry import SECTIONS
+from pta_harmonics.runs.variants import plan_variants
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 
@@ -65,10 +68,31 @@ def test_the_dask_example(project, monkeypatch):
     compile(slurm, "cluster.md", "exec")
 
 
-def test_planning_commands(tmp_path):
-    shutil.copy(ROOT / "configs/plan.yaml", tmp_path)
-    run_commands("docs/planning.md", tmp_path)
-    assert (tmp_path / "simulation/results/report.html").exists()
+def test_planning_commands(project):
+    shutil.copy(ROOT / "configs/plan.yaml", project.folder)
+    (project.folder / "injection.yaml").write_text(*blocks("docs/planning.md", "yaml"))
+    run_commands("docs/planning.md", project.folder)
+    assert (project.folder / "injected/results/report.html").exists()
+
+
+@pytest.mark.warns("unreliable-posterior")
+def test_the_variants_and_the_figure_of_two_arrays(project, monkeypatch, brief_sampling):
+    monkeypatch.chdir(project.folder)
+    for folder in ("epta/results", "nanograv/results"):
+        project.run(folder, posterior={"draws": 5}, analyses={"joint": {"multipoles": [2]}, "binned": 3})
+    exec(*blocks("docs/figures.md", "python"), {})
+    pyplot.close()
+    assert (project.folder / "correlations.pdf").exists()
+
+    shutil.copytree("epta", "other")
+    shutil.copytree("epta/results", "results")
+    project.edit_products(names=lambda names: np.array(["J1713+0747", *names[1:]]))
+    variants = yaml.safe_load(blocks("docs/variants.md", "yaml")[0])["variants"]
+    variants["five frequencies"]["model.common.components"] = 3  # These products have only four.
+    sampler = {"priors": {"gw_gamma": [0, 7], "gw_log10_A": [-18, -11]}, "steps": 15, "warm_up": 10, "chains": 2}
+    project.write(variants=variants, sampler=sampler, analyses={"joint": None})
+    run_commands("docs/variants.md", project.folder)
+    assert len(list(project.folder.glob("variants/*/chain.h5"))) == 3
 
 
 @pytest.mark.warns("unreliable-posterior")
@@ -163,8 +187,11 @@ def test_every_other_config_is_valid(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "model.py").write_text(*blocks("docs/curves.md", "py"))
     assert load(Config, ROOT / "configs/epta.yaml", "").model.dm_noise.convention == "temponest"
-    fragments = [yaml.safe_load(block) for page in PAGES for block in blocks(page, "yaml")]
-    assert len([load(Config, {"data": {"products": "a.npz"}} | fragment, "") for fragment in fragments]) >= 4
+    pages = [page for page in PAGES if page.name != "planning.md"]
+    fragments = [yaml.safe_load(block) for page in pages for block in blocks(page, "yaml")]
+    configs = [load(Config, {"data": {"pulsars": "a.feather"}} | fragment, "") for fragment in fragments]
+    varied = [plan_variants(config, {}, tmp_path) for config in configs if config.variants]
+    assert len(configs) >= 4 and len(varied) == 2 and not any(variation.refused for variation in varied)
 
 
 def test_every_setting_and_summary_key_is_documented(project):
@@ -178,6 +205,11 @@ def test_every_setting_and_summary_key_is_documented(project):
     results = project.run()
     keys = {key for own in sections(Section) if "pta_harmonics" in own.__module__ for key in own.model_fields}
     assert (keys | results.summary().keys() | results.draws.keys()) - words == set()
+
+
+def test_the_manual_names_every_plot():
+    names = {own.name for own in (*PLOTS, *(own for section in SECTIONS for own in section.plots))}
+    assert names - set(re.findall(r"`(\w+)`", (ROOT / "docs/figures.md").read_text())) == set()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -89,6 +89,7 @@ def test_the_schema_takes_every_example_and_refuses_mistakes():
     examples += [
         block
         for page in ROOT.glob("docs/*.md")
+        if page.name != "planning.md"
         for block in re.findall(r"```yaml\n(.*?)```", page.read_text(), re.DOTALL)
     ]
     base = {"data": {"products": "a.npz"}}

@@ -1,4 +1,4 @@
-"""The numbers that decide how a figure is found, and whether it can be quoted. docs/joint.md explains them to users.
+"""The numbers that decide how a figure is found, and whether it can be quoted. docs/checks.md explains them to users.
 
 A number that sets only how long something takes stays beside its code. So do those of a warning, in checks/.
 """

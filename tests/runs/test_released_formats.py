@@ -34,6 +34,7 @@ RUNS = {
     "results-3/finished": "results-3/config.yaml",
     "results-4/finished": "results-4/config.yaml",
     "results-4/curves": "results-4/curves.yaml",
+    "release-0.4.0/varied/unchanged": "release-0.4.0/config.yaml",
 }
 #: These say how well a figure is known, or what to do about it. A later release may judge that better.
 JUDGEMENTS = ("error", "effective_draws", "pareto_k", "warnings", "warning_codes", "advice")
@@ -157,6 +158,15 @@ def test_the_other_commands_know_their_files_and_keep_their_keys(formats, argume
     done = command(*arguments.split(), "-o", document.partition("/")[0], cwd=released)
     assert done.returncode == 0, done.stderr
     assert_holds(json.loads((released / document).read_text()), before)
+
+
+def test_a_folder_of_variants_is_finished_and_gives_the_table_that_it_gave(formats, stages):
+    released = formats / "release-0.4.0"
+    before = json.loads((released / "varied/compare.json").read_text())
+    done = command("vary", "config.yaml", "-o", "varied", cwd=released)
+    assert done.returncode == 0 and stages == [], done.stderr
+    assert_holds(json.loads((released / "varied/compare.json").read_text()), before)
+    assert Results.load(released / "varied/unchanged").record["model"]["priors"]["gw_gamma"] == {"low": 3, "high": 5}
 
 
 def test_pairs_have_every_array_of_version_1(tmp_path):

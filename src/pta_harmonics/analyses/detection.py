@@ -67,7 +67,7 @@ class NpmvAnswer(PValue):
 
 
 class Answer(PValue, Verdict):
-    """docs/outputs.md describes these."""
+    """docs/formats.md describes these."""
 
     gamma: float | None
     snr: float

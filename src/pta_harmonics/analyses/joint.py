@@ -66,7 +66,7 @@ class Errors(Quantiles[list[float]]):
 
 
 class Answer(Posterior):
-    """docs/outputs.md describes these."""
+    """docs/formats.md describes these."""
 
     l: list[int]
     held: HeldAt

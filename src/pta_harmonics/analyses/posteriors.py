@@ -24,7 +24,7 @@ class CommonSamples(TypedDict):
 
 
 class Posterior(Quantiles[list[float]], Evidence):
-    """The keys that each of their answers has. docs/outputs.md describes them."""
+    """The keys that each of their answers has. docs/formats.md describes them."""
 
     narrowing: list[float]
     common: dict[str, Parameter]

@@ -44,7 +44,7 @@ def export(source: ConfigSource | tuple[Any, Any], output: Location, *, overwrit
             kept = config.model_dump(exclude_unset=True, include=set(Options.model_fields) - {"sampler"})
         check_array(len(loaded.model.array), loaded.model.common.size // 2)
         if loaded.convert is None:
-            raise InputError("A CustomModel cannot be exported. Write its products file yourself: see docs/models.md.")
+            raise InputError("A CustomModel cannot be exported. Write its products file yourself: see docs/formats.md.")
         converted = loaded.convert()
 
     posterior = kept.pop("posterior", None) or {"chain": "chain"}

@@ -7,7 +7,7 @@ import numpy as np
 
 
 class DrawArrays(TypedDict):
-    """The group /draws of results.h5, which docs/outputs.md describes. The first axis is the draw."""
+    """The group /draws of results.h5, which docs/formats.md describes. The first axis is the draw."""
 
     row: np.ndarray
     chain: np.ndarray

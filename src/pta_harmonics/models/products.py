@@ -55,7 +55,7 @@ def read_products(path: Path) -> Products:
     """A products file, checked. One with no `format_version` is version 1."""
     arrays = read_npz(existing(path, "data.products"))
     if missing := [key for key in ("names", "positions", "frequencies", "FNF", "FNr") if key not in arrays]:
-        raise InputError(f"{path} is not a products file: it lacks {listing(missing)}. See docs/models.md.")
+        raise InputError(f"{path} is not a products file: it lacks {listing(missing)}. See docs/formats.md.")
     if strings(arrays.get("format_version", 1)) != [str(FORMAT_VERSION)]:
         raise InputError(f"{path} has format version {arrays['format_version']}. Upgrade pta-harmonics to read it.")
     array = checked_array(strings(arrays["names"]), arrays["positions"], str(path))

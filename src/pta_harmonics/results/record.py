@@ -47,7 +47,7 @@ class ModelRecord(TypedDict):
 
 
 class Record(TypedDict):
-    """docs/outputs.md describes these. `priors` is the run's `Setup.sampling`. None stands for what is not known."""
+    """docs/formats.md describes these. `priors` is the run's `Setup.sampling`. None stands for what is not known."""
 
     warnings: list[str]
     warning_codes: list[str]

@@ -49,7 +49,7 @@ class Results:
     """Every draw's estimates of the multipoles `l`, and what they add up to.
 
     `draws` maps the names under /draws in results.h5 to arrays whose first axis is the draw.
-    `names` and `positions` are the pulsars'. docs/outputs.md describes all of it.
+    `names` and `positions` are the pulsars'. docs/formats.md describes all of it.
     """
 
     l: np.ndarray

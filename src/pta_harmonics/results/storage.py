@@ -1,4 +1,4 @@
-"""results.h5, as nested mappings of arrays and of JSON documents. docs/outputs.md gives the layout."""
+"""results.h5, as nested mappings of arrays and of JSON documents. docs/formats.md gives the layout."""
 
 import io
 import json

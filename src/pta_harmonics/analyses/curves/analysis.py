@@ -69,7 +69,7 @@ class Errors(Quantiles[list[float]]):
 
 
 class CurveEntry(Posterior):
-    """docs/outputs.md describes these."""
+    """docs/formats.md describes these."""
 
     form: str
     names: list[str]

@@ -19,7 +19,7 @@ Bound = Literal["trials", "bayes_factor"]
 
 
 class OfKind(Verdict):
-    """docs/outputs.md describes these. The verdict is the p-value's."""
+    """docs/formats.md describes these. The verdict is the p-value's."""
 
     trials: int
     exceeding: int

@@ -43,7 +43,7 @@ class WhiteTerm(NamedTuple):
 
 
 def white_terms(pulsars: Sequence[Pulsar], settings: ModelSettings, given: NoiseDictionary) -> list[list[WhiteTerm]]:
-    """Each pulsar's terms. docs/models.md gives the order in which a value is looked for."""
+    """Each pulsar's terms. docs/inputs.md gives the order in which a value is looked for."""
     refuse_other_convention(settings)
     stated = NoiseDictionary.of([(FIXED, settings.fixed)])
     across = {pulsar: _across_backends(pulsar, stated, given) for pulsar in pulsars}
