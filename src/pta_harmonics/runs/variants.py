@@ -133,7 +133,8 @@ def describe(variation: Variation) -> str:
     """What `vary` will do."""
     lines = [f"These will be run in turn, each into a folder in {variation.folder}:"]
     for variant in (variation.unchanged, *variation.variants):
-        changes = [f"{key} = {short(value)}" for key, value in variant.changed.items()]
+        keys = sorted(variant.changed, key=lambda key: not key.startswith(SAMPLED_BLOCKS))
+        changes = [f"{key} = {short(variant.changed[key])}" for key in keys]
         lines.append(f"  {variant.name} ({listing(changes, 6) or 'the config as it is'}) {_work(variant)}.")
     for name, error in variation.refused.items():
         lines.append(f"  {name} cannot be run. {error}")
