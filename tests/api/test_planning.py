@@ -16,13 +16,13 @@ from pta_harmonics.estimators.estimator import Estimator
 from pta_harmonics.inputs.sections import load
 from pta_harmonics.models.products_model import ProductsModel
 from pta_harmonics.runs.loading import load_model
-from pta_harmonics.runs.planning import simulators
+from pta_harmonics.runs.planning import Planning
 
 PRIORS = {"gw_gamma": {"mean": 4.3, "sigma": 0.3}, "*_log10_A": [-16, -13]}
 
 
 def simulator(content):
-    return next(simulators(Plan.model_validate(content), [None], 1, "curn"))
+    return next(Planning(Plan.model_validate(content)).simulators([None], 1, "curn"))
 
 
 def test_the_clean_estimator_recovers_an_injected_monopole_and_dipole():
@@ -92,7 +92,7 @@ def test_universes_of_a_runs_products_have_its_noise_and_the_injected_monopole(t
 
 def test_a_plan_of_a_run_forecasts_that_runs_errors_and_simulates_its_model(tmp_path):
     config = with_red_noise(tmp_path)
-    (tmp_path / "plan.yaml").write_text("array: {config: mine.yaml}\nestimator: {lmax: 2}")
+    (tmp_path / "plan.yaml").write_text("array: {config: mine.yaml}")
     forecast = pta_harmonics.forecast(tmp_path / "plan.yaml")
     theirs = pta_harmonics.run(config)
     ours = pta_harmonics.run(pta_harmonics.simulate(tmp_path / "plan.yaml", tmp_path / "injected"))
@@ -101,6 +101,8 @@ def test_a_plan_of_a_run_forecasts_that_runs_errors_and_simulates_its_model(tmp_
     for results in (theirs, ours):
         np.testing.assert_allclose(forecast.sigma["clean"][0] ** 2, np.diag(results.draws["clean_cov"][0]), rtol=1e-4)
     assert abs(ours.draws["clean"] - theirs.draws["clean"]).max() > 0.01
+    with pytest.raises(InputError, match=r"products\.npz"):
+        pta_harmonics.simulate(tmp_path / "plan.yaml", tmp_path, overwrite=True)
 
 
 @pytest.mark.warns("poor-fit", "short-chain", "stuck-chain")

@@ -87,6 +87,12 @@ def test_a_pulsar_with_too_few_toas_is_dropped_with_a_note_that_marks_nothing(co
     assert results.names == tuple(NAMES[:4]) and "dropped-pulsars" not in results.summary()["doubts"]
 
 
+@pytest.mark.warns("poor-fit")
+def test_a_year_in_place_of_a_date_is_pointed_out(config):
+    with warned("unused-setting", "data.mjd.*MJD 5"):
+        check(with_data(config, mjd=[2010, None]))
+
+
 @pytest.mark.parametrize(
     ("keys", "naming"),
     [

@@ -64,7 +64,9 @@ def test_the_joint_posterior_leads_only_if_every_run_has_it(everything, other):
 
 
 def test_two_arrays_are_set_apart_and_said_to_be_dependent_but_one_array_is_not(everything, other):
-    comparison = compare([everything, other], labels=["A", "B"])
+    assert "6 pulsars" not in " ".join(table.distance_words(compare([everything, other])))  # They are simulated.
+    real = [replace(results, record=results.record | {"simulated": False}) for results in (everything, other)]
+    comparison = compare(real, labels=["A", "B"])
     (distance,) = comparison.summary()["distances"]
     lower, higher = sorted((results.band() for results in (everything, other)), key=lambda band: band.median[2])
     spread = np.hypot(lower.upper - lower.median, higher.median - higher.lower)[2]
@@ -82,13 +84,15 @@ def test_two_arrays_are_set_apart_and_said_to_be_dependent_but_one_array_is_not(
 
 def test_a_mark_and_a_warning_stand_in_every_form(everything, spoilt, tmp_path):
     comparison = compare([everything, spoilt], tmp_path, labels=["sound", "stuck"], stamps=False)
-    _, stuck = table.results_table(comparison).rows
-    assert all("†" in cell for cell in stuck[2:]) and " ".join(stuck).count("UNRELIABLE") == 1
+    *_, stuck = table.screen_table(comparison, 200)
+    assert stuck.count("†") == 5 and stuck.count("UNRELIABLE") == 1
+    narrow = table.screen_table(comparison, 80)
+    assert len(narrow) == 5 and narrow[-1].strip() in stuck and "UNRELIABLE" in narrow[-2]
     for name in ("compare.csv", "compare.tex"):
         (line,) = [line for line in (tmp_path / name).read_text("utf-8").splitlines() if line.startswith("stuck")]
         assert "UNRELIABLE" in line and "stuck-chain" in line
     panels = plot_forest([everything, spoilt], Figure().subplots(1, 2), stamps=False, quantities=["c_2", "snr"])
-    assert ["stuck-chain" in label.get_text() for label in panels[0].get_yticklabels()] == [False, True]
+    assert [round(text.get_position()[1]) for text in panels[0].texts if "stuck-chain" in text.get_text()] == [1]
     assert [round(text.get_position()[1]) for text in panels[1].texts if text.get_text() == "UNRELIABLE"] == [1]
 
 

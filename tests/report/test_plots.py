@@ -65,6 +65,12 @@ def test_enterprises_scale_stretches_all_that_is_drawn(everything, name):
         plot(everything, name, Figure().subplots(), scale="power")
 
 
+def test_a_second_plot_on_the_same_axes_leaves_the_warning_of_the_first(everything, spoilt):
+    axes = plot(spoilt, "spectrum", Figure().subplots(), stamps=False)
+    plot(everything, "spectrum", axes)
+    assert "stuck-chain" in words(axes.figure) and "simulated data" in words(axes.figure)
+
+
 def test_what_cannot_be_drawn_is_refused(everything):
     axes = Figure().subplots()
     for arguments, options, naming in (

@@ -40,6 +40,9 @@ def test_the_methods_name_each_kind_of_noise_whichever_way_the_model_came(feathe
     for fact in (r"MJD 53\d{3} to 57\d{3}", r"L_\*", "gw_gamma.{5,12}4.333", "EFAC.*ECORR.*fixed|ECORR.*EFAC.*fixed"):
         assert re.search(fact, text), fact
     assert re.search(r"DM noise \D+1 pulsar\D+power law\D+7 frequencies\W+fixed", text) and "prior" not in text
+    config["model"]["pulsars"][pulsars.NAMES[0]]["dm_noise"].pop("gamma")
+    config["posterior"]["point"][f"{pulsars.NAMES[0]}_dm_gp_gamma"] = 2
+    assert methods_of(run(config, lmax=1)) == text  # Nothing is sampled at a point.
 
     pta = zoo.plain(psrs)
     text = methods_of(analyze(psrs, pta, zoo.as_chain(zoo.points(pta, 4)), burn=0, lmax=1, fiducial="curn"))

@@ -3,12 +3,14 @@
 import csv
 
 import pytest
+from support import pulsars
 from support.commands import command
 from support.projects import assert_same_draws, contents
 from support.warned import warned
 
 from pta_harmonics import InputError, Results, RunError, run, sample, vary
 from pta_harmonics.api import vary as module
+from pta_harmonics.runs import variants as planner
 from pta_harmonics.runs.variants import plan_variants
 from pta_harmonics.sampler.gibbs import Gibbs
 
@@ -38,6 +40,12 @@ def sweeps_made(monkeypatch):
 
     monkeypatch.setattr(Gibbs, "run", counting)
     return added
+
+
+@pytest.fixture
+def converged(monkeypatch):
+    """The user's chain is taken to be finished, short as it is."""
+    monkeypatch.setattr(planner, "verdict_in", lambda path: True)
 
 
 def folders(output):
@@ -116,7 +124,7 @@ def test_a_stop_resumes_and_an_error_of_any_kind_spares_the_others(project, monk
     assert list(vary(config, project.output).runs) == ["unchanged", "a", "b"] and sum(map(bool, sweeps_made)) == 2
 
 
-def test_a_new_chain_has_the_priors_and_the_correlation_of_the_users(project):
+def test_a_new_chain_has_the_priors_and_the_correlation_of_the_users(project, converged):
     priors = {"gw_gamma": {"mean": 4, "sigma": 0.5}, "gw_log10_A": [-16, -13]}
     sample(project.write(sampler={"priors": priors, "correlation": "hd"}, posterior={"chain": "hd.h5", "burn": None}))
     variants = {"fewer": {"model.common.components": 3}, "narrow": {"sampler.priors.*_A": [-15, -14]}}
@@ -125,6 +133,48 @@ def test_a_new_chain_has_the_priors_and_the_correlation_of_the_users(project):
     assert runs["fewer"].record["model"]["priors"] == expected
     assert runs["narrow"].record["model"]["priors"] == expected | {"gw_log10_A": {"low": -15, "high": -14}}
     assert {results.record["correlation"] for results in runs.values()} == {"hd"}
+
+
+def test_a_new_chain_is_like_the_users_even_if_that_ones_run_fails(project, converged):
+    sample(project.write(sampler={"correlation": "hd"}, posterior={"chain": "hd.h5", "burn": None}))
+    variants = {"a": FIXED | {"analyses": None}}
+    config = project.write(sampler={"priors": None, "correlation": None}, analyses={"binned": 99}, variants=variants)
+    with pytest.raises(InputError, match=r"unchanged: .*binned"):
+        vary(config, project.output)
+    assert Results.load(project.output / "a").record["correlation"] == "hd"
+
+
+@pytest.mark.warns("poor-fit", "not-detected", "singular-fit")
+def test_a_factorys_variant_is_sampled_as_the_users_chain_was_and_not_as_its_pta_is(feathers, tmp_path, converged):
+    (tmp_path / "model.py").write_text(
+        "from pathlib import Path\nfrom support import pulsars, zoo\n"
+        f"psrs = pulsars.load(Path({str(feathers)!r}))\n"
+        "def build():\n    return psrs, zoo.build(psrs, zoo.common(False))"
+    )
+    config = {
+        "data": {"factory": f"{tmp_path}/model.py:build"},
+        "posterior": {"chain": tmp_path / "chain.h5", "draws": 2},
+        "estimator": {"lmax": 1},
+        "compute": {"workers": 1},
+    }
+    sample(config | {"sampler": BRIEF | {"correlation": "hd"}})
+    variants = {"fewer": {"data.exclude": pulsars.NAMES[0], "sampler": BRIEF}}
+    runs = vary(config | {"variants": variants}, tmp_path / "out").runs
+    assert [(len(own.names), own.record["correlation"]) for own in runs.values()] == [(5, "hd"), (4, "hd")]
+
+
+def test_chains_that_have_not_converged_are_continued(project, sweeps_made):
+    vary(project.write(posterior={"chain": "new.h5", "burn": None}, variants={"a": FIXED}), project.output)
+    runs = vary(project.write(sampler={"steps": 21}), project.output, overwrite=True).runs
+    assert sweeps_made[2:] == [6, 6] and [own.record["chains"][0]["rows"] for own in runs.values()] == [42, 42]
+
+
+def test_a_change_that_does_nothing_is_pointed_out(project):
+    config = project.write(
+        data={"include": [f"pulsar{n}" for n in range(1, 9)]}, variants={"a": {"data.exclude": "pulsar9"}}
+    )
+    with warned("unused-setting", "data.exclude"):
+        assert "unused-setting" in vary(config, project.output).to_dataframe()["warnings"][1]
 
 
 def test_a_variants_own_priors_come_first_and_those_that_it_has_no_use_for_are_dropped(project):

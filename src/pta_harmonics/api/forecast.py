@@ -9,7 +9,7 @@ from ..inputs.sections import load
 from ..models.products_model import ProductsModel
 from ..models.spectra import YEAR
 from ..results.forecast import Forecast
-from ..runs.planning import simulators
+from ..runs.planning import Planning
 from ..sky.multipoles import hd_coefficients
 from .session import ConfigSource, session
 
@@ -33,17 +33,18 @@ def forecast(plan: ConfigSource) -> Forecast:
     spans: list[float | None] = [None]
     if isinstance(settings.array, PlannedArray):
         spans = np.unique(settings.years or np.linspace(0.3, 1, 8) * settings.array.span_years).tolist()
-    multipoles = int(settings.estimator.fit.multipoles.max()) + 1
+    planning = Planning(settings)
+    multipoles = int(planning.estimator.fit.multipoles.max()) + 1
     years = []
     by_span = []
     with session():
-        at_spans = simulators(settings, spans, multipoles, settings.estimator.solver)
+        at_spans = planning.simulators(spans, multipoles, planning.estimator.solver)
         for span, simulator in zip(spans, at_spans, strict=True):
             products = simulator.products(None)
             array = products.array
             years.append(span or 1 / products.frequencies[0] / YEAR)
             model = ProductsModel(products, simulator.model)
-            estimator = settings.estimator.build(array.positions)
+            estimator = planning.estimator.build(array.positions)
             try:
                 by_span.append(estimator(model.evaluate(simulator.values).amplitudes()))
             except np.linalg.LinAlgError as error:
@@ -67,5 +68,5 @@ def forecast(plan: ConfigSource) -> Forecast:
         sigma={"clean": np.sqrt(np.einsum("yll->yl", covariance)), "matched": np.sqrt(matched)},
         n_freq={"clean": geometry.n_freq_clean(covariance), "matched": geometry.n_freq_matched(u, F)},
         two_l_eff_plus_one={"clean": geometry.clean, "matched": geometry.matched},
-        fiducial=settings.estimator.fiducial,
+        fiducial=planning.estimator.fiducial,
     )

@@ -11,7 +11,7 @@ from ..inputs.files import make_folder, replace_file
 from ..inputs.paths import expanded
 from ..inputs.sections import load
 from ..results.ownership import refuse_users_files
-from ..runs.planning import simulators
+from ..runs.planning import Planning
 from .session import ConfigSource, Location, session
 
 
@@ -26,13 +26,14 @@ def simulate(plan: ConfigSource, output: Location, *, overwrite: bool = False) -
     Returns:
         The path of the config, which runs the estimator at the injected values.
     """
-    settings = load(Plan, plan, "The plan")
+    planning = Planning(load(Plan, plan, "The plan"))
     folder = expanded(output)
     products, truth, config = (folder / name for name in ("products.npz", "truth.json", "config.yaml"))
+    planning.refuse_to_replace([products, truth, config])
     refuse_users_files(folder, [products.name, truth.name, config.name], overwrite)
     with session():
-        (simulator,) = simulators(settings, [None], multipoles=1, solver="curn")
-        universe = simulator.products(np.random.default_rng([settings.seed, 1]))
+        (simulator,) = planning.simulators([None], multipoles=1, solver="curn")
+        universe = simulator.products(np.random.default_rng([planning.plan.seed, 1]))
     make_folder(folder)
     universe.save(products)
     replace_file(truth, json.dumps(simulator.truth, indent=1) + "\n")
@@ -40,7 +41,7 @@ def simulate(plan: ConfigSource, output: Location, *, overwrite: bool = False) -
         "data": {"products": products},
         "model": simulator.model.model_dump(exclude_unset=True),
         "posterior": {"point": truth},
-        "estimator": settings.estimator.model_dump(exclude_unset=True),
+        "estimator": planning.estimator.model_dump(exclude_unset=True),
         "output": folder / "results",
     }
     write_config(config, "SIMULATED data, analysed at the injected parameters.", content)

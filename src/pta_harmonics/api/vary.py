@@ -2,9 +2,11 @@
 
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
+from ..config import Config
 from ..errors import InputError, RunError, described
 from ..inputs.paths import expanded
 from ..keywords import OF_RUN, as_changes, showing
@@ -14,9 +16,10 @@ from ..report.comparison.rows import leading_estimator
 from ..results.ownership import refuse_users_files
 from ..results.results import Results
 from ..runs.job import Inputs, open_inputs
-from ..runs.loading import load_model
+from ..runs.loading import Loaded, load_model
+from ..runs.reference import Reference
 from ..runs.stages import Request, carry_out
-from ..runs.variants import Variant, Variation, describe, like_the_users, plan_variants
+from ..runs.variants import Variant, Variation, describe, plan_variants
 from ..version import __version__
 from .hints import RunKeywords
 from .sample import Sampling
@@ -95,29 +98,41 @@ class Varying:
 
     def _run(self, variant: Variant, unchanged: Results | None) -> Results:
         config = variant.config
+        reference = None
+        if unchanged or variant.chain == "new":
+            with session():  # Its warnings are not this variant's.
+                reference = Reference.of(self.variation.unchanged.config, unchanged)
         with session(config.accept_warnings) as warnings:
             loaded = None
             if variant.chain != "given":  # The model is built once, for the chain and for the run.
-                loaded = load_model(config.data, config.model, unchanged.record["parameters"] if unchanged else ())
-                if variant.chain == "new":
-                    config, loaded = like_the_users(config, loaded, self.variation.unchanged.config, unchanged)
-                path = config.posterior.file_to_sample
-                assert path
-                may_replace = self.overwrite and variant.chain == "new"
-                Sampling(path, config, may_replace, self.client, self.progress).carry_out(loaded)
+                loaded = load_model(config.data, config.model, reference.columns if reference else ())
+                if reference and variant.chain == "new":
+                    config, loaded = reference.for_sampling(config, loaded)
+                self._sample(config, loaded, is_ours=variant.chain == "new")
             inputs = open_inputs(config, self.client is not None, loaded)
-            return self._keep_or_replace(inputs, Request(warnings, variant.folder, False, self.client, self.progress))
+            if reference:
+                reference.check_changes(variant, inputs.loaded.model.array.names)
+            return self._analyse(inputs, Request(warnings, variant.folder, False, self.client, self.progress))
 
-    def _keep_or_replace(self, inputs: Inputs, request: Request) -> Results:
-        """`overwrite` replaces only what is in the way, or is another release's. A run would compute all again."""
+    def _sample(self, config: Config, loaded: Loaded, is_ours: bool) -> None:
+        """`overwrite` replaces a chain only if it cannot be continued, and never the user's."""
+        path = config.posterior.file_to_sample
+        assert path
+        try:
+            Sampling(path, config, False, self.client, self.progress).carry_out(loaded)
+        except InputError:
+            if not (self.overwrite and is_ours):
+                raise
+            Sampling(path, config, True, self.client, self.progress).carry_out(loaded)
+
+    def _analyse(self, inputs: Inputs, request: Request) -> Results:
+        """`overwrite` replaces only what is in the way, or is another release's. `run` would compute all again."""
         if not self.overwrite:
             return carry_out(inputs, request)
         assert request.output
-        try:
+        with suppress(InputError):
             if Results.load(request.output).versions.get("pta-harmonics") == __version__:
                 return carry_out(inputs, request)
-        except InputError:
-            pass
         return carry_out(inputs, replace(request, overwrite=True))
 
 

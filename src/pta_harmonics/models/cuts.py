@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from ..errors import InputError, counted, listing, suggestion, warn
+from .description import dates_of
 from .pulsars import Pulsar
 from .settings import DataSettings
 
@@ -23,6 +24,7 @@ ROUNDING = 1e-13
 def cut_pulsars(pulsars: Sequence[Pulsar], data: DataSettings, everyone: Sequence[Pulsar]) -> list[Pulsar]:
     """The `pulsars` with the TOAs that the cuts leave, without those that have too few. `everyone` is in the files."""
     excluded = _excluded_backends(data.exclude_backends, everyone)
+    _warn_of_idle_cuts(pulsars, data)
     kept = []
     dropped = []
     for pulsar in pulsars:
@@ -34,11 +36,9 @@ def cut_pulsars(pulsars: Sequence[Pulsar], data: DataSettings, everyone: Sequenc
         else:
             dropped.append(f"{pulsar.name} ({counted(left.sum(), 'TOA')})")
     if dropped and len(kept) < 2:
-        toas = np.concatenate([pulsar.toas for pulsar in pulsars])
         raise InputError(
-            f"After data.mjd and data.exclude_backends, only {counted(len(kept), 'pulsar')} would have enough TOAs, and"
-            f" a correlation needs two. Cut less. The TOAs go from MJD {toas.min() / DAY:.0f} to"
-            f" {toas.max() / DAY:.0f}."
+            "data.mjd and data.exclude_backends leave fewer than two pulsars with enough TOAs, so cut less."
+            f" {_dates(pulsars)}"
         )
     if dropped:
         warn(
@@ -50,6 +50,32 @@ def cut_pulsars(pulsars: Sequence[Pulsar], data: DataSettings, everyone: Sequenc
     return kept
 
 
+def _warn_of_idle_cuts(pulsars: Sequence[Pulsar], data: DataSettings) -> None:
+    """A run with such a cut would look like a test that it is not."""
+    if data.mjd and all(_within(pulsar.toas, data).all() for pulsar in pulsars):
+        warn("unused-setting", f"data.mjd cuts no TOA. {_dates(pulsars)} Correct it, or remove it.")
+    backends = _backends(pulsars)
+    if idle := [pattern for pattern in data.exclude_backends if not _fitting(pattern, backends)]:
+        warn(
+            "unused-setting",
+            f"In data.exclude_backends, {listing(idle)} cuts no TOA, since only pulsars that are left out have such a"
+            " backend. Remove it.",
+        )
+
+
+def _dates(pulsars: Sequence[Pulsar]) -> str:
+    first, last = dates_of(pulsars)
+    return f"The TOAs go from MJD {first:.0f} to {last:.0f}."
+
+
+def _backends(pulsars: Sequence[Pulsar]) -> list[str]:
+    return sorted({backend for pulsar in pulsars for backend in pulsar.backend_flags.tolist()})
+
+
+def _fitting(pattern: str, backends: Sequence[str]) -> list[str]:
+    return [backend for backend in backends if backend == pattern or fnmatchcase(backend, pattern)]
+
+
 def _within(toas: np.ndarray, data: DataSettings) -> np.ndarray:
     first, last = data.mjd or (None, None)
     first = -math.inf if first is None else first
@@ -58,11 +84,11 @@ def _within(toas: np.ndarray, data: DataSettings) -> np.ndarray:
 
 
 def _excluded_backends(patterns: Sequence[str], pulsars: Sequence[Pulsar]) -> list[str]:
-    """A pattern that fits none is refused, since the run would look like a test that it is not."""
-    backends = sorted({backend for pulsar in pulsars for backend in pulsar.backend_flags.tolist()})
+    """A pattern that fits none is taken for a slip."""
+    backends = _backends(pulsars)
     excluded = []
     for pattern in patterns:
-        fitting = [backend for backend in backends if backend == pattern or fnmatchcase(backend, pattern)]
+        fitting = _fitting(pattern, backends)
         if not fitting:
             raise InputError(
                 f"data.exclude_backends: '{pattern}' fits no backend.{suggestion(pattern, backends)} A * stands for any"

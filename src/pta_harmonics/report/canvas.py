@@ -1,5 +1,6 @@
 """Where and how a plot is drawn: on a whole figure, as in the report, or on axes of the user's."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb, to_rgba_array
+from matplotlib.legend import Legend
 
 from ..errors import InputError
 from ..sky.multipoles import ORF_SCALE
@@ -87,7 +89,7 @@ class Canvas:
         if len(self.given) == count and projection in (None, self.given[0].name):
             self.drawn.extend(self.given)
             return self.drawn
-        shape = (-(-count // across), across)
+        shape = (math.ceil(count / across), across)
         if not self.given:
             self.figure.set_size_inches(inches or self.figure.get_size_inches())
             grid = self.figure.add_gridspec(*shape, height_ratios=heights)
@@ -103,7 +105,7 @@ class Canvas:
         """That of one panel, by default the first. It goes under a figure of our own, and inside the user's axes."""
         axes = of or self.drawn[0]
         if self.given:
-            axes.legend(fontsize="small")
+            legend_above_data(axes, min(columns, 2))
         else:
             self.figure.legend(
                 *axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns, columnspacing=1.2
@@ -117,12 +119,31 @@ class Canvas:
         width = max(int(LETTERS * inches), 24)
         wrap = textwrap.TextWrapper(width, break_on_hyphens=False, break_long_words=False).wrap
         text = "\n".join([*wrap(", ".join(notes)), *wrap(warning)])
-        colour = ALARM if is_alarming else QUIET
         if text and self.given:
-            lift = "\n" if self.drawn[0].get_title("left") else ""
-            self.drawn[0].set_title(text + lift, loc="right", size="small", color=colour)
+            _add_stamp(self.drawn[0], text, is_alarming)
         elif text:
-            self.figure.suptitle(text, x=0.99, ha="right", ma="right", size=10.5, color=colour)
+            self.figure.suptitle(text, x=0.99, ha="right", ma="right", size=10.5, color=ALARM if is_alarming else QUIET)
+
+
+def _add_stamp(axes: Axes, text: str, is_alarming: bool) -> None:
+    """That of an earlier plot on these axes stays. An empty line under a warning keeps it clear of a title."""
+    earlier = axes.get_title("right")
+    is_alarming = is_alarming or earlier.endswith("\n")
+    lines = "\n".join(dict.fromkeys(filter(None, [earlier.rstrip("\n"), text])))
+    axes.set_title(
+        lines + "\n" if is_alarming else lines, loc="right", size="small", color=ALARM if is_alarming else QUIET
+    )
+
+
+def legend_above_data(axes: Axes, columns: int, may_stretch: bool = True) -> Legend:
+    """The axes grow to make room for it, if they `may_stretch`."""
+    lines = sum(label.count("\n") + 1 for label in axes.get_legend_handles_labels()[1])
+    legend = axes.legend(fontsize="small", loc="upper right", ncols=columns, columnspacing=1)
+    if may_stretch:
+        bottom = axes.get_ylim()[0]
+        _, top = (axes.transScale + axes.transLimits).inverted().transform((0, 1.03 + 0.1 * math.ceil(lines / columns)))
+        axes.set_ylim(bottom, top, auto=None)
+    return legend
 
 
 def paler(colour: str, strength: float = 1 / 3) -> str:

@@ -33,8 +33,8 @@ def _console() -> Console:
 
 def show_table(table: Table) -> None:
     drawn = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for place, heading in enumerate(table.header):
-        drawn.add_column(heading, justify="left" if place in table.text_columns else "right", overflow="fold")
+    for heading in table.header:
+        drawn.add_column(heading, justify="right", overflow="fold")
     for row in table.rows:
         drawn.add_row(*row)
     console = _console()
@@ -66,10 +66,10 @@ def show_comparison(comparison: "Comparison", folder: Path, verbose: bool = Fals
 
     if verbose:
         show_table(table.differences_table(comparison))
-    show_table(table.results_table(comparison))
     console = _console()
-    console.print()
     for lines, style in (
+        (["", "The quadrupole, and the evidence for HD over no correlation"], "bold"),
+        ([*table.screen_table(comparison, console.width), ""], ""),
         (table.explanations(comparison), "dim"),
         (table.cautions(comparison), "red"),
         (table.distance_words(comparison), ""),

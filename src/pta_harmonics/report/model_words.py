@@ -90,6 +90,8 @@ def _spectrum(name: str) -> str:
 def _noise(results: Results) -> list[str]:
     record = results.record
     sampled = {_whole_name(column) for column in record["parameters"]} | set(record["parameters"])
+    if len(results.draws["row"]) == 1:
+        sampled.clear()
     names = [name for name in [*record["parameters"], *record["fixed"]] if not _is_spectral(name, results)]
     white = [name for name in names if WHITE.search(name)]
     parts = []

@@ -11,7 +11,7 @@ from ..montecarlo.mixture import named, spread, stacked
 from ..results.results import Results
 from ..results.summary import IF_FIDUCIAL, Summary, answer_named, verdict_on_bands
 from ..sky.multipoles import ORF_SCALE
-from .canvas import Canvas
+from .canvas import Canvas, legend_above_data
 from .caveats import marks, narrow_bands, warning_line
 from .drawing import beside_range, fitted_words, hd_dashes, hd_in_fit, hd_over_angles, intervals, multipole_axis
 from .fonts import add_fonts
@@ -194,9 +194,5 @@ def typical_factor(results: Results, scale: str) -> float:
 
 
 def _with_legend(axes: Axes) -> Axes:
-    if axes.get_autoscaley_on():  # Make room for it above the data, unless the user has set the limits.
-        rows = sum(label.count("\n") + 1 for label in axes.get_legend_handles_labels()[1])
-        drawn = axes.dataLim
-        axes.set_ylim(axes.get_ylim()[0], drawn.y1 + (0.05 + 0.1 * rows) * drawn.height, auto=None)
-    add_fonts(axes.legend(fontsize="small", loc="upper right"))
+    add_fonts(legend_above_data(axes, 1, may_stretch=axes.get_autoscaley_on()))  # Limits of the user's are kept.
     return axes

@@ -15,7 +15,7 @@ from ..sky.multipoles import hd_coefficients
 from .answers import answers
 from .caveats import assumed_chain_sentence, marked, narrow_bands
 from .numbers import rounded, run_places
-from .tables import Table
+from .tables import Table, aligned
 
 #: With these, and every analysis on, the screen has under 40 lines.
 MOST_WARNINGS = 5
@@ -79,14 +79,9 @@ def _table(summary: Summary) -> list[str]:
     for l in multipoles[:MOST_MULTIPOLES]:
         rows.append([cells.get(l, "") for cells in columns.values()])
     table = Table("", [], rows).marked_once()
-    lines = _aligned(table.rows)
+    lines = aligned(table.rows)
     if table.note:
         lines.append(table.note)
     if left_out := multipoles[MOST_MULTIPOLES:]:
         lines.append(f"The report has {counted(len(left_out), 'more multipole')}.")
     return lines
-
-
-def _aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.rjust, row, widths)) for row in rows]

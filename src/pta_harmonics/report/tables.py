@@ -26,8 +26,6 @@ class Table(NamedTuple):
     note: str = ""
     #: Whether it is a detail, which the report folds away.
     folded: bool = False
-    #: The places of the columns that hold words, which the terminal sets flush left.
-    text_columns: Sequence[int] = ()
 
     def judged(self, verdict: Verdict) -> "Table":
         """The table, with the mark in its title if it is unreliable."""
@@ -39,6 +37,12 @@ class Table(NamedTuple):
             return self._replace(note=marked_once(self.note))
         rows = [[daggered(cell) for cell in row] for row in self.rows]
         return self._replace(rows=rows, note=marked_once(f"{DAGGER_NOTE} {self.note}".strip()))
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    """Each row as a line, with its cells flush right in their columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in rows]
 
 
 def common_tables(title: str, posterior: Posterior) -> list[Table]:

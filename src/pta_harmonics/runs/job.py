@@ -21,10 +21,11 @@ from ..checks.stored_likelihood import LikelihoodCheck, check_likelihood
 from ..checks.white_noise import check_white_noise
 from ..config import Config, Options
 from ..context import Setup
-from ..errors import InputError, Notice, listing, warn
+from ..errors import InputError, Notice, accepting, listing, warn
 from ..execution.work import Work
 from ..inputs import limits
 from ..inputs.files import checksum, matching_files
+from ..inputs.sections import load
 from ..models.model import Correlation, Model
 from ..models.priors import Priors
 from ..models.processes import lacks_dip_columns
@@ -176,6 +177,13 @@ def prepare(inputs: Inputs) -> Job:
         draws = at_our_positions(model, draws)
     is_assumed = not (said or found or draws.is_point or setup.correlation == "other")
     return Job(inputs, draws, setup, likelihood, sweeps, memory, is_assumed, known.priors)
+
+
+def prepare_alone(config: Config) -> Job:
+    """The job of a config without its analyses, for what its model and chain alone say."""
+    bare = load(Config, config, "The config", {"analyses": None, "posterior.reweight": False})
+    with accepting(config.accept_warnings):
+        return prepare(open_inputs(bare))
 
 
 def _check_analyses(setup: Setup, inputs: Inputs) -> float:

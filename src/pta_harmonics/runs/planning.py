@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
 from ..config import ArrayOfRun, Config, Plan, PlannedBackground
-from ..errors import InputError, accepting
+from ..errors import InputError, listing
 from ..inputs import limits
 from ..inputs.sections import load, validated
 from ..models.arrays import find_array
@@ -19,26 +20,45 @@ from ..models.simulation import Background, Observations, Simulator
 from ..models.spectra import powerlaw
 from ..montecarlo.mixture import weighted_quantiles
 from ..numerics.linalg import square_root
-from .job import open_inputs, prepare
+from .job import prepare_alone
 
 
-def simulators(
-    plan: Plan, years: Sequence[float | None], multipoles: int, solver: limits.Solver
-) -> Iterator[Simulator]:
-    """One for each of the `years`, where None is the whole span. A run's array has only that.
+class Planning:
+    """A `plan`, and the `config` of any run whose array it takes. That gives the `estimator` if the plan has none."""
 
-    The array must not be too large for that `solver` to find so many `multipoles`.
-    """
-    if isinstance(plan.array, ArrayOfRun):
-        simulator = _of_run(plan.array.config, plan.background)
-        _check_size(len(simulator.array), simulator.background.components, multipoles, solver)
-        yield simulator
-        return
-    background = _background(plan.background, {})
-    array = find_array(plan.array.positions, plan.seed)
-    _check_size(len(array), background.components, multipoles, solver)
-    for span in years:
-        yield Simulator(plan.array.observe(array, background.components, span), background)
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.config = load(Config, plan.array.config, "array.config") if isinstance(plan.array, ArrayOfRun) else None
+        is_inherited = "estimator" not in plan.model_fields_set
+        self.estimator = self.config.estimator if self.config and is_inherited else plan.estimator
+
+    def refuse_to_replace(self, outputs: Sequence[Path]) -> None:
+        """Not even `overwrite` allows simulated data in the place of the real ones that they came from."""
+        if not (self.config and isinstance(self.plan.array, ArrayOfRun)):
+            return
+        named = (self.plan.array.config, self.config.data.products, self.config.posterior.point)
+        inputs = [path.resolve() for path in named if isinstance(path, Path)]
+        if both := [path for path in outputs if path.resolve() in inputs]:
+            raise InputError(
+                f"The plan reads {listing(both)}, which the simulation would replace. Choose another output."
+            )
+
+    def simulators(self, years: Sequence[float | None], multipoles: int, solver: limits.Solver) -> Iterator[Simulator]:
+        """One for each of the `years`, where None is the whole span. A run's array has only that.
+
+        The array must not be too large for that `solver` to find so many `multipoles`.
+        """
+        plan = self.plan
+        if isinstance(plan.array, ArrayOfRun):
+            simulator = _of_run(cast(Config, self.config), plan.background)
+            _check_size(len(simulator.array), simulator.background.components, multipoles, solver)
+            yield simulator
+            return
+        background = _background(plan.background, {})
+        array = find_array(plan.array.positions, plan.seed)
+        _check_size(len(array), background.components, multipoles, solver)
+        for span in years:
+            yield Simulator(plan.array.observe(array, background.components, span), background)
 
 
 def _check_size(pulsars: int, components: int, multipoles: int, solver: limits.Solver) -> None:
@@ -50,11 +70,9 @@ def _background(given: PlannedBackground, defaults: dict[str, object]) -> Backgr
     return validated(Background, defaults | given.model_dump(exclude_none=True), "The plan's background")
 
 
-def _of_run(source: Any, given: PlannedBackground) -> Simulator:
+def _of_run(config: Config, given: PlannedBackground) -> Simulator:
     """Every parameter has its median in the config's chain, or its value at the config's point."""
-    config = load(Config, source, "array.config", {"analyses": None, "posterior.reweight": False})
-    with accepting(config.accept_warnings):
-        job = prepare(open_inputs(config))
+    job = prepare_alone(config)
     model = job.model
     values = model.parameters.named(weighted_quantiles(job.draws.values, job.draws.weights, 0.5))
     if model.common.frequencies is None:

@@ -4,22 +4,18 @@ import hashlib
 import os
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from ..checks.priors import by_parameter
 from ..config import Config
-from ..errors import InputError, listing, warn
+from ..errors import InputError, listing
 from ..inputs.sections import load
-from ..models.enterprise.priors import Plain
-from ..models.priors import fits
 from ..report.comparison.files import NAMES
 from ..report.comparison.settings import differences, short
 from ..results.ownership import JOURNAL
-from ..results.results import Results
-from ..sampler.chain_files import is_this_requests, verdict_in
-from .loading import Loaded
+from ..sampler.chain_files import verdict_in
 
 #: The folder of the config as it is, and its name in the table if it has no label.
 UNCHANGED = "unchanged"
@@ -112,13 +108,15 @@ def _settings(config: Config) -> dict[str, object]:
 
 
 def _is_unmade(config: Config) -> bool:
-    """Whether `sample` is yet to make the config's chain, or began it with these settings and has not finished."""
+    """Whether `sample` is yet to make the config's chain, or has begun it and not found it converged."""
     path = config.posterior.file_to_sample
     if path is None or not (config.has("sampler") or config.data.factory):
         return False
     if not os.path.lexists(path):
         return not any(sign in str(path) for sign in "*?[")
-    return is_this_requests(path, config.sampler) and not verdict_in(path)
+    with suppress(InputError):  # The run will say what is wrong with it.
+        return verdict_in(path) is False
+    return False
 
 
 def _folder_name(name: str, taken: Collection[str]) -> str:
@@ -153,31 +151,3 @@ def _work(variant: Variant) -> str:
     if path.exists():
         return "continues its chain"
     return "samples a new chain" if variant.chain == "new" else f"samples {path.name}, which is not there yet"
-
-
-def like_the_users(config: Config, loaded: Loaded, base: Config, unchanged: Results | None) -> tuple[Config, Loaded]:
-    """A variant's settings and model, with which its new chain is sampled as the user's was.
-
-    It takes that chain's priors and correlation, as the `unchanged` run found them, unless it has its own.
-    """
-    parameters = loaded.model.parameters
-    # The first pattern that fits is used, so the variant's new ones go first. Of the others, some may now fit nothing.
-    priors = {key: prior for key, prior in config.sampler.priors.items() if key not in base.sampler.priors}
-    for key, prior in config.sampler.priors.items():
-        if any(fits(name, key) for name in [*parameters.free, *parameters.fixed]):
-            priors[key] = prior
-    keys: dict[str, object] = {"priors": priors}
-    if unchanged is not None:
-        known = unchanged.record["model"]["priors"]
-        if base.sampler.priors and not known:
-            warn(
-                "priors-disagree",
-                "sampler.priors are not those of the config's own chain, so this variant's new chain has other priors"
-                " than that one. Give the chain's own priors.",
-            )
-        by_column = {column: Plain(**prior) for column, prior in known.items() if prior}
-        loaded = replace(loaded, priors={**by_parameter(loaded.model, by_column), **loaded.priors})
-        is_stated = config.sampler.correlation or config.posterior.correlation or config.data.factory
-        if unchanged.record["correlation"] == "hd" and not is_stated:
-            keys["correlation"] = "hd"
-    return config.model_copy(update={"sampler": config.sampler.model_copy(update=keys)}), loaded

@@ -1,8 +1,8 @@
 """How far apart two arrays' c_l are."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def distances(rows: Sequence[Row]) -> list[Distance]:
     """That of each two runs that are of different arrays, with the furthest apart in c_2 first."""
     pairs = [(a, b) for a, b in combinations(rows, 2) if not are_one_array(a.results, b.results)]
     found = [_distance(a, b) for a, b in pairs if np.intersect1d(a.l, b.l).size]
-    return sorted(found, key=lambda distance: -distance["sigmas"][leading_place(distance)])
+    return sorted(found, key=lambda own: (QUADRUPOLE not in own["l"], -own["sigmas"][leading_place(own)]))
 
 
 def leading_place(distance: Distance) -> int:
@@ -70,9 +70,15 @@ def shared_pulsars(a: Results, b: Results) -> int:
 
 
 def are_one_array(a: Results, b: Results) -> bool:
-    """Whether they read one file for some of their pulsars. With no files, one must have all of the other's pulsars."""
+    """Whether they have one source for some of their pulsars. With none, one must have all of the other's pulsars."""
     shared = shared_pulsars(a, b)
-    files_a, files_b = (set(run.record["fingerprint"]["data files"]) for run in (a, b))
-    if files_a or files_b:
-        return shared > 0 and bool(files_a & files_b)
+    if _sources(a) or _sources(b):
+        return shared > 0 and bool(_sources(a) & _sources(b))
     return shared == min(len(a.names), len(b.names))
+
+
+def _sources(run: Results) -> set[str]:
+    """The checksums of its data files. A factory's has its function's name, since one file may build two arrays."""
+    config: Mapping[str, Any] = run.config
+    function = str(config.get("data", {}).get("factory") or "").rpartition(":")[2]
+    return {checksum + function for checksum in run.record["fingerprint"]["data files"]}

@@ -6,13 +6,14 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from ...errors import listing
 from ...results.ownership import write_files
 from ..canvas import Canvas
 from ..caveats import SIMULATED
 from ..drawing import stamped_files
-from ..overlays import plot_curve, plot_spectrum
+from ..overlays import as_plain_text, plot_curve, plot_spectrum
 from ..tables import as_json, csv_text
-from .comparison import COLUMNS, Comparison
+from .comparison import COLUMNS, FAILED, Comparison
 from .forest import draw_forest, quantities_of
 from .table import latex_table
 
@@ -36,6 +37,8 @@ def write_comparison(comparison: Comparison, folder: Path, overwrite: bool, stam
         plots["compare_curve"] = _curves
     is_simulated = any(results.record["simulated"] for results in comparison.runs.values())
     notes = [SIMULATED] if is_simulated and stamps else []
+    if comparison.failures:
+        notes.append(f"{FAILED}, and left out: {as_plain_text(listing(comparison.failures, 20))}")
     for name, draw in plots.items():
         files |= stamped_files(draw, name, notes, [], comparison, stamps)
     write_files(folder, files, overwrite, outdated=NAMES)

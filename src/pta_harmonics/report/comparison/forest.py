@@ -22,8 +22,9 @@ from ..overlays import shown_runs, typical_factor
 from ..style import ALARM, BLUE, GREY, INK
 from .rows import QUADRUPOLE, Row, leading_estimator, row_of
 
-#: A longer label is folded.
+#: Longer labels and warnings are folded.
 LABEL_WIDTH = 32
+CAUTION_WIDTH = 42
 
 
 def plot_forest(
@@ -38,6 +39,8 @@ def plot_forest(
     quantities: str | Sequence[str] = "c_2",
 ) -> Any:
     """Draw a row for each run, with its c_2 and that one's 68% (thick) and 90% (thin) bands.
+
+    A posterior that reaches zero has an arrowhead at its 95% limit instead, and so has a Bayes factor that is a bound.
 
     Args:
         results: A `Results`, or a list of them.
@@ -76,8 +79,9 @@ def quantities_of(rows: Sequence[Row]) -> list[str]:
 
 
 def draw_forest(canvas: Canvas, rows: Sequence[Row], estimator: str, quantities: Sequence[str], stamps: bool) -> None:
-    labels = [_label(row, estimator) for row in rows]
-    pitch = 0.22 + 0.18 * max(label.count("\n") + 1 for label in labels)
+    labels = ["\n".join(textwrap.wrap(row.label, LABEL_WIDTH)) for row in rows]
+    cautions = [_cautions(row, estimator) for row in rows]
+    pitch = 0.4 + 0.15 * max(label.count("\n") for label in labels) + 0.28 * max(map(len, cautions))
     inches = (3.4 + 1.8 * len(quantities), 1.2 + pitch * max(len(rows), 3))
     panels = canvas.panels(len(quantities), len(quantities), inches)
     usual = canvas.colour(0, BLUE)
@@ -89,14 +93,16 @@ def draw_forest(canvas: Canvas, rows: Sequence[Row], estimator: str, quantities:
         axes.set_yticks(range(len(rows)), labels if axes is panels[0] else [""] * len(rows), parse_math=False)
         axes.set_ylim(len(rows) - 0.4, -0.6)
         axes.tick_params(axis="y", length=0)
+    for place, lines in enumerate(cautions):
+        _write(panels[0], place + 0.12, "\n".join(lines), "top")
 
 
-def _label(row: Row, estimator: str) -> str:
+def _cautions(row: Row, estimator: str) -> list[str]:
+    """The lines under a row. They are inside the axes, where no layout can cut them off."""
     cautions = [*assumed_chain(row.summary), warning_line(row.summary["warning_codes"])]
     if estimator == "clean":
         cautions += narrow_bands(row.summary)
-    wrap = textwrap.TextWrapper(LABEL_WIDTH, break_on_hyphens=False).wrap
-    return "\n".join(line for text in [row.label, *cautions] for line in wrap(text))
+    return [line for text in cautions for line in textwrap.wrap(text, CAUTION_WIDTH, break_on_hyphens=False)]
 
 
 def _quadrupole_axis(canvas: Canvas, axes: Axes, rows: Sequence[Row], estimator: str, stamps: bool) -> None:
@@ -108,7 +114,7 @@ def _quadrupole_axis(canvas: Canvas, axes: Axes, rows: Sequence[Row], estimator:
     words = f" ({kind})" if stamps else ""
     if estimator == "matched":
         words = f" (matched, on its range {' or '.join(dict.fromkeys(_ranges(rows)))})"
-    axes.set_xlabel(canvas.coefficient(QUADRUPOLE) + words)
+    axes.set_xlabel(canvas.coefficient(QUADRUPOLE) + words, labelpad=14 if canvas.scale == "power" else None)
 
 
 def _ranges(rows: Sequence[Row]) -> list[str]:
@@ -117,12 +123,17 @@ def _ranges(rows: Sequence[Row]) -> list[str]:
 
 def _quadrupoles(axes: Axes, rows: Sequence[Row], colours: Sequence[str]) -> None:
     for place, (row, colour) in enumerate(zip(rows, colours, strict=True)):
-        if row.quadrupole:
-            q05, q16, q50, q84, q95 = stacked(row.quadrupole.band)
+        if not row.quadrupole:
+            continue
+        q05, q16, q50, q84, q95 = stacked(row.quadrupole.band)
+        if row.quadrupole.is_limit:
+            axes.hlines(place, 0, q95, color=colour, lw=1)
+            axes.plot(q95, place, "<", color=colour)
+        else:
             axes.hlines(place, q05, q95, color=colour, lw=1)
             axes.hlines(place, q16, q84, color=colour, lw=3.2)
             axes.plot(q50, place, "o", ms=5.5, mfc="white", mec=colour, mew=1.5, zorder=4)
-            _mark(axes, place, row.verdict)
+        _mark(axes, place, row.verdict)
 
 
 def _bayes_factors(axes: Axes, rows: Sequence[Row], colours: Sequence[str]) -> None:
@@ -156,8 +167,13 @@ def _from_zero(axes: Axes) -> None:
 
 def _mark(axes: Axes, place: int, verdict: Verdict) -> None:
     if not verdict["reliable"]:
-        where = {"transform": axes.get_yaxis_transform(), "ha": "center", "va": "bottom"}
-        axes.text(0.5, place - 0.1, MARK, size="x-small", color=ALARM, **where)
+        _write(axes, place - 0.1, MARK, "bottom")
+
+
+def _write(axes: Axes, height: float, words: str, side: str) -> None:
+    if words:
+        where = {"transform": axes.get_yaxis_transform(), "ha": "center", "va": side}
+        axes.text(0.5, height, words, size="x-small", color=ALARM, **where)
 
 
 PANELS: dict[str, Callable[[Axes, Sequence[Row], Sequence[str]], None]] = {

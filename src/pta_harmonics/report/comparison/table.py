@@ -15,7 +15,7 @@ from ..caveats import DAGGER, assumed_chain, daggered, marked, narrow_bands, war
 from ..drawing import fitted_words
 from ..latex import latex_bands, latex_figure, latex_text, tabular
 from ..numbers import bayes_factor, probability, rounded, template_words, with_error
-from ..tables import Table
+from ..tables import Table, aligned
 from .comparison import FAILED, Comparison, verdict_words
 from .distance import Distance, leading_place
 from .rows import QUADRUPOLE, Row
@@ -27,16 +27,26 @@ SYMBOLS = {"paper": ("c_2", "c_2"), "orf": ("1.5 c_2", r"1.5\,c_2"), "power": ("
 LATEX_WIDTH = 110
 
 
-def results_table(comparison: Comparison) -> Table:
+def screen_table(comparison: Comparison, width: int) -> list[str]:
+    """Its heading and its rows. Where those would be wider than `width`, a run's figures go under its name."""
     power, places = _rounding(comparison)
     symbol = SYMBOLS[comparison.scale][0] + (f" / 10^{power}" if power else "")
-    rows = []
+    band = "[range]" if comparison.estimator == "matched" else "[68%]"
+    figures = [["pulsars", f"{comparison.estimator} {symbol} {band}", "Bayes factor", "S/N", "p-value"]]
     for row in comparison.rows:
         cells = [_quadrupole_cell(row, power, places), *_figures(row)]
-        rows.append([row.label, str(row.summary["pulsars"]), *map(daggered, cells), _verdict(row)])
-    rows += [[label, *["–"] * 5, FAILED] for label in comparison.failures]
-    header = ["run", "pulsars", f"{symbol} [68%]", "Bayes factor", "S/N", "p-value", "verdict"]
-    return Table("The quadrupole, and the evidence for HD over no correlation", header, rows, text_columns=(0, 6))
+        figures.append([str(row.summary["pulsars"]), *map(daggered, cells)])
+    figures += [["–"] * 5 for _ in comparison.failures]
+    labels = ["run", *(" ".join(label.split()) for label in (*comparison.runs, *comparison.failures))]
+    verdicts = ["verdict", *map(_verdict, comparison.rows), *(FAILED for _ in comparison.failures)]
+
+    columns = list(zip(labels, aligned(figures), verdicts, strict=True))
+    widest = max(map(len, labels))
+    lines = [f"{label:<{widest}}  {numbers}  {verdict}" for label, numbers, verdict in columns]
+    if max(map(len, lines)) <= width:
+        return lines
+    (_, heading, _), *rows = columns
+    return [heading, *(line for label, numbers, verdict in rows for line in (f"{label}: {verdict}", numbers))]
 
 
 def latex_table(comparison: Comparison) -> str:
@@ -54,8 +64,13 @@ def latex_table(comparison: Comparison) -> str:
             [latex_text(row.label), str(row.summary["pulsars"]), quadrupole, *figures, latex_text(_verdict(row))]
         )
     rows += [[latex_text(label), *["--"] * 5, FAILED] for label in comparison.failures]
-    header = ["Run", "Pulsars", rf"${symbol}$ (68\%)", "Bayes factor", "S/N", "$p$-value", "Verdict"]
-    footer = [latex_text(line) for caution in cautions(comparison) for line in textwrap.wrap(caution, LATEX_WIDTH)]
+    band = "[range]" if comparison.estimator == "matched" else r"(68\%)"
+    heading = f"{latex_text(comparison.estimator.capitalize())} ${symbol}$ {band}"
+    header = ["Run", "Pulsars", heading, "Bayes factor", "S/N", "$p$-value", "Verdict"]
+    # What holds for every row belongs in the author's caption. What differs between them is printed.
+    bases = {row.label: list(_basis(row, comparison.estimator)) for row in comparison.rows}
+    notes = [*_by_run(comparison, bases, with_shared=False), *cautions(comparison)]
+    footer = [latex_text(line) for note in notes for line in textwrap.wrap(note, LATEX_WIDTH)]
     return tabular(header, rows, [*explanations(comparison), *distance_words(comparison)], footer, "lcccccl")
 
 
@@ -115,7 +130,9 @@ def explanations(comparison: Comparison) -> list[str]:
 def _basis(row: Row, estimator: str) -> Iterator[str]:
     fitted = fitted_words(row.l)
     fiducial = row.summary["fiducial"]
-    if estimator == "clean":
+    if not row.quadrupole:
+        yield f"There is no c_2, since only {fitted} is fitted."
+    elif estimator == "clean":
         yield f"c_2 is from the clean estimator of {fitted}, with the fiducial {fiducial}."
     elif estimator == "matched":
         yield f"c_2 is the matched estimate, and the brackets hold its range {IF_FIDUCIAL[fiducial]}."
@@ -153,16 +170,19 @@ def _cautions(row: Row, estimator: str) -> Iterator[str]:
         yield f"{warning}."
 
 
-def _by_run(comparison: Comparison, sentences: dict[str, list[str]]) -> list[str]:
+def _by_run(comparison: Comparison, sentences: dict[str, list[str]], with_shared: bool = True) -> list[str]:
     """Each sentence once, after the runs that it is about unless that is all of them."""
     about = defaultdict(list)
     for label, own in sentences.items():
         for sentence in own:
             about[sentence].append(label)
-    return [
-        sentence if len(labels) == len(comparison.runs) else f"For {listing(labels, len(labels))}: {sentence}"
-        for sentence, labels in about.items()
-    ]
+    lines = []
+    for sentence, labels in about.items():
+        if len(labels) < len(comparison.runs):
+            lines.append(f"For {listing(labels, len(labels))}: {sentence}")
+        elif with_shared:
+            lines.append(sentence)
+    return lines
 
 
 def distance_words(comparison: Comparison) -> list[str]:
@@ -180,6 +200,8 @@ def distance_words(comparison: Comparison) -> list[str]:
         words += f" Of {len(furthest['l'])} multipoles they differ most in {_difference(furthest, most)}."
     if not furthest["reliable"]:
         words += f" That is {MARK}, as their bands are."
+    if any(comparison.runs[label].record["simulated"] for label in furthest["runs"]):
+        return [words, "That σ adds their 68% bands as if they were independent."]
     ties = ["see one sky, with the same cosmic variance"]
     if furthest["shared_pulsars"]:
         ties.insert(0, f"share {counted(furthest['shared_pulsars'], 'pulsar')}")

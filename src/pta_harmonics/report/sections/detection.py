@@ -43,7 +43,7 @@ def _plot(canvas: Canvas, answer: Answer, results: Results) -> None:
     axes.set(xlim=grid[[0, -1]], ylim=(1.1 * lowest - 0.5, -0.03 * lowest), xlabel="S/N of HD")
     axes.set_ylabel("chance of a larger S/N")
     powers_of_ten(axes.yaxis)
-    axes.legend(loc="lower left")
+    axes.legend(loc="lower left", fontsize="small")
 
 
 class DetectionSection(ReportSection[Answer]):

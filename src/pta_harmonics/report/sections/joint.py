@@ -38,7 +38,7 @@ def _beside_the_prior(canvas: Canvas, answer: Answer, results: Results) -> None:
     band = scaled(answer, canvas.factor)
     prior = scaled(answer["prior"], canvas.factor)
     highest = max(*band["q95"], prior["q95"], *canvas.factor * hd_coefficients(l))
-    span(axes, [1.1 * highest])
+    span(axes, [1.05 * highest])
     measured = np.array([_is_measured(answer, index) for index in range(len(l))])
     if measured.any():
         intervals(axes, l[measured], band, measured, colour, "joint posterior (68%, 90%)")
@@ -49,10 +49,9 @@ def _beside_the_prior(canvas: Canvas, answer: Answer, results: Results) -> None:
     for low, high, label in ((prior["q05"], prior["q95"], ""), (prior["q16"], prior["q84"], "prior")):
         axes.bar(l, high - low, 0.3, low, color=INK, alpha=0.11, lw=0, label=label)
     if len(l) <= MOST_MULTIPOLES:
-        where = {"transform": axes.get_xaxis_transform(), "ha": "center", "va": "top"}
         words = " narrower" if len(l) <= 4 else ""
         for place, narrowing in zip(l, answer["narrowing"], strict=True):
-            axes.text(place, 0.97, f"{narrowing:.1f}×{words}", size="small", color=colour, **where)
+            axes.text(place, 1.03 * highest, f"{narrowing:.1f}×{words}", size="small", color=colour, ha="center")
     multipole_axis(axes, l)
     axes.set_ylabel(canvas.coefficient())
     canvas.legend(2 if measured.any() and not measured.all() else 3)
