@@ -2,10 +2,11 @@
 
     git clone --depth 1 https://github.com/nanograv/15yr_stochastic_analysis
     python scripts/nanograv.py 15yr_stochastic_analysis
+    python scripts/nanograv.py 15yr_stochastic_analysis --variants
 
-It reduces the 67 pulsars to Fourier products, samples their CURN posterior, and analyses that chain. Each step is kept
-in the output folder, so the same command resumes. The tables are printed as Markdown. The manual's pictures are
-written there too, or to docs/ with `--pictures docs`.
+It reduces the 67 pulsars to Fourier products, samples their CURN posterior, and analyses that chain. The second
+command runs three variants of that analysis. Each step is kept in the output folder, so the same command resumes. The
+tables are printed as Markdown. The manual's pictures are written there too, or to docs/ with `--pictures docs`.
 """
 
 import argparse
@@ -179,10 +180,8 @@ def write_pictures(folder: Path, pictures: Path) -> None:
         pta_harmonics.plot_curve(results, left, estimator="joint", labels=["joint posterior"], stamps=False)
         pta_harmonics.plot(results, "joint", right, stamps=False, colors=style.BLUE)
 
-    pictures.mkdir(exist_ok=True)
     (pictures / "nanograv.png").write_bytes(style.render(side_by_side, "both")["both.png"])
     shutil.copy(folder / "spline/free_curves.png", pictures)
-    shutil.copy(folder / "variants/compare_forest.png", pictures / "variants.png")
 
 
 def main() -> None:
@@ -190,6 +189,7 @@ def main() -> None:
     parser.add_argument("repository", type=Path, help="a clone of nanograv/15yr_stochastic_analysis")
     parser.add_argument("--products", type=Path, help="the pulsars' Fourier products, if you have them already")
     parser.add_argument("--output", type=Path, default=Path("results/nanograv"))
+    parser.add_argument("--variants", action="store_true", help="make the table of variants, and nothing else")
     parser.add_argument("--pictures", type=Path, help="the folder for the manual's pictures")
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
@@ -209,8 +209,15 @@ def main() -> None:
         }
 
     sampled = base | {"sampler": SAMPLER, "posterior": {"chain": folder / "chain.h5", "draws": 2000}}
-    varied = pta_harmonics.vary(sampled | {"analyses": MAIN, "variants": VARIANTS}, folder / "variants", progress=True)
-    chain = {"main": varied.runs[base["label"]].summary(), **summaries(sampled, ON_THE_CHAIN)}
+    main_run = sampled | {"analyses": MAIN, "variants": VARIANTS}
+    pictures = arguments.pictures or folder
+    if arguments.variants:
+        console.show_comparison(pta_harmonics.vary(main_run, folder / "variants", progress=True), folder / "variants")
+        shutil.copy(folder / "variants/compare_forest.png", pictures / "variants.png")
+        return
+    pta_harmonics.sample(sampled, progress=True)
+    results = pta_harmonics.run(main_run, folder / "variants/unchanged", progress=True)
+    chain = {"main": results.summary(), **summaries(sampled, ON_THE_CHAIN)}
     fixed = {
         "model": MODEL | {"fixed": {"gw_gamma": 13 / 3}},
         "posterior": {"point": data / "optstat_ml_gamma4p33.json"},
@@ -218,9 +225,8 @@ def main() -> None:
     point = summaries(base | fixed, AT_THE_POINT)
     show_coefficients(chain, point)
     show_published(chain, point, arguments.repository / "data_release/figure_8/dropout_results.txt")
-    console.show_comparison(varied, folder / "variants")
     show_injection(sampled, folder / "injection")
-    write_pictures(folder, arguments.pictures or folder)
+    write_pictures(folder, pictures)
 
 
 if __name__ == "__main__":

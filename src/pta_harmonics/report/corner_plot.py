@@ -44,6 +44,7 @@ def corner_plot(canvas: Canvas, quantities: Sequence[Quantity], weights: np.ndar
         axes.set_ylabel(quantities[row].label if column == 0 < row else "")
         axes.locator_params(axis="x", nbins=3)
         axes.tick_params(labelbottom=is_last, labelleft=column == 0, labelsize="small")
+    canvas.figure.align_ylabels(panels[::size])
 
 
 def _contours(canvas: Canvas, axes: Axes, across: Quantity, up: Quantity, weights: np.ndarray) -> None:

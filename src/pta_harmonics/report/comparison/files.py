@@ -61,6 +61,9 @@ def _curves(canvas: Canvas, comparison: Comparison, stamps: bool) -> None:
     panels = canvas.panels(count, 2, (9.6, 0.4 + 3.3 * ((count + 1) // 2)))
     for axes, label in zip(panels, comparison.runs, strict=True):
         _draw(plot_curve, axes, comparison, [label], stamps)
+    bottoms, tops = zip(*(axes.get_ylim() for axes in panels), strict=True)
+    for axes in panels:
+        axes.set_ylim(min(bottoms), max(tops))
 
 
 def _overlaid(plot: Callable[..., Any], canvas: Canvas, comparison: Comparison, stamps: bool) -> None:
