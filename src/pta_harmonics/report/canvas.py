@@ -20,13 +20,15 @@ _PREFIXES = {"paper": "", "orf": r"1.5\,", "power": r"1.5\,A^2 "}
 _CORRELATIONS = {"paper": r"\mu(\gamma)", "orf": r"\Gamma(\gamma)", "power": r"A^2\,\Gamma(\gamma)"}
 #: A stamp has about this many letters to the inch.
 LETTERS = 13.5
+#: A line of a legend is this many times as high as its letters.
+LINE_SPACING = 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class Canvas:
     """A plot fills the `figure`, unless it is `given` axes in that. The user's `colours` replace its own, in order.
 
-    `drawn` has its panels, once it has asked for them.
+    `drawn` has its panels, once it has asked for them, and `strips` has any room that was kept for their legend.
     """
 
     figure: Any
@@ -34,6 +36,7 @@ class Canvas:
     scale: str = "paper"
     colours: Sequence[str] = ()
     drawn: list[Axes] = field(default_factory=list)
+    strips: list[Axes] = field(default_factory=list)
 
     @classmethod
     def of_users(cls, ax: Any, scale: str, colors: Any) -> "Canvas":
@@ -82,34 +85,50 @@ class Canvas:
         return self.panels(1, 1, inches, projection=projection)[0]
 
     def panels(
-        self, count: int, across: int, inches: tuple[float, float] | None, heights: Any = None, **of_each: Any
+        self,
+        count: int,
+        across: int,
+        inches: tuple[float, float] | None,
+        heights: Sequence[float] | None = None,
+        projection: str | None = None,
+        with_legend: bool = False,
     ) -> list[Axes]:
         """That many, row by row. They are the user's own, or share the place of the user's one Axes."""
-        projection = of_each.get("projection")
         if len(self.given) == count and projection in (None, self.given[0].name):
             self.drawn.extend(self.given)
             return self.drawn
         shape = (math.ceil(count / across), across)
-        if not self.given:
+        if self.given:
+            grid = self._place_given(count, with_legend).subgridspec(*shape, height_ratios=heights)
+        else:
             self.figure.set_size_inches(inches or self.figure.get_size_inches())
             grid = self.figure.add_gridspec(*shape, height_ratios=heights)
-        elif len(self.given) == 1 and self.given[0].get_subplotspec():
-            grid = self.given[0].get_subplotspec().subgridspec(*shape, height_ratios=heights)
-            self.given[0].remove()
-        else:
-            raise InputError(f"This plot has {count} panel(s). Give `ax` as many Axes, or one that subplots() made.")
-        self.drawn.extend(self.figure.add_subplot(grid[place], **of_each) for place in range(count))
+        self.drawn.extend(self.figure.add_subplot(grid[place], projection=projection) for place in range(count))
         return self.drawn
 
+    def _place_given(self, count: int, with_legend: bool) -> Any:
+        """Remove the user's Axes, and return its place, less a strip for any legend."""
+        place = self.given[0].get_subplotspec()
+        if len(self.given) > 1 or place is None:
+            raise InputError(f"This plot has {count} panel(s). Give `ax` as many Axes, or one that subplots() made.")
+        self.given[0].remove()
+        if not with_legend:
+            return place
+        place, under = place.subgridspec(2, 1, height_ratios=[12, 1])
+        self.strips.append(self.figure.add_subplot(under))
+        self.strips[0].set_axis_off()
+        return place
+
     def legend(self, columns: int, of: Axes | None = None) -> None:
-        """That of one panel, by default the first. It goes under a figure of our own, and inside the user's axes."""
+        """That of one panel, by default the first. It goes under the panels, unless those are the user's own."""
         axes = of or self.drawn[0]
-        if self.given:
-            legend_above_data(axes, min(columns, 2))
+        entries = axes.get_legend_handles_labels()
+        if not self.given:
+            self.figure.legend(*entries, loc="outside lower center", ncols=columns, columnspacing=1.2)
+        elif self.strips:
+            self.strips[0].legend(*entries, loc="center", ncols=min(columns, 2), fontsize="small", frameon=False)
         else:
-            self.figure.legend(
-                *axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns, columnspacing=1.2
-            )
+            legend_above_data(axes, min(columns, 2))
 
     def stamp(self, notes: Sequence[str], warning: str, is_alarming: bool) -> None:
         """Write what the plot assumes at its top, and under that its warnings."""
@@ -140,8 +159,10 @@ def legend_above_data(axes: Axes, columns: int, may_stretch: bool = True) -> Leg
     lines = sum(label.count("\n") + 1 for label in axes.get_legend_handles_labels()[1])
     legend = axes.legend(fontsize="small", loc="upper right", ncols=columns, columnspacing=1)
     if may_stretch:
-        bottom = axes.get_ylim()[0]
-        _, top = (axes.transScale + axes.transLimits).inverted().transform((0, 1.03 + 0.1 * math.ceil(lines / columns)))
+        points = LINE_SPACING * legend.prop.get_size_in_points() * (math.ceil(lines / columns) + 0.5)
+        share = min(points / 72 / (axes.bbox.height / axes.figure.dpi), 0.5)
+        bottom, _ = axes.get_ylim()  # This brings the limits, and so the transforms, up to date.
+        _, top = (axes.transScale + axes.transLimits).inverted().transform((0, 1 / (1 - share)))
         axes.set_ylim(bottom, top, auto=None)
     return legend
 

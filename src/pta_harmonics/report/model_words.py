@@ -145,6 +145,8 @@ def _own_signals(names: Sequence[str], sampled: set[str], results: Results) -> d
 
 def _signal_words(signal: _Signal, counts: list[int | None], pulsars: int) -> str:
     name = KINDS.get(kind_of(signal.name) or "", signal.name)
+    if re.search("exp|dip", name) and "cusp" not in name:
+        name = f"the exponential dip {name}"
     where = "every pulsar" if len(counts) == pulsars else counted(len(counts), "pulsar")
     form = ""
     if known := sorted(set(filter(None, counts))):

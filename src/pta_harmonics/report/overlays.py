@@ -18,7 +18,7 @@ from .fonts import add_fonts
 from .sections.binned import bins_label, draw_bins
 from .style import GREY, ORANGE
 
-#: The bins of several runs are drawn this many degrees apart, where they would have the same angle.
+#: A run's bins are moved by this many degrees for each earlier run whose bins have the very same angles.
 BINS_APART = 2.5
 
 
@@ -132,10 +132,12 @@ def _add_bins(canvas: Canvas, runs: list[Shown]) -> None:
     """Several runs' bins have their runs' colours, and share an entry in the legend unless theirs is marked."""
     axes = canvas.drawn[0]
     entries = {}
+    angles: list[list[float]] = []
     for place, run in enumerate(runs):
         if answer := answer_named(run.summary, "binned"):
             colour = canvas.colour(place) if len(runs) > 1 else canvas.colour(1, ORANGE)
-            offset = BINS_APART * (place - (len(runs) - 1) / 2)
+            offset = BINS_APART * angles.count(answer["angle_deg"])
+            angles.append(answer["angle_deg"])
             draw_bins(axes, answer, colour, typical_factor(run.results, canvas.scale), offset)
             if len(runs) == 1:
                 entries[bins_label(answer)] = colour

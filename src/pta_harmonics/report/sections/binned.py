@@ -39,6 +39,12 @@ class BinnedSection(ReportSection[Answer]):
             sentence += f" The Monte Carlo error of a bin is at most {max(errors):.1g}."
         return [sentence]
 
+    def method(self, answer: Answer, summary: Summary) -> str:
+        return (
+            f"We fitted the correlation in {len(answer['pairs'])} bins of angle together, with the same covariance"
+            f" between pairs, using {draws_used(answer['draws'], summary)}."
+        )
+
     def tables(self, answer: Answer, summary: Summary) -> list[Table]:
         places = decimals(answer)
         assumed = IF_FIDUCIAL[answer["fiducial"]]

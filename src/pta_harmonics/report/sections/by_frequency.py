@@ -25,7 +25,7 @@ def _plot(canvas: Canvas, answer: Answer, results: Results) -> None:
     pulls = np.abs(answer["departure"])
     nanohertz = np.array(answer["frequencies"]) * 1e9
     rows = math.ceil(len(shown) / 2)
-    panels = canvas.panels(len(shown), min(2, len(shown)), (7.2, 1.2 + 1.75 * rows))
+    panels = canvas.panels(len(shown), min(2, len(shown)), (7.2, 1.2 + 1.75 * rows), with_legend=True)
     colour = canvas.colour(0, BLUE)
     colours = (colour, paler(colour), canvas.colour(1, ORANGE))
     labels = [f"estimate, and its range {IF_FIDUCIAL[answer['fiducial']]}", "noise dominates"]

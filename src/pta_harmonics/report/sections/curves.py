@@ -34,7 +34,7 @@ def _plot(canvas: Canvas, answer: Answer, results: Results) -> None:
     curves = cast(Stored, results.analyses[Curves.name]).values()
     across = 1 if len(curves) < 3 else 2
     down = ceil(len(curves) / across)
-    panels = canvas.panels(len(curves), across, (3.2 + 3.2 * across, 1.1 + 2.9 * down))
+    panels = canvas.panels(len(curves), across, (3.2 + 3.2 * across, 1.1 + 2.9 * down), with_legend=True)
     for axes, stored in zip(panels, curves, strict=True):
         _panel(canvas, axes, stored, answer[stored["name"]])
     for axes in panels[: len(curves) - across]:

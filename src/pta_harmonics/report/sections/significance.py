@@ -26,7 +26,7 @@ def _plot(canvas: Canvas, answer: Answer, results: Results) -> None:
     down = math.ceil(len(results.l) / across)
     shifts = np.average(stored["phase_shifts"], axis=0, weights=stored["weight"])
     scrambles = np.average(stored["sky_scrambles"], axis=0, weights=stored["weight"])
-    panels = canvas.panels(len(results.l), across, (7.2, 1.1 + 1.7 * down))
+    panels = canvas.panels(len(results.l), across, (7.2, 1.1 + 1.7 * down), with_legend=True)
     for index, (l, axes) in enumerate(zip(results.l, panels, strict=True)):
         edges = np.linspace(min(shifts[:, index].min(), -3), max(shifts[:, index].max(), 3), 26)
         axes.hist(shifts[:, index], edges, color=paler(canvas.colour(0, BLUE)), label="phase shifts")
