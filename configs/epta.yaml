@@ -23,4 +23,6 @@ estimator:
 analyses:
   joint: {multipoles: [2, 3]}    # the posterior of the c_l; today's data measure few of them
   correlations: true             # Bayes factors between HD and other correlations
+  binned: true                   # the correlation in bins of angle, which the curve's plot shows
+  detection: true                # the optimal statistic's S/N and p-value, from a CURN chain
 output: results

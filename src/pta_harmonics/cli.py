@@ -189,7 +189,7 @@ def compare(
 def vary(
     config: ConfigFile,
     output: OutputFolder = Path("variants"),
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be done.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only give the plan, and try each model.")] = False,
     overwrite: Overwrite = False,
     changes: Changes = None,
     quiet: Quiet = False,
@@ -197,7 +197,7 @@ def vary(
     verbose: Differences = False,
 ) -> None:
     """Run a config and each of its variants, with new chains where they need them, and compare them."""
-    from .api.vary import Varying, refuse_failures
+    from .api.vary import Varying, refuse_failures, try_models
     from .inputs.documents import read_changes
     from .report import console
     from .runs.variants import describe, plan_variants
@@ -206,7 +206,7 @@ def vary(
     if dry_run or not quiet:
         print(describe(variation), flush=True)
     if dry_run:
-        refuse_failures(variation.refused)
+        refuse_failures(try_models(variation))
         return
     comparison, errors = Varying(variation, overwrite, client=None, progress=not quiet).carry_out()
     if comparison and not quiet:

@@ -11,6 +11,7 @@ import pta_harmonics
 from pta_harmonics import check
 from pta_harmonics.chains.formats.ptmcmc import record_beside
 from pta_harmonics.config import Config
+from pta_harmonics.errors.reasons import CLAUSES
 from pta_harmonics.inputs.sections import load
 from pta_harmonics.runs.job import open_inputs, prepare
 
@@ -58,15 +59,16 @@ def test_our_own_chains_record_their_priors(array, tmp_path, sampler):
 
 
 @pytest.mark.warns("poor-fit")
-def test_a_ptas_priors_are_used(psrs, tmp_path, brief_sampling):
+def test_a_ptas_priors_are_used(psrs, tmp_path, brief_sampling, capsys):
     pta = zoo.plain(psrs)
     pta_harmonics.sample((psrs, pta), tmp_path / "chain.h5", effective_samples=400, chains=2, warm_up=70, workers=1)
     from la_forge.core import Core
 
     core = Core(corepath=str(tmp_path / "chain.h5"), burn=0)
     chain = {name: core(name) for name in pta.param_names}
-    results = pta_harmonics.analyze(psrs, pta, chain, lmax=1, draws=100, workers=1, **ASKED)
+    results = pta_harmonics.analyze(psrs, pta, chain, lmax=1, draws=100, workers=1, progress=True, **ASKED)
     assert results.summary()["correlations"]["hd"]["method"] == "sample"
+    assert CLAUSES["asked"] in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import json
 import pyarrow as pa
 import pytest
 from pyarrow import feather
+from support.commands import command
 from support.projects import assert_close
 from support.pulsars import BACKENDS, NAMES, noise
 from support.warned import warned
@@ -139,3 +140,12 @@ def test_nanogravs_pulsars_cut_at_a_date_are_those_that_enterprise_cuts(shared, 
     cut = run(config)
     config["accept_warnings"] = ["unused-noise-keys"]
     assert_close(cut, run(with_data(config, pulsars=edited(files, tmp_path / "cut", by_hand), mjd=None)), 1e-6)
+
+
+def test_a_dry_run_counts_what_each_cut_leaves_and_refuses_a_wrong_one(config, feathers, tmp_path):
+    variants = {"early": {"data.mjd": [None, MIDDLE]}, "slip": {"data.exclude_backends": ["nowhere*"]}}
+    (tmp_path / "config.yaml").write_text(json.dumps(config | {"variants": variants}))
+    done = command("vary", tmp_path / "config.yaml", "-o", tmp_path / "out", "--dry-run")
+    early = sum((feather.read_table(path)["toas"].to_numpy() <= MIDDLE * DAY).sum() for path in feathers.iterdir())
+    assert any("early" in line and f" {early:,} " in line for line in done.stdout.splitlines())
+    assert done.returncode and "slip" in done.stderr and BACKENDS[0] in done.stderr and not (tmp_path / "out").exists()

@@ -1,13 +1,12 @@
 """Run a config and its variants, and compare them."""
 
-import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 from ..config import Config
-from ..errors import InputError, RunError, described
+from ..errors import InputError, RunError, counted, described
 from ..inputs.paths import expanded
 from ..keywords import OF_RUN, as_changes, showing
 from ..report.comparison.comparison import Comparison
@@ -17,6 +16,7 @@ from ..results.ownership import refuse_users_files
 from ..results.results import Results
 from ..runs.job import Inputs, open_inputs
 from ..runs.loading import Loaded, load_model
+from ..runs.progress import remark
 from ..runs.reference import Reference
 from ..runs.stages import Request, carry_out
 from ..runs.variants import Variant, Variation, describe, plan_variants
@@ -54,8 +54,7 @@ def vary(
         What `compare` returns.
     """
     variation = plan_variants(config, as_changes(overrides, OF_RUN, "vary()"), expanded(output))
-    if progress:
-        print(describe(variation), file=sys.stderr, flush=True)
+    remark(progress, describe(variation))
     comparison, errors = Varying(variation, overwrite, client, progress).carry_out()
     refuse_failures(errors)
     assert comparison
@@ -79,22 +78,18 @@ class Varying:
         errors: dict[str, Exception] = dict(variation.refused)
         everyone = [variation.unchanged, *variation.variants]
         for number, variant in enumerate(everyone, 1):
-            self._say(f"Run {number} of {len(everyone)}: {variant.name}")
+            remark(self.progress, f"Run {number} of {len(everyone)}: {variant.name}")
             try:
                 runs[variant.name] = self._run(variant, runs.get(variation.unchanged.name))
             except Exception as error:  # Whatever it is, the hours that the others take are not lost to it.
                 errors[variant.name] = error
-                self._say(f"{variant.name} failed: {_in_words(error)}")
+                remark(self.progress, f"{variant.name} failed: {_in_words(error)}")
         if not runs:
             return None, errors
         failures = {name: _in_words(error) for name, error in errors.items()}
         comparison = Comparison(runs, leading_estimator(list(runs.values())), "paper", failures)
         write_comparison(comparison, variation.folder, self.overwrite)
         return comparison, errors
-
-    def _say(self, words: str) -> None:
-        if self.progress:
-            print(words, file=sys.stderr, flush=True)
 
     def _run(self, variant: Variant, unchanged: Results | None) -> Results:
         config = variant.config
@@ -134,6 +129,25 @@ class Varying:
             if Results.load(request.output).versions.get("pta-harmonics") == __version__:
                 return carry_out(inputs, request)
         return carry_out(inputs, replace(request, overwrite=True))
+
+
+def try_models(variation: Variation) -> dict[str, Exception]:
+    """Build each run's model and print what data it has, for a dry run. Returns the error of each that fails."""
+    errors: dict[str, Exception] = dict(variation.refused)
+    print("Their data:", flush=True)
+    for variant in (variation.unchanged, *variation.variants):
+        config = variant.config
+        try:
+            with session(config.accept_warnings):
+                loaded = load_model(config.data, config.model)
+        except (InputError, RunError) as error:
+            errors[variant.name] = error
+            continue
+        words = counted(len(loaded.model.array), "pulsar")
+        if loaded.dates:
+            words += f", and {loaded.toa_count:,} TOAs from MJD {loaded.dates[0]:.0f} to {loaded.dates[1]:.0f}"
+        print(f"  {variant.name} has {words}.", flush=True)
+    return errors
 
 
 def _in_words(error: Exception) -> str:

@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 
 from ..context import Run
+from ..errors.reasons import clause
 from ..execution.work import ModelTask, Work
 from ..likelihood.family import Family, Fixed
 from ..likelihood.ratios import Ratios
@@ -37,6 +38,9 @@ def sampled(run: Run, frame: Frame, families: Mapping[str, Family], choices: Map
     other family has its own, so that its figures are the same whichever analysis wants it.
     """
     names = [name for name, choice in choices.items() if choice["method"] == "sample"]
+    for name in names:
+        why = clause(choices[name]["reason"])
+        run.loop.remark(f"Sampling {name}, which is slower than reweighting, because {why}.")
     sharing = [name for name in names if isinstance(families[name], Fixed | SecondProcess)]
     groups = [[name] for name in names if name not in sharing]
     if sharing:

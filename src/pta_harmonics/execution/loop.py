@@ -97,10 +97,11 @@ def _allowed_failures(draws: int) -> int:
 class Loop:
     """Runs stages on a pool whose workers hold a `Work`. `failures` lists the draws that have failed in any of them."""
 
-    def __init__(self, pool: Pool, journal: Journal | None, progress: Progress) -> None:
+    def __init__(self, pool: Pool, journal: Journal | None, progress: Progress, remark: Callable[[str], None]) -> None:
         self._pool = pool
         self._journal = journal
         self.progress = progress
+        self.remark = remark
         self.failures: list[Failure] = []
         #: The time that parts have taken on this process. Each is short, but together they may be worth workers.
         self._parts_seconds = 0.0

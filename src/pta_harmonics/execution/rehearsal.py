@@ -21,7 +21,7 @@ class Rehearsal(Loop):
     """
 
     def __init__(self, pool: Pool) -> None:
-        super().__init__(pool, None, lambda *_: None)
+        super().__init__(pool, None, lambda *_: None, lambda _: None)
         self.spared = 0.0
         self.widest = 1
 

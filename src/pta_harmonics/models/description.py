@@ -58,3 +58,7 @@ def dates_of(pulsars: Sequence[Any]) -> list[float]:
     """The MJDs of the first and the last of their TOAs."""
     toas = np.concatenate([pulsar.toas for pulsar in pulsars])
     return [float(toas.min() / 86400), float(toas.max() / 86400)]
+
+
+def count_toas(pulsars: Sequence[Any]) -> int:
+    return sum(len(pulsar.toas) for pulsar in pulsars)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
 
 from ..errors import InputError
 from ..montecarlo.mixture import named, spread, stacked
@@ -196,5 +197,9 @@ def typical_factor(results: Results, scale: str) -> float:
 
 
 def _with_legend(axes: Axes) -> Axes:
-    add_fonts(legend_above_data(axes, 1, may_stretch=axes.get_autoscaley_on()))  # Limits of the user's are kept.
+    labels = axes.get_legend_handles_labels()[1]
+    widest = max((len(line) for label in labels for line in label.splitlines()), default=0)
+    letters = 72 * axes.bbox.width / axes.figure.dpi / (0.5 * FontProperties(size="small").get_size_in_points())
+    columns = 2 if len(labels) > 3 and 2 * (widest + 8) < letters else 1  # A handle takes the room of about 8 letters.
+    add_fonts(legend_above_data(axes, columns, may_stretch=axes.get_autoscaley_on()))  # Limits of the user's are kept.
     return axes

@@ -13,7 +13,7 @@ from ..inputs.extras import import_extra
 from ..inputs.files import matching_files
 from ..models.custom import CustomModel, FunctionModel
 from ..models.cuts import cut_pulsars
-from ..models.description import FourierProcess, dates_of, of_block, of_pta
+from ..models.description import FourierProcess, count_toas, dates_of, of_block, of_pta
 from ..models.directions import array_of
 from ..models.discovery.adapter import as_custom
 from ..models.discovery.conversion import convert as convert_discovered
@@ -54,6 +54,7 @@ class Loaded:
     #: Those of its processes whose form is known, and the MJDs of its first and last TOAs if it has any.
     processes: Sequence[FourierProcess] = ()
     dates: Sequence[float] = ()
+    toa_count: int = 0
 
 
 def load_model(data: DataSettings, settings: ModelSettings, columns: Collection[str] = ()) -> Loaded:
@@ -91,6 +92,7 @@ def _from_structure(structure: Structure, everyone: Sequence[str]) -> Loaded:
         toas=toas,
         processes=of_pta(structure),
         dates=dates_of(structure.pulsars),
+        toa_count=count_toas(structure.pulsars),
     )
 
 
@@ -122,8 +124,8 @@ def load_users_model(
         return Loaded(ours, left_out=left_out)
     convert = partial(convert_discovered, discovered, ours)
     toas = partial(discovered.toa_model, array.names)
-    dates = dates_of([pulsar for pulsar in pulsars if str(pulsar.name) in array.names])
-    return Loaded(ours, left_out=left_out, convert=convert, toas=toas, dates=dates)
+    kept = [pulsar for pulsar in pulsars if str(pulsar.name) in array.names]
+    return Loaded(ours, left_out=left_out, convert=convert, toas=toas, dates=dates_of(kept), toa_count=count_toas(kept))
 
 
 def pulsar_sources(data: DataSettings) -> dict[Pulsar, Path]:

@@ -21,6 +21,12 @@ class Advance(Protocol):
     def __call__(self, stage: str, done: int, total: int, state: str = "") -> None: ...
 
 
+def remark(shown: bool, words: str) -> None:
+    """A line that stays, above any bar."""
+    if shown:
+        print(words, file=sys.stderr, flush=True)
+
+
 @contextmanager
 def showing_progress(shown: bool, log: Progress | None = None) -> Iterator[Advance]:
     """Yield the function to tell of progress. It tells the `log` too."""

@@ -2,6 +2,7 @@
 
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -26,7 +27,7 @@ from .folder import Folder, adds_to, has_new_priors, repeat_warnings, still_vali
 from .identity import Identity, identify, settings_of
 from .job import Inputs, Job, prepare
 from .logbook import logging_to
-from .progress import showing_progress
+from .progress import remark, showing_progress
 from .recording import installed_versions, record_of
 
 
@@ -84,7 +85,7 @@ def compute(
     analyses = {name: earlier.analyses[name] for name in still_valid(earlier, job)} if earlier else {}
 
     with closing(Pool(job.work(), options.compute, request.client, job.memory)) as pool:
-        loop = Loop(pool, journal, progress)
+        loop = Loop(pool, journal, progress, partial(remark, request.progress))
 
         # 1. The paper's estimators at every draw.
         draws = earlier.draws if earlier else estimate_draws(loop, job, geometry)

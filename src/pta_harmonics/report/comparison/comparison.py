@@ -9,7 +9,6 @@ from ...montecarlo.mixture import named
 from ...montecarlo.verdicts import MARK
 from ...results.results import Results
 from ..caveats import flags
-from ..claims import hd_claim
 from ..numbers import is_upper_bound
 from .distance import Distance, distances
 from .rows import Row, row_of
@@ -116,6 +115,6 @@ class Comparison:
 def verdict_words(row: Row, mark: str) -> str:
     """Whether its figures can be quoted, and what its Bayes factor says if that can."""
     words = [f"{mark}: {', '.join(row.doubts)}" if row.doubts else "reliable"]
-    if row.hd and (claim := hd_claim(row.hd, row.summary).brief):
-        words.append(claim)
+    if row.claim:
+        words.append(row.claim)
     return "; ".join(words)

@@ -11,7 +11,7 @@ from ...montecarlo.mixture import Quantiles, named, stacked
 from ...montecarlo.verdicts import Verdict
 from ...results.results import Results
 from ...results.summary import Summary, answer_named, verdict_on_bands
-from ..claims import hd_evidence
+from ..claims import hd_claim, hd_evidence
 from ..numbers import is_upper_bound
 from ..overlays import typical_factor
 
@@ -52,6 +52,11 @@ class Row(NamedTuple):
         if self.detection:
             doubts += [*self.detection["doubts"], *self.detection["p_verdict"]["doubts"]]
         return list(dict.fromkeys(doubts))
+
+    @property
+    def claim(self) -> str:
+        """What its Bayes factor shows, in a few words, or nothing if it cannot say."""
+        return hd_claim(self.hd, self.summary).brief if self.hd else ""
 
 
 def leading_estimator(runs: Sequence[Results]) -> str:

@@ -24,7 +24,9 @@ from .settings import short
 #: What each scale calls c_2, in plain text and in LaTeX.
 SYMBOLS = {"paper": ("c_2", "c_2"), "orf": ("1.5 c_2", r"1.5\,c_2"), "power": ("1.5 A² c_2", r"1.5\,A^2 c_2")}
 #: A line under the LaTeX table has at most this many letters.
-LATEX_WIDTH = 110
+LATEX_WIDTH = 100
+#: With this the table fits across a journal's page, and its rows have room for their raised errors.
+LATEX_STYLE = r"\footnotesize\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.45}"
 
 
 def screen_table(comparison: Comparison, width: int) -> list[str]:
@@ -60,18 +62,27 @@ def latex_table(comparison: Comparison) -> str:
         if row.quadrupole and not row.quadrupole.is_limit and comparison.estimator != "matched":
             quadrupole = latex_bands(stacked(row.quadrupole.band) / 10.0**power, places)[0]
             quadrupole += "" if row.verdict["reliable"] else latex_text(DAGGER)
-        rows.append(
-            [latex_text(row.label), str(row.summary["pulsars"]), quadrupole, *figures, latex_text(_verdict(row))]
-        )
+        verdict = latex_text(f"{DAGGER} {MARK}" if row.doubts else "reliable")
+        rows.append([latex_text(row.label), str(row.summary["pulsars"]), quadrupole, *figures, verdict])
     rows += [[latex_text(label), *["--"] * 5, FAILED] for label in comparison.failures]
     band = "[range]" if comparison.estimator == "matched" else r"(68\%)"
     heading = f"{latex_text(comparison.estimator.capitalize())} ${symbol}$ {band}"
     header = ["Run", "Pulsars", heading, "Bayes factor", "S/N", "$p$-value", "Verdict"]
     # What holds for every row belongs in the author's caption. What differs between them is printed.
     bases = {row.label: list(_basis(row, comparison.estimator)) for row in comparison.rows}
-    notes = [*_by_run(comparison, bases, with_shared=False), *cautions(comparison)]
+    verdicts = {row.label: list(_verdict_notes(row)) for row in comparison.rows}
+    notes = [*_by_run(comparison, verdicts), *_by_run(comparison, bases, with_shared=False), *cautions(comparison)]
     footer = [latex_text(line) for note in notes for line in textwrap.wrap(note, LATEX_WIDTH)]
-    return tabular(header, rows, [*explanations(comparison), *distance_words(comparison)], footer, "lcccccl")
+    table = tabular(header, rows, [*explanations(comparison), *distance_words(comparison)], footer, "lcccccl")
+    return f"{{{LATEX_STYLE}%\n{table}}}\n"
+
+
+def _verdict_notes(row: Row) -> Iterator[str]:
+    """The rest of its verdict, which would make a LaTeX table wider than a page."""
+    if row.doubts:
+        yield f"The figures with a {DAGGER} are in doubt ({', '.join(row.doubts)})."
+    if row.claim:
+        yield f"By the Bayes factor, the verdict is: {row.claim}."
 
 
 def differences_table(comparison: Comparison) -> Table:
