@@ -259,7 +259,7 @@ def test_a_clock_error_and_a_mean_that_one_draw_carries_are_pointed_out(tmp_path
     ).summary()
     assert summary["detection"]["p_verdict"]["doubts"] == ["uneven-p"] and summary["detection"]["reliable"]
     assert re.search(
-        r"p-value is roughly [^,]*10\^-\d+, or about \d+\.\d σ \(UNRELIABLE\)", " ".join(plain_words(summary))
+        r"p-value is roughly [^,]*10\^-\d+, or about \d+\.\d σ†.*UNRELIABLE", " ".join(plain_words(summary))
     )
 
 

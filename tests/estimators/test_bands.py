@@ -173,8 +173,8 @@ def test_what_only_tests_the_fiducial_is_drawn_about_its_value(project, fiducial
     matched, bins, frequencies = Figure().subplots(), Figure().subplots(), Figure()
     pta_harmonics.plot_spectrum(results, matched, estimator="matched")
     draw_bins(bins, binned, "red", 1)
-    pta_harmonics.plot(results, "by_frequency", frequencies.subplots())
-    for axes, hd in ((matched, results.expected[2:]), (bins, binned["expected"]), (frequencies.axes[2], 5 / 24)):
+    panels = pta_harmonics.plot(results, "by_frequency", frequencies.subplots())
+    for axes, hd in ((matched, results.expected[2:]), (bins, binned["expected"]), (panels[2], 5 / 24)):
         middles = np.mean(axes.collections[0].get_segments(), axis=1)[:, 1]
         np.testing.assert_allclose(middles, is_hd * np.array(hd), atol=1e-9)
 

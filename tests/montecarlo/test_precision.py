@@ -83,8 +83,8 @@ def test_each_analysis_states_its_draws_and_error(tmp_path):
 
     _, matched, _, significance, _ = (table for own in chapters(results, summary) for table in own.tables)
     assert set(matched.rows[1][2:5]) == {"–"}
-    assert [row[0] for row in significance.rows] == ["0 †", "1 †", "2", "3 †"]
-    assert "†" in significance.note
+    assert [row[0] for row in significance.rows] == ["0 *", "1 *", "2", "3 *"]
+    assert "*" in significance.note
 
 
 @pytest.mark.warns("unused-columns")
