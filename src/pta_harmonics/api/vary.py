@@ -76,9 +76,8 @@ class Varying:
         refuse_users_files(variation.folder, NAMES, self.overwrite)
         runs: dict[str, Results] = {}
         errors: dict[str, Exception] = dict(variation.refused)
-        everyone = [variation.unchanged, *variation.variants]
-        for number, variant in enumerate(everyone, 1):
-            remark(self.progress, f"Run {number} of {len(everyone)}: {variant.name}")
+        for number, variant in enumerate(variation.runs, 1):
+            remark(self.progress, f"Run {number} of {len(variation.runs)}: {variant.name}")
             try:
                 runs[variant.name] = self._run(variant, runs.get(variation.unchanged.name))
             except Exception as error:  # Whatever it is, the hours that the others take are not lost to it.
@@ -135,7 +134,7 @@ def try_models(variation: Variation) -> dict[str, Exception]:
     """Build each run's model and print what data it has, for a dry run. Returns the error of each that fails."""
     errors: dict[str, Exception] = dict(variation.refused)
     print("Their data:", flush=True)
-    for variant in (variation.unchanged, *variation.variants):
+    for variant in variation.runs:
         config = variant.config
         try:
             with session(config.accept_warnings):

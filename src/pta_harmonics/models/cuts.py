@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from fnmatch import fnmatchcase
 
 import numpy as np
 from scipy.linalg import orth
 
 from ..errors import InputError, counted, listing, suggestion, warn
 from .description import dates_of
+from .priors import fits
 from .pulsars import Pulsar
 from .settings import DataSettings
 
@@ -73,7 +73,7 @@ def _backends(pulsars: Sequence[Pulsar]) -> list[str]:
 
 
 def _fitting(pattern: str, backends: Sequence[str]) -> list[str]:
-    return [backend for backend in backends if backend == pattern or fnmatchcase(backend, pattern)]
+    return [backend for backend in backends if fits(backend, pattern)]
 
 
 def _within(toas: np.ndarray, data: DataSettings) -> np.ndarray:

@@ -130,7 +130,7 @@ def column_places(parameters: Parameters) -> dict[str, np.ndarray]:
 
 
 def fits(name: str, key: str) -> bool:
-    """Whether a key of `sampler.priors` is that parameter's name, or a pattern for it."""
+    """Whether a key, such as one of `sampler.priors`, is that name or a pattern for it."""
     return name == key or fnmatchcase(name, key)
 
 

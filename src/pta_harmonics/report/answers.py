@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from ..results.summary import Summary, answer_named
 from .caveats import continued, is_singular, marked, marked_once
-from .claims import hd_claim, hd_evidence
+from .claims import hd_claim, hd_evidence, suits_detection
 from .numbers import draws_used
 from .sections.base import WHICH_CORRELATION, Headline, ReportSection
 from .sections.false_alarm import FalseAlarmSection
@@ -84,8 +84,7 @@ def _correlation(summary: Summary) -> str:
 
 
 def _how_to_test(summary: Summary) -> str:
-    """`detection` is a test against no correlation, so it needs a point or a CURN chain."""
-    if summary["draws"] == 1 or summary["correlation"] == "curn":
+    if suits_detection(summary):
         return "Turn on `analyses.detection` for the optimal statistic and its p-value."
     if summary["correlation"] == "hd":
         return "Turn on `analyses.correlations: [hd]`, which finds the Bayes factor from an HD chain."

@@ -28,6 +28,11 @@ def has_reliable_hd(summary: Summary) -> bool:
     return hd["reliable"] or is_upper_bound(hd)
 
 
+def suits_detection(summary: Summary) -> bool:
+    """`detection` is a test against no correlation, so it needs a point or a CURN chain."""
+    return summary["draws"] == 1 or summary["correlation"] == "curn"
+
+
 def rivals_words(summary: Summary) -> list[str]:
     """What `hd_claim` rests on when it speaks of a monopole or a dipole."""
     factors = [f"{rough_factor(-ln_value)} over a {name}" for name, ln_value in summary["rivals_over_hd"].items()]

@@ -58,20 +58,19 @@ def plot_spectrum(
         The Axes.
     """
     runs = shown_runs(results, labels)
-    inner_bands = [run.results.band(0.68, estimator, scale) for run in runs]
-    outer_bands = [run.results.band(0.9, estimator, scale) for run in runs]
+    bands = [both_bands(run.results, estimator, scale) for run in runs]
     canvas = Canvas.of_users(ax, scale, colors)
     axes = canvas.axes()
-    for place, (run, inner, outer) in enumerate(zip(runs, inner_bands, outer_bands, strict=True)):
+    for place, (run, quantiles) in enumerate(zip(runs, bands, strict=True)):
         l = run.results.multipoles(estimator)
         x = l + 0.6 * ((place + 0.5) / len(runs) - 0.5)
         colour = canvas.colour(place)
         if estimator == "matched":
             ranges = typical_factor(run.results, scale) * stacked(run.summary["fiducial_range"]["matched"])
-            medians = beside_range(axes, x[l >= 2], inner.median[l >= 2], ranges[:, l >= 2], colour)
+            estimates = np.array(named(quantiles)["q50"])
+            medians = beside_range(axes, x[l >= 2], estimates[l >= 2], ranges[:, l >= 2], colour)
         else:
-            band = named(np.array([outer.lower, inner.lower, inner.median, inner.upper, outer.upper]))
-            medians = intervals(axes, x, band, slice(None), colour, label=None)
+            medians = intervals(axes, x, named(quantiles), slice(None), colour, label=None)
         medians.set_label(_legend_entry(run, estimator, stamps))
     l = np.unique(np.concatenate([run.results.multipoles(estimator) for run in runs]))
     hd_dashes(axes, l, typical_factor(runs[0].results, scale))
@@ -187,6 +186,13 @@ def _legend_entry(run: Shown, estimator: str, stamps: bool, fitted: Sequence[str
 def as_plain_text(label: str) -> str:
     """Matplotlib would read mathematics between dollar signs, and a legend hides what starts with an underscore."""
     return label.lstrip("_").replace("$", r"\$")
+
+
+def both_bands(results: Results, estimator: str, scale: str) -> np.ndarray:
+    """The rising quantiles (5, L) of the c_l: their medians, and the ends of their 68% and 90% bands."""
+    inner = results.band(0.68, estimator, scale)
+    outer = results.band(0.9, estimator, scale)
+    return np.array([outer.lower, inner.lower, inner.median, inner.upper, outer.upper])
 
 
 def typical_factor(results: Results, scale: str) -> float:

@@ -53,6 +53,11 @@ class Variation:
     variants: list[Variant]
     refused: dict[str, InputError]
 
+    @property
+    def runs(self) -> list[Variant]:
+        """All that can be run, in their order."""
+        return [self.unchanged, *self.variants]
+
 
 def plan_variants(source: Any, changes: Mapping[str, object], folder: Path) -> Variation:
     """`source` and `changes` are as for `load`. Nothing is computed or written."""
@@ -130,7 +135,7 @@ def _folder_name(name: str, taken: Collection[str]) -> str:
 def describe(variation: Variation) -> str:
     """What `vary` will do."""
     lines = [f"These will be run in turn, each into a folder in {variation.folder}:"]
-    for variant in (variation.unchanged, *variation.variants):
+    for variant in variation.runs:
         keys = sorted(variant.changed, key=lambda key: not key.startswith(SAMPLED_BLOCKS))
         changes = [f"{key} = {short(variant.changed[key])}" for key in keys]
         lines.append(f"  {variant.name} ({listing(changes, 6) or 'the config as it is'}) {_work(variant)}.")

@@ -13,7 +13,7 @@ from ...results.results import Results
 from ...results.summary import Summary, answer_named, verdict_on_bands
 from ..claims import hd_claim, hd_evidence
 from ..numbers import is_upper_bound
-from ..overlays import typical_factor
+from ..overlays import both_bands, typical_factor
 
 #: The multipole that a comparison is about.
 QUADRUPOLE = 2
@@ -68,9 +68,7 @@ def leading_estimator(runs: Sequence[Results]) -> str:
 def row_of(label: str, results: Results, estimator: str, scale: str) -> Row:
     summary = results.summary()
     l = results.multipoles(estimator)
-    inner = results.band(0.68, estimator, scale)
-    outer = results.band(0.9, estimator, scale)
-    bands = np.array([outer.lower, inner.lower, inner.median, inner.upper, outer.upper])
+    bands = both_bands(results, estimator, scale)
     quadrupole = None
     if QUADRUPOLE in l:
         place = l.tolist().index(QUADRUPOLE)

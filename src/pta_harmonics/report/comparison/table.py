@@ -10,11 +10,13 @@ from ...errors import counted, listing
 from ...montecarlo.mixture import decimals, named, stacked
 from ...montecarlo.verdicts import MARK
 from ...results.summary import IF_FIDUCIAL, answer_named
-from ...sky.multipoles import ORF_SCALE, hd_coefficients
+from ...sky.multipoles import hd_coefficients
 from ..caveats import DAGGER, assumed_chain, daggered, marked, narrow_bands, warning_line
+from ..claims import suits_detection
 from ..drawing import fitted_words
 from ..latex import latex_bands, latex_figure, latex_text, tabular
 from ..numbers import bayes_factor, probability, rounded, template_words, with_error
+from ..overlays import typical_factor
 from ..tables import Table, aligned
 from .comparison import FAILED, Comparison, verdict_words
 from .distance import Distance, leading_place
@@ -126,14 +128,14 @@ def explanations(comparison: Comparison) -> list[str]:
     lines = _by_run(comparison, {row.label: list(_basis(row, comparison.estimator)) for row in rows})
     facts = ["± is the Monte Carlo error."]
     if comparison.scale != "power":
-        factor = ORF_SCALE if comparison.scale == "orf" else 1
+        factor = typical_factor(rows[0].results, comparison.scale)
         facts.insert(0, f"HD has {SYMBOLS[comparison.scale][0]} = {factor * hd_coefficients(QUADRUPOLE):.3f}.")
     if errors := [row.quadrupole.error for row in rows if row.quadrupole and row.quadrupole.error]:
         facts.append(f"That of a c_2 is at most {max(errors):.1g}.")
     lines.append(" ".join(facts))
     if any(not row.hd and row.summary["correlation"] != "other" for row in rows):
         lines.append("For a missing Bayes factor, turn on `analyses.correlations: [hd]`.")
-    if any(not row.detection and _suits_detection(row) for row in rows):
+    if any(not row.detection and suits_detection(row.summary) for row in rows):
         lines.append("For a missing S/N and p-value, turn on `analyses.detection`.")
     return lines
 
@@ -156,10 +158,6 @@ def _basis(row: Row, estimator: str) -> Iterator[str]:
         yield f"The S/N and the p-value are the optimal statistic's, for {template_words(row.detection['gamma'])}."
 
 
-def _suits_detection(row: Row) -> bool:
-    return row.summary["correlation"] == "curn" or row.summary["draws"] == 1
-
-
 def cautions(comparison: Comparison) -> list[str]:
     """What counts against the figures, beside their verdicts."""
     return _by_run(comparison, {row.label: list(_cautions(row, comparison.estimator)) for row in comparison.rows})
@@ -171,7 +169,7 @@ def _cautions(row: Row, estimator: str) -> Iterator[str]:
         yield "The data are SIMULATED."
     if summary["draws"] == 1:
         yield "The figures are conditional on one set of parameter values."
-    if row.detection and not _suits_detection(row):
+    if row.detection and not suits_detection(row.summary):
         yield "The p-value should come from a CURN chain, and does not."
     for note in assumed_chain(summary):
         yield f"The Bayes factor and any posterior are those of a {note}."
